@@ -12,10 +12,10 @@ from benchmarks import auto
 from benchmarks.patches import patch_model
 from benchmarks.timing import medians, show
 from continuation.branches.branches import Branches
-from continuation.branches.dynamics import Dynamics
 from continuation.branches.paths import ModelTracer
-from continuation.branches.systems.fold import FoldSystem
 from continuation.results.windows import Window
+from continuation.systems.fold import FoldSystem
+from continuation.vector_field.dynamics import Dynamics
 
 CASES = Path(__file__).parents[1] / "tests" / "cases"
 

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import continuation as ct
-from continuation.model.calculus import gradients
+from continuation.expressions.calculus import gradients
 from continuation.model.model import field_of
 
 OBJECTS = sorted(glob.glob("/usr/lib/auto-07p/lib/*.o"))

@@ -11,13 +11,13 @@ import continuation as ct
 from benchmarks import auto
 from benchmarks.orbits import AUTO_STEP, CONSTANTS, FOLD, INTERVALS, MODEL, WINDOW, AutoCycles
 from benchmarks.timing import medians, show, show_seconds
-from continuation.branches.dynamics import Dynamics
-from continuation.branches.faces import Faces
-from continuation.branches.roots import RootFinder
 from continuation.compiled.arrays import Matrix
-from continuation.maps.cycle_lines import CycleLine, Plane
 from continuation.orbits.curves import curve_through
+from continuation.planes.cycle_lines import CycleLine, Plane
 from continuation.results.windows import Window
+from continuation.roots.finder import RootFinder
+from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.faces import Faces
 
 CONDUCTANCES = 25, 45  # the window of g_K
 STEP, AUTO_CURVE_STEP, AUTO_POINTS = 1e-3, 0.02, 400  # both steps are about as long

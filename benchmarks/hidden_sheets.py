@@ -12,8 +12,8 @@ import numpy as np
 
 import continuation as ct
 from benchmarks.hidden import disguise, disguised
-from continuation.branches.lines import LINE_STEP
-from continuation.maps.meshing import AUDIT, GRID
+from continuation.surfaces.meshing import AUDIT, GRID
+from continuation.survey.lines import LINE_STEP
 
 BOX = dict.fromkeys("pqr", (0.0, 1.0))
 _INSIDE = "1 - ((p - cp)/wp)^2 - ((q - cq)/wq)^2 - ((r - cr)/wr)^2"

@@ -13,9 +13,9 @@ from benchmarks import auto
 from benchmarks.timing import medians, show
 from continuation.analyses.diagram import Diagram
 from continuation.branches.branches import Branches
-from continuation.branches.dynamics import Dynamics
 from continuation.orbits.cycle_set import CycleSet
 from continuation.results.windows import MAX_STEP, Window
+from continuation.vector_field.dynamics import Dynamics
 
 MODEL, WINDOW = Path(__file__).with_name("hodgkin-huxley.toml"), (0, 200)
 UNITS = 100, 1, 1, 1  # of V and the three gates

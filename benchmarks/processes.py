@@ -94,7 +94,8 @@ def sweep() -> None:
 
 def draws() -> None:
     """Short numbers are the worst case: they make the most values of a file of that size."""
-    code = "import sys, continuation as ct, continuation.studies.designs as d; d.drawn(ct.load('ioud'), sys.argv[1])"
+    code = "import sys, continuation as ct; from continuation.studies.sweeps.designs import drawn"
+    code += "; drawn(ct.load('ioud'), sys.argv[1])"
     with tempfile.TemporaryDirectory() as folder:
         rows = "".join(f"0.{k:02},0.{99 - k:02},1\r\n" for k in range(100)).encode()
         Path(folder, "d.csv").write_bytes("β,δ,rho\r\n".encode() + rows * (99_999_000 // len(rows)))

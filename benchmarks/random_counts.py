@@ -3,8 +3,8 @@
 import numpy as np
 
 import continuation as ct
-from continuation.algebra.polynomial import Counter, derive
-from continuation.studies.descartes import traced_count
+from continuation.algebra.counting.polynomial import Counter, derive
+from continuation.studies.exact.descartes import traced_count
 
 
 def counts(model: ct.Model, seed: int) -> tuple[int, int, int]:

@@ -7,7 +7,7 @@ from pathlib import Path
 import continuation as ct
 from benchmarks.epidemics import age_groups, coinfection
 from benchmarks.timing import medians, show_seconds
-from continuation.model.reader import as_model
+from continuation.readers.reader import as_model
 
 
 def algebra() -> None:

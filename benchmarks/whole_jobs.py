@@ -15,7 +15,7 @@ from benchmarks.against_auto import Work, fold_tracer, works
 from benchmarks.timing import medians, show
 from continuation import threads
 from continuation.analyses.surface import Surface
-from continuation.maps.triangles import are_near
+from continuation.surfaces.triangles import are_near
 
 CURVES, POINTS = 50, 166  # AUTO's: 8,300 points in all
 ON_SHEET = 1e-3  # of the windows

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import continuation as ct
-from continuation.views import style
+from continuation.views.figures import style
 from diagrams.common import save
 
 thesis = ct.load("suapr-thesis")

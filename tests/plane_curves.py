@@ -6,7 +6,7 @@ import numpy as np
 
 from continuation.arclength.dense import DenseProblem
 from continuation.arclength.metric import Metric
-from continuation.arclength.problem import DETERMINANT, OWN_TESTS, TURNING_POINT, Point
+from continuation.arclength.problem import DETERMINANT, OWN_TESTS, TURNING_POINT, CurvePoint
 from continuation.compiled.arrays import EPSILON, Vector
 from continuation.compiled.records import method
 
@@ -56,7 +56,7 @@ class Helix(DenseProblem):
         self.derivative[0, 2], self.derivative[1, 2] = math.sin(u[2]), -math.cos(u[2])
 
     @method
-    def tests(self, point: Point):
+    def tests(self, point: CurvePoint):
         point.tests[OWN_TESTS] = (point.u[2] - self.a) * (point.u[2] - self.b) * point.u[0]
         return True
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import continuation as ct
-from continuation.views.figures import figure_of, render
+from continuation.views.figures.plot import figure_of, render
 
 
 def test_the_published_critical_value(run):

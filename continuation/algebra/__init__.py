@@ -1,1 +1,1 @@
-"""Exact results: formulas, the equilibrium polynomial, root counts and certificates."""
+"""Exact arithmetic: rational functions, symbols, the Krawczyk test, and a process with a time limit."""

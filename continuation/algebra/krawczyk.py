@@ -12,8 +12,8 @@ from typing import Any
 from flint import arb, arb_mat, ctx
 
 from continuation.algebra.ratios import as_fmpq
-from continuation.model.calculus import gradients
-from continuation.model.graph import ARITHMETIC, FUNCTIONS, Graph
+from continuation.expressions.calculus import gradients
+from continuation.expressions.graph import ARITHMETIC, FUNCTIONS, Graph
 
 PRECISION = 160  # bits
 FARTHEST = 1e-8  # relative: a solution further off than this does not vouch for the point given

@@ -8,7 +8,7 @@ from typing import Any
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from continuation.errors import InputError
-from continuation.model.graph import ARITHMETIC, FUNCTIONS, Graph
+from continuation.expressions.graph import ARITHMETIC, FUNCTIONS, Graph
 from continuation.model.model import Model, exact_values, field_of
 
 Polynomial = Any  # flint's fmpq_mpoly

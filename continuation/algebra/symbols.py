@@ -8,9 +8,9 @@ import sympy
 from flint import fmpz
 
 from continuation.algebra.ratios import Polynomial, Ratio, to_terms
-from continuation.model.expressions import Scope
-from continuation.model.graph import ARITHMETIC, FUNCTIONS, Graph
-from continuation.model.names import name_latex
+from continuation.expressions.graph import ARITHMETIC, FUNCTIONS, Graph
+from continuation.expressions.names import name_latex
+from continuation.expressions.scope import Scope
 
 Expression = Any
 

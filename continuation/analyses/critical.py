@@ -10,8 +10,6 @@ import numpy as np
 from continuation import progress
 from continuation.analyses.diagram import no_equilibrium, public_points
 from continuation.branches.branches import Branches
-from continuation.branches.dynamics import Dynamics
-from continuation.branches.stability import is_stable
 from continuation.compiled.arrays import Vector
 from continuation.epidemic.eradication import eradication
 from continuation.epidemic.numbers import Numbers
@@ -19,13 +17,15 @@ from continuation.epidemic.onsets import Onsets, moved_transmission
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
 from continuation.errors import InputError
+from continuation.expressions.names import display, listed, name_latex
 from continuation.model.model import Model
-from continuation.model.names import display, listed, name_latex
-from continuation.model.reader import Source
 from continuation.orbits.scope import obstacle
+from continuation.readers.reader import Source
 from continuation.results.records import CyclePoint, Point, assignments, frozen
 from continuation.results.result import Result, Table, aligned, certificate_tables, point_table
 from continuation.results.windows import MAX_STEP, Vary, Window, ranged_parameters, read_max_step, read_request
+from continuation.roots.stability import is_stable
+from continuation.vector_field.dynamics import Dynamics
 
 SAMPLES = 41  # of the second parameter
 

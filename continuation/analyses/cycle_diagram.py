@@ -8,25 +8,25 @@ import numpy as np
 from continuation import progress
 from continuation.analyses.diagram import Diagram, diagram_of, overlaps, point_sentences, stable_spans
 from continuation.branches.branches import Branches
-from continuation.branches.dynamics import Dynamics
-from continuation.branches.faces import Faces
+from continuation.collocation.forcing import find_forcing, has_waves
+from continuation.collocation.orbit import OrbitSpace
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.errors import InputError
+from continuation.expressions.names import display, listed
 from continuation.model.model import Model, from_dict, unused_name
-from continuation.model.names import display, listed
 from continuation.model.schedules import builds_on_value
 from continuation.model.timed import base_name, with_time
 from continuation.orbits.cycle_set import EFFORT, UNSTABLE_DEPTH, CycleSet
 from continuation.orbits.events import OrbitPoint
-from continuation.orbits.forcing import find_forcing, has_waves
 from continuation.orbits.limits import LIMITS
-from continuation.orbits.orbit import Space
 from continuation.orbits.orbit_branch import OrbitBranch
 from continuation.orbits.orthant import HELD_POSITIVE, held_positive
 from continuation.orbits.scope import obstacle
 from continuation.results.records import Branch, CycleBranch, CyclePoint, frozen
 from continuation.results.result import counted
 from continuation.results.windows import GOLDEN, MAX_STEP, Window
+from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.faces import Faces
 
 SAME_VALUE = 2e-5  # of the window: an end of a stable stretch that is so near a special point is at it
 NARROWEST = 1e-9  # of the window
@@ -115,7 +115,7 @@ def _public_point(point: OrbitPoint, name: str, model: Model) -> CyclePoint:
     return CyclePoint(point.kind, {name: point.parameter}, period, least, greatest)
 
 
-def extremes_of(model: Model, space: Space, extremes: Matrix) -> list[dict[str, Vector]]:
+def extremes_of(model: Model, space: OrbitSpace, extremes: Matrix) -> list[dict[str, Vector]]:
     """An angle that swings is shown around its reported value, and one that goes round covers one period."""
     angles, ends = space.dynamics.angles, [space.states(part) for part in np.split(extremes, 2, axis=1)]
     for k in angles.states:

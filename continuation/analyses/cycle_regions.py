@@ -8,24 +8,24 @@ import numpy as np
 from continuation import progress
 from continuation.analyses.cycle_diagram import MOST_SHOWN, SET_ASIDE, extremes_of, under_forcing
 from continuation.analyses.regions import Regions
-from continuation.branches.dynamics import Dynamics
-from continuation.branches.faces import Faces
-from continuation.branches.roots import RootFinder
+from continuation.collocation.forcing import find_forcing
 from continuation.epidemic.numbers import Numbers
 from continuation.epidemic.threshold import Threshold
-from continuation.maps.curves import Curves
-from continuation.maps.cycle_curves import CycleCurves
-from continuation.maps.cycle_labels import CycleLabels
-from continuation.maps.cycle_lines import EFFORT, Plane
-from continuation.maps.polygons import Shape, outlines, regions_of
-from continuation.maps.waypoints import Blocks
-from continuation.model.names import listed
+from continuation.expressions.names import listed
 from continuation.orbits.curves import CurveRows, OrbitCurve
-from continuation.orbits.forcing import find_forcing
 from continuation.orbits.limits import LIMITS
 from continuation.orbits.scope import obstacle
+from continuation.planes.curves import Curves
+from continuation.planes.cycle_curves import CycleCurves
+from continuation.planes.cycle_labels import CycleLabels
+from continuation.planes.cycle_lines import EFFORT, Plane
+from continuation.planes.polygons import Shape, outlines, regions_of
 from continuation.results.records import IRREGULAR, Curve, frozen
 from continuation.results.windows import Window, spread_out
+from continuation.roots.finder import RootFinder
+from continuation.survey.waypoints import Blocks
+from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.faces import Faces
 
 GRID, STARTS = 4, 16  # values of each parameter, and starts at each pair, to learn the sizes of a forced model's states
 

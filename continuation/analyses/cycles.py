@@ -9,23 +9,23 @@ import numpy as np
 from continuation import progress
 from continuation.analyses.cycle_diagram import CENTRE, RESTLESS, SET_ASIDE, forced_model
 from continuation.analyses.equilibria import equilibria
-from continuation.branches.dynamics import Dynamics
+from continuation.collocation.mesh import node_times
+from continuation.collocation.orbit import Orbit, Solved, points_along
+from continuation.collocation.system import NEUTRAL
 from continuation.compiled.arrays import Vector
 from continuation.epidemic.periodic import periodic_numbers
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
 from continuation.errors import IncompleteWarning
+from continuation.expressions.names import display, listed
 from continuation.model.model import Model
-from continuation.model.names import display, listed
-from continuation.model.reader import Source, as_model
 from continuation.orbits.at_point import OrbitsAtPoint, multipliers, polished
-from continuation.orbits.mesh import node_times
-from continuation.orbits.orbit import Orbit, Solved, points_along
 from continuation.orbits.orthant import HELD_POSITIVE, held_positive
 from continuation.orbits.scope import obstacle
-from continuation.orbits.system import NEUTRAL
+from continuation.readers.reader import Source, as_model
 from continuation.results.records import STEADY, Cycle, Equilibrium, finite, frozen
 from continuation.results.result import Result, Table, column_table, counted
+from continuation.vector_field.dynamics import Dynamics
 
 STANDING = 1e-6  # of its unit: a state that moves by less does not fix where a course starts
 ZOOMS, ZOOM_POINTS = 4, 65  # in the search for an extreme

@@ -14,7 +14,6 @@ from continuation.arclength.events import JUMP
 from continuation.arclength.tracer import KINK
 from continuation.branches import special_points
 from continuation.branches.branches import Branches
-from continuation.branches.dynamics import Dynamics
 from continuation.branches.junctions import SAME_JUNCTION
 from continuation.branches.special_points import SpecialPoint
 from continuation.compiled.arrays import Matrix, Vector
@@ -22,9 +21,9 @@ from continuation.epidemic.numbers import SAME_NUMBER, Numbers
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
 from continuation.errors import InputError
-from continuation.model.names import display, listed
-from continuation.model.reader import Source
+from continuation.expressions.names import display, listed
 from continuation.orbits.scope import obstacle
+from continuation.readers.reader import Source
 from continuation.results.records import Branch, CycleBranch, CyclePoint, Point, Proof, frozen, number_name
 from continuation.results.result import (
     Result,
@@ -37,6 +36,7 @@ from continuation.results.result import (
 )
 from continuation.results.serial import to_plain
 from continuation.results.windows import MAX_STEP, Vary, Window, read_max_step, read_request
+from continuation.vector_field.dynamics import Dynamics
 
 ROUNDED_ZERO = 1e-15  # of a window around zero, in which values are found to that error and no better
 SAME_VALUE = 1e-7  # of the window

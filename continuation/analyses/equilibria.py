@@ -7,20 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from continuation import progress
-from continuation.branches import stability
-from continuation.branches.dynamics import Dynamics
-from continuation.branches.faces import Faces
-from continuation.branches.roots import LARGE, RootFinder
 from continuation.epidemic.numbers import Numbers
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
 from continuation.errors import ContinuationError
+from continuation.expressions.names import display, listed
 from continuation.model.model import Model, from_dict, is_nonnegative
-from continuation.model.names import display, listed
-from continuation.model.reader import Source, as_model
+from continuation.readers.reader import Source, as_model
 from continuation.results.records import Equilibrium, finite, frozen, number_name
 from continuation.results.result import Result, Table, certificate_tables, counted
 from continuation.results.windows import Window
+from continuation.roots import stability
+from continuation.roots.finder import LARGE, RootFinder
+from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.faces import Faces
 
 SIGNED_PROBES = (0.47, 0.07, 0.93)  # fractions of a window at which equilibria with negative states are looked for
 

@@ -8,22 +8,22 @@ from continuation import progress, threads
 from continuation.analyses.diagram import no_equilibrium, point_sentences, public_points
 from continuation.analyses.equilibria import model_notes
 from continuation.analyses.widening import is_plain, surroundings
-from continuation.branches.codimension_two import normal_form
-from continuation.branches.dynamics import Dynamics
 from continuation.epidemic.numbers import Numbers
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
-from continuation.maps.curves import Curves
-from continuation.maps.labels import Labels
-from continuation.maps.polygons import regions_of
-from continuation.maps.waypoints import path_tables, waypoints
+from continuation.expressions.names import listed
 from continuation.model.model import Model
-from continuation.model.names import listed
-from continuation.model.reader import Source
 from continuation.orbits.orthant import HELD_POSITIVE, held_positive
+from continuation.planes.codimension_two import normal_form
+from continuation.planes.curves import Curves
+from continuation.planes.labels import Labels
+from continuation.planes.polygons import regions_of
+from continuation.readers.reader import Source
 from continuation.results.records import Curve, Point, Region, Waypoint, frozen
 from continuation.results.result import Result, Table, column_table, counted, point_table
 from continuation.results.windows import MAX_STEP, Vary, Window, are_defaults, read_max_step, read_request
+from continuation.survey.waypoints import path_tables, waypoints
+from continuation.vector_field.dynamics import Dynamics
 
 MOST_LABELS = 10  # in a sentence
 

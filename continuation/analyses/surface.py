@@ -9,21 +9,21 @@ from continuation import progress, threads
 from continuation.analyses.diagram import no_equilibrium
 from continuation.analyses.equilibria import model_notes
 from continuation.branches.checks import irregularities
-from continuation.branches.dynamics import Dynamics
-from continuation.branches.faces import Faces
-from continuation.branches.systems.kink import AT_KINK
 from continuation.epidemic.numbers import Numbers
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
-from continuation.maps.meshing import AUDIT, GRID
-from continuation.maps.solid import Solid
-from continuation.maps.survey import Survey
-from continuation.maps.waypoints import path_tables, waypoints
-from continuation.model.names import listed
-from continuation.model.reader import Source
+from continuation.expressions.names import listed
+from continuation.readers.reader import Source
 from continuation.results.records import Sheet, Waypoint, frozen
 from continuation.results.result import Result, Table, column_table, counted
 from continuation.results.windows import MAX_STEP, Vary, read_max_step, read_request
+from continuation.surfaces.box import Solid
+from continuation.surfaces.meshing import AUDIT, GRID
+from continuation.survey.survey import Survey
+from continuation.survey.waypoints import path_tables, waypoints
+from continuation.systems.kink import AT_KINK
+from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.faces import Faces
 
 UNMESHED = (
     "Equilibria also end at a bound, a jump, a pole or infinity, or change stability at a kink without turning back. "

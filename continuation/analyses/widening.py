@@ -10,7 +10,7 @@ import numpy as np
 from continuation.analyses.surface import surface
 from continuation.compiled.arrays import Vector
 from continuation.errors import ContinuationError, IncompleteWarning
-from continuation.model.names import display, listed
+from continuation.expressions.names import display, listed
 from continuation.results.windows import Window, as_vary, ranged_parameters, read_request
 
 if TYPE_CHECKING:

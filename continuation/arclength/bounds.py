@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from continuation.arclength.metric import Metric
-from continuation.arclength.problem import Point, Problem
+from continuation.arclength.problem import CurvePoint, Problem
 from continuation.compiled.arrays import EPSILON, Vector
 from continuation.compiled.decorators import kernel
 from continuation.compiled.records import Record
@@ -47,7 +47,7 @@ class Landing(Record):
 
 
 @kernel
-def look_ahead(problem: Problem, here: Point, last_step: float, landing: Landing) -> None:
+def look_ahead(problem: Problem, here: CurvePoint, last_step: float, landing: Landing) -> None:
     landing.index, landing.distance = _nearest_bound(problem.metric, here)
     landing.drift = _extrapolate(problem.metric, here, landing) if landing.distance < IN_SIGHT else math.inf
     landing.steady_length = landing.steady_length + last_step if landing.drift < problem.landing_tolerance else 0.0
@@ -59,7 +59,7 @@ def can_land(problem: Problem, landing: Landing) -> bool:
 
 
 @kernel
-def has_faded(problem: Problem, here: Point, landing: Landing) -> bool:
+def has_faded(problem: Problem, here: CurvePoint, landing: Landing) -> bool:
     """Whether states have fallen through their floors, and may as well be zero. If so, that is the end."""
     faded = False
     for j in range(problem.metric.state_count):
@@ -71,7 +71,7 @@ def has_faded(problem: Problem, here: Point, landing: Landing) -> bool:
 
 
 @kernel
-def _is_underflowing(metric: Metric, here: Point, j: int) -> bool:
+def _is_underflowing(metric: Metric, here: CurvePoint, j: int) -> bool:
     """A state that an inflow feeds may decay exponentially for ever, and meets no bound."""
     return here.tangent[j] < 0.0 and abs(here.u[j]) < metric.floor[j] < RELATIVE_FLOOR * metric.spread[j]
 
@@ -93,7 +93,7 @@ def is_solution(problem: Problem, u: Vector) -> bool:
 
 
 @kernel
-def is_inside(metric: Metric, point: Point) -> bool:
+def is_inside(metric: Metric, point: CurvePoint) -> bool:
     for j in range(len(point.u)):
         slack = (OUTSIDE + OUTSIDE_ERRORS * point.position_error) * point.scale[j]
         if not metric.low[j] - slack <= point.u[j] <= metric.high[j] + slack:
@@ -102,7 +102,7 @@ def is_inside(metric: Metric, point: Point) -> bool:
 
 
 @kernel
-def is_endless(problem: Problem, point: Point) -> bool:
+def is_endless(problem: Problem, point: CurvePoint) -> bool:
     """Whether a state is far out and still growing, while the parameters have come to rest.
 
     One that grows as the logarithm of a vanishing parameter is never far out, but its exponential would overflow.
@@ -121,7 +121,7 @@ def is_endless(problem: Problem, point: Point) -> bool:
 
 
 @kernel
-def _nearest_bound(metric: Metric, here: Point) -> tuple[int, float]:
+def _nearest_bound(metric: Metric, here: CurvePoint) -> tuple[int, float]:
     first, nearest = -1, math.inf
     for j in range(len(here.u)):
         speed = here.tangent[j]
@@ -133,7 +133,7 @@ def _nearest_bound(metric: Metric, here: Point) -> tuple[int, float]:
 
 
 @kernel
-def _extrapolate(metric: Metric, here: Point, landing: Landing) -> float:
+def _extrapolate(metric: Metric, here: CurvePoint, landing: Landing) -> float:
     """Go along the tangent to the bound, with exact zeros for the states that vanish there. Return the drift."""
     end, drift = landing.u, 0.0
     for j in range(len(end)):

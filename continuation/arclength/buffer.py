@@ -7,7 +7,7 @@ import numpy as np
 
 from continuation.arclength.events import NO_EVENT, EventHistory, next_event
 from continuation.arclength.interpolation import hermite
-from continuation.arclength.problem import Point, Problem
+from continuation.arclength.problem import CurvePoint, Problem
 from continuation.compiled.arrays import Flags, Indices, Matrix, Vector
 from continuation.compiled.decorators import kernel
 from continuation.compiled.records import Record
@@ -16,7 +16,7 @@ from continuation.linalg.vectors import copy
 UNDECIDED = -1  # as a count of unstable modes: one is within rounding of neutral, as at any event
 
 
-class End(IntEnum):
+class StopReason(IntEnum):
     FULL = 0  # no end: the buffer needs emptying, or the problem pauses
     BOUND = 1
     CLOSED = 2
@@ -69,7 +69,7 @@ def has_room(buffer: CurveBuffer, steps: int) -> bool:
 
 
 @kernel
-def add_point(buffer: CurveBuffer, u: Vector, point: Point, event: int) -> None:
+def add_point(buffer: CurveBuffer, u: Vector, point: CurvePoint, event: int) -> None:
     """Add u, with the tangent and stability of a point at or beside it."""
     row = buffer.count
     copy(u, buffer.u[row], len(u))
@@ -79,7 +79,9 @@ def add_point(buffer: CurveBuffer, u: Vector, point: Point, event: int) -> None:
 
 
 @kernel
-def add_events(buffer: CurveBuffer, history: EventHistory, terminal: Flags, here: Point, there: Point) -> bool:
+def add_events(
+    buffer: CurveBuffer, history: EventHistory, terminal: Flags, here: CurvePoint, there: CurvePoint
+) -> bool:
     """Add the events inside the last step. Return whether one of them ended the curve."""
     while True:
         test, fraction = next_event(history)

@@ -9,7 +9,7 @@ import math
 from continuation.arclength.events import evaluate_tests
 from continuation.arclength.metric import keep_ties
 from continuation.arclength.newton import newton
-from continuation.arclength.problem import Point, Problem
+from continuation.arclength.problem import CurvePoint, Problem
 from continuation.compiled.arrays import EPSILON, Flags, Matrix, Vector
 from continuation.compiled.decorators import entry, kernel
 from continuation.linalg.vectors import clear, copy, largest, scaled_dot
@@ -21,7 +21,7 @@ ARBITRARY = 1.7  # √(j + this) makes a normal to which no model's tangent is o
 
 
 @kernel
-def correct(problem: Problem, normal: Vector, point: Point, max_iterations: int) -> bool:
+def correct(problem: Problem, normal: Vector, point: CurvePoint, max_iterations: int) -> bool:
     """Move `point.u` onto the curve, at right angles to `normal` in units of `problem.scale`."""
     for j in range(problem.size):
         problem.normal[j] = normal[j] / problem.scale[j]
@@ -62,7 +62,7 @@ def _position_error(problem: Problem, u: Vector) -> float:
 
 
 @kernel
-def correct_guess(problem: Problem, normal: Vector, point: Point) -> bool:
+def correct_guess(problem: Problem, normal: Vector, point: CurvePoint) -> bool:
     """`correct` for a `point.u` that follows no step. A normal of zeros asks for the nearest point of the curve."""
     problem.weights(point.u, problem.scale)
     if not problem.prepare(point.u):
@@ -97,7 +97,7 @@ def estimate_tangent(problem: Problem, u: Vector, tangent: Vector) -> bool:
 @entry
 def correct_all(
     problem: Problem,
-    point: Point,
+    point: CurvePoint,
     guesses: Matrix,
     normals: Matrix,
     position_errors: Vector,

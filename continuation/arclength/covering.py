@@ -10,7 +10,7 @@ import numpy as np
 
 from continuation.arclength import loops
 from continuation.arclength.bounds import RELATIVE_FLOOR
-from continuation.arclength.buffer import CurveBuffer, End, has_room
+from continuation.arclength.buffer import CurveBuffer, StopReason, has_room
 from continuation.arclength.corrector import correct_guess
 from continuation.arclength.membership import holds
 from continuation.arclength.problem import Problem
@@ -26,7 +26,7 @@ WINDOW, BOUNDARY, CLOSED, NOT_PLAIN = -1, -2, -3, -4
 END_NAMES = {WINDOW: "window", BOUNDARY: "boundary", CLOSED: "closed"}
 
 
-class Fate(IntEnum):
+class SeedOutcome(IntEnum):
     """What became of a seed."""
 
     HELD = 0  # it is on a curve that an earlier seed gave
@@ -37,7 +37,7 @@ class Fate(IntEnum):
     NO_ROOM = 5
 
 
-class Cover(Record):
+class SeedTable(Record):
     """The seeds, sorted by owner, and the curves that they gave."""
 
     seeds: Matrix  # guesses are corrected in place
@@ -58,33 +58,33 @@ class Cover(Record):
 
 
 @entry
-def cover_seeds(stepper: Stepper, cover: Cover) -> int:
+def cover_seeds(stepper: Stepper, cover: SeedTable) -> int:
     """Go through the seeds until the buffer is full. Return how many were done; no owner's are done in part."""
     first_seed = first_curve = 0  # of the owner in hand
     for seed in range(len(cover.seeds)):
         if cover.owners[seed] != cover.owners[first_seed]:
             first_seed, first_curve = seed, cover.count
         fate = _cover_one(stepper, cover, seed, first_curve, seed > first_seed and _has_failed(cover, first_seed, seed))
-        if fate == Fate.NO_ROOM and first_seed > 0:
+        if fate == SeedOutcome.NO_ROOM and first_seed > 0:
             cover.count = first_curve
             return first_seed
-        cover.fates[seed] = (Fate.LEFT if fate == Fate.NO_ROOM else fate).value
+        cover.fates[seed] = (SeedOutcome.LEFT if fate == SeedOutcome.NO_ROOM else fate).value
     return len(cover.seeds)
 
 
 @kernel
-def _cover_one(stepper: Stepper, cover: Cover, seed: int, first_curve: int, has_failed: bool) -> Fate:
+def _cover_one(stepper: Stepper, cover: SeedTable, seed: int, first_curve: int, has_failed: bool) -> SeedOutcome:
     problem, point, buffer = stepper.problem, stepper.here, cover.buffer
     u, start, heading = cover.seeds[seed], cover.work[3], cover.work[4]
     problem.begin(seed)
     if cover.are_guesses:
         if not (_correct(stepper, u, heading) and _is_within_bounds(problem, point.u)):
-            return Fate.OFF
+            return SeedOutcome.OFF
         copy(point.u, u, problem.size)
     if _is_held(stepper, cover, first_curve, u):
-        return Fate.HELD
+        return SeedOutcome.HELD
     if has_failed or not (_correct(stepper, u, heading) and _has_sound_scales(stepper)):
-        return Fate.LEFT
+        return SeedOutcome.LEFT
     for j in range(problem.size):  # the curve is to run the way in which the first parameter rises here
         start[j], heading[j] = (
             point.u[j],
@@ -101,20 +101,20 @@ def _cover_one(stepper: Stepper, cover: Cover, seed: int, first_curve: int, has_
             heading[j] = -heading[j]
         last_end = _follow(stepper, buffer, seed, start, heading)
     if last_end == NOT_PLAIN or (last_end == CLOSED) != (first_end == CLOSED):
-        return Fate.LEFT if has_room(buffer, 2) else Fate.NO_ROOM
+        return SeedOutcome.LEFT if has_room(buffer, 2) else SeedOutcome.NO_ROOM
     if _is_held(stepper, cover, first_curve, buffer.u[first_row + (buffer.count - first_row) // 3]):
-        return Fate.DOUBLED
+        return SeedOutcome.DOUBLED
     row = cover.table[cover.count]
     row[0], row[1], row[2], row[3] = seed, buffer.count, first_end, last_end
     cover.count += 1
-    return Fate.TRACED
+    return SeedOutcome.TRACED
 
 
 @kernel
-def _has_failed(cover: Cover, first_seed: int, seed: int) -> bool:
+def _has_failed(cover: SeedTable, first_seed: int, seed: int) -> bool:
     failed = False
     for other in range(first_seed, seed):
-        failed |= cover.fates[other] == Fate.LEFT.value
+        failed |= cover.fates[other] == SeedOutcome.LEFT.value
     return failed
 
 
@@ -143,12 +143,12 @@ def _has_sound_scales(stepper: Stepper) -> bool:
 
 
 @kernel
-def _first_row(cover: Cover, curve: int) -> int:
+def _first_row(cover: SeedTable, curve: int) -> int:
     return cover.table[curve - 1, 1] if curve > 0 else 0
 
 
 @kernel
-def _is_held(stepper: Stepper, cover: Cover, first_curve: int, target: Vector) -> bool:
+def _is_held(stepper: Stepper, cover: SeedTable, first_curve: int, target: Vector) -> bool:
     for curve in range(first_curve, cover.count):
         rows = slice(_first_row(cover, curve), cover.table[curve, 1])
         if holds(stepper, cover.buffer.u[rows], cover.buffer.tangents[rows], target, cover.work):
@@ -165,8 +165,14 @@ def _follow(stepper: Stepper, buffer: CurveBuffer, seed: int, start: Vector, hea
     if not (has_room(buffer, 2) and start_curve(stepper, start, heading)):
         return NOT_PLAIN
     end = follow_curve(stepper, buffer)
-    if end != End.BOUND:
-        return CLOSED if end == End.CLOSED else buffer.events[buffer.count - 1] if end == End.TERMINAL else NOT_PLAIN
+    if end != StopReason.BOUND:
+        return (
+            CLOSED
+            if end == StopReason.CLOSED
+            else buffer.events[buffer.count - 1]
+            if end == StopReason.TERMINAL
+            else NOT_PLAIN
+        )
     last, name = buffer.u[buffer.count - 1], BOUNDARY
     for j in range(len(last)):
         if last[j] == metric.low[j] or last[j] == metric.high[j]:

@@ -6,7 +6,7 @@ from abc import abstractmethod
 import numpy as np
 
 from continuation.arclength.metric import Metric
-from continuation.arclength.problem import DETERMINANT, Point, Problem
+from continuation.arclength.problem import DETERMINANT, CurvePoint, Problem
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.compiled.decorators import kernel
 from continuation.compiled.records import method
@@ -41,7 +41,7 @@ class DenseProblem(Problem):
         self.factors.solve(self.size, b)
 
     @method
-    def tests(self, point: Point) -> bool:
+    def tests(self, point: CurvePoint) -> bool:
         determinant_test(self, point)
         return True
 
@@ -54,7 +54,7 @@ def factor_derivative(problem: DenseProblem) -> bool:
 
 
 @kernel
-def determinant_test(problem: DenseProblem, point: Point) -> None:
+def determinant_test(problem: DenseProblem, point: CurvePoint) -> None:
     """Set DETERMINANT to det [F′; tangent], from the LU factors of [F′·scale; normal].
 
     Replacing the last row by the unit tangent multiplies the determinant by `tangent_length`, by Cramer's rule.

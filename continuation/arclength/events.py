@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from continuation.arclength.problem import DETERMINANT, STABILITY_JUMP, TURNING_POINT, Point, Problem
+from continuation.arclength.problem import DETERMINANT, STABILITY_JUMP, TURNING_POINT, CurvePoint, Problem
 from continuation.compiled.arrays import EPSILON, TINY, Flags, Vector
 from continuation.compiled.decorators import kernel
 from continuation.compiled.records import Record
@@ -60,7 +60,7 @@ class EventHistory(Record):
 
 
 @kernel
-def evaluate_tests(problem: Problem, point: Point) -> bool:
+def evaluate_tests(problem: Problem, point: CurvePoint) -> bool:
     clear(point.tests, len(point.tests))
     clear(point.test_errors, len(point.tests))
     parameter, point.unstable, point.undecided = problem.metric.state_count, 0, 0
@@ -70,14 +70,14 @@ def evaluate_tests(problem: Problem, point: Point) -> bool:
 
 
 @kernel
-def widen_tangent_error(here: Point, length: float, there: Point) -> None:
+def widen_tangent_error(here: CurvePoint, length: float, there: CurvePoint) -> None:
     """Near a branch point the tangent is as uncertain as the position divided by the distance to that point."""
     slope = abs(there.tests[DETERMINANT] - here.tests[DETERMINANT]) / length
     there.test_errors[TURNING_POINT] *= 1.0 + min(slope / (abs(there.tests[DETERMINANT]) + TINY), MAX_AMPLIFICATION)
 
 
 @kernel
-def begin(history: EventHistory, here: Point) -> None:
+def begin(history: EventHistory, here: CurvePoint) -> None:
     for test in range(len(history.signs)):
         history.signs[test], history.slopes[test], history.slope_errors[test] = _sign(here, test), 0.0, 0.0
         history.sizes[test] = abs(here.tests[test])
@@ -86,7 +86,7 @@ def begin(history: EventHistory, here: Point) -> None:
 
 
 @kernel
-def longest_step(history: EventHistory, here: Point) -> float:
+def longest_step(history: EventHistory, here: CurvePoint) -> float:
     """The step that stops short of the next predicted zero or, once that is near, lands about as far beyond it."""
     length, bracket = math.inf if history.last_step > 0.0 else FIRST_STEP, _bracket(here)
     for test in range(len(history.signs)):
@@ -100,7 +100,7 @@ def longest_step(history: EventHistory, here: Point) -> float:
 
 
 @kernel
-def overshot_zero(history: EventHistory, here: Point, length: float, there: Point) -> bool:
+def overshot_zero(history: EventHistory, here: CurvePoint, length: float, there: CurvePoint) -> bool:
     """Whether the step crossed a zero that it cannot locate. If so, set `history.shorter_step` to stop short of it."""
     shorter, bracket = length, _bracket(here)
     for test in range(len(history.signs)):
@@ -118,7 +118,7 @@ def overshot_zero(history: EventHistory, here: Point, length: float, there: Poin
 
 
 @kernel
-def may_hide_zeros(history: EventHistory, here: Point, length: float, there: Point) -> bool:
+def may_hide_zeros(history: EventHistory, here: CurvePoint, length: float, there: CurvePoint) -> bool:
     """Whether a test strayed from its prediction, or stability changed with no zero to account for it."""
     if length <= _finest(here):
         return False
@@ -135,7 +135,7 @@ def may_hide_zeros(history: EventHistory, here: Point, length: float, there: Poi
 
 
 @kernel
-def note_step(history: EventHistory, here: Point, length: float, there: Point, length_there: float) -> bool:
+def note_step(history: EventHistory, here: CurvePoint, length: float, there: CurvePoint, length_there: float) -> bool:
     """Take in an accepted step, `length_there` long in the new point's scales. Return whether it had events."""
     crossed = False
     for test in range(len(history.signs)):
@@ -173,7 +173,7 @@ def next_event(history: EventHistory) -> tuple[int, float]:
 
 
 @kernel
-def event_on_edge(history: EventHistory, on_edge: Flags, here: Point, distance: float) -> int:
+def event_on_edge(history: EventHistory, on_edge: Flags, here: CurvePoint, distance: float) -> int:
     """The test whose zero lies on the window's edge, `distance` ahead, where no step can cross it; or NO_EVENT."""
     for test in range(len(history.signs)):
         if on_edge[test] and _has_slope(history, test):
@@ -184,7 +184,7 @@ def event_on_edge(history: EventHistory, on_edge: Flags, here: Point, distance: 
 
 
 @kernel
-def _locate_zero(history: EventHistory, here: Point, length: float, there: Point, test: int) -> float:
+def _locate_zero(history: EventHistory, here: CurvePoint, length: float, there: CurvePoint, test: int) -> float:
     """The fraction x of the step at which the parabola through the test's last three values is zero."""
     old, new = here.tests[test], there.tests[test]
     secant = old / (old - new)
@@ -199,7 +199,7 @@ def _locate_zero(history: EventHistory, here: Point, length: float, there: Point
 
 
 @kernel
-def _is_bent(history: EventHistory, here: Point, length: float, there: Point, test: int) -> bool:
+def _is_bent(history: EventHistory, here: CurvePoint, length: float, there: CurvePoint, test: int) -> bool:
     """Whether a test is too far from straight for interpolation, as it is between two zeros that nearly meet."""
     change, slope = there.tests[test] - here.tests[test], history.slopes[test]
     noise = _prediction_error(history, here, length, there, test) + SLOPE_NOISE * there.position_error * abs(slope)
@@ -208,13 +208,13 @@ def _is_bent(history: EventHistory, here: Point, length: float, there: Point, te
 
 
 @kernel
-def _is_steep(here: Point, there: Point, test: int) -> bool:
+def _is_steep(here: CurvePoint, there: CurvePoint, test: int) -> bool:
     """Whether a test went from a clear value to one so huge, as at an infinite slope, that a secant says nothing."""
     return CLEAR * here.test_errors[test] < abs(here.tests[test]) < EPSILON * abs(there.tests[test])
 
 
 @kernel
-def _has_jumped(history: EventHistory, here: Point, length: float, there: Point, test: int) -> bool:
+def _has_jumped(history: EventHistory, here: CurvePoint, length: float, there: CurvePoint, test: int) -> bool:
     """Whether a test that changed sign in this step neither came down towards zero, nor kept to its slope."""
     old, new = here.tests[test], there.tests[test]
     surprising = abs(new - old - length * history.slopes[test]) > MAX_SURPRISE * abs(new - old)
@@ -223,30 +223,30 @@ def _has_jumped(history: EventHistory, here: Point, length: float, there: Point,
 
 
 @kernel
-def _landed_on_zero(history: EventHistory, here: Point, there: Point, test: int) -> bool:
+def _landed_on_zero(history: EventHistory, here: CurvePoint, there: CurvePoint, test: int) -> bool:
     """Whether a test went from a clear sign to none. A step from there could not say which side the zero is on."""
     was_clear = abs(here.tests[test]) > CLEAR * (here.test_errors[test] + there.test_errors[test])
     return history.watched[test] and was_clear and _sign(there, test) == 0.0 and _has_slope(history, test)
 
 
 @kernel
-def _prediction_error(history: EventHistory, here: Point, length: float, there: Point, test: int) -> float:
+def _prediction_error(history: EventHistory, here: CurvePoint, length: float, there: CurvePoint, test: int) -> float:
     return here.test_errors[test] + there.test_errors[test] + length * history.slope_errors[test]
 
 
 @kernel
-def _count_jumped(history: EventHistory, there: Point) -> bool:
+def _count_jumped(history: EventHistory, there: CurvePoint) -> bool:
     jumped = there.unstable > history.most_unstable or there.unstable + there.undecided < history.fewest_unstable
     return jumped and history.watched[STABILITY_JUMP]
 
 
 @kernel
-def _sign(point: Point, test: int) -> float:
+def _sign(point: CurvePoint, test: int) -> float:
     return math.copysign(1.0, point.tests[test]) if abs(point.tests[test]) > point.test_errors[test] else 0.0
 
 
 @kernel
-def _changed_sign(history: EventHistory, there: Point, test: int) -> bool:
+def _changed_sign(history: EventHistory, there: CurvePoint, test: int) -> bool:
     return history.watched[test] and _sign(there, test) * history.signs[test] < 0.0
 
 
@@ -256,10 +256,10 @@ def _has_slope(history: EventHistory, test: int) -> bool:
 
 
 @kernel
-def _bracket(point: Point) -> float:
+def _bracket(point: CurvePoint) -> float:
     return min(max(BRACKET, BRACKET_ERRORS * point.position_error), WIDEST_BRACKET)
 
 
 @kernel
-def _finest(point: Point) -> float:
+def _finest(point: CurvePoint) -> float:
     return max(FINEST, FINEST_ERRORS * point.position_error)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from continuation.arclength.problem import Point
+from continuation.arclength.problem import CurvePoint
 from continuation.compiled.arrays import Vector
 from continuation.compiled.decorators import kernel
 from continuation.compiled.records import Record
@@ -39,7 +39,7 @@ def begin(closing: Closing, u: Vector, tangent: Vector, start: Vector) -> None:
 
 
 @kernel
-def longest_step(closing: Closing, here: Point) -> float:
+def longest_step(closing: Closing, here: CurvePoint) -> float:
     """The step that lands on the first point, if that lies straight ahead."""
     ahead = 0.0
     for j in range(len(here.u)):
@@ -50,7 +50,7 @@ def longest_step(closing: Closing, here: Point) -> float:
 
 
 @kernel
-def has_closed(closing: Closing, here: Point, last_step: float) -> bool:
+def has_closed(closing: Closing, here: CurvePoint, last_step: float) -> bool:
     tolerance = min(SAME_POINT, SHARE_OF_STEP * last_step) + SAME_POINT_ERRORS * here.position_error
     return (
         closing.points_since > SHORTEST_LOOP

@@ -11,7 +11,7 @@ import numpy as np
 from continuation.arclength.corrector import correct_guess
 from continuation.arclength.interpolation import hermite
 from continuation.arclength.metric import Metric, rescale, span
-from continuation.arclength.problem import Point, Problem
+from continuation.arclength.problem import CurvePoint, Problem
 from continuation.arclength.stepper import Stepper
 from continuation.compiled.arrays import Flags, IndexTable, Matrix, Vector
 from continuation.compiled.decorators import entry, kernel
@@ -72,7 +72,9 @@ def _steps_away(metric: Metric, max_step: float, u: Vector, target: Vector) -> i
 
 
 @kernel
-def _becomes(problem: Problem, point: Point, normal: Vector, target: Vector, scale: Vector, distance: float) -> bool:
+def _becomes(
+    problem: Problem, point: CurvePoint, normal: Vector, target: Vector, scale: Vector, distance: float
+) -> bool:
     """Whether the projection in `point.u`, that far from the target, is the target once it is corrected."""
     size, slide = problem.size, 0.0
     for _ in range(MOST_SLIDES):

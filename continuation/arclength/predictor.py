@@ -6,7 +6,7 @@ That is the cubic through the last two points and their tangents, h₀ apart. Bo
 lies in the corrector's hyperplane ⟨t, u − u₀⟩ = h. Its error is O(h⁴), which saves one or two Newton iterations a step.
 """
 
-from continuation.arclength.problem import Point
+from continuation.arclength.problem import CurvePoint
 from continuation.arclength.step_control import MAX_GROWTH
 from continuation.compiled.arrays import Vector
 from continuation.compiled.decorators import kernel
@@ -17,7 +17,7 @@ ROUGH = 1e-10  # a position error beyond which c is mostly rounding
 
 
 @kernel
-def predict(here: Point, length: float, prediction: Vector) -> None:
+def predict(here: CurvePoint, length: float, prediction: Vector) -> None:
     square = length * length if length < BEND_REACH * here.last_step else 0.0
     cube = square * (length + here.last_step) if length < TWIST_REACH * here.last_step else 0.0
     cube = cube if here.position_error < ROUGH else 0.0
@@ -26,7 +26,7 @@ def predict(here: Point, length: float, prediction: Vector) -> None:
 
 
 @kernel
-def measure_bend(previous: Point, new: Point) -> None:
+def measure_bend(previous: CurvePoint, new: CurvePoint) -> None:
     """Give the new point the b and c of the cubic that leads back to the last point."""
     back = cosine = 0.0
     for j in range(len(new.u)):

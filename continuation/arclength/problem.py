@@ -27,7 +27,7 @@ DETERMINANT = 2  # the determinant of the matrix above: zero where another curve
 OWN_TESTS = 3
 
 
-class Point(Record):
+class CurvePoint(Record):
     """A point on the curve."""
 
     u: Vector
@@ -93,7 +93,7 @@ class Problem(Equations):
         rescale(self.metric, u, scale)
 
     @method
-    def tests(self, point: Point) -> bool:
+    def tests(self, point: CurvePoint) -> bool:
         """Fill in the tests and stability of the point that was just corrected. Return False if they have no value."""
         return True
 
@@ -112,12 +112,12 @@ class Problem(Equations):
         return True
 
     @method
-    def longest_step(self, point: Point) -> float:
+    def longest_step(self, point: CurvePoint) -> float:
         """Its own limit on the step from a point. A step that left a piece and came back to it would hide two kinks."""
         return math.inf
 
     @method
-    def accept(self, point: Point) -> None:
+    def accept(self, point: CurvePoint) -> None:
         """Called at each point that is kept, to renew whatever `linearize` takes from the last one."""
 
     def watch(self, tests: Collection[int]) -> None:

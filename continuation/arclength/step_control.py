@@ -7,7 +7,7 @@ import math
 
 from continuation.arclength.bounds import is_inside
 from continuation.arclength.metric import Metric, span
-from continuation.arclength.problem import TURNING_POINT, Point, Problem
+from continuation.arclength.problem import TURNING_POINT, CurvePoint, Problem
 from continuation.compiled.arrays import TINY
 from continuation.compiled.decorators import kernel
 from continuation.compiled.records import Record
@@ -38,7 +38,7 @@ class StepControl(Record):
 
 
 @kernel
-def longest_step(control: StepControl, metric: Metric, here: Point) -> float:
+def longest_step(control: StepControl, metric: Metric, here: CurvePoint) -> float:
     """The longest step along the tangent that stays within `max_step` and MAX_CHANGE."""
     travel = fastest = 0.0
     for j in range(len(here.u)):
@@ -48,7 +48,9 @@ def longest_step(control: StepControl, metric: Metric, here: Point) -> float:
 
 
 @kernel
-def step_error_ratio(control: StepControl, problem: Problem, here: Point, length: float, there: Point) -> float:
+def step_error_ratio(
+    control: StepControl, problem: Problem, here: CurvePoint, length: float, there: CurvePoint
+) -> float:
     """The worst of a step's errors, over what is allowed. It is about proportional to the length; above 1, refuse."""
     metric = problem.metric
     if not is_inside(metric, there):
@@ -74,7 +76,7 @@ def step_error_ratio(control: StepControl, problem: Problem, here: Point, length
 
 @kernel
 def _trapezoid_error_ratio(
-    parameter: int, here: Point, length: float, there: Point, speed: float, noise: float
+    parameter: int, here: CurvePoint, length: float, there: CurvePoint, speed: float, noise: float
 ) -> float:
     """Two folds inside a step leave TURNING_POINT with the same sign at both ends, but spoil the trapezoid rule."""
     by_first, by_last = length * here.tangent[parameter], length * there.tangent[parameter] / speed

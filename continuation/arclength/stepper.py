@@ -15,10 +15,10 @@ Theory (1977). Allgower and Georg, Numerical Continuation Methods (1990), chapte
 from enum import IntEnum
 
 from continuation.arclength import bounds, events, loops, step_control
-from continuation.arclength.buffer import CurveBuffer, End, add_events, add_point, has_room
+from continuation.arclength.buffer import CurveBuffer, StopReason, add_events, add_point, has_room
 from continuation.arclength.corrector import correct
 from continuation.arclength.predictor import measure_bend, predict
-from continuation.arclength.problem import Point, Problem
+from continuation.arclength.problem import CurvePoint, Problem
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.compiled.decorators import entry, kernel
 from continuation.compiled.records import Record
@@ -33,7 +33,7 @@ ON_BOUND = 1e-6  # and so far across a kink, which then lies on the bound; beyon
 NO_STEP = 0.0
 
 
-class Outcome(IntEnum):
+class StepOutcome(IntEnum):
     """Why a try failed. Each failure has the same cure, a shorter step; the name is for a debugger."""
 
     ACCEPTED = 0
@@ -51,14 +51,14 @@ class Stepper(Record):
     history: events.EventHistory
     landing: bounds.Landing
     closing: loops.Closing
-    here: Point  # the two swap their roles after each step
-    there: Point
+    here: CurvePoint  # the two swap their roles after each step
+    there: CurvePoint
 
     def __init__(self, problem: Problem, max_step: float) -> None:
         self.problem, self.control = problem, step_control.StepControl(max_step)
         self.history = events.EventHistory(problem)
         self.landing, self.closing = bounds.Landing(problem.size), loops.Closing(problem.size)
-        self.here, self.there = (Point(problem.size, problem.test_count) for _ in range(2))
+        self.here, self.there = (CurvePoint(problem.size, problem.test_count) for _ in range(2))
 
 
 @entry
@@ -79,7 +79,9 @@ def follow_curves(
         stepper.problem.begin(curve)
         loops.begin(stepper.closing, closing_points[curve], closing_tangents[curve], starts[curve])
         started = start_curve(stepper, starts[curve], start_tangents[curve])
-        buffer.end_reasons[curve] = (follow_curve(stepper, buffer) if started else End.STALLED).value  # as an integer
+        buffer.end_reasons[curve] = (
+            follow_curve(stepper, buffer) if started else StopReason.STALLED
+        ).value  # as an integer
         buffer.end_rows[curve] = buffer.count
         if not has_room(buffer, 2):  # for the next curve to start, and to take a step
             return curve + 1
@@ -108,7 +110,7 @@ def start_curve(stepper: Stepper, guess: Vector, direction: Vector) -> bool:
 
 
 @kernel
-def follow_curve(stepper: Stepper, buffer: CurveBuffer) -> End:
+def follow_curve(stepper: Stepper, buffer: CurveBuffer) -> StopReason:
     """Step from `stepper.here` to the end of the curve, writing each point and event to the buffer."""
     problem, here, there, length = stepper.problem, stepper.here, stepper.there, 0.0
     while True:
@@ -116,11 +118,11 @@ def follow_curve(stepper: Stepper, buffer: CurveBuffer) -> End:
         add_point(buffer, here.u, here, events.NO_EVENT)
         stepper.closing.points_since += 1  # its first point; a loop needs many
         if loops.has_closed(stepper.closing, here, length):
-            return End.CLOSED
+            return StopReason.CLOSED
         if bounds.is_endless(problem, here):
-            return End.ENDLESS
+            return StopReason.ENDLESS
         if problem.pauses or not has_room(buffer, 1):  # Python resizes the problem or the buffer, and resumes
-            return End.FULL
+            return StopReason.FULL
         if bounds.has_faded(problem, here, stepper.landing):  # positive states have become too small to follow
             return land_on_bound(stepper, here, buffer)
         bounds.look_ahead(problem, here, length, stepper.landing)
@@ -136,12 +138,12 @@ def follow_curve(stepper: Stepper, buffer: CurveBuffer) -> End:
         length_in_new_scales = scaled_distance(here.u, there.u, there.scale)  # for slopes that the next step can use
         had_events = events.note_step(stepper.history, here, length, there, length_in_new_scales)
         if had_events and add_events(buffer, stepper.history, problem.terminal, here, there):
-            return End.TERMINAL
+            return StopReason.TERMINAL
         here, there = there, here
 
 
 @kernel
-def take_step(stepper: Stepper, here: Point, there: Point) -> float:
+def take_step(stepper: Stepper, here: CurvePoint, there: CurvePoint) -> float:
     """Find the next point, `there`, by ever shorter tries. Return the length of the step, or NO_STEP."""
     problem, control, history = stepper.problem, stepper.control, stepper.history
     length = min(
@@ -153,7 +155,7 @@ def take_step(stepper: Stepper, here: Point, there: Point) -> float:
         problem.longest_step(here),
     )
     while True:
-        if try_step(problem, control, here, length, there) != Outcome.ACCEPTED:
+        if try_step(problem, control, here, length, there) != StepOutcome.ACCEPTED:
             length = step_control.halve(control, length)
         elif events.overshot_zero(history, here, length, there):
             length = history.shorter_step
@@ -166,31 +168,33 @@ def take_step(stepper: Stepper, here: Point, there: Point) -> float:
 
 
 @kernel
-def try_step(problem: Problem, control: step_control.StepControl, here: Point, length: float, there: Point) -> Outcome:
+def try_step(
+    problem: Problem, control: step_control.StepControl, here: CurvePoint, length: float, there: CurvePoint
+) -> StepOutcome:
     """Solve F(u) = 0, ⟨t, u − u₀⟩ = length for `there`, from the point u₀ and tangent t of `here`."""
     predict(here, length, there.u)
     copy(here.scale, problem.scale, problem.size)  # the inner product is that of `here` for the whole step
     if not correct(problem, here.tangent, there, MAX_ITERATIONS):
-        return Outcome.DIVERGED
+        return StepOutcome.DIVERGED
     if there.piece != here.piece:
-        return Outcome.CROSSED_KINK
+        return StepOutcome.CROSSED_KINK
     control.error_ratio = step_control.step_error_ratio(control, problem, here, length, there)
     if not control.error_ratio <= 1.0:  # or is NaN
-        return Outcome.TOO_LONG
+        return StepOutcome.TOO_LONG
     if not events.evaluate_tests(problem, there):
-        return Outcome.UNDEFINED
+        return StepOutcome.UNDEFINED
     events.widen_tangent_error(here, length, there)  # or rounding beside a branch point would look like a fold
-    return Outcome.ACCEPTED
+    return StepOutcome.ACCEPTED
 
 
 @kernel
-def step_over_singularity(stepper: Stepper, here: Point, length: float, there: Point) -> float:
+def step_over_singularity(stepper: Stepper, here: CurvePoint, length: float, there: CurvePoint) -> float:
     """No short step works, so a singular point lies just ahead. It may be removable, like sin(x)/x: try longer ones."""
     while there.piece == here.piece:  # a kink is not leapt, but crossed by the tracer
         length = max(step_control.MAX_GROWTH * length, SHORTEST_LEAP)
         if length > min(LONGEST_LEAP, bounds.longest_step(stepper.landing)):
             break
-        if try_step(stepper.problem, stepper.control, here, length, there) == Outcome.ACCEPTED:
+        if try_step(stepper.problem, stepper.control, here, length, there) == StepOutcome.ACCEPTED:
             return length
     return NO_STEP
 
@@ -203,18 +207,18 @@ def is_stuck_beside_bound(stepper: Stepper) -> bool:
 
 
 @kernel
-def end_at_obstacle(stepper: Stepper, here: Point, there: Point, buffer: CurveBuffer) -> End:
+def end_at_obstacle(stepper: Stepper, here: CurvePoint, there: CurvePoint, buffer: CurveBuffer) -> StopReason:
     """No step works. That is to be expected close to a bound, where F is often singular; elsewhere it is the end."""
     landing, at_kink = stepper.landing, there.piece != here.piece  # `there` is the last try
     bound_is_near = landing.distance < (ON_BOUND if at_kink else NEAR_BOUND)
     only_vanishing_is_left = landing.drift < NEAR_BOUND  # on the way to the bound, the other unknowns barely move
     if only_vanishing_is_left and (bound_is_near or (not at_kink and bounds.is_solution(stepper.problem, landing.u))):
         return land_on_bound(stepper, here, buffer)
-    return End.KINK if at_kink else End.STALLED
+    return StopReason.KINK if at_kink else StopReason.STALLED
 
 
 @kernel
-def land_on_bound(stepper: Stepper, here: Point, buffer: CurveBuffer) -> End:
+def land_on_bound(stepper: Stepper, here: CurvePoint, buffer: CurveBuffer) -> StopReason:
     """End the curve at the extrapolated point on the bound ahead.
 
     No step crosses the window's edge, so a test's zero that lies on it is noted here, if the edge was really reached.
@@ -224,4 +228,4 @@ def land_on_bound(stepper: Stepper, here: Point, buffer: CurveBuffer) -> End:
     if on_window_edge and landing.distance < bounds.LANDING:
         event = events.event_on_edge(stepper.history, problem.on_edge, here, landing.distance)
     add_point(buffer, landing.u, here, event)
-    return End.BOUND
+    return StopReason.BOUND

@@ -16,7 +16,7 @@ import numpy as np
 
 from continuation import threads
 from continuation.arclength import membership
-from continuation.arclength.buffer import CurveBuffer, End, Rows
+from continuation.arclength.buffer import CurveBuffer, Rows, StopReason
 from continuation.arclength.corrector import correct_all, estimate_tangent
 from continuation.arclength.events import NO_EVENT
 from continuation.arclength.interpolation import interpolate, interpolate_to
@@ -42,7 +42,7 @@ Onward = tuple[Vector, Vector]  # a point and a tangent from which to go on
 
 
 @dataclass(eq=False)
-class Curve:
+class TracedCurve:
     metric: Metric
     u: Matrix  # a row for each point
     tangents: Matrix
@@ -90,12 +90,12 @@ class Tracer:
     def _stepper(self) -> Stepper:
         return Stepper(self.problem, self.max_step)
 
-    def trace(self, guess: Vector, metric: Metric | None = None) -> Curve | None:
+    def trace(self, guess: Vector, metric: Metric | None = None) -> TracedCurve | None:
         """The whole curve through the solution nearest a guess, or None if no regular curve passes there."""
         found = self.correct_all(np.array([guess], float), metric=metric)
         return self.trace_from(found.u[0], found.tangents[0], metric or self.metric) if found.converged[0] else None
 
-    def trace_from(self, start: Vector, tangent: Vector, metric: Metric) -> Curve | None:
+    def trace_from(self, start: Vector, tangent: Vector, metric: Metric) -> TracedCurve | None:
         """The whole curve through a solution, running the way in which the first parameter rises there."""
         heading = tangent * np.copysign(1.0, tangent[metric.state_count])
         halves = [
@@ -108,13 +108,13 @@ class Tracer:
             return None
         if last_end == "closed":
             ahead.u[-1] = ahead.u[0]
-            return Curve(metric, *ahead, [last_end, last_end])
+            return TracedCurve(metric, *ahead, [last_end, last_end])
         behind, first_end = halves[1]()
         kinks = np.flatnonzero(behind.events[:-1] == KINK)  # turned round, the point beyond each is the one before it
         behind.events[kinks] = NO_EVENT
         behind.events[kinks + 1] = KINK
         behind = behind._replace(tangents=-behind.tangents).picked(slice(None, 0, -1))
-        return Curve(metric, *Rows.joined([behind, ahead]), [first_end, last_end])
+        return TracedCurve(metric, *Rows.joined([behind, ahead]), [first_end, last_end])
 
     def correct_all(
         self, guesses: Matrix, normals: Matrix | None = None, metric: Metric | None = None, with_tests: bool = False
@@ -145,7 +145,7 @@ class Tracer:
         begun = follow_curves(self.stepper(metric), starts, tangents, *closing, buffer)
         return buffer.rows(), buffer.end_rows[:begun], buffer.end_reasons[:begun]
 
-    def lie_on(self, curve: Curve, solutions: Matrix, ranges: IndexTable | None = None) -> Flags:
+    def lie_on(self, curve: TracedCurve, solutions: Matrix, ranges: IndexTable | None = None) -> Flags:
         """Which of these solutions lie on a curve; or each on the part of it in its own range of rows."""
         self._check_shapes(len(solutions), solutions)
         ranges = np.full((len(solutions), 2), (0, len(curve.u))) if ranges is None else ranges
@@ -159,47 +159,57 @@ class Tracer:
 
     def _follow_to_end(self, metric: Metric, start: Vector, heading: Vector) -> tuple[Rows, str]:
         """Follow the curve one way, resuming after each full buffer, each kink, and each turn of an angle."""
-        u, tangent, closing, end = start, heading, (start[None], heading[None]), End.STALLED
+        u, tangent, closing, end = start, heading, (start[None], heading[None]), StopReason.STALLED
         pieces: list[Rows] = []
         budget = MOST_POINTS * max(FINE_STEP / self.max_step, 1.0)
         while True:
             threads.stop_if_abandoned()
             rows, _, ends = self.follow(u[None], tangent[None], closing, self.capacity, metric)
-            pieces.append(rows.picked(slice(int(end == End.FULL), None)))  # its first point ended the last piece
-            budget, end = budget - len(rows.u) - RESUMING_COST, End(ends[0])
+            pieces.append(rows.picked(slice(int(end == StopReason.FULL), None)))  # its first point ended the last piece
+            budget, end = budget - len(rows.u) - RESUMING_COST, StopReason(ends[0])
             if len(rows.u):
                 u, tangent = rows.u[-1].copy(), rows.tangents[-1].copy()
             if budget < 0:
                 return Rows.joined(pieces), "stalled"
-            if end == End.STALLED and len(rows.u) and self._has_kink_ahead(metric, u, tangent):
-                end = End.KINK  # across it the corrector went to and fro, and happened to stop on this side
-            is_blocked = end in (End.KINK, End.STALLED) and len(rows.u) > 0
+            if end == StopReason.STALLED and len(rows.u) and self._has_kink_ahead(metric, u, tangent):
+                end = StopReason.KINK  # across it the corrector went to and fro, and happened to stop on this side
+            is_blocked = end in (StopReason.KINK, StopReason.STALLED) and len(rows.u) > 0
             if is_blocked and _has_come_round(metric, pieces, heading, (u, tangent)):
                 return Rows.joined(pieces), "closed"
-            if is_blocked and (beyond := self._cross_obstacle(metric, u, tangent, end == End.KINK)):
+            if is_blocked and (beyond := self._cross_obstacle(metric, u, tangent, end == StopReason.KINK)):
                 rows.events[-1] = KINK
                 u, tangent = beyond
                 if _has_come_round(metric, pieces, heading, beyond):
                     return Rows.joined([*pieces, pieces[0].picked(slice(1))]), "closed"
-            elif end == End.BOUND and (seam := metric.periodic & ((u == metric.low) | (u == metric.high))).any():
+            elif end == StopReason.BOUND and (seam := metric.periodic & ((u == metric.low) | (u == metric.high))).any():
                 turned = np.where(seam, np.where(u == metric.low, metric.high, metric.low), u)
                 u = np.where(seam, turned, u + (turned - u)[metric.leaders])
-            elif end == End.TERMINAL:
+            elif end == StopReason.TERMINAL:
                 return Rows.joined(pieces), self.problem.terminal_tests[rows.events[-1]]
-            elif end != End.FULL:
+            elif end != StopReason.FULL:
                 return Rows.joined(pieces), self._name_end(end, metric, u, tangent)
 
-    def _name_end(self, end: End, metric: Metric, u: Vector, tangent: Vector) -> str:
-        if end == End.BOUND:
+    def _name_end(self, end: StopReason, metric: Metric, u: Vector, tangent: Vector) -> str:
+        if end == StopReason.BOUND:
             return "window" if ((u == metric.low) | (u == metric.high))[metric.state_count :].any() else "boundary"
         to_edge = np.minimum(u - metric.low, metric.high - u) / np.where(metric.log_range > 0, np.abs(u), metric.spread)
-        if end == End.STALLED and (to_edge[metric.state_count :] < max(self.problem.landing_tolerance, AT_EDGE)).any():
+        if (
+            end == StopReason.STALLED
+            and (to_edge[metric.state_count :] < max(self.problem.landing_tolerance, AT_EDGE)).any()
+        ):
             return "window"  # on which the equations are degenerate, as where a coupling vanishes
-        if end == End.STALLED and ((u < metric.floor) & (metric.low == 0))[: metric.state_count].any():
+        if end == StopReason.STALLED and ((u < metric.floor) & (metric.low == 0))[: metric.state_count].any():
             return "underflow"
-        if end in (End.KINK, End.STALLED) and not all(self.is_defined(u + h * tangent) for h in LOOK_AHEAD):
+        if end in (StopReason.KINK, StopReason.STALLED) and not all(
+            self.is_defined(u + h * tangent) for h in LOOK_AHEAD
+        ):
             return "undefined"
-        return {End.CLOSED: "closed", End.ENDLESS: "unbounded", End.KINK: "kink", End.STALLED: "stalled"}[end]
+        return {
+            StopReason.CLOSED: "closed",
+            StopReason.ENDLESS: "unbounded",
+            StopReason.KINK: "kink",
+            StopReason.STALLED: "stalled",
+        }[end]
 
     def _has_kink_ahead(self, metric: Metric, u: Vector, tangent: Vector) -> bool:
         problem, pieces = self.stepper(metric).problem, set()

@@ -1,1 +1,1 @@
-"""Equilibria in at most one parameter: the search, stability, special points and branch switching."""
+"""Curves of equilibria: tracing them, naming their special points, switching branches, and checks."""

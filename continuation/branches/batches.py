@@ -13,15 +13,15 @@ import numpy as np
 
 from continuation import threads
 from continuation.arclength.buffer import Rows
-from continuation.arclength.covering import END_NAMES, Cover, Fate, cover_seeds
-from continuation.arclength.tracer import Corrected, Curve
-from continuation.branches.dynamics import Dynamics
-from continuation.branches.faces import Face
+from continuation.arclength.covering import END_NAMES, SeedOutcome, SeedTable, cover_seeds
+from continuation.arclength.tracer import Corrected, TracedCurve
 from continuation.branches.paths import ModelTracer, Path
-from continuation.branches.sizes import Sizes
-from continuation.branches.systems.base import Kind
 from continuation.compiled.arrays import Flags, IndexTable, Indices, Matrix
 from continuation.results.windows import Window
+from continuation.systems.base import SystemType
+from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.faces import Face
+from continuation.vector_field.sizes import Sizes
 
 LONGEST = 2048  # points; the curves of an owner that has more may be handed back
 ENOUGH = 1e-6  # a scaled Newton step, after which a point errs by its square, and its tangent by as much as it
@@ -29,7 +29,7 @@ SHARED_CURVES, SHARED_POINTS = 4, 100  # the fewest that are worth a thread
 
 
 @dataclass(eq=False)
-class Bundle(Curve):
+class BatchedCurves(TracedCurve):
     """Curves end to end. `ends` has two entries for each."""
 
     starts: Indices  # each curve's first row, and then the number of rows
@@ -59,18 +59,18 @@ class Bundle(Curve):
         points[:, self.columns] = u[:, : len(self.columns)]
         return points
 
-    def only(self, kept: Flags) -> "Bundle":
+    def only(self, kept: Flags) -> "BatchedCurves":
         """The curves that are flagged."""
         if kept.all():
             return self
         rows = Rows(self.u, self.tangents, self.unstable, self.events).picked(np.flatnonzero(kept[self.curves]))
         ends = [end for end, is_kept in zip(self.ends, kept.repeat(2), strict=True) if is_kept]
         starts = np.append(0, np.diff(self.starts)[kept].cumsum())
-        return Bundle(self.metric, *rows, ends, starts, self.owners[kept], self.settings[kept], self.columns)
+        return BatchedCurves(self.metric, *rows, ends, starts, self.owners[kept], self.settings[kept], self.columns)
 
 
 class Coverage(NamedTuple):
-    bundles: list[Bundle]  # the new curves
+    bundles: list[BatchedCurves]  # the new curves
     left: Matrix  # the seeds that are handed back
     left_owners: Indices
     doubled: Indices  # the owners for which a seed led to a curve that had been traced, and did not seem to hold it
@@ -83,7 +83,7 @@ class Batch:
         self,
         dynamics: Dynamics,
         sizes: Sizes,
-        kind: Kind,
+        kind: SystemType,
         face: Face,
         windows: Sequence[Window],
         max_step: float,
@@ -95,7 +95,7 @@ class Batch:
         self.tracer.enough = ENOUGH if is_rough else self.tracer.enough
         if tests is not None:
             self.tracer.watch(tests)
-        self.bundles: list[Bundle] = []
+        self.bundles: list[BatchedCurves] = []
         self._owners: set[int] = set()
         self._capacity = max(self.tracer.capacity, LONGEST)
 
@@ -131,23 +131,23 @@ class Batch:
         ]
         shares = threads.each(lambda rows: self._cover(seeds[rows], owners[rows], are_guesses), jobs)
         bundle, fates = self._bundle([part for share in shares for part in share], seeds, owners)
-        doubled, is_left = owners[fates == Fate.DOUBLED.value], fates == Fate.LEFT.value
+        doubled, is_left = owners[fates == SeedOutcome.DOUBLED.value], fates == SeedOutcome.LEFT.value
         if has_old and len(bundle.owners):
             is_old = self._are_held(bundle.points(bundle.starts[:-1] + np.diff(bundle.starts) // 3), bundle.owners)
             bundle, doubled = bundle.only(~is_old), np.append(doubled, bundle.owners[is_old])
         new = [self._keep(bundle)] if len(bundle.owners) else []
         return Coverage(new, seeds[is_left], owners[is_left], doubled)
 
-    def adopt(self, path: Path, owner: int) -> Bundle:
+    def adopt(self, path: Path, owner: int) -> BatchedCurves:
         """Take in a curve that was traced alone."""
         points = path.tracer.points(path.u)
         points[[0, -1]], tangents = path.points[[0, -1]], np.zeros(points.shape)  # its ends may have been joined
         tangents[:, path.tracer.columns] = path.tangents[:, : len(path.tracer.columns)]
         rows = self.tracer.unknowns(points), self.tracer.unknowns(tangents), path.unstable, path.events
         place = np.array([0, len(path.u)]), np.array([owner]), path.points[:1].copy(), self.tracer.columns
-        return self._keep(Bundle(self.tracer.metric, *rows, list(path.ends), *place))
+        return self._keep(BatchedCurves(self.tracer.metric, *rows, list(path.ends), *place))
 
-    def _keep(self, bundle: Bundle) -> Bundle:
+    def _keep(self, bundle: BatchedCurves) -> BatchedCurves:
         self.bundles.append(bundle)
         self._owners.update(bundle.owners.tolist())
         return bundle
@@ -164,7 +164,7 @@ class Batch:
     def _cover(self, seeds: Matrix, owners: Indices, are_guesses: bool) -> list["_Part"]:
         """What each call of the kernel gave. Guesses are corrected in place."""
         parts, tracer, capacity = [], self.tracer, self._capacity
-        cover = tracer.dynamics.workspace((Cover, tracer.problem.size), lambda: Cover(tracer.problem, capacity))
+        cover = tracer.dynamics.workspace((SeedTable, tracer.problem.size), lambda: SeedTable(tracer.problem, capacity))
         while len(seeds):
             threads.stop_if_abandoned()
             cover.load(tracer.unknowns(seeds), owners, are_guesses)
@@ -177,7 +177,7 @@ class Batch:
             seeds, owners = seeds[done:], owners[done:]
         return parts
 
-    def _bundle(self, parts: Sequence["_Part"], seeds: Matrix, owners: Indices) -> tuple[Bundle, Indices]:
+    def _bundle(self, parts: Sequence["_Part"], seeds: Matrix, owners: Indices) -> tuple[BatchedCurves, Indices]:
         """The curves of some calls of the kernel, and the fate of each seed."""
         rows, table, fates = parts[0]
         if parts[1:]:
@@ -186,10 +186,12 @@ class Batch:
             rows, fates = Rows.joined([part.rows for part in parts]), np.concatenate([part.fates for part in parts])
         names, traced = END_NAMES | dict(self.tracer.problem.terminal_tests), table[:, 0]
         place = np.concatenate([(0,), table[:, 1]]), owners[traced], seeds[traced], self.tracer.columns
-        return Bundle(self.tracer.metric, *rows, [names[end] for end in table[:, 2:].ravel().tolist()], *place), fates
+        return BatchedCurves(
+            self.tracer.metric, *rows, [names[end] for end in table[:, 2:].ravel().tolist()], *place
+        ), fates
 
 
 class _Part(NamedTuple):
     rows: Rows
-    table: IndexTable  # as in `Cover`
+    table: IndexTable  # as in `SeedTable`
     fates: Indices

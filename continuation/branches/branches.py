@@ -14,24 +14,25 @@ from continuation.arclength.events import JUMP, NO_EVENT
 from continuation.arclength.interpolation import interpolate_steps
 from continuation.arclength.membership import lie_on_rows
 from continuation.arclength.stepper import follow_curves
-from continuation.branches import junctions, kinks, special_points, symmetry
-from continuation.branches.checks import Checks, Doubt
+from continuation.branches import junctions, kinks, special_points
+from continuation.branches.checks import Checks, FailedCheck
 from continuation.branches.curve_set import CurveSet
-from continuation.branches.dynamics import Dynamics
-from continuation.branches.eigenvalues import Eigenvalues
-from continuation.branches.faces import Face, Faces
 from continuation.branches.paths import Path
-from continuation.branches.roots import Guesses, RootFinder, Roots
-from continuation.branches.sizes import Sizes
 from continuation.branches.special_points import SpecialPoint
-from continuation.branches.systems.crossing import CrossingSystem
-from continuation.branches.systems.equilibrium import EquilibriumSystem
-from continuation.branches.systems.invasion import InvasionSystem
 from continuation.compiled.ahead import compile_ahead
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.linalg.eigen import Spectrum
 from continuation.model.codegen import Tie
 from continuation.results.windows import Window, spread_out
+from continuation.roots.finder import Guesses, RootFinder, Roots
+from continuation.systems.crossing import CrossingSystem
+from continuation.systems.equilibrium import EquilibriumSystem
+from continuation.systems.invasion import InvasionSystem
+from continuation.vector_field import symmetry
+from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.eigenvalues import Eigenvalues
+from continuation.vector_field.faces import Face, Faces
+from continuation.vector_field.sizes import Sizes
 
 SLICES = 12
 STARTS = 20  # on each slice and face, in each round
@@ -112,7 +113,7 @@ class Branches:
             self._mend(doubts[:MOST_DOUBTS])
         return [doubt.message for doubt in self.checks().doubts()[:MOST_SHOWN]]
 
-    def _mend(self, doubts: Sequence[Doubt]) -> None:
+    def _mend(self, doubts: Sequence[FailedCheck]) -> None:
         """Trace doubtful and doubled branches again in double-double, and search hard beside each doubt."""
         seeds = [doubt.seeds for doubt in doubts if doubt.seeds is not None]
         for path in dict.fromkeys([*self.curve_set.repeats(), *(doubt.path for doubt in doubts if doubt.path)]):

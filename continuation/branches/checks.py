@@ -6,7 +6,7 @@
     flow          simulations come to rest only on those equilibria
     spectra       where only some eigenvalues were followed, all of them give the same count at the ends
 
-Each yields a `Doubt` for whatever it cannot square with the branches.
+Each yields a `FailedCheck` for whatever it cannot square with the branches.
 """
 
 import itertools
@@ -18,19 +18,19 @@ import numpy as np
 from continuation.arclength.buffer import UNDECIDED
 from continuation.arclength.events import JUMP, NO_EVENT
 from continuation.arclength.tracer import KINK
-from continuation.branches import stability
 from continuation.branches.curve_set import CurveSet
-from continuation.branches.faces import Face
 from continuation.branches.junctions import SAME_FORK, beside_multiple
 from continuation.branches.kinks import turns_back
-from continuation.branches.normal_forms import solve_or_nan
 from continuation.branches.paths import Path
-from continuation.branches.roots import RootFinder
 from continuation.branches.special_points import SpecialPoint
 from continuation.compiled.arrays import Indices, Matrix, Vector
-from continuation.model.names import display
+from continuation.expressions.names import display
+from continuation.normal_forms.coefficients import solve_or_nan
 from continuation.results.records import NAMES
 from continuation.results.windows import GOLDEN
+from continuation.roots import stability
+from continuation.roots.finder import RootFinder
+from continuation.vector_field.faces import Face
 
 NARROWEST_GAP = 1e-6  # of the window; between special points that are nearer, nothing is sampled
 PLACES = (0.02 * GOLDEN, GOLDEN, 1 - 0.02 * GOLDEN)  # in each gap: beside its borders, and inside
@@ -41,7 +41,7 @@ MODES = {"fold": 1, "branch-point": 1, "hopf": 2}  # how many cross at each kind
 REGULAR_ENDS = ("window", "closed", "branch-point")  # at any other, an equilibrium appears or vanishes by itself
 
 
-class Doubt(NamedTuple):
+class FailedCheck(NamedTuple):
     """What is wrong, and what might mend it: a search near a value, branches through seeds, or tracing a path again."""
 
     message: str
@@ -63,10 +63,10 @@ class Checks:
         self._levels = self._window.value(self._gaps[:, :1] + np.diff(self._gaps) * places)  # a row for each gap
         self._crossings = [path.at(self._levels.ravel(), exactly=False) for path in self._paths]
 
-    def doubts(self) -> list[Doubt]:
+    def doubts(self) -> list[FailedCheck]:
         return [*self.bookkeeping(), *self.index(), *self.samples(), *self.flow(), *self.spectra()]
 
-    def bookkeeping(self) -> Iterator[Doubt]:
+    def bookkeeping(self) -> Iterator[FailedCheck]:
         confirmed = set()
         for path in self._paths:
             decided = np.flatnonzero(path.unstable != UNDECIDED)
@@ -86,13 +86,15 @@ class Checks:
                 if abs(changes[k]) > allowed and not np.isin(path.events[rows], (KINK, JUMP)).any():
                     at = path.points[rows[len(rows) // 2]]
                     message = f"Stability changes near {self._describe(at)}, and no special point was found there."
-                    yield Doubt(message, at[self._index], path=path)
+                    yield FailedCheck(message, at[self._index], path=path)
         for special in (p for p in self._specials if p not in confirmed and p.kind != "branch-point"):
             name, at = NAMES.get(special.kind, special.kind), special.point
             owner = next((p for p in self._paths if (p.points == at).all(axis=1).any()), None)
-            yield Doubt(f"No eigenvalue crosses at the {name} at {self._describe(at)}.", at[self._index], path=owner)
+            yield FailedCheck(
+                f"No eigenvalue crosses at the {name} at {self._describe(at)}.", at[self._index], path=owner
+            )
 
-    def index(self) -> Iterator[Doubt]:
+    def index(self) -> Iterator[FailedCheck]:
         """An equilibrium on a face counts only if no absent state can invade it: that makes up for one that leaves.
 
         Hofbauer, An index theorem for dissipative semiflows, Rocky Mountain Journal of Mathematics 20 (1990).
@@ -106,9 +108,9 @@ class Checks:
             low, high = self._gaps[k, 1], self._gaps[k + 1, 0]
             if not ((self._breaks > low - NARROWEST_GAP) & (self._breaks < high + NARROWEST_GAP)).any():
                 value = float(self._window.value(low))
-                yield Doubt(f"A branch is missing on one side of {self._place(value)}.", value)
+                yield FailedCheck(f"A branch is missing on one side of {self._place(value)}.", value)
 
-    def samples(self) -> Iterator[Doubt]:
+    def samples(self) -> Iterator[FailedCheck]:
         levels, (listed, unstable) = self._levels.ravel(), self._listed()
         rows, ours = np.nonzero(listed[:, [self._index]] == levels)
         found = self._finder.search(self._finder.places(levels), STARTS, (listed[rows], ours), strict=False)
@@ -120,16 +122,16 @@ class Checks:
                 f"At {self._place(levels[k])} the branches have {_tally(unstable[rows][ours == k], ' equilibria')}, "
                 f"but solving afresh gives {_tally(verdicts[places == k])}."
             )
-            yield Doubt(message, levels[k], roots[places == k])
+            yield FailedCheck(message, levels[k], roots[places == k])
 
-    def flow(self) -> Iterator[Doubt]:
+    def flow(self) -> Iterator[FailedCheck]:
         middles, listed = self._levels[:MOST_GAPS, self._levels.shape[1] // 2], self._listed()[0]
         ends = self._curve_set.traceable(self._finder.simulate(self._finder.places(middles), RUNS).points)
         for end in self._curve_set.uncovered(ends[~self._curve_set.are_near(ends, listed, SAME_FORK)]):
             message = f"A simulation comes to rest at {self._describe(end)}, which is on no branch."
-            yield Doubt(message, end[self._index], end[None])
+            yield FailedCheck(message, end[self._index], end[None])
 
-    def spectra(self) -> Iterator[Doubt]:
+    def spectra(self) -> Iterator[FailedCheck]:
         """Along a large model's branch each full spectrum checks the stretch before it. This checks the last."""
         for path in self._paths if self._dynamics.is_sparse else ():
             decided = np.flatnonzero(path.unstable != UNDECIDED)
@@ -137,7 +139,7 @@ class Checks:
             counts = stability.unstable_counts(self._dynamics, path.points[rows])
             for at in path.points[rows[(counts != UNDECIDED) & (counts != path.unstable[rows])]]:
                 message = f"An eigenvalue that was not followed has crossed the axis before {self._describe(at)}."
-                yield Doubt(message, at[self._index], path=path)
+                yield FailedCheck(message, at[self._index], path=path)
 
     def _listed(self) -> tuple[Matrix, Indices]:
         """The equilibria at the sampled values, and their numbers of unstable modes."""

@@ -7,17 +7,17 @@ import numpy as np
 
 from continuation import threads
 from continuation.arclength.bounds import OVERFLOWING
-from continuation.branches.dynamics import Dynamics
-from continuation.branches.faces import Face
+from continuation.branches.multiple import simple_kind
 from continuation.branches.paths import ModelTracer, Path
-from continuation.branches.sizes import CROSSING_FLOOR, Sizes, metric_for
 from continuation.branches.special_points import SpecialPoint
-from continuation.branches.systems.base import Kind
-from continuation.branches.systems.crossing import CrossingSystem
-from continuation.branches.systems.fold import FoldSystem
-from continuation.branches.systems.multiple import simple_kind
 from continuation.compiled.arrays import Flags, Matrix, Vector
 from continuation.results.windows import Window
+from continuation.systems.base import SystemType
+from continuation.systems.crossing import CrossingSystem
+from continuation.systems.fold import FoldSystem
+from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.faces import Face
+from continuation.vector_field.sizes import CROSSING_FLOOR, Sizes, metric_for
 
 MOST_CURVES = 4096
 LONGEST_LANDING = 1e-5  # scaled
@@ -34,13 +34,13 @@ class CurveSet:
         self.paths: list[Path] = []
         self.keeps_ties = False  # which is needed once a multiple point has been met
         self._stalls, self._ready = 0, dict[tuple[ModelTracer, bytes], Path | None]()
-        self._untraced: list[tuple[Kind, Face, Vector]] = []
-        self._tracers: dict[tuple[Kind, Face, bool], ModelTracer] = {}
+        self._untraced: list[tuple[SystemType, Face, Vector]] = []
+        self._tracers: dict[tuple[SystemType, Face, bool], ModelTracer] = {}
         self._columns = [*range(dynamics.n), *dynamics.indices(windows)]
         self._metric = metric_for(dynamics, sizes, tuple(range(dynamics.n)), windows)
         self._metric.floor[: dynamics.n] = CROSSING_FLOOR * sizes.typical
 
-    def tracer(self, kind: Kind, face: Face, swapped: bool = False) -> ModelTracer:
+    def tracer(self, kind: SystemType, face: Face, swapped: bool = False) -> ModelTracer:
         if (kind, face, swapped) not in self._tracers:
             windows = self.windows[::-1] if swapped else self.windows
             self._tracers[kind, face, swapped] = ModelTracer(
@@ -49,14 +49,14 @@ class CurveSet:
         self._tracers[kind, face, swapped].keeps_ties = self.keeps_ties
         return self._tracers[kind, face, swapped]
 
-    def trace_ahead(self, kind: Kind, groups: Mapping[Face, Matrix]) -> None:
+    def trace_ahead(self, kind: SystemType, groups: Mapping[Face, Matrix]) -> None:
         """Trace the first curve on each face side by side, if they are long, for `cover` to find them ready."""
         firsts = [(self.tracer(kind, face), seeds[0]) for face, seeds in groups.items()]
         firsts = [(tracer, seed) for tracer, seed in firsts if tracer.uses_threads and not self.paths]
         paths = threads.each(lambda first: first[0].path_through(first[1]), firsts[::-1])[::-1]
         self._ready = {(tracer, seed.tobytes()): path for (tracer, seed), path in zip(firsts, paths, strict=True)}
 
-    def cover(self, kind: Kind, face: Face, seeds: Matrix, are_sure: bool = True) -> Iterator[Path]:
+    def cover(self, kind: SystemType, face: Face, seeds: Matrix, are_sure: bool = True) -> Iterator[Path]:
         """Trace and yield the curves through those seeds that lie on none so far. A sure seed must give one."""
         seeds = self._uncovered(kind, face, self.traceable(seeds))
         while len(seeds) and len(self.paths) < MOST_CURVES and self._stalls < MOST_STALLS:
@@ -136,7 +136,7 @@ class CurveSet:
             if vanishing.any() and not self.dynamics.rates(end)[vanishing].any():
                 path.points[-k], path.ends[k] = end, "boundary"
 
-    def _uncovered(self, kind: Kind, face: Face, seeds: Matrix) -> Matrix:
+    def _uncovered(self, kind: SystemType, face: Face, seeds: Matrix) -> Matrix:
         for path in self.paths:
             if len(seeds) and (path.tracer.kind, path.tracer.face) == (kind, face):
                 seeds = seeds[~self._holds(path, seeds)]

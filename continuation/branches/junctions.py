@@ -5,13 +5,14 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from continuation.arclength.buffer import UNDECIDED
-from continuation.branches import special_points, stability
+from continuation.branches import special_points
 from continuation.branches.curve_set import CurveSet
-from continuation.branches.faces import Faces
 from continuation.branches.paths import Path
 from continuation.branches.special_points import SpecialPoint
-from continuation.branches.systems.invasion import InvasionSystem
 from continuation.compiled.arrays import Flags, Matrix, Vector
+from continuation.roots import stability
+from continuation.systems.invasion import InvasionSystem
+from continuation.vector_field.faces import Faces
 
 SAME_POINT = 1e-8  # scaled
 SAME_JUNCTION = 1e-4  # scaled: an end or a crossing this near a branch point on a face is that point

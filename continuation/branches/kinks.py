@@ -7,10 +7,10 @@ from continuation.arclength.events import JUMP
 from continuation.arclength.tracer import KINK, KINK_GAP
 from continuation.branches.paths import SWITCHED_OFF, ModelTracer, Path
 from continuation.branches.special_points import SpecialPoint
-from continuation.branches.systems.base import Test
-from continuation.branches.systems.kink import AT_KINK, Kink
 from continuation.compiled.arrays import Vector
 from continuation.errors import InputError
+from continuation.systems.base import Test
+from continuation.systems.kink import AT_KINK, Kink
 
 ZERO = 1e-9  # scaled: a smaller state is rounding, as x is on the kink of |x|
 PLACING_ERROR = 1e-5  # scaled; the stepper stops far nearer to a kink than this

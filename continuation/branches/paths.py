@@ -14,16 +14,16 @@ from continuation.arclength.interpolation import spanned
 from continuation.arclength.metric import Metric
 from continuation.arclength.newton import CONVERGED
 from continuation.arclength.stepper import Stepper
-from continuation.arclength.tracer import CAPACITY, Curve, Tracer
-from continuation.branches import symmetry
-from continuation.branches.dynamics import Dynamics
-from continuation.branches.faces import Face
-from continuation.branches.sizes import CROSSING_FLOOR, ROUNDING_SIZE, Sizes, metric_for
-from continuation.branches.systems.base import DefiningSystem, Kind
-from continuation.branches.systems.equilibrium import EquilibriumSystem
+from continuation.arclength.tracer import CAPACITY, TracedCurve, Tracer
 from continuation.compiled.arrays import Flags, Indices, Matrix, Vector
 from continuation.model.codegen import Tie
 from continuation.results.windows import Window
+from continuation.systems.base import DefiningSystem, SystemType
+from continuation.systems.equilibrium import EquilibriumSystem
+from continuation.vector_field import symmetry
+from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.faces import Face
+from continuation.vector_field.sizes import CROSSING_FLOOR, ROUNDING_SIZE, Sizes, metric_for
 
 WORK_AT_A_TIME = 2e8  # points times states cubed in one kernel call, so that Ctrl-C is heard
 FINE = 2e-3  # with a shorter `max_step`, a curve is long enough to be worth a thread
@@ -34,7 +34,7 @@ LEAST_CAPACITY = 64  # points; with fewer, the short first steps of each call wo
 
 
 @dataclass(eq=False)
-class Path(Curve):
+class Path(TracedCurve):
     """A curve of a defining system."""
 
     tracer: "ModelTracer"
@@ -74,7 +74,7 @@ class ModelTracer(Tracer):
     """Any number of threads may use it, as each has its own workspace."""
 
     def __init__(
-        self, dynamics: Dynamics, sizes: Sizes, kind: Kind, face: Face, windows: Sequence[Window], max_step: float
+        self, dynamics: Dynamics, sizes: Sizes, kind: SystemType, face: Face, windows: Sequence[Window], max_step: float
     ) -> None:
         self.dynamics, self.sizes, self.kind, self.face, self.windows = dynamics, sizes, kind, face, windows
         self.columns = [*face, *dynamics.indices(windows)]  # the variable that each unknown is
@@ -125,7 +125,7 @@ class ModelTracer(Tracer):
         def build() -> Stepper:
             kind = self.kind
             if kind is EquilibriumSystem and self.dynamics.is_sparse:
-                from continuation.branches.systems.large_equilibrium import LargeEquilibriumSystem  # a slow import
+                from continuation.systems.large_equilibrium import LargeEquilibriumSystem  # a slow import
 
                 kind = LargeEquilibriumSystem
             return Stepper(kind(self.dynamics, self.sizes, self.face, self.windows), 0.0)

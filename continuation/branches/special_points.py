@@ -7,19 +7,20 @@ import numpy as np
 
 from continuation.arclength.buffer import UNDECIDED
 from continuation.arclength.events import JUMP
-from continuation.branches import normal_forms, stability
-from continuation.branches.dynamics import Dynamics
-from continuation.branches.faces import Face
-from continuation.branches.normal_forms import Complex
 from continuation.branches.paths import ModelTracer, Path
-from continuation.branches.systems.base import Kind, Test
-from continuation.branches.systems.crossing import CrossingSystem
-from continuation.branches.systems.fold import FoldSystem
-from continuation.branches.systems.hopf import HopfSystem
-from continuation.branches.systems.invasion import InvasionSystem
-from continuation.branches.systems.kink import AT_KINK
 from continuation.compiled.arrays import Matrix, Vector
+from continuation.normal_forms import coefficients
+from continuation.normal_forms.coefficients import Complex
 from continuation.results.windows import Window
+from continuation.roots import stability
+from continuation.systems.base import SystemType, Test
+from continuation.systems.crossing import CrossingSystem
+from continuation.systems.fold import FoldSystem
+from continuation.systems.hopf import HopfSystem
+from continuation.systems.invasion import InvasionSystem
+from continuation.systems.kink import AT_KINK
+from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.faces import Face
 
 MULTIPLE = "multiple"  # the type of a point at which several eigenvalues, or pairs, cross together
 CROSSING_ERROR = 1e-4  # scaled; a crossing that moves further is degenerate, and stays where the stepper put it
@@ -39,7 +40,7 @@ class SpecialPoint:
     kind: str
     point: Vector
     face: Face
-    system: Kind | None = None
+    system: SystemType | None = None
     details: dict[str, Any] = field(default_factory=dict)
     branch_directions: Matrix | None = None  # the directions, as points, in which other branches leave
     is_rough: bool = False  # whether it is a crossing that its own equations could not place
@@ -68,13 +69,13 @@ def on_branch(path: Path, row: int) -> SpecialPoint | None:
         return SpecialPoint("branch-point", _interpolated_zero(path, row), face, details={"type": MULTIPLE})
     if test == Test.DETERMINANT:
         point, is_exact = _exact_crossing(path, row)
-        tangents = normal_forms.crossing_tangents(dynamics, point, tracer.columns, path.metric.scale_at(path.u[row]))
+        tangents = coefficients.crossing_tangents(dynamics, point, tracer.columns, path.metric.scale_at(path.u[row]))
         branch_directions = np.zeros((len(tangents), len(point)))
         branch_directions[:, tracer.columns] = tangents
         return SpecialPoint("branch-point", point, face, CrossingSystem, {}, branch_directions, not is_exact)
     if test == Test.ZERO:
         branch_directions = np.zeros((1, len(point)))
-        branch_directions[0, : dynamics.n] = normal_forms.invasion_vectors(
+        branch_directions[0, : dynamics.n] = coefficients.invasion_vectors(
             dynamics, point, face, tracer.sizes.local(point)
         )[0]
         return SpecialPoint("branch-point", point, face, InvasionSystem, branch_directions=branch_directions)
@@ -144,23 +145,23 @@ def branch_point_type(dynamics: Dynamics, special: SpecialPoint, units: Vector) 
     if not np.isfinite(dynamics.jacobian(special.point)[:, : dynamics.n]).all():
         return {"type": "degenerate", "direction": None}
     if special.system is InvasionSystem:
-        right, left = normal_forms.invasion_vectors(dynamics, special.point, special.face, units)
+        right, left = coefficients.invasion_vectors(dynamics, special.point, special.face, units)
     else:
         right, left = np.zeros((2, dynamics.n))
         face = list(special.face)
-        right[face], left[face] = normal_forms.null_vectors(
+        right[face], left[face] = coefficients.null_vectors(
             dynamics.jacobian(special.point)[np.ix_(face, face)], units[face]
         )
         left /= left @ right or 1.0
-    a = normal_forms.quadratic(
+    a = coefficients.quadratic(
         dynamics, special.point, right, left, special.face if special.system is InvasionSystem else ()
     )
     if not dynamics.code.is_rational and (sign := _kinked_cubic(dynamics, special.point, right, left, units)):
         return {"type": "pitchfork", "direction": direction(sign)}
     if special.system is not InvasionSystem or not a.sign():
-        c = normal_forms.cubic(dynamics, special.point, right, left, units)
-        if not normal_forms.Coefficient(a.value, a.size + c.size).sign(1e-8):
-            sign = normal_forms.Coefficient(c.value, a.size + c.size).sign()
+        c = coefficients.cubic(dynamics, special.point, right, left, units)
+        if not coefficients.Coefficient(a.value, a.size + c.size).sign(1e-8):
+            sign = coefficients.Coefficient(c.value, a.size + c.size).sign()
             return {"type": "pitchfork" if sign else "degenerate", "direction": direction(sign)}
     # Where the new branch may run both ways, it is forward on one side and backward on the other.
     invaders = np.delete(right, special.face)
@@ -173,7 +174,7 @@ def _kinked_cubic(dynamics: Dynamics, point: Vector, right: Vector, left: Vector
     if (dynamics.low[right != 0] == point[: dynamics.n][right != 0]).any():
         return 0
     step = np.pad(right / np.abs(right / units).max(), (0, len(point) - dynamics.n))
-    near, far, behind = (normal_forms.quadratic(dynamics, point + h * step, right, left) for h in BESIDE_KINK)
+    near, far, behind = (coefficients.quadratic(dynamics, point + h * step, right, left) for h in BESIDE_KINK)
     return near.sign() if np.allclose([far.value, -behind.value], near.value, rtol=VANISHED, atol=0) else 0
 
 
@@ -185,10 +186,10 @@ def hopf_type(dynamics: Dynamics, special: SpecialPoint, units: Vector, window: 
     """Where all of the coefficient's terms vanish with the damping, its sign is that of the point's own error."""
     if len(frequencies_at(dynamics, special.point)) > 1:
         return {"type": MULTIPLE, "lyapunov": None}
-    first, index = normal_forms.lyapunov(dynamics, special.point, units), dynamics.field.index[window.name]
+    first, index = coefficients.lyapunov(dynamics, special.point, units), dynamics.field.index[window.name]
     beside = np.tile(special.point, (2, 1))
     beside[:, index] = window.value(window.fraction(special.point[index]) + np.array([-EVENT_ERROR, EVENT_ERROR]))
     is_exact = len(frequencies_at(dynamics, special.point, EXACTLY_ON_AXIS))
-    is_sure = is_exact or all(normal_forms.lyapunov(dynamics, at, units).sign() == first.sign() for at in beside)
+    is_sure = is_exact or all(coefficients.lyapunov(dynamics, at, units).sign() == first.sign() for at in beside)
     kind = {-1: "supercritical", 0: "degenerate", 1: "subcritical"}[first.sign() * bool(is_sure)]
     return {"type": kind, "lyapunov": first.value if np.isfinite(first.value) else None}

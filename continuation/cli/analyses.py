@@ -153,7 +153,7 @@ def report(
     as_json: o.Json = False,
 ) -> None:
     """Write every analysis to one HTML file, by default in MODEL-report."""
-    from continuation.views.report import FORMATS, write_report
+    from continuation.views.reporting.report import FORMATS, write_report
 
     loaded = o.read_model(model, settings, at, infected, transmission)
     result, pages = write_report(loaded, o.read_vary(vary), out, formats or FORMATS, latex)

@@ -31,7 +31,7 @@ def models(as_json: o.Json = False) -> None:
 @app.command()
 def new(file: Annotated[Path, typer.Argument(metavar="[FILE]")] = Path("model.toml"), force: Force = False) -> None:
     """Write a commented model file to start from."""
-    starter = resources.files("continuation.model").joinpath("starter.toml").read_text(encoding="utf-8")
+    starter = resources.files("continuation.readers").joinpath("starter.toml").read_text(encoding="utf-8")
     print(f"Wrote {plain(write_atomically(_free(file, force), starter))}")
 
 
@@ -55,7 +55,7 @@ def convert(
     as_json: o.Json = False,
 ) -> None:
     """Write an XPPAUT or SBML model as a model file."""
-    from continuation.model.reader import as_epidemic
+    from continuation.readers.reader import as_epidemic
 
     loaded = o.read_model(model, settings, None, None, None)
     terms = {name: term for pair in o.read_settings(gains, "--new-infections") for name, term in pair.items()}

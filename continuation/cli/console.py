@@ -4,7 +4,7 @@ import codecs
 import io
 import sys
 
-from continuation.model.names import canonical
+from continuation.expressions.names import canonical
 
 _SIGNS = {"−": "-", "–": "-", "—": "-", "≤": "<=", "≥": ">=", "×": "x", "·": "*", "±": "+/-", "∞": "inf", "→": "->"}
 _SIGNS |= {"≈": "~", "≠": "!=", "²": "^2", "³": "^3", "√": "sqrt", "…": "...", "’": "'", "“": '"', "”": '"'}

@@ -57,7 +57,7 @@ def read_model(
     infected: Sequence[str] | None,
     transmission: str | None,
 ) -> "Model":
-    from continuation.model.reader import load
+    from continuation.readers.reader import load
 
     model = load(name, infected=infected or (), transmission=transmission)
     for value in read_settings(settings, "--set"):

@@ -36,14 +36,14 @@ _called_back: "weakref.WeakValueDictionary[int, Record]" = weakref.WeakValueDict
 _failure = threading.local()
 
 
-class Field:
+class RecordField:
     """A field's type, and the position of its first word."""
 
     def __init__(self, name: str, kind: Any, offset: int) -> None:
         self.name, self.kind, self.offset = name, kind, offset
 
 
-class _Number(Field):
+class _Number(RecordField):
     def __get__(self, record: Any, owner: type) -> Any:
         if record is None:
             return self
@@ -60,7 +60,7 @@ class _Number(Field):
             record._words[self.offset] = bool(value) if self.kind is bool else operator.index(value)
 
 
-class _Array(Field):
+class _Array(RecordField):
     def __set__(self, record: Any, array: Any) -> None:
         address, words, offset = self.kind.address(array, self.name), record._words, self.offset
         record.__dict__[self.name], words[offset], words[offset + 1] = array, address, len(array)
@@ -73,7 +73,7 @@ class _Array(Field):
             return self if record is None else interpreted.guarded(record.__dict__[self.name])
 
 
-class _Nested(Field):
+class _Nested(RecordField):
     def __set__(self, record: Any, other: Any) -> None:
         record._words[self.offset] = address_of(other, self.kind, self.name)
         record.__dict__[self.name] = other
@@ -152,7 +152,7 @@ def with_callbacks(kernel: Callable[..., Any], arguments: list[Any]) -> Any:
 
 
 class Record(ABC):  # noqa: B024
-    layout: ClassVar[dict[str, Field]] = {}
+    layout: ClassVar[dict[str, RecordField]] = {}
     _size: ClassVar[int] = 0
     _has_callbacks: ClassVar[bool] = False
 
@@ -168,9 +168,9 @@ class Record(ABC):  # noqa: B024
                 cls._has_callbacks |= isinstance(member, Callback)
 
     @classmethod
-    def _append(cls, name: str, kind: Any) -> Field:
+    def _append(cls, name: str, kind: Any) -> RecordField:
         if isinstance(kind, Method):
-            field = Field(name, kind, cls._size)
+            field = RecordField(name, kind, cls._size)
         elif isinstance(kind, ArrayKind):
             field = _Array(name, kind, cls._size)
         elif kind in (int, float, bool):

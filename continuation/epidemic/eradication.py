@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.branches.branches import Branches
-from continuation.branches.dynamics import Dynamics
-from continuation.branches.faces import Faces
 from continuation.compiled.arrays import Vector
 from continuation.epidemic.numbers import SAME_NUMBER, Numbers
 from continuation.epidemic.onsets import SCAN, solve_for_threshold, transmission_window
 from continuation.epidemic.threshold import Threshold
-from continuation.model.names import display
+from continuation.expressions.names import display
 from continuation.results.records import number_name
 from continuation.results.windows import MAX_STEP, Window
+from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.faces import Faces
 
 BELOW, ABOVE = 1e-6, 1.5  # the window of transmission, in its value at R0 = 1
 

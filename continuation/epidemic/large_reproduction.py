@@ -4,11 +4,11 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
-from continuation.branches.dynamics import Dynamics
 from continuation.compiled.records import callback, method
 from continuation.epidemic.reproduction import LONGEST_INFECTION, NextGeneration, evaluate_gains
 from continuation.linalg.rightmost import Rightmost
-from continuation.linalg.sparse import Decomposition, Pattern
+from continuation.linalg.sparse import Decomposition, SparsityPattern
+from continuation.vector_field.dynamics import Dynamics
 
 SETTLED = 1e-12  # relative, in R0
 POWER_STEPS = 6  # from the last row's eigenvector; if they are not enough, Arnoldi's method takes over
@@ -37,7 +37,7 @@ class LargeNextGeneration(NextGeneration):
         )
         inside = (np.minimum(rows, columns) >= m) & (columns < dynamics.n)
         rows, columns = np.hstack([(rows[inside] - m, columns[inside] - m), self._gain_places])
-        self._losses = Pattern(self._count, rows, columns)
+        self._losses = SparsityPattern(self._count, rows, columns)
         self._gain_entries = self._losses.positions(*self._gain_places)
         self._vector = np.ones(self._count)
 

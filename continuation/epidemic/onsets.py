@@ -7,18 +7,18 @@ from scipy.optimize.elementwise import find_root
 
 from continuation.branches import special_points
 from continuation.branches.curve_set import CurveSet
-from continuation.branches.dynamics import Dynamics
-from continuation.branches.faces import Faces
 from continuation.branches.paths import Path
-from continuation.branches.sizes import Sizes
 from continuation.branches.special_points import SpecialPoint
-from continuation.branches.systems.base import Test
-from continuation.branches.systems.invasion import InvasionSystem
 from continuation.compiled.arrays import TINY, Indices, Matrix, Vector
 from continuation.epidemic.threshold import Threshold
-from continuation.maps.curves import invasion_coefficient, is_onset
-from continuation.maps.survey import MARGIN
+from continuation.planes.curves import invasion_coefficient, is_onset
 from continuation.results.windows import Window, spread_out
+from continuation.survey.survey import MARGIN
+from continuation.systems.base import Test
+from continuation.systems.invasion import InvasionSystem
+from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.faces import Faces
+from continuation.vector_field.sizes import Sizes
 
 DECADES = 12  # transmission may move by so many powers of ten, either way
 SCAN = 4 * DECADES + 1  # its values at which R0 is compared with 1: one in each half decade

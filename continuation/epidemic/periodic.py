@@ -10,10 +10,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import brentq
 
-from continuation.branches.dynamics import Dynamics
+from continuation.collocation.mesh import DEGREE, DERIVATIVES, GAUSS_POINTS, GAUSS_WEIGHTS, VALUES
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.epidemic.strains import gains_at, spectral_radius
-from continuation.orbits.mesh import DEGREE, DERIVATIVES, GAUSS_POINTS, GAUSS_WEIGHTS, VALUES
+from continuation.vector_field.dynamics import Dynamics
 
 FEWEST_PARTS, MOST_INTERVALS = 2, 8000  # of each interval of the orbit's mesh; and in all
 MOST_DOUBLINGS = 60  # of the bracket around the averaged number

@@ -10,10 +10,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from continuation.arclength.metric import Metric
-from continuation.branches.dynamics import Dynamics
-from continuation.branches.eigenvalues import block_eigenvalues
-from continuation.branches.faces import Face
-from continuation.branches.search import RootSearch, find_root, search_for
 from continuation.compiled.arrays import Indices, Matrix, Vector
 from continuation.compiled.decorators import entry, kernel
 from continuation.compiled.lowering import call_routine
@@ -21,6 +17,10 @@ from continuation.compiled.records import Record, method
 from continuation.linalg import lu
 from continuation.linalg.eigen import Spectrum
 from continuation.linalg.vectors import clear, copy
+from continuation.roots.search import RootSearch, find_root, search_for
+from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.eigenvalues import block_eigenvalues
+from continuation.vector_field.faces import Face
 
 MAX_ITERATIONS = 16  # from the last row's state; if it takes more, a fresh search is safer
 NEGATIVE = -1e-12  # of a state's size: below it, that is no rounding error

@@ -1,7 +1,7 @@
 """R0, the folds, the onsets and what is stable, for each of many sets of parameter values.
 
-`analyse` gives one sample the whole search and audit. A `Batch` is a hundred times quicker: it searches each sample at
-its own value and at the window's edges, and traces what it finds. It hands back any sample that is not plain.
+`analyse` gives one sample the whole search and audit. A `SampleBatch` is a hundred times quicker: it searches each
+sample at its own value and at the window's edges, and traces what it finds. It hands back any sample that needs more.
 """
 
 import bisect
@@ -14,19 +14,19 @@ import numpy as np
 from continuation.arclength.events import JUMP
 from continuation.branches import batches
 from continuation.branches.branches import MARGIN, Branches
-from continuation.branches.dynamics import Dynamics
-from continuation.branches.faces import Face, Faces
-from continuation.branches.roots import RootFinder
-from continuation.branches.sizes import Sizes
-from continuation.branches.systems.base import Kind, Test
-from continuation.branches.systems.equilibrium import EquilibriumSystem
-from continuation.branches.systems.invasion import InvasionSystem
 from continuation.compiled.arrays import Indices, Matrix
 from continuation.epidemic.onsets import Onsets, moved_transmission, solve_for_threshold, transmission_window
 from continuation.epidemic.threshold import Threshold
 from continuation.errors import ContinuationError
-from continuation.maps.waypoints import label_for, label_of
 from continuation.results.windows import Window, spread_out
+from continuation.roots.finder import RootFinder
+from continuation.survey.waypoints import label_for, label_of
+from continuation.systems.base import SystemType, Test
+from continuation.systems.equilibrium import EquilibriumSystem
+from continuation.systems.invasion import InvasionSystem
+from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.faces import Face, Faces
+from continuation.vector_field.sizes import Sizes
 
 STEP = 0.25  # nobody draws these curves, and the tests shorten steps where it matters
 STARTS = (4, 16)  # at each of three values on each face; then again, for the samples that had no root on that face
@@ -35,7 +35,7 @@ SCAN = 5  # values of transmission at which R0 is compared with 1; a plain sampl
 
 
 @dataclass
-class Findings:
+class SampleThresholds:
     R0: float = math.nan
     folds: list[float] = field(default_factory=list)
     onsets: list[float] = field(default_factory=list)
@@ -43,13 +43,13 @@ class Findings:
     stable: int = 0
     failure: str = ""
 
-    def agrees(self, other: "Findings") -> bool:
+    def agrees(self, other: "SampleThresholds") -> bool:
         ours, theirs = ([item.R0, *item.folds, *item.onsets] for item in (self, other))
         kinds = {(len(item.folds), len(item.onsets), item.region, item.stable) for item in (self, other)}
         return len(kinds) == 1 and np.allclose(ours, theirs, rtol=1e-6, atol=0, equal_nan=True)
 
 
-def analyse(dynamics: Dynamics, window: Window) -> Findings:
+def analyse(dynamics: Dynamics, window: Window) -> SampleThresholds:
     try:
         faces, branches = Faces(dynamics, []), Branches(dynamics, window, STEP)
         finder = RootFinder(dynamics, faces, hints=branches.roots)
@@ -57,10 +57,10 @@ def analyse(dynamics: Dynamics, window: Window) -> Findings:
         transmission = moved_transmission(dynamics, window)
         onsets = Onsets(dynamics, window, transmission, STEP) if transmission else None
     except ContinuationError as error:
-        return Findings(failure=str(error).removeprefix(dynamics.model.name).lstrip(",: "))
+        return SampleThresholds(failure=str(error).removeprefix(dynamics.model.name).lstrip(",: "))
     if problems := [*branches.problems, *finder.problems, *(onsets.problems if onsets else [])]:
-        return Findings(failure=problems[0])
-    return Findings(
+        return SampleThresholds(failure=problems[0])
+    return SampleThresholds(
         float(Threshold(dynamics, faces, []).along(dynamics.point[None])[0]),
         [float(point.point[branches.index]) for point in branches.folds()],
         [float(onset.point[branches.index]) for onset in onsets.found] if onsets else [],
@@ -69,13 +69,13 @@ def analyse(dynamics: Dynamics, window: Window) -> Findings:
     )
 
 
-class Batch:
+class SampleBatch:
     """The `findings` for points that differ in the parameters `names`. Those flagged `irregular` are not to be used."""
 
     def __init__(self, dynamics: Dynamics, window: Window, names: Sequence[str], points: Matrix) -> None:
         self._dynamics, self._window, self._points = dynamics, window, points
         self._index = dynamics.indices([window])[0]
-        self.findings, self.irregular = [Findings() for _ in points], np.zeros(len(points), bool)
+        self.findings, self.irregular = [SampleThresholds() for _ in points], np.zeros(len(points), bool)
         columns = {name: points[:, dynamics.field.index[name]] for name in (*names, window.name)}
         *held, own = (
             Window(name, columns[name].min(), columns[name].max())
@@ -151,15 +151,15 @@ class Batch:
             item.region, item.stable = label_for(dynamics, number, ill), number
 
     def _cover(
-        self, sizes: Sizes, kind: Kind, face: Face, windows: Sequence[Window], seeds: Matrix, owners: Indices
-    ) -> list[batches.Bundle]:
+        self, sizes: Sizes, kind: SystemType, face: Face, windows: Sequence[Window], seeds: Matrix, owners: Indices
+    ) -> list[batches.BatchedCurves]:
         wanted = ~self.irregular[owners]
         batch = batches.Batch(self._dynamics, sizes, kind, face, windows, STEP)
         bundles, _, left, doubled = batch.cover(seeds[wanted], owners[wanted])
         self.irregular[left] = self.irregular[doubled] = True
         return bundles
 
-    def _passing(self, batch: batches.Bundle) -> Indices:
+    def _passing(self, batch: batches.BatchedCurves) -> Indices:
         """The steps that pass their sample's own value."""
         along, own = batch.u[:, -1], self._points[batch.owners[batch.curves], self._index]
         below, steps = np.where(own == self._wide.low, along <= own, along < own), batch.steps

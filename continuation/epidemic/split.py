@@ -11,21 +11,21 @@ from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from continuation.branches.dynamics import Dynamics
-from continuation.branches.faces import Faces
-from continuation.branches.roots import RootFinder
 from continuation.compiled.arrays import Flags, Matrix, Vector
 from continuation.epidemic.strains import Strains, gains_at, slopes_of, spectral_radius
 from continuation.epidemic.threshold import Threshold
 from continuation.errors import InputError, ModelWarning
+from continuation.expressions.names import listed
+from continuation.expressions.terms import Term, expanded, node_of, text_of
 from continuation.model.contacts import likely_infected
 from continuation.model.field import Field
 from continuation.model.flows import Split
 from continuation.model.model import Model, field_of
-from continuation.model.names import listed
 from continuation.model.sections import Epidemic
-from continuation.model.terms import Term, expanded, node_of, text_of
 from continuation.results.windows import GOLDEN, Window
+from continuation.roots.finder import RootFinder
+from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.faces import Faces
 
 SAME = 1e-9  # relative, for two slopes or two values of R0
 MOST_PIECES = 12  # in one entry of the Jacobian, whose subsets are tried; with more, only each one and all of them

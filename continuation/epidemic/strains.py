@@ -11,12 +11,12 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from continuation.branches.dynamics import Dynamics
 from continuation.compiled.arrays import Flags, FlagTable, Matrix, Vector
-from continuation.model.calculus import gradients
+from continuation.expressions.calculus import gradients
+from continuation.expressions.graph import Graph
+from continuation.expressions.terms import node_of, terms_of
 from continuation.model.flows import Split, reachable
-from continuation.model.graph import Graph
-from continuation.model.terms import node_of, terms_of
+from continuation.vector_field.dynamics import Dynamics
 
 AT_THRESHOLD = 1e-6  # an invasion number this near 1 is that of the strain which invades at a branch point
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from continuation import threads
 from continuation.branches.branches import Branches
-from continuation.branches.dynamics import STEEP, Dynamics
-from continuation.branches.faces import Faces
-from continuation.branches.roots import RootFinder
-from continuation.branches.stability import modes
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.epidemic.reproduction import NextGeneration, reproduction_numbers
-from continuation.model.names import listed
+from continuation.expressions.names import listed
 from continuation.results.windows import Window
+from continuation.roots.finder import RootFinder
+from continuation.roots.stability import modes
+from continuation.vector_field.dynamics import STEEP, Dynamics
+from continuation.vector_field.faces import Faces
 
 MOST_FAILURES = 8  # searches in a row for a disease-free state that is not there, before they are spaced out
 RUN = 4096  # rows of a long curve, for one thread at a time

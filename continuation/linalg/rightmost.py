@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from continuation.compiled.arrays import EPSILON, Indices, Matrix, Vector
-from continuation.linalg.sparse import Pattern
+from continuation.linalg.sparse import SparsityPattern
 
 Complex = NDArray[np.complex128]
 
@@ -34,7 +34,9 @@ class Rightmost:
         """`rows` and `columns` are those of the non-zeros of the whole matrix."""
         inside = (np.minimum(rows, columns) >= offset) & (np.maximum(rows, columns) < offset + size)
         self._block, self._size = slice(offset, offset + size), size
-        self._pattern = Pattern(size, rows[inside] - offset, columns[inside] - offset) if size > SMALL_BLOCK else None
+        self._pattern = (
+            SparsityPattern(size, rows[inside] - offset, columns[inside] - offset) if size > SMALL_BLOCK else None
+        )
         self._start = np.sin(np.arange(1.0, size + 1) ** 2) + 1  # arbitrary, and the same in every run
         self.values: Complex = np.empty(0, complex)
         self._others, self._entries = (
@@ -85,7 +87,7 @@ class Rightmost:
         self.values, self._entries, self._since = followed, entries, 0
         return True
 
-    def _is_due(self, pattern: Pattern, entries: Vector) -> bool:
+    def _is_due(self, pattern: SparsityPattern, entries: Vector) -> bool:
         """Whether the matrix has changed by enough to take another eigenvalue to the axis, if it were normal."""
         change = np.bincount(pattern.rows, np.abs(entries - self._entries)).max()
         may_have_crossed = change > MARGIN * np.abs(self._others.real).min(initial=np.inf)
@@ -105,7 +107,7 @@ class Rightmost:
     def _count(self, values: Complex) -> int:
         return int((values.real > self.error).sum())
 
-    def _follow(self, pattern: Pattern, entries: Vector) -> Complex | None:
+    def _follow(self, pattern: SparsityPattern, entries: Vector) -> Complex | None:
         groups = []
         for shift in self._shifts:
             shifted = entries.astype(complex if shift.imag else float)

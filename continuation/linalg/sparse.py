@@ -16,7 +16,7 @@ PIVOT_THRESHOLD = 0.1  # of the largest in its column: a diagonal entry so large
 SMALL_SUPERNODES = {"relax": 1, "panel_size": 1}  # a model's Jacobian has no large dense blocks to gain from
 
 
-class Pattern:
+class SparsityPattern:
     """The entries of a square matrix that may be non-zero, with the diagonal, in an order that gives little fill."""
 
     def __init__(self, size: int, rows: Indices, columns: Indices) -> None:
@@ -55,7 +55,7 @@ class Pattern:
 
 
 class Decomposition:
-    def __init__(self, pattern: Pattern, factors: SuperLU) -> None:
+    def __init__(self, pattern: SparsityPattern, factors: SuperLU) -> None:
         self._pattern, self.factors = pattern, factors
 
     def solve(self, b: Vector, transposed: bool = False) -> Vector:
@@ -70,7 +70,7 @@ class SparseFactors(Factors):
     work: Vector
     exchanges: Indices  # the permutation of the rows, relative to that of the columns
 
-    def __init__(self, room: int, pattern: Pattern, wants_determinant: bool) -> None:
+    def __init__(self, room: int, pattern: SparsityPattern, wants_determinant: bool) -> None:
         super().__init__(room)
         self._pattern, self._wants_determinant, self.keeps_matrix = pattern, wants_determinant, True
         self.column_scale, self.work = np.zeros((2, pattern.size))

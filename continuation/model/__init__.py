@@ -1,1 +1,1 @@
-"""From text to a model: parsing, derivatives, conservation laws and generated code."""
+"""The Model, and what its equations imply: conserved totals, flows, schedules and generated code."""

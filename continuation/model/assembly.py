@@ -6,9 +6,9 @@ from fractions import Fraction
 from typing import Any
 
 from continuation.errors import InputError, ModelWarning
-from continuation.model.expressions import Scope, located
+from continuation.expressions.graph import Graph
+from continuation.expressions.scope import Scope, located
 from continuation.model.field import Field
-from continuation.model.graph import Graph
 from continuation.model.infections import with_derived
 from continuation.model.limits import with_limits
 from continuation.model.sections import Epidemic

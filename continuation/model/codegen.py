@@ -22,11 +22,11 @@ from continuation.compiled.arrays import Indices, Matrix, Vector, data_address, 
 from continuation.compiled.cache import compile_cached, toolchain_hash
 from continuation.compiled.decorators import model_function
 from continuation.errors import InputError
-from continuation.model.calculus import directional, gradients, magnitudes
+from continuation.expressions.calculus import directional, gradients, magnitudes
+from continuation.expressions.graph import ARITHMETIC, COMPARISONS, Graph
+from continuation.expressions.switches import gap_of, switches_in, with_held
+from continuation.expressions.tape import Program
 from continuation.model.field import Field
-from continuation.model.graph import ARITHMETIC, COMPARISONS, Graph
-from continuation.model.switches import gap_of, switches_in, with_held
-from continuation.model.tape import Program
 from continuation.storage import cache_folder, write_atomically
 
 _SOURCE = """from continuation.compiled.programs import program

@@ -17,8 +17,8 @@ from typing import Any, NamedTuple, cast
 
 from flint import fmpz_mod_ctx, fmpz_mod_mat, nmod, nmod_mat
 
-from continuation.model.calculus import gradients
-from continuation.model.graph import ARITHMETIC, COMPARISONS, FUNCTIONS, ONE, Graph
+from continuation.expressions.calculus import gradients
+from continuation.expressions.graph import ARITHMETIC, COMPARISONS, FUNCTIONS, ONE, Graph
 
 PRIME = 2**61 - 1  # quick to compute with
 LONG_PRIME = 2**1279 - 1  # for weights with more digits than that one can give back

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from continuation.expressions.terms import SUMS, Term, terms_of
 from continuation.model.flows import FEW, VANISHED, Factors, Flows, Split, reachable
-from continuation.model.terms import SUMS, Term, terms_of
 
 LINEAR = (FEW**1.5, FEW**0.75)  # a function is linear in a state if it falls so far when that falls by FEW
 MOST_HIDDEN = 8  # states inside one function; with more, it is not asked whether it vanishes with any
@@ -27,7 +27,7 @@ class Contact(NamedTuple):
 
 def likely_infected(flows: Flows, names: Sequence[str]) -> list[int]:
     """`names` are those of the variables. Only they tell βI(1 − I) from logistic growth."""
-    reader = _Reader(flows, names)
+    reader = _ContactReader(flows, names)
     recruited = {state for state, piece in flows.each() if not flows.shape(piece)}
     contacts = [contact for contact in reader.contacts() if contact.agent not in recruited]
     contacts += reader.pooled(contacts)
@@ -45,7 +45,7 @@ def likely_infected(flows: Flows, names: Sequence[str]) -> list[int]:
     return sorted(infected) if split and all(split.order(piece) for _, piece in flows.each(infected)) else []
 
 
-class _Reader:
+class _ContactReader:
     """`onward` holds the states that each one feeds by itself."""
 
     def __init__(self, flows: Flows, names: Sequence[str]) -> None:

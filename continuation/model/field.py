@@ -9,9 +9,9 @@ from fractions import Fraction
 from itertools import chain
 
 from continuation.errors import InputError
+from continuation.expressions.graph import ARITHMETIC, FUNCTIONS, ONE, ZERO, Graph
 from continuation.model.conservation import Law, find_laws
 from continuation.model.flows import Flows, reachable
-from continuation.model.graph import ARITHMETIC, FUNCTIONS, ONE, ZERO, Graph
 from continuation.model.periods import TURN, Periods
 
 NEARLY = 1 - 1e-4  # a range of [-3.1416, 3.1416] or [-3.1415, 3.1415] is meant as a whole turn

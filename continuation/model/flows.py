@@ -22,8 +22,8 @@ from fractions import Fraction
 import numpy as np
 
 from continuation.compiled.arrays import Vector
-from continuation.model.graph import Graph
-from continuation.model.terms import SUMS, Term, distributed, expanded, node_of, sums_in, terms_of
+from continuation.expressions.graph import Graph
+from continuation.expressions.terms import SUMS, Term, distributed, expanded, node_of, sums_in, terms_of
 
 # A factor vanishes with some states if it falls by the second of these when they fall by the first.
 TRACE, VANISHED = 1e-30, 1e-9

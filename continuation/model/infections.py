@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 
+from continuation.expressions.graph import Graph
+from continuation.expressions.terms import text_of
 from continuation.model.field import node_names
 from continuation.model.flows import Flows, Split
-from continuation.model.graph import Graph
 from continuation.model.sections import Epidemic
-from continuation.model.terms import text_of
 
 
 def with_derived(

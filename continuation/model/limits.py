@@ -14,8 +14,8 @@ from fractions import Fraction
 import numpy as np
 
 from continuation.errors import InputError
-from continuation.model.calculus import gradients, magnitudes
-from continuation.model.graph import ARITHMETIC, FUNCTIONS, ONE, ZERO, Graph
+from continuation.expressions.calculus import gradients, magnitudes
+from continuation.expressions.graph import ARITHMETIC, FUNCTIONS, ONE, ZERO, Graph
 
 TERMS = 4  # of a Taylor series: derivatives are taken up to the third
 HIGHEST_ORDER = 3  # of a zero in a denominator

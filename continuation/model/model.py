@@ -9,11 +9,11 @@ from types import MappingProxyType
 from typing import Any
 
 from continuation.errors import InputError, ModelWarning
+from continuation.expressions.names import canonical, suggest
+from continuation.expressions.scope import located, read_number
 from continuation.model.assembly import assemble
 from continuation.model.conservation import Law
-from continuation.model.expressions import located, read_number
 from continuation.model.field import Field
-from continuation.model.names import canonical, suggest
 from continuation.model.schedules import builds_on_value, scheduled_values
 from continuation.model.sections import (
     Epidemic,

@@ -7,8 +7,8 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 
 from continuation.compiled.arrays import Matrix
-from continuation.model.calculus import gradients, magnitudes
-from continuation.model.graph import Graph
+from continuation.expressions.calculus import gradients, magnitudes
+from continuation.expressions.graph import Graph
 
 TURN = 2 * math.pi
 PROBES = 12

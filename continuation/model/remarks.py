@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from continuation.model.names import canonical
+from continuation.expressions.names import canonical
 
 _TIMES = "(?:ms|sec|second|min|minute|hr|hour|day|week|wk|month|year|yr)s?|time"
 _COUNTS = "people|(?:person|individual|cell|case|contact|death)s?|dimensionless|unitless"

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from continuation.errors import InputError
-from continuation.model.expressions import Scope
-from continuation.model.graph import Graph
-from continuation.model.names import canonical
-from continuation.model.parser import Step, parse
+from continuation.expressions.graph import Graph
+from continuation.expressions.names import canonical
+from continuation.expressions.parser import Step, parse
+from continuation.expressions.scope import Scope
 
 
 def define_by_time(description: dict[str, Any], held: Collection[str]) -> dict[str, Any]:

@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from continuation.errors import InputError, ModelWarning
-from continuation.model.expressions import located, read_number
-from continuation.model.names import canonical, suggest
-from continuation.model.parser import KEYWORDS, parse
+from continuation.expressions.names import canonical, suggest
+from continuation.expressions.parser import KEYWORDS, parse
+from continuation.expressions.scope import located, read_number
 
 T = TypeVar("T")
 
@@ -55,7 +55,7 @@ def read_table(table: object, read: Callable[[Any], T], origin: str, role: str) 
 
 def read_text(value: object) -> str:
     if hasattr(value, "free_symbols"):
-        from continuation.model.sympy_text import sympy_text  # the caller has imported sympy already
+        from continuation.expressions.sympy_text import sympy_text  # the caller has imported sympy already
 
         return sympy_text(value)
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real):

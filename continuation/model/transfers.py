@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
+from continuation.expressions.terms import Term, distributed, node_of, sums_in, terms_of, text_of
 from continuation.model.flows import Factors, Flows
 from continuation.model.model import Model, field_of
-from continuation.model.terms import Term, distributed, node_of, sums_in, terms_of, text_of
 
 SAME_RATE = 1e-9
 

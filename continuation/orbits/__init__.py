@@ -1,1 +1,1 @@
-"""Periodic orbits: collocation, Floquet multipliers, their branches and special points, and the search for them."""
+"""The search for periodic orbits, and their branches and curves."""

@@ -13,16 +13,16 @@ from dataclasses import replace
 import numpy as np
 
 from continuation.branches.branches import Branches
-from continuation.branches.dynamics import Dynamics
-from continuation.branches.normal_forms import Complex
+from continuation.collocation.forcing import find_forcing
+from continuation.collocation.orbit import Orbit, Solved
 from continuation.errors import InputError
 from continuation.model.model import Model, field_of, from_dict, unused_name
+from continuation.normal_forms.coefficients import Complex
 from continuation.orbits.cycle_set import CycleSet, Effort
 from continuation.orbits.events import FINE_LOAD, resolving_modes
-from continuation.orbits.forcing import find_forcing
-from continuation.orbits.orbit import Orbit, Solved
 from continuation.orbits.orbit_branch import distance
 from continuation.results.windows import MAX_STEP, Window
+from continuation.vector_field.dynamics import Dynamics
 
 RUNS = 24  # random starts on each face
 MOST_PARAMETERS, MOST_IN_VAIN = 6, 2  # that are tried; and in a row, whose branches bring nothing new

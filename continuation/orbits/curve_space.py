@@ -6,13 +6,13 @@ import numpy as np
 
 from continuation.arclength.metric import Metric
 from continuation.arclength.stepper import Stepper
+from continuation.collocation.adaptive import AdaptiveSystem
+from continuation.collocation.curve_system import DRIFTS, NO_TEST, RESONANCE, CurveSystem
+from continuation.collocation.mesh import Mesh
+from continuation.collocation.orbit import Orbit, OrbitSpace
+from continuation.collocation.system import OrbitTest
 from continuation.compiled.arrays import TINY, Matrix, Vector
-from continuation.orbits.adaptive import AdaptiveSystem
-from continuation.orbits.curve_system import DRIFTS, NO_TEST, RESONANCE, CurveSystem
-from continuation.orbits.mesh import Mesh
-from continuation.orbits.orbit import Orbit, Space
 from continuation.orbits.stretch import Stretch, run_stepper
-from continuation.orbits.system import Test
 from continuation.results.windows import fractions_in
 
 PERIOD = -3  # where ln T is in an orbit's u. The two parameters follow it
@@ -20,7 +20,7 @@ LEAST_CLEARANCE = 2e-4  # see `AdaptiveSystem`
 FOLD_CLEARANCE = 5e-3  # the same for a fold, whose test is as its fourth power, and for a homoclinic orbit
 
 
-class CurveSpace(Space):
+class CurveSpace(OrbitSpace):
     """The condition is that a `test` is at its `level`. With NO_TEST, one unknown is `held` as each guess has it."""
 
     test: int = NO_TEST
@@ -33,10 +33,10 @@ class CurveSpace(Space):
         system.test, system.held = int(self.test), system.size + self.held
         system.level = orbit.u[self.held] if self.test == NO_TEST else self.level
         system.across[:] = np.sin(np.arange(1.0, system.size + 1) ** 2)  # any will do for a start
-        system.least_clearance = FOLD_CLEARANCE if self.test in (Test.ONE, NO_TEST) else LEAST_CLEARANCE
+        system.least_clearance = FOLD_CLEARANCE if self.test in (OrbitTest.ONE, NO_TEST) else LEAST_CLEARANCE
         system.least_clearance *= self.held == PERIOD  # while a period is refitted, the orbit may shrink a little
         system.slope = 0.0
-        system.watch([RESONANCE] if self.test == Test.TORUS else [])
+        system.watch([RESONANCE] if self.test == OrbitTest.TORUS else [])
         return stepper, system
 
     def run(self, orbit: Orbit, max_step: float) -> Stretch:

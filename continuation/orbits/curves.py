@@ -13,18 +13,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from continuation import progress, threads
-from continuation.arclength.buffer import End
+from continuation.arclength.buffer import StopReason
+from continuation.collocation.adaptive import LOAD
+from continuation.collocation.curve_system import NO_TEST
+from continuation.collocation.orbit import MOST_INTERVALS, Orbit, gap_to_path
+from continuation.collocation.system import OrbitTest
 from continuation.compiled.arrays import Flags, Indices, Matrix, Vector
 from continuation.orbits import long_periods
-from continuation.orbits.adaptive import LOAD
 from continuation.orbits.curve_space import PERIOD, CurveSpace, along
-from continuation.orbits.curve_system import NO_TEST
 from continuation.orbits.events import ASIDE, OrbitPoint
 from continuation.orbits.following import FADED, MOST_RETRIES, ON_PATH, SAME_ORBIT, STEP_FACTOR
 from continuation.orbits.limits import LEAST_LOGARITHM, LIMITS, LOOK_BACK, passes_an_equilibrium
-from continuation.orbits.orbit import MOST_INTERVALS, Orbit, gap_to_path
 from continuation.orbits.stretch import Stretch, shrunk_end
-from continuation.orbits.system import Test
 from continuation.results.windows import MAX_STEP
 
 MOST_ORBITS = 3000  # on half a curve, at the usual step
@@ -87,13 +87,13 @@ def in_plane(space: CurveSpace, orbit: Orbit, axis: int) -> Orbit:
 def curve_through(space: CurveSpace, point: OrbitPoint, axis: int, max_step: float, goals: Matrix) -> OrbitCurve | None:
     """None if it cannot be started. The space must be its own, and `goals` are places at which it may shrink away."""
     orbit, space.test = point.orbit, NO_TEST if point.kind in LIMITS else point.test
-    if point.is_multiple or (point.kind not in LIMITS and point.test < Test.ONE):
+    if point.is_multiple or (point.kind not in LIMITS and point.test < OrbitTest.ONE):
         return None
-    if point.kind == "cycle-branch-point" and point.test == Test.ONE:
+    if point.kind == "cycle-branch-point" and point.test == OrbitTest.ONE:
         tangent = np.asarray(orbit.tangent)
         if (beside := orbit.space.corrected(replace(orbit, u=orbit.u + ASIDE * tangent), tangent)) is None:
             return None
-        orbit, space.level = beside.orbit, beside.tests[Test.ONE]
+        orbit, space.level = beside.orbit, beside.tests[OrbitTest.ONE]
     guess = in_plane(space, orbit, axis)
     if (found := space.corrected(guess, guess.tangent)) is None:
         return None
@@ -142,7 +142,7 @@ class _Half:
         if np.abs(space.fractions(orbit.u) - 0.5).max() > 0.5 - AT_EDGE:
             return "window"
         is_faint = (orbit.nodes.max(axis=0) - space.levels < 0.5 * FADED)[space.is_logarithmic].any()
-        if is_faint and space.test == Test.ONE:
+        if is_faint and space.test == OrbitTest.ONE:
             return "cycle-branch-point"
         return "homoclinic" if not (self._is_limit or space.forcing) and passes_an_equilibrium(orbit) else "stalled"
 
@@ -164,7 +164,7 @@ class _Half:
             return fitted or last, fitted is None
         self._keep(stretch)
         self.end = self.end or self._name_end(stretch)
-        return stretch.orbit(-1), stretch.end == End.STALLED
+        return stretch.orbit(-1), stretch.end == StopReason.STALLED
 
     def _rows_at_goals(self, stretch: Stretch) -> Indices:
         m, places = len(self._space.face), self._space.fractions(stretch.u)
@@ -209,10 +209,10 @@ class _Half:
     def _name_end(self, stretch: Stretch) -> str:
         space, m, rows = self._space, len(self._space.face), CurveRows.joined(self.parts[-16:])
         places = space.fractions(rows.values)
-        if stretch.end == End.BOUND:
+        if stretch.end == StopReason.BOUND:
             return "window" if np.abs(space.fractions(stretch.u[-1]) - 0.5).max() > 0.5 - 1e-9 else "boundary"
-        if stretch.end in (End.TERMINAL, End.ENDLESS):
-            return "resonance" if stretch.end == End.TERMINAL else "unbounded"
+        if stretch.end in (StopReason.TERMINAL, StopReason.ENDLESS):
+            return "resonance" if stretch.end == StopReason.TERMINAL else "unbounded"
         if shrunk := self._shrunk(stretch.orbit(-1)):
             return shrunk
         earlier = np.flatnonzero(np.log(rows.periods / rows.periods[-1]) < -LOOK_BACK)

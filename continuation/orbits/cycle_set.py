@@ -14,16 +14,16 @@ import numpy as np
 
 from continuation.branches.branches import Branches
 from continuation.branches.special_points import SpecialPoint
+from continuation.collocation.forcing import Forcing
+from continuation.collocation.orbit import Orbit, OrbitSpace, gap_to_path
+from continuation.collocation.system import OrbitTest
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.orbits import starts
 from continuation.orbits.events import OrbitPoint
 from continuation.orbits.following import CLEAR, FADED, NEAR_EDGE, Follower, Half, Run
-from continuation.orbits.forcing import Forcing
 from continuation.orbits.limits import STILL
-from continuation.orbits.orbit import Orbit, Space, gap_to_path
 from continuation.orbits.orbit_branch import OrbitBranch, distance, row_at_hopf, row_of_point
 from continuation.orbits.simulations import Simulations
-from continuation.orbits.system import Test
 from continuation.results.windows import MAX_STEP, spread_out
 
 UNSTABLE_DEPTH = 1  # doublings in a row of an orbit that is unstable on both sides, as those can be without number
@@ -169,17 +169,17 @@ class CycleSet:
         if self._is_too_deep(point, depth):
             point.is_unfollowed = True
             return
-        depth += point.test == Test.FLIP
+        depth += point.test == OrbitTest.FLIP
         firsts: list[Orbit | None]
         if point.is_multiple:
-            firsts = [*starts.from_multiple(orbit.repeated(2) if point.test == Test.FLIP else orbit)] or [None]
+            firsts = [*starts.from_multiple(orbit.repeated(2) if point.test == OrbitTest.FLIP else orbit)] or [None]
             self.multiple.append(point.parameter)
-        elif point.test == Test.FLIP:
+        elif point.test == OrbitTest.FLIP:
             firsts = [starts.from_doubling(orbit)]
-        elif point.test == Test.INVASION:
+        elif point.test == OrbitTest.INVASION:
             firsts = [starts.from_invasion(orbit, self.space_around)]
         else:
-            firsts = starts.from_crossing(orbit) if point.test == Test.ONE else [None]
+            firsts = starts.from_crossing(orbit) if point.test == OrbitTest.ONE else [None]
         for first in firsts:
             if first is None:
                 self._report(f"The branch of cycles that leaves at {place} could not be started.")
@@ -206,7 +206,7 @@ class CycleSet:
             half.runs = [rows.picked(slice(stop))] * bool(stop)
         return half
 
-    def _keep(self, space: Space, behind: Half, ahead: Half, depth: int) -> None:
+    def _keep(self, space: OrbitSpace, behind: Half, ahead: Half, depth: int) -> None:
         is_shared = bool(behind.last and behind.runs and ahead.runs)  # both halves have the first orbit
         self._families += [half.last.parameter for half in (behind, ahead) if half.last and half.end == "neutral"]
         for half in (behind, ahead):
@@ -335,14 +335,14 @@ class CycleSet:
             and distance(*map(space.signature, (point.orbit, other.orbit))) < 1e3 * SAME_POINT
         )
 
-    def _on(self, space: Space) -> Iterator[OrbitBranch]:
+    def _on(self, space: OrbitSpace) -> Iterator[OrbitBranch]:
         return (b for b in self.branches if b.space is space and len(b.rows.unstable) > 1 and "neutral" not in b.ends)
 
     def _is_known(self, orbit: Orbit) -> bool:
         signature = orbit.space.signature(orbit)
         return any(len(branch.rows.holds(signature)) for branch in self._on(orbit.space))
 
-    def _runs_along(self, space: Space, run: Run) -> bool:
+    def _runs_along(self, space: OrbitSpace, run: Run) -> bool:
         """Whether the later half of a run is on a known branch."""
         rows = run.signatures[np.linspace(len(run.signatures) / 2, len(run.signatures) - 1, 4).astype(int)]
         return any(all(len(branch.rows.holds(row)) for row in rows) for branch in self._on(space))
@@ -351,7 +351,7 @@ class CycleSet:
         signature = guess.space.signature(guess)
         return any(gap_to_path(signature, b.rows.signatures)[0].min() < ROUGHLY for b in self._on(guess.space))
 
-    def _meets(self, space: Space, run: Run) -> int | None:
+    def _meets(self, space: OrbitSpace, run: Run) -> int | None:
         """A branch that comes to a pitchfork of another, and turns there, ends."""
         turns = 1 + np.flatnonzero(np.diff(np.sign(np.diff(run.places[:, 0]))))
         crossings = (p.orbit for p in self.points if p.kind == "cycle-branch-point" and p.orbit.space is space)

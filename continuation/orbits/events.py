@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.branches.stability import spectra
+from continuation.collocation.adaptive import LOAD
+from continuation.collocation.mesh import DEGREE
+from continuation.collocation.orbit import Orbit, Solved, points_along
+from continuation.collocation.system import OrbitTest
 from continuation.compiled.arrays import Indices, Matrix, Vector
-from continuation.orbits.adaptive import LOAD
-from continuation.orbits.mesh import DEGREE
-from continuation.orbits.orbit import Orbit, Solved, points_along
-from continuation.orbits.system import Test
+from continuation.roots.stability import spectra
 
 FINE_LOAD = 0.5 * LOAD  # which makes the error 256 times smaller
 FIRST_OFFSET, LAST_OFFSET, FURTHEST = 1e-5, 1e-11, 1e-2  # along the branch, in the secant method
@@ -24,7 +24,11 @@ TOGETHER = 1e-2  # of that: multipliers that cross so near one another cross at 
 INVASION_INTERVALS = 96
 STIFF = 1.0  # the largest h·|λ| in an interval, for exact multipliers
 MOST_NUMBERS = 4e6  # in the collocation matrices of such a mesh
-KINDS = {Test.FLIP: "period-doubling", Test.TORUS: "torus", Test.INVASION: "cycle-branch-point"}
+KINDS = {
+    OrbitTest.FLIP: "period-doubling",
+    OrbitTest.TORUS: "torus",
+    OrbitTest.INVASION: "cycle-branch-point",
+}
 
 
 @dataclass(eq=False)
@@ -49,26 +53,26 @@ class Sides(NamedTuple):
 
 def name_event(orbit: Orbit, test: int, sides: Sides) -> OrbitPoint | None:
     """None where no multiplier is near the circle, and the branch is as stable after it as before."""
-    changed = [each for each in (Test.ONE, *KINDS) if sides.tests[:, each].prod() < 0]
-    test = test if test >= Test.ONE else changed[0] if changed else Test.STABILITY_JUMP
-    is_crossing = test == Test.ONE and np.abs(sides.speeds).min() > STANDING and sides.speeds.prod() > 0
-    found = None if is_crossing or test == Test.STABILITY_JUMP else _refined(orbit, test)
-    if test in (Test.TORUS, Test.STABILITY_JUMP):
+    changed = [each for each in (OrbitTest.ONE, *KINDS) if sides.tests[:, each].prod() < 0]
+    test = test if test >= OrbitTest.ONE else changed[0] if changed else OrbitTest.STABILITY_JUMP
+    is_crossing = test == OrbitTest.ONE and np.abs(sides.speeds).min() > STANDING and sides.speeds.prod() > 0
+    found = None if is_crossing or test == OrbitTest.STABILITY_JUMP else _refined(orbit, test)
+    if test in (OrbitTest.TORUS, OrbitTest.STABILITY_JUMP):
         found = found or orbit.space.corrected(orbit, orbit.tangent)
         if multiple := _multiple_point(orbit, found):
             return multiple
         near = [] if found is None else found.angles[np.abs(found.logarithms) < ON_CIRCLE].tolist()
         if any(abs(math.sin(angle)) > REAL for angle in near):
-            test = Test.TORUS
-        elif test == Test.TORUS or not near:
+            test = OrbitTest.TORUS
+        elif test == OrbitTest.TORUS or not near:
             return None  # a neutral saddle
         else:  # real multipliers cross almost together
-            return OrbitPoint(KINDS[Test.FLIP if near[0] else Test.INVASION], orbit.parameter, orbit)
+            return OrbitPoint(KINDS[OrbitTest.FLIP if near[0] else OrbitTest.INVASION], orbit.parameter, orbit)
     orbit = found.orbit if found else orbit
-    kind = KINDS.get(Test(test), "cycle-branch-point" if is_crossing else "cycle-fold")
+    kind = KINDS.get(OrbitTest(test), "cycle-branch-point" if is_crossing else "cycle-fold")
     own = orbit.space.stepper(orbit)[1].own.size
     found = found or orbit.space.corrected(orbit, orbit.tangent)
-    if test in (Test.ONE, Test.FLIP) and (multiple := _multiple_point(orbit, found)):
+    if test in (OrbitTest.ONE, OrbitTest.FLIP) and (multiple := _multiple_point(orbit, found)):
         return multiple
     if not np.ptp(sides.unstable) and not (found and (np.abs(found.logarithms) < NEAR_CIRCLE).any()):
         return None
@@ -84,7 +88,10 @@ def _multiple_point(orbit: Orbit, found: Solved | None) -> OrbitPoint | None:
     if before is None or after is None:
         return None
     own = space.stepper(orbit)[1].own.size
-    for test, angle, kind in ((Test.ONE, 0.0, "cycle-branch-point"), (Test.FLIP, math.pi, "period-doubling")):
+    for test, angle, kind in (
+        (OrbitTest.ONE, 0.0, "cycle-branch-point"),
+        (OrbitTest.FLIP, math.pi, "period-doubling"),
+    ):
         old, new = (
             np.sort(x.logarithms[:own][np.hypot(x.logarithms, np.abs(x.angles) - angle)[:own] < ON_CIRCLE])
             for x in (before, after)
@@ -112,7 +119,7 @@ def resolving_modes(orbit: Orbit) -> Orbit:
 def _refined(orbit: Orbit, test: int) -> Solved | None:
     """By the secant method along the branch. None if that strays, as it may where a test is very steep."""
     fine = orbit.remeshed(FINE_LOAD, 2 * orbit.intervals)
-    if test == Test.INVASION:  # the absent states have no say in a mesh
+    if test == OrbitTest.INVASION:  # the absent states have no say in a mesh
         fine = resolving_modes(fine.remeshed(FINE_LOAD, max(fine.intervals, INVASION_INTERVALS)))
     if (first := orbit.space.corrected(fine, fine.tangent)) is None:
         return None

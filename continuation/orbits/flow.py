@@ -9,12 +9,12 @@ from enum import IntEnum
 
 import numpy as np
 
+from continuation.collocation.field import CLOCK, OrbitField, set_parameter
 from continuation.compiled.arrays import TINY, Matrix, Vector
 from continuation.compiled.decorators import entry, kernel
 from continuation.compiled.records import Record
 from continuation.linalg.lu import Factors
 from continuation.linalg.vectors import copy, is_finite
-from continuation.orbits.field import CLOCK, OrbitField, set_parameter
 
 TOLERANCE = 1e-4  # of a state's recent range, in one step
 MEMORY = 0.995  # what is left of that range after a step
@@ -26,7 +26,7 @@ CALM_STEPS = 8
 STEPS_IN_A_TURN = 16  # of an angle, at least. At an even speed the error sets no limit
 
 
-class Fate(IntEnum):
+class FlowOutcome(IntEnum):
     MOVING = 0
     RESTING = 1
     GONE = 2
@@ -68,18 +68,18 @@ def run(flow: Flow, parameter: float) -> int:
             if error <= 1.0:
                 break
             if refusals > MOST_REFUSALS:
-                return Fate.GONE.value
+                return FlowOutcome.GONE.value
         flow.count, is_calm = flow.count + 1, True
         for i in range(m):
             if abs(there[i]) > (GONE if flow.field.is_logarithmic[i] else HUGE * flow.sizes[i]):
-                return Fate.GONE.value
+                return FlowOutcome.GONE.value
             flow.low[i] = min(there[i], there[i] + MEMORY * (flow.low[i] - there[i]))
             flow.high[i] = max(there[i], there[i] + MEMORY * (flow.high[i] - there[i]))
             is_calm &= abs(there[i] - here[i]) < TOLERANCE * _allowed(flow, i)
         calm = calm + 1 if is_calm and flow.step >= min(flow.longest, MAX_GROWTH * step) else 0
         if calm > CALM_STEPS and (not flow.field.is_forced or calm > 10 * CALM_STEPS):
-            return Fate.RESTING.value
-    return Fate.MOVING.value
+            return FlowOutcome.RESTING.value
+    return FlowOutcome.MOVING.value
 
 
 @kernel

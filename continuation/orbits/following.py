@@ -12,16 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation import progress, threads
-from continuation.arclength.buffer import UNDECIDED, End
+from continuation.arclength.buffer import UNDECIDED, StopReason
 from continuation.arclength.events import NO_EVENT
 from continuation.branches.branches import Branches
+from continuation.collocation.adaptive import LOAD, MOST_POINTS, AdaptiveSystem
+from continuation.collocation.orbit import MOST_INTERVALS, Orbit, OrbitSpace, gap_to_path
+from continuation.collocation.system import NEAR_ONE, OrbitTest
 from continuation.compiled.arrays import Indices, Matrix, Vector
-from continuation.orbits.adaptive import LOAD, MOST_POINTS, AdaptiveSystem
 from continuation.orbits.events import OrbitPoint, Sides, name_event
 from continuation.orbits.limits import LEAST_LOGARITHM, STILL, approach
-from continuation.orbits.orbit import MOST_INTERVALS, Orbit, Space, gap_to_path
 from continuation.orbits.stretch import accepted_points, run_stepper, shrunk_end
-from continuation.orbits.system import NEAR_ONE, Test
 from continuation.results.windows import MAX_STEP
 
 STEP_FACTOR = 5.0  # times `max_step`; the spans of an orbit's unknowns are smaller than an equilibrium's
@@ -86,8 +86,8 @@ class Follower:
     max_step: float
     most_orbits: int  # at the default `max_step`
     mark: float | None  # a value of the parameter at which the orbits are wanted
-    is_known: Callable[[Space, Run], bool]
-    meets: Callable[[Space, Run], int | None]  # the first row of a run that is at a known branch point
+    is_known: Callable[[OrbitSpace, Run], bool]
+    meets: Callable[[OrbitSpace, Run], int | None]  # the first row of a run that is at a known branch point
 
     def follow(self, start: Orbit) -> Half:
         half, orbit, retries, is_blind = Half(), start, 0, False
@@ -98,23 +98,27 @@ class Follower:
             with progress.stage(f"{count} orbits, period {orbit.period:.4g}"):
                 end, system, last = self._run(half, orbit, is_blind)
             half.last = last or half.last or orbit
-            retries = retries + 1 if end == End.STALLED else 0
+            retries = retries + 1 if end == StopReason.STALLED else 0
             if half.runs and not half.end:
-                rows = Run.joined(half.runs) if end != End.FULL or len(half.runs) < 64 else Run.joined(half.runs[-16:])
+                rows = (
+                    Run.joined(half.runs)
+                    if end != StopReason.FULL or len(half.runs) < 64
+                    else Run.joined(half.runs[-16:])
+                )
                 limit, is_blind = (
                     (None, False)
                     if start.space.forcing
                     else approach(half.last, rows.places, rows.extremes, self.equilibria)
                 )
-                if limit and end != End.BOUND:
+                if limit and end != StopReason.BOUND:
                     half.points.append(OrbitPoint(limit.kind, limit.parameter, half.last))
-                half.end = limit.kind if limit and end != End.BOUND else self._name_end(half, end, system, start)
+                half.end = limit.kind if limit and end != StopReason.BOUND else self._name_end(half, end, system, start)
             orbit = half.last.remeshed(LOAD / 2**retries, half.last.intervals * 2 * bool(retries))
             if not half.end and (reason := _obstacle(orbit, retries, count > budget)):
                 half.end, half.reason = _name_stall(start, orbit), reason
         return half
 
-    def _run(self, half: Half, orbit: Orbit, is_blind: bool) -> tuple[End, AdaptiveSystem, Orbit | None]:
+    def _run(self, half: Half, orbit: Orbit, is_blind: bool) -> tuple[StopReason, AdaptiveSystem, Orbit | None]:
         """One call of the stepper. Return why it stopped, and its last orbit."""
         space = orbit.space
         stepper, system = space.stepper(orbit)
@@ -141,7 +145,7 @@ class Follower:
                 run.is_event[row] = 1
         for row in np.flatnonzero(speeds[: stop - 1] * speeds[1:stop] < 0).tolist():
             has_fold = run.is_event[max(row - FAR_ROWS, 0) : row + 1 + FAR_ROWS].any()
-            if not (has_fold or is_blind) and abs(tests[accepted[row], Test.ONE]) < NEAR_ONE:
+            if not (has_fold or is_blind) and abs(tests[accepted[row], OrbitTest.ONE]) < NEAR_ONE:
                 half.turns.append((stretch.orbit(row), float(np.sign(speeds[row]))))
         system.amplitude, system.asymmetry = clearances  # naming an event may have used the same workspace
         offsets = u[:stop, -1] - (np.nan if self.mark is None else self.mark)
@@ -151,12 +155,12 @@ class Follower:
             half.marked.append(replace(before, u=before.u + share * (after.u - before.u)))
         half.runs.append(run.picked(slice(bool(half.runs), stop)))
         last = stretch.orbit(stop - 1)
-        is_clear = min(system.amplitude, system.asymmetry) > CLEAR or (len(half.runs) == 1 and end != End.FULL)
+        is_clear = min(system.amplitude, system.asymmetry) > CLEAR or (len(half.runs) == 1 and end != StopReason.FULL)
         if not half.end and len(u) > FEWEST_COMPARED and is_clear and self.is_known(space, run):
             half.end = "joined"
         return end, system, last
 
-    def _cut(self, half: Half, space: Space, run: Run) -> int:
+    def _cut(self, half: Half, space: OrbitSpace, run: Run) -> int:
         """The number of rows before a run closes its branch, or meets another at a branch point."""
         count, first = len(run.unstable), half.runs[0].signatures[:2] if half.runs else run.signatures[:2]
         if count < 2 or len(first) < 2:
@@ -177,11 +181,11 @@ class Follower:
             return met + 1
         return count
 
-    def _name_end(self, half: Half, end: End, system: AdaptiveSystem, start: Orbit) -> str:
+    def _name_end(self, half: Half, end: StopReason, system: AdaptiveSystem, start: Orbit) -> str:
         orbit, run = half.last, half.runs[-1]
         assert orbit is not None
         space, m = orbit.space, len(orbit.winding)
-        if end == End.BOUND:
+        if end == StopReason.BOUND:
             return "window" if orbit.parameter in (space.window.low, space.window.high) else "boundary"
         if not len(run.unstable):
             return ""
@@ -196,10 +200,10 @@ class Follower:
         is_huge = (
             sizes[1] > ENDLESS * max(sizes[0], np.exp(space.levels).max()) or orbit.period > ENDLESS * start.period
         )
-        return "unbounded" if end == End.ENDLESS or is_huge else ""
+        return "unbounded" if end == StopReason.ENDLESS or is_huge else ""
 
 
-def _is_still(space: Space, run: Run) -> bool:
+def _is_still(space: OrbitSpace, run: Run) -> bool:
     return bool(np.ptp(space.window.fraction(run.places[-3:, 0])) < AT_EDGE)
 
 

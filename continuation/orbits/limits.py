@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.branches import stability
 from continuation.branches.branches import Branches
-from continuation.branches.normal_forms import solve_or_nan
+from continuation.collocation.mesh import node_times
+from continuation.collocation.orbit import Orbit, points_along
 from continuation.compiled.arrays import Matrix, Vector
+from continuation.normal_forms.coefficients import solve_or_nan
 from continuation.orbits.events import FINE_LOAD
-from continuation.orbits.mesh import node_times
-from continuation.orbits.orbit import Orbit, points_along
+from continuation.roots import stability
 
 NEAR = 2e-2  # of the orbit's range: an equilibrium within it is passed slowly
 BLIND = 1e-3  # nearer to a saddle than this, the multipliers are not watched

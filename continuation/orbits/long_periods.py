@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.branches.stability import spectra
+from continuation.collocation.adaptive import LOAD
+from continuation.collocation.mesh import DEGREE
+from continuation.collocation.orbit import Orbit
 from continuation.compiled.arrays import Flags, Matrix, Vector
-from continuation.orbits.adaptive import LOAD
 from continuation.orbits.curve_space import PERIOD, CurveSpace, along
 from continuation.orbits.limits import LEAST_LOGARITHM
-from continuation.orbits.mesh import DEGREE
-from continuation.orbits.orbit import Orbit
 from continuation.orbits.stretch import Stretch
+from continuation.roots.stability import spectra
 
 MOST_DRIFT = 1e-5  # of the windows
 MOST_PACE = 3e-3  # the least speed on an orbit, over the greatest

@@ -6,16 +6,16 @@ import numpy as np
 
 from continuation.arclength.buffer import UNDECIDED
 from continuation.branches.special_points import SpecialPoint
+from continuation.collocation.orbit import Orbit, OrbitSpace, gap_to_path
+from continuation.collocation.system import OrbitTest
 from continuation.compiled.arrays import Flags, Vector
 from continuation.orbits.events import OrbitPoint
 from continuation.orbits.following import Run
-from continuation.orbits.orbit import Orbit, Space, gap_to_path
-from continuation.orbits.system import Test
 
 
 @dataclass(eq=False)
 class OrbitBranch:
-    space: Space
+    space: OrbitSpace
     rows: Run
     ends: list[str]
 
@@ -45,7 +45,13 @@ def row_at_hopf(like: Orbit, hopf: SpecialPoint) -> Run:
 
 def row_of_point(first: Orbit, point: OrbitPoint) -> Run:
     """The special point at which a branch starts, as that branch's first row."""
-    orbit = point.orbit.repeated(2) if point.test == Test.FLIP else point.orbit if point.test == Test.ONE else first
+    orbit = (
+        point.orbit.repeated(2)
+        if point.test == OrbitTest.FLIP
+        else point.orbit
+        if point.test == OrbitTest.ONE
+        else first
+    )
     u = np.append(orbit.u[:-1], point.parameter)[None]
     signatures = orbit.space.signatures(orbit.times[None], u, orbit.winding)
     return Run.of_event(u, orbit.extremes(), signatures)

@@ -5,8 +5,8 @@ Only a state that is declared non-negative is held as its logarithm, and a deep 
 
 import numpy as np
 
-from continuation.branches.dynamics import Dynamics
 from continuation.model.model import Model, from_dict
+from continuation.vector_field.dynamics import Dynamics
 
 HELD_POSITIVE = "No state can turn negative, so cycles that come near zero were followed with nonnegative = true."
 PROBES, DECADES = 64, 4.0  # points on each side of the positive orthant, and their sizes around 1

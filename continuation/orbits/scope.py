@@ -1,6 +1,6 @@
 """Which models' cycles can be followed. It imports none of the code that follows them."""
 
-from continuation.model.graph import COMPARISONS
+from continuation.expressions.graph import COMPARISONS
 from continuation.model.model import Model, field_of
 
 MOST_STATES = 30  # the work on each interval grows as the cube of their number

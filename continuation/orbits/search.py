@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from continuation.collocation.adaptive import PAST_SHARE
+from continuation.collocation.mesh import node_times
+from continuation.collocation.orbit import Orbit, OrbitSpace
 from continuation.compiled.arrays import Matrix, Vector
-from continuation.orbits.adaptive import PAST_SHARE
-from continuation.orbits.flow import STEPS_IN_A_TURN, Fate, Flow, run
-from continuation.orbits.mesh import node_times
-from continuation.orbits.orbit import Orbit, Space
+from continuation.orbits.flow import STEPS_IN_A_TURN, Flow, FlowOutcome, run
 from continuation.orbits.orbit_branch import distance
 
 STEPS, MOST_LEGS = 1000, 8  # in one leg of a run; and legs before it is given up
@@ -35,7 +35,7 @@ class Ending(NamedTuple):
     is_firm: bool = False  # whether it came back closely, and is no slow spiral
 
 
-def starts(space: Space, unstable: Matrix, equilibria: Matrix, count: int, random: np.random.Generator) -> Matrix:
+def starts(space: OrbitSpace, unstable: Matrix, equilibria: Matrix, count: int, random: np.random.Generator) -> Matrix:
     """Rows of y: beside each unstable equilibrium, at the model's initial state, and so many at random."""
     face, sizes, m = list(space.face), np.exp(space.levels), len(space.face)
     is_known = bool(equilibria[:, face].any())
@@ -60,7 +60,7 @@ def starts(space: Space, unstable: Matrix, equilibria: Matrix, count: int, rando
     return rows[(np.isfinite(rows) & (rows >= space.low) & (rows <= space.high)).all(axis=1)]
 
 
-def endings(space: Space, parameter: float, rows: Matrix) -> Iterator[Ending]:
+def endings(space: OrbitSpace, parameter: float, rows: Matrix) -> Iterator[Ending]:
     """Where the runs from some starts end."""
     flow, period = (
         Flow(space.field, space.angles.copy(), STEPS),
@@ -88,20 +88,20 @@ def _beside(orbit: Orbit) -> Matrix:
     return np.asarray(nodes[row] + np.outer((ASIDE, -ASIDE), across * ranges))
 
 
-def keeps_moving(space: Space, parameter: float, start: Vector) -> bool:
+def keeps_moving(space: OrbitSpace, parameter: float, start: Vector) -> bool:
     """Whether a long run neither comes to rest nor leaves."""
     flow = Flow(space.field, space.angles, MOST_LEGS * STEPS)
     _begin(flow, space, start, 1.0, space.forcing.period(parameter) if space.forcing else math.inf)
-    return run(flow, parameter) == Fate.MOVING
+    return run(flow, parameter) == FlowOutcome.MOVING
 
 
-def _begin(flow: Flow, space: Space, start: Vector, sense: float, period: float) -> None:
+def _begin(flow: Flow, space: OrbitSpace, start: Vector, sense: float, period: float) -> None:
     flow.sizes[:] = np.where(space.is_logarithmic, 1.0, np.exp(space.levels))
     flow.rows[0], flow.sense, flow.step, flow.longest = (*start, 0.0), sense, FIRST_STEP, period / STEPS_IN_A_PERIOD
     flow.low[:], flow.high[:] = start - ASIDE * flow.sizes, start + ASIDE * flow.sizes
 
 
-def _ending(space: Space, flow: Flow, parameter: float, period: float) -> Ending:
+def _ending(space: OrbitSpace, flow: Flow, parameter: float, period: float) -> Ending:
     past, flow.turns[:] = flow.rows[:0], 0.0  # so that a fast spin dies away, or runs off, in a few steps
     for leg in range(MOST_LEGS):
         fate = run(flow, parameter)
@@ -109,7 +109,7 @@ def _ending(space: Space, flow: Flow, parameter: float, period: float) -> Ending
             _begin(flow, space, _wrapped(space, flow.rows[flow.count - 1, :-1]), flow.sense, period)
             past, flow.turns[:] = flow.rows[:0], space.angles
             fate = run(flow, parameter)
-        if fate != Fate.MOVING:
+        if fate != FlowOutcome.MOVING:
             return Ending()
         past = np.vstack([past[-3 * STEPS : -1], flow.rows])
         if (past[-STEPS:, :-1] < space.low).any() or (past[-STEPS:, :-1] > space.high).any():
@@ -128,7 +128,7 @@ def _ending(space: Space, flow: Flow, parameter: float, period: float) -> Ending
     )
 
 
-def _skips_turns(space: Space, flow: Flow) -> bool:
+def _skips_turns(space: OrbitSpace, flow: Flow) -> bool:
     """Whether a run has settled to a rotation so even that its steps do not resolve a turn."""
     before, last = flow.rows[[max(flow.count - 2, 0), flow.count - 1], :-1]
     moves, is_angle = np.abs(last - before), space.angles > 0
@@ -141,7 +141,7 @@ def _at(past: Matrix, times: Vector) -> Matrix:
     return np.column_stack([np.interp(times, past[:, -1], column) for column in past[:, :-1].T])
 
 
-def _wrapped(space: Space, offsets: Matrix) -> Matrix:
+def _wrapped(space: OrbitSpace, offsets: Matrix) -> Matrix:
     """Less the whole turns of any angles."""
     if not space.angles.any():
         return offsets
@@ -151,13 +151,13 @@ def _wrapped(space: Space, offsets: Matrix) -> Matrix:
     )
 
 
-def _units(space: Space, loop: Matrix) -> Vector:
+def _units(space: OrbitSpace, loop: Matrix) -> Vector:
     ranges = np.ptp(loop[:, :-1], axis=0)
     ranges = np.where(space.angles > 0, np.minimum(ranges, space.angles), ranges)
     return ranges + FLAT * np.where(space.is_logarithmic, 1.0, np.exp(space.levels))
 
 
-def _returns(space: Space, past: Matrix) -> tuple[Matrix, Vector]:
+def _returns(space: OrbitSpace, past: Matrix) -> tuple[Matrix, Vector]:
     """The last times at which a run crossed the plane through a late point of it, and how far from that point."""
     units = _units(space, past[len(past) // 2 :])
     moves = np.diff(past[:, :-1], axis=0) / units
@@ -172,7 +172,7 @@ def _returns(space: Space, past: Matrix) -> tuple[Matrix, Vector]:
     return np.column_stack([begins, np.full(len(rows), past[end, -1])])[is_near], gaps[is_near]
 
 
-def _stroboscope(space: Space, past: Matrix, period: float) -> tuple[Matrix, Vector]:
+def _stroboscope(space: OrbitSpace, past: Matrix, period: float) -> tuple[Matrix, Vector]:
     times = period * (np.floor(past[-1, -1] / period) - np.arange(MOST_LOOPS + 1))
     times = times[times >= past[0, -1]]
     points, units = _at(past, times), _units(space, past[len(past) // 2 :])
@@ -181,7 +181,7 @@ def _stroboscope(space: Space, past: Matrix, period: float) -> tuple[Matrix, Vec
 
 
 def _guess(
-    space: Space, past: Matrix, begin: float, end: float, parameter: float, sense: float, period: float
+    space: OrbitSpace, past: Matrix, begin: float, end: float, parameter: float, sense: float, period: float
 ) -> Orbit | None:
     loop, laps = past[(past[:, -1] > begin) & (past[:, -1] < end)], max(1, round((end - begin) / period))
     sizes = np.where(space.is_logarithmic, 1.0, np.exp(space.levels))

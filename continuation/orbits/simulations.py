@@ -6,17 +6,17 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from continuation import progress
-from continuation.branches import stability
 from continuation.branches.branches import Branches
 from continuation.branches.special_points import frequencies_at
+from continuation.collocation.forcing import Forcing
+from continuation.collocation.orbit import Orbit, OrbitSpace
+from continuation.collocation.system import NEUTRAL
 from continuation.compiled.arrays import Flags, Matrix, Vector
-from continuation.model.names import display
+from continuation.expressions.names import display
 from continuation.model.timed import typed_name
 from continuation.orbits import search, starts
 from continuation.orbits.following import FADED, LEAST_CLEARANCE
-from continuation.orbits.forcing import Forcing
-from continuation.orbits.orbit import Orbit, Space
-from continuation.orbits.system import NEUTRAL
+from continuation.roots import stability
 
 MOST_FACES = 16
 UNDAMPED = 1e-10  # the ratio of real to imaginary part at a centre
@@ -63,18 +63,20 @@ class Simulations:
         space, start = self._start_at(state)
         return search.keeps_moving(space, value, start[0])
 
-    def space_around(self, present: Flags) -> Space:
+    def space_around(self, present: Flags) -> OrbitSpace:
         """A state that may be negative is always among an orbit's own."""
         return self._space_on(self._equilibria.faces.around(present | (self._dynamics.low < 0)))
 
-    def _new_space(self, face: tuple[int, ...]) -> Space:
-        return Space(self._dynamics, face, [self._equilibria.window], self._equilibria.roots, self._forcing)
+    def _new_space(self, face: tuple[int, ...]) -> OrbitSpace:
+        return OrbitSpace(self._dynamics, face, [self._equilibria.window], self._equilibria.roots, self._forcing)
 
-    def _start_at(self, state: Vector) -> tuple[Space, Matrix]:
+    def _start_at(self, state: Vector) -> tuple[OrbitSpace, Matrix]:
         space = self.space_around(state != 0)
         return space, space.coordinates(state[None, list(space.face)])
 
-    def _reached(self, space: Space, value: float, rows: Matrix, is_known: Callable[[Orbit], bool]) -> Iterator[Orbit]:
+    def _reached(
+        self, space: OrbitSpace, value: float, rows: Matrix, is_known: Callable[[Orbit], bool]
+    ) -> Iterator[Orbit]:
         for guess, is_restless, _ in search.endings(space, value, rows):
             self.restless += [value] * is_restless
             if guess and not is_known(guess):

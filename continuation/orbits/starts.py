@@ -9,12 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from continuation.branches.normal_forms import Complex, critical_pair
+from continuation.collocation.adaptive import newton_step, other_direction
+from continuation.collocation.mesh import node_times
+from continuation.collocation.orbit import Orbit, OrbitSpace, points_along
 from continuation.compiled.arrays import Flags, Vector
-from continuation.orbits.adaptive import newton_step, other_direction
+from continuation.normal_forms.coefficients import Complex, critical_pair
 from continuation.orbits.following import FADED, LEAST_CLEARANCE
-from continuation.orbits.mesh import node_times
-from continuation.orbits.orbit import Orbit, Space, points_along
 
 FIRST_AMPLITUDES = LEAST_CLEARANCE * np.array([4.0, 0.4, 0.04, 4e-3, 4e-4, 4e-5])
 NEAR_START = 1e-3  # of the window, and in ln T: how far the first orbit may be from the point
@@ -25,7 +25,7 @@ TRIES = 32  # random directions among the critical ones, where symmetry makes se
 MOST_DAMPED = 40  # steps of Newton's method
 
 
-def from_hopf(space: Space, point: Vector, units: Vector, is_multiple: bool = False) -> Iterator[Orbit]:
+def from_hopf(space: OrbitSpace, point: Vector, units: Vector, is_multiple: bool = False) -> Iterator[Orbit]:
     """None comes if no orbit of the face is born there, as when the oscillation would make an absent state negative."""
     face = list(space.face)
     matrix = space.dynamics.jacobian(point)[np.ix_(face, face)]
@@ -40,7 +40,7 @@ def from_hopf(space: Space, point: Vector, units: Vector, is_multiple: bool = Fa
     yield from filter(None, (_from_mode(space, point, units[face], pair[0].imag, vector) for vector in vectors))
 
 
-def _from_mode(space: Space, point: Vector, units: Vector, frequency: float, vector: Complex) -> Orbit | None:
+def _from_mode(space: OrbitSpace, point: Vector, units: Vector, frequency: float, vector: Complex) -> Orbit | None:
     """A state that is zero at every equilibrium has no known unit, so the others set the amplitude if they move."""
     face = list(space.face)
     times, centre = space.even_mesh(1), space.coordinates(point[face])
@@ -53,7 +53,7 @@ def _from_mode(space: Space, point: Vector, units: Vector, frequency: float, vec
     return next(filter(None, (_leave(constant, np.append(wave / k, (0, 0))) for k in (*divisors, largest))), None)
 
 
-def from_equilibrium(space: Space, point: Vector) -> Orbit | None:
+def from_equilibrium(space: OrbitSpace, point: Vector) -> Orbit | None:
     """The forced orbit that Newton's method reaches from a constant. No step is longer than a state's size or range."""
     assert space.forcing
     times, parameter = space.even_mesh(1), point[space.index]
@@ -90,7 +90,7 @@ def from_multiple(orbit: Orbit) -> Iterator[Orbit]:
     yield from filter(None, (_leave(orbit, _other_direction(orbit, side)) for side in sides))
 
 
-def from_invasion(orbit: Orbit, space_around: Callable[[Flags], Space]) -> Orbit | None:
+def from_invasion(orbit: Orbit, space_around: Callable[[Flags], OrbitSpace]) -> Orbit | None:
     """A few of the absent states come in, with the shape of their leading Floquet solution."""
     from scipy.linalg import expm
 

@@ -5,20 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.arclength.buffer import CurveBuffer, End
+from continuation.arclength.buffer import CurveBuffer, StopReason
 from continuation.arclength.events import NO_EVENT
 from continuation.arclength.stepper import Stepper, follow_curves
+from continuation.collocation import mesh as meshes
+from continuation.collocation.adaptive import AdaptiveSystem
+from continuation.collocation.orbit import Orbit
 from continuation.compiled.arrays import Indices, Matrix
-from continuation.orbits import mesh as meshes
-from continuation.orbits.adaptive import AdaptiveSystem
-from continuation.orbits.orbit import Orbit
 
 
 class Stretch(NamedTuple):
     """The orbits of one run, a row for each."""
 
     like: Orbit
-    end: End
+    end: StopReason
     times: Matrix
     u: Matrix
     tangents: Matrix
@@ -42,7 +42,7 @@ def run_stepper(stepper: Stepper, system: AdaptiveSystem, orbit: Orbit, capacity
     accepted = accepted_points(rows.events, system)
     times, extremes = system.meshes[accepted], np.empty((len(rows.u), 2 * len(orbit.winding)))
     meshes.extremes(system.mesh, times, rows.u, extremes)
-    end = End.STALLED if system.has_failed else End(buffer.end_reasons[0])
+    end = StopReason.STALLED if system.has_failed else StopReason(buffer.end_reasons[0])
     like = replace(orbit, past_units=system.past_units.copy())
     return Stretch(like, end, times, *rows, system.verdicts[accepted], extremes)
 

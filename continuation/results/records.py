@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from continuation.compiled.arrays import Flags, Indices, Vector
-from continuation.model.names import display, listed
+from continuation.expressions.names import display, listed
 
 NAMES = {
     "hopf": "Hopf point",

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
 from continuation.errors import IncompleteWarning, InputError
+from continuation.expressions.names import display
 from continuation.model.model import Model
-from continuation.model.names import display
 from continuation.results.records import CycleBranch, CyclePoint, Equilibrium, Point
 from continuation.results.serial import from_plain, to_plain
 from continuation.results.windows import Window

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.errors import InputError
-from continuation.model.expressions import located
+from continuation.expressions.names import canonical, display, listed
+from continuation.expressions.scope import located
 from continuation.model.model import Model, parameter_name, with_definitions_freed
-from continuation.model.names import canonical, display, listed
-from continuation.model.reader import Source, as_model
 from continuation.model.sections import read_range
 from continuation.model.timed import with_time
+from continuation.readers.reader import Source, as_model
 
 Vary = str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]]
 

@@ -12,15 +12,15 @@ from continuation.analyses.cycles import Cycles
 from continuation.analyses.diagram import Diagram
 from continuation.analyses.surface import Surface
 from continuation.model.model import state_name
-from continuation.model.writer import write_model
+from continuation.readers.writer import write_model
 from continuation.results.result import Result
 from continuation.storage import write_atomically
-from continuation.studies.closed_forms import Formulas
-from continuation.studies.fitting import Fit
-from continuation.studies.sensitivity import Sensitivity
-from continuation.studies.simulation import Simulation
-from continuation.studies.sweep import Sweep
-from continuation.views.figures import FORMATS, figure_of, has_figure, save_figure
+from continuation.studies.courses.fitting import Fit
+from continuation.studies.courses.sensitivity import Sensitivity
+from continuation.studies.courses.simulation import Simulation
+from continuation.studies.exact.closed_forms import Formulas
+from continuation.studies.sweeps.sweep import Sweep
+from continuation.views.figures.plot import FORMATS, figure_of, has_figure, save_figure
 from continuation.views.meshes import write_mesh
 
 

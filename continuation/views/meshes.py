@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from continuation.analyses.surface import Surface
-from continuation.branches.systems.kink import AT_KINK
 from continuation.errors import InputError
 from continuation.storage import write_atomically
+from continuation.systems.kink import AT_KINK
 
 TRIANGLE = 5  # VTK's cell type
 KIND_CODES = {"fold": 0, "branch-point": 1, "hopf": 2}

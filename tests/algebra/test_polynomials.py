@@ -11,12 +11,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import continuation as ct
-from continuation.algebra.counts import counts_at, tallies
-from continuation.algebra.parts import Variable
-from continuation.algebra.reduction import resultant
+from continuation.algebra.counting.counts import counts_at, tallies
+from continuation.algebra.counting.parts import Variable
+from continuation.algebra.counting.reduction import resultant
 from continuation.algebra.symbols import from_text
-from continuation.studies.sign_patterns import Pattern, sign_table
-from continuation.studies.variables import force_of_infection, read_variables, values_of
+from continuation.studies.exact.sign_patterns import SignPattern, sign_table
+from continuation.studies.exact.variables import force_of_infection, read_variables, values_of
 
 VACCINE = ct.Model(  # Kribs-Zaleta & Velasco-Hernández's SIS model with a leaky vaccine, as shares
     {
@@ -105,7 +105,7 @@ def test_a_variable_that_cannot_be_used(typed, message):
 
 
 def test_many_patterns_share_rows():
-    table = sign_table([Pattern("", [1, *[0] * 6, 1], [1, 1, -1, 1, 1, 1, 1, 1], True)], True)
+    table = sign_table([SignPattern("", [1, *[0] * 6, 1], [1, 1, -1, 1, 1, 1, 1, 1], True)], True)
     assert [row[1] for row in table[1:]] == ["0", "2", "4", "6", "2"]
     assert table[-1] == ("+ + − + + + + +", "2", "2 or 0", "at most 2", "now")
 

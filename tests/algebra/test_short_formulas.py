@@ -8,9 +8,9 @@ import pytest
 import sympy
 
 import continuation as ct
-from continuation.algebra import thresholds
+from continuation.algebra.derivation import thresholds
 from continuation.algebra.symbols import from_text
-from continuation.studies import formulas as study
+from continuation.studies.exact import formulas as study
 
 
 @pytest.fixture(scope="module")

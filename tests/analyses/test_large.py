@@ -3,9 +3,9 @@ import pytest
 
 import continuation as ct
 from benchmarks.patches import patch_model
-from continuation.branches.dynamics import Dynamics
 from continuation.model.codegen import code_for
 from continuation.model.model import field_of
+from continuation.vector_field.dynamics import Dynamics
 
 
 def test_ten_patches_have_the_special_points_of_one():

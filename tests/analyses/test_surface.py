@@ -6,7 +6,7 @@ from support import case, ioud_jacobians, ioud_onset, ioud_rates
 
 import continuation as ct
 from benchmarks import hidden_sheets
-from continuation.maps.slices import Slices
+from continuation.surfaces.slices import Slices
 
 CUBE = {"a": (-1, 1), "b": (-1, 1), "c": (-1, 1)}
 

@@ -2,21 +2,21 @@ import numpy as np
 import pytest
 from plane_curves import ANYWHERE, Circle, box
 
-from continuation.arclength.covering import CLOSED, WINDOW, Cover, Fate, cover_seeds
+from continuation.arclength.covering import CLOSED, WINDOW, SeedOutcome, SeedTable, cover_seeds
 from continuation.arclength.stepper import Stepper
 
 
 def covered(window, angles, owners, radius=1.0, capacity=4096):
     circle, seeds = Circle(box(ANYWHERE, window)), radius * np.column_stack([np.cos(angles), np.sin(angles)])
-    cover = Cover(circle, capacity)
+    cover = SeedTable(circle, capacity)
     cover.load(seeds, np.array(owners), radius != 1)
     done = cover_seeds(Stepper(circle, 0.05), cover)
-    return cover, [Fate(fate) for fate in cover.fates[:done]]
+    return cover, [SeedOutcome(fate) for fate in cover.fates[:done]]
 
 
 def test_each_owner_gets_each_curve_once_from_end_to_end():
     cover, fates = covered((-0.5, 0.5), [0.1, 0.3, 3.0, -0.2, 0.1], [0, 0, 0, 0, 1])
-    assert fates == [Fate.TRACED, Fate.HELD, Fate.TRACED, Fate.HELD, Fate.TRACED]
+    assert fates == [SeedOutcome.TRACED, SeedOutcome.HELD, SeedOutcome.TRACED, SeedOutcome.HELD, SeedOutcome.TRACED]
     assert (cover.table[:3, 2:] == WINDOW).all()
     for x, p in (curve.T for curve in np.split(cover.buffer.u, cover.table[:3, 1])[:3]):
         assert (p[0], p[-1], (np.diff(p) > 0).all()) == (-0.5, 0.5, True)
@@ -25,12 +25,12 @@ def test_each_owner_gets_each_curve_once_from_end_to_end():
 
 def test_guesses_are_corrected_and_a_loop_is_closed():
     cover, fates = covered((-2, 2), [0.1, 2.0], [0, 0], radius=1.2)
-    assert (fates, cover.table[0, 2:].tolist()) == ([Fate.TRACED, Fate.HELD], [CLOSED, CLOSED])
+    assert (fates, cover.table[0, 2:].tolist()) == ([SeedOutcome.TRACED, SeedOutcome.HELD], [CLOSED, CLOSED])
     assert (cover.buffer.u[0] == cover.buffer.u[cover.table[0, 1] - 1]).all()
-    assert covered((-0.5, 0.5), [1.5], [0], radius=1.2)[1] == [Fate.OFF]
+    assert covered((-0.5, 0.5), [1.5], [0], radius=1.2)[1] == [SeedOutcome.OFF]
 
 
 def test_an_owner_that_does_not_fit_waits_for_an_empty_buffer_and_is_then_left():
     length = covered((-2, 2), [0.1], [0])[0].table[0, 1]
-    assert covered((-2, 2), [0.1, 0.1], [0, 1], capacity=length * 3 // 2)[1] == [Fate.TRACED]
-    assert covered((-2, 2), [0.1, 0.2], [0, 0], capacity=length // 2)[1] == [Fate.LEFT, Fate.LEFT]
+    assert covered((-2, 2), [0.1, 0.1], [0, 1], capacity=length * 3 // 2)[1] == [SeedOutcome.TRACED]
+    assert covered((-2, 2), [0.1, 0.2], [0, 0], capacity=length // 2)[1] == [SeedOutcome.LEFT, SeedOutcome.LEFT]

@@ -8,15 +8,15 @@ from support import case
 
 import continuation as ct
 from continuation.branches.branches import Branches
-from continuation.branches.dynamics import Dynamics
-from continuation.branches.faces import Faces
 from continuation.branches.special_points import SpecialPoint
-from continuation.maps.curves import Curves
-from continuation.maps.labels import Labels
-from continuation.maps.meshing import GRID
-from continuation.maps.solid import Solid
-from continuation.maps.survey import Survey
+from continuation.planes.curves import Curves
+from continuation.planes.labels import Labels
 from continuation.results.windows import Window, read_request
+from continuation.surfaces.box import Solid
+from continuation.surfaces.meshing import GRID
+from continuation.survey.survey import Survey
+from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.faces import Faces
 
 CUSP = ct.Model({"x": "a + b*x - c*x^3"}, {"a": 0, "b": 1, "c": 1})
 WINDOWS = [Window("a", -1, 1), Window("b", -1, 2), Window("c", 1, 2)]
@@ -109,7 +109,7 @@ def test_labels_miss_a_curve_and_mend_it():
 
 
 def test_a_map_with_a_missing_border_says_where(monkeypatch):
-    monkeypatch.setattr("continuation.maps.borders.BorderSeeds.on", lambda *_: {})
+    monkeypatch.setattr("continuation.planes.borders.BorderSeeds.on", lambda *_: {})
     with pytest.warns(ct.IncompleteWarning, match="At v = .* the label should be"):
         assert not ct.regions(case("shapes/overflow"), {"v": (0.1, 2), "V": (0.5, 3)}).complete
 

@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 from scipy.stats import ortho_group
 
 import continuation as ct
-from continuation.branches.codimension_two import normal_form
-from continuation.branches.dynamics import Dynamics
 from continuation.branches.special_points import SpecialPoint
+from continuation.expressions.series import Monomials
 from continuation.model.model import field_of
-from continuation.model.series import Monomials
+from continuation.planes.codimension_two import normal_form
 from continuation.results.windows import Window
+from continuation.vector_field.dynamics import Dynamics
 
 PLANE = {"p": (-0.3, 0.2), "q": (-0.2, 0.3)}
 R, S = "(x**2 + y**2)", "(v**2 + w**2)"

@@ -7,10 +7,10 @@ import pytest
 from support import case
 
 import continuation as ct
-from continuation.branches.dynamics import Dynamics
-from continuation.branches.faces import Faces
-from continuation.maps.survey import Survey
 from continuation.results.windows import read_request
+from continuation.survey.survey import Survey
+from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.faces import Faces
 
 LEVELS = (0.01, 0.37, 0.71, 0.99)
 
@@ -37,7 +37,7 @@ def test_they_have_the_special_points_of_the_diagrams(model, vary):
 
 
 def test_an_equilibrium_found_at_one_stop_is_handed_to_every_line(monkeypatch):
-    from continuation.branches.roots import RootFinder
+    from continuation.roots.finder import RootFinder
 
     search = RootFinder.search
 

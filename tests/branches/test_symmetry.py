@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import continuation as ct
-from continuation.branches import symmetry
-from continuation.branches.dynamics import Dynamics
 from continuation.results.windows import Window
+from continuation.vector_field import symmetry
+from continuation.vector_field.dynamics import Dynamics
 
 
 def coupling(name, k, count, is_ring=False):

@@ -6,16 +6,16 @@ import sympy
 
 import continuation as ct
 from continuation.arclength.dense import DenseProblem
-from continuation.branches.dynamics import Dynamics
-from continuation.branches.sizes import Sizes
-from continuation.branches.systems.crossing import CrossingSystem
-from continuation.branches.systems.equilibrium import EquilibriumSystem
-from continuation.branches.systems.fold import FoldSystem
-from continuation.branches.systems.hopf import HopfSystem
-from continuation.branches.systems.invasion import InvasionSystem
 from continuation.compiled.arrays import Vector
 from continuation.compiled.decorators import entry
 from continuation.results.windows import Window
+from continuation.systems.crossing import CrossingSystem
+from continuation.systems.equilibrium import EquilibriumSystem
+from continuation.systems.fold import FoldSystem
+from continuation.systems.hopf import HopfSystem
+from continuation.systems.invasion import InvasionSystem
+from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.sizes import Sizes
 
 # x and y are on the face, and z and w can be absent. The model lists them in another order.
 RATES = {

@@ -12,11 +12,11 @@ import pytest
 from plane_curves import Circle
 
 import continuation as ct
-from continuation.branches.dynamics import Dynamics
 from continuation.compiled.arrays import Vector
 from continuation.compiled.decorators import entry
 from continuation.compiled.records import Record, callback
 from continuation.linalg.vectors import largest
+from continuation.vector_field.dynamics import Dynamics
 
 
 class Holder(Record):
@@ -75,7 +75,7 @@ def test_every_defining_system_stays_within_its_arrays(tmp_path):
     code = """
     import continuation as ct
     from continuation.branches.branches import Branches
-    from continuation.branches.dynamics import Dynamics
+    from continuation.vector_field.dynamics import Dynamics
     from continuation.branches.paths import ModelTracer
     from continuation.results.windows import Window
 

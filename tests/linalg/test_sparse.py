@@ -8,7 +8,7 @@ from continuation.compiled.arrays import Vector
 from continuation.compiled.decorators import entry
 from continuation.linalg.lu import Factors
 from continuation.linalg.rightmost import Rightmost
-from continuation.linalg.sparse import Pattern, SparseFactors
+from continuation.linalg.sparse import SparseFactors, SparsityPattern
 
 
 @entry
@@ -20,7 +20,7 @@ def both(factors: Factors, scale: Vector, x: Vector, y: Vector) -> bool:
 
 
 def factors_of(matrix):
-    factors = SparseFactors(len(matrix), Pattern(len(matrix), *np.nonzero(matrix)), True)
+    factors = SparseFactors(len(matrix), SparsityPattern(len(matrix), *np.nonzero(matrix)), True)
     factors.matrix[:] = matrix
     return factors
 

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 import continuation as ct
 from continuation.compiled.arrays import Vector
 from continuation.compiled.decorators import entry
-from continuation.model.graph import FUNCTIONS
+from continuation.expressions.graph import FUNCTIONS
+from continuation.expressions.tape import Program, Tape
 from continuation.model.model import field_of
-from continuation.model.tape import Program, Tape
 
 TEXTS = [
     *(f"{name}(x)" for name in FUNCTIONS),

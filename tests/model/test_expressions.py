@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import continuation as ct
-from continuation.branches.dynamics import Dynamics
-from continuation.model.expressions import read_number
+from continuation.expressions.scope import read_number
 from continuation.model.model import field_of
+from continuation.vector_field.dynamics import Dynamics
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from support import CASES, case
 
 import continuation as ct
-from continuation.model.reader import read_model
+from continuation.readers.reader import read_model
 
 CLEAN = (CASES / "vaccination.toml").read_text(encoding="utf-8")
 

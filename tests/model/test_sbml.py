@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support import rates_at_start
 
 import continuation as ct
-from continuation.model.importers.sbml import read_sbml
+from continuation.readers.sbml import read_sbml
 
 
 def document(level=3, version=1, change=lambda model: None):

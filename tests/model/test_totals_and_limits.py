@@ -5,8 +5,8 @@ import pytest
 import sympy
 
 import continuation as ct
-from continuation.branches.dynamics import Dynamics
 from continuation.model.model import field_of
+from continuation.vector_field.dynamics import Dynamics
 
 TANKS = {"a": "(b - a)/V", "b": "(a - b)/W"}
 

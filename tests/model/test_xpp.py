@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from support import rates_at_start
 
 import continuation as ct
-from continuation.model.importers.xpp import read_xpp
+from continuation.readers.xpp import read_xpp
 
 FILE = """\
 # Every kind of statement that is read.

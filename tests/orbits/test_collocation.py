@@ -5,15 +5,15 @@ import pytest
 from orbits.known import UNEVEN
 
 from continuation.branches.branches import Branches
-from continuation.branches.dynamics import Dynamics
+from continuation.collocation.condensation import Condensation
+from continuation.collocation.floquet import MatrixProduct
+from continuation.collocation.mesh import DEGREE, node_times
+from continuation.collocation.orbit import Orbit
 from continuation.compiled.arrays import Matrix
 from continuation.compiled.decorators import entry
-from continuation.orbits.condensation import Condensation
 from continuation.orbits.cycle_set import CycleSet
-from continuation.orbits.floquet import Product
-from continuation.orbits.mesh import DEGREE, node_times
-from continuation.orbits.orbit import Orbit
 from continuation.results.windows import MAX_STEP, Window
+from continuation.vector_field.dynamics import Dynamics
 
 PERIOD, SQUEEZE = 2 * np.pi / np.sqrt(3), np.sqrt(1 / 3)  # of θ′ = 2 − cos θ: tan(θ/2) = SQUEEZE·tan(πt/PERIOD)
 
@@ -29,7 +29,7 @@ def solve_each(system: Condensation, sides: Matrix) -> bool:
 
 
 @entry
-def compute(product: Product) -> bool:
+def compute(product: MatrixProduct) -> bool:
     return product.compute()
 
 
@@ -93,7 +93,7 @@ def test_a_tiny_multiplier_keeps_its_digits_beside_a_huge_one():
     above = 0.1 * np.triu(random.normal(size=(count, 5, 5)), 1)
     above[:, 1, 2] = 0
     bases = np.linalg.qr(random.normal(size=(count, 5, 5)))[0]
-    product = Product(5, count)
+    product = MatrixProduct(5, count)
     product.factors[:] = (np.roll(bases, -1, axis=0) @ (diagonal + above) @ bases.swapaxes(1, 2)).reshape(-1, 5)
     assert compute(product)
     order = np.argsort(-product.logarithms)

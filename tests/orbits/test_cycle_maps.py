@@ -9,10 +9,10 @@ import shapely
 from scipy.integrate import solve_ivp
 
 import continuation as ct
-from continuation.branches.dynamics import Dynamics
-from continuation.maps import cycle_curves
-from continuation.studies import overview
-from continuation.views import interactive
+from continuation.planes import cycle_curves
+from continuation.vector_field.dynamics import Dynamics
+from continuation.views.figures import interactive
+from continuation.views.reporting import overview
 
 SQUARE = "(x^2 + y^2)"
 
@@ -185,7 +185,7 @@ def test_the_thesis_has_a_cycle_with_r0_below_one_as_simulation_agrees():
 
 def test_a_missing_curve_is_reported(monkeypatch):
     monkeypatch.setattr(cycle_curves, "curve_through", lambda *arguments: None)
-    monkeypatch.setattr("continuation.maps.cycle_labels.MOST_LINES", 10)
+    monkeypatch.setattr("continuation.planes.cycle_labels.MOST_LINES", 10)
     with pytest.warns(ct.IncompleteWarning):
         text = " ".join(ct.regions(BAUTIN, BAUTIN_PLANE, cycles=True).problems)
     assert "could be started" in text and "generalized Hopf point" in text and "A border is missing" in text

@@ -6,7 +6,7 @@ from orbits.known import cycle_points, monodromy
 from scipy.optimize import brentq
 
 import continuation as ct
-from continuation.views import interactive
+from continuation.views.figures import interactive
 
 TURN = 2 * np.pi
 LAG = ct.Model(

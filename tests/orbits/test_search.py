@@ -7,9 +7,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import continuation as ct
-from continuation.branches.dynamics import Dynamics
 from continuation.orbits import cycle_set
 from continuation.orbits.orthant import HELD_POSITIVE, held_positive
+from continuation.vector_field.dynamics import Dynamics
 from tests.orbits.known import bautin_period, course, cycle_points, extended, flow, rings
 
 

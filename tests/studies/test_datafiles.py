@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import continuation as ct
-from continuation.studies.datafiles import read_draws
+from continuation.studies.data.datafiles import read_draws
 
 KNOWN = ["year", "I", "deaths"]
 WANTED = {"year": [2002, 2003], "I": [214000, np.nan], "deaths": [1.5, -2]}
@@ -181,7 +181,7 @@ def test_summaries_are_no_draws_and_a_long_line_is_read(tmp_path):
 def test_draws_take_little_more_memory_than_their_file(tmp_path, monkeypatch):
     draws = np.random.default_rng(0).uniform(size=(40_000, 3))
     np.savetxt(path := tmp_path / "d.csv", draws, delimiter=",", header="a,b,chain", comments="")
-    monkeypatch.setattr("continuation.studies.datafiles.LARGEST_DRAWS", path.stat().st_size)
+    monkeypatch.setattr("continuation.studies.data.datafiles.LARGEST_DRAWS", path.stat().st_size)
     tracemalloc.start()
     data = read_draws(path, ["a", "b"])
     peak = tracemalloc.get_traced_memory()[1]

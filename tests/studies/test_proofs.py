@@ -8,9 +8,9 @@ from support import case, listed_points
 
 import continuation as ct
 from benchmarks import random_models
-from continuation.algebra.exact_points import exact_points
+from continuation.algebra.counting.exact_points import exact_points
 from continuation.results.windows import Window
-from continuation.studies.proofs import with_proof
+from continuation.studies.exact.proofs import with_proof
 
 ALL_KINDS = ("fold", "branch-point", "hopf")
 

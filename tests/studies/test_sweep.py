@@ -11,11 +11,11 @@ import pytest
 from support import case, ioud_onset
 
 import continuation as ct
-from continuation.algebra.polynomial import Counter, derive
-from continuation.branches.dynamics import Dynamics
-from continuation.epidemic.samples import Batch, analyse
+from continuation.algebra.counting.polynomial import Counter, derive
+from continuation.epidemic.samples import SampleBatch, analyse
 from continuation.results.windows import Window
-from continuation.studies import designs, sweep_rows
+from continuation.studies.sweeps import designs, sweep_rows
+from continuation.vector_field.dynamics import Dynamics
 
 EPSILON = Window("epsilon", 0, 0.05)
 REQUEST = {"vary": ["beta", "delta"], "samples": 600, "chunk": 50, "critical": "epsilon"}
@@ -56,7 +56,7 @@ def test_a_batch_agrees_with_exact_counts_and_the_whole_analysis(ioud, window):
     dynamics, names = Dynamics(ioud), list(ioud.parameters)
     points = np.tile(dynamics.point, (150, 1))
     points[:, 4:-1] *= 10 ** np.random.default_rng(1).uniform(-0.5, 0.5, (150, len(names)))
-    batch = Batch(dynamics, window, names, points)
+    batch = SampleBatch(dynamics, window, names, points)
     assert batch.irregular.mean() < 0.05
     for k in np.flatnonzero(~batch.irregular):
         values = dict(zip(names, points[k, 4:-1], strict=True))
@@ -68,13 +68,13 @@ def test_a_batch_agrees_with_exact_counts_and_the_whole_analysis(ioud, window):
 
 
 def test_the_audit_discredits_a_wrong_batch(ioud, monkeypatch):
-    class Wrong(Batch):
+    class Wrong(SampleBatch):
         def __init__(self, *arguments):
             super().__init__(*arguments)
             for item in self.findings:
                 item.onsets = [1.0]
 
-    monkeypatch.setattr(sweep_rows, "Batch", Wrong)
+    monkeypatch.setattr(sweep_rows, "SampleBatch", Wrong)
     deltas = np.array([[0.03], [0.04], [0.05]])
     columns = sweep_rows.compute_chunk(ioud, EPSILON, ["delta"], deltas)
     assert columns["onset"] == pytest.approx(ioud_onset(deltas[:, 0]), rel=1e-8)
@@ -211,7 +211,7 @@ def test_a_cluster_with_no_workers_with_another_version_and_then_lost(tmp_path, 
         with pytest.raises(ct.ComputationError, match=r"no workers for 0\.3 s.*resumes"):
             ct.sweep("ioud", "beta", wait=0.3, **options)
         processes.append(subprocess.Popen([*worker, "--no-dashboard"], stderr=subprocess.DEVNULL))
-        monkeypatch.setattr("continuation.studies.cluster.build", lambda: "9.9")
+        monkeypatch.setattr("continuation.studies.sweeps.cluster.build", lambda: "9.9")
         with pytest.raises(ct.ComputationError, match=r"the worker .* has version 0\..*runs version 9\.9"):
             ct.sweep("ioud", "beta", **options)
         sweep = subprocess.Popen(

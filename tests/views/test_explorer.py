@@ -16,10 +16,10 @@ import continuation as ct
 from benchmarks import browser
 from continuation import progress
 from continuation.model.model import from_dict
-from continuation.views import interactive
 from continuation.views.explorer.courses import from_both_sides, from_point
 from continuation.views.explorer.lanes import Lanes, SupersededError
 from continuation.views.explorer.workbench import View, Workbench
+from continuation.views.figures import interactive
 
 
 @pytest.fixture(scope="module")

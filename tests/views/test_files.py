@@ -4,7 +4,7 @@ from support import case
 
 import continuation as ct
 from continuation import storage
-from continuation.views import interactive
+from continuation.views.figures import interactive
 
 
 @pytest.mark.parametrize(

@@ -12,13 +12,13 @@ from matplotlib import pyplot
 
 import continuation as ct
 from benchmarks import browser, papers
-from continuation.studies import overview
-from continuation.views import volume
-from continuation.views.equations import as_latex, model_lines
+from continuation.views.figures import volume
 from continuation.views.reporting import folder as folders
+from continuation.views.reporting import overview
 from continuation.views.reporting.findings import four_digits, shortcomings
 from continuation.views.reporting.paper import PREAMBLE
-from continuation.views.typeset import Latex
+from continuation.views.typesetting.equations import as_latex, model_lines
+from continuation.views.typesetting.typeset import Latex
 
 HOSTILE = r"<script>alert(1)</script> $x^$ & 5% of_it \input{missing} ^^5c Müller"
 RELEASED_FILES = Path(__file__).parents[1] / "saved" / "report-files.txt"  # of `report ioud`

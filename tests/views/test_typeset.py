@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import continuation as ct
-from continuation.model.names import name_latex
-from continuation.views.equations import as_html, as_latex, model_lines
-from continuation.views.escaping import latex_text
+from continuation.expressions.names import name_latex
 from continuation.views.reporting.prose import Prose
-from continuation.views.typeset import Latex, Mathml, Mathtext, Typesetter
+from continuation.views.typesetting.equations import as_html, as_latex, model_lines
+from continuation.views.typesetting.escaping import latex_text
+from continuation.views.typesetting.typeset import Latex, Mathml, Mathtext, Typesetter
 
 VALUES = {"a": sympy.Rational(3, 7), "b": sympy.Rational(11, 5), "c": sympy.Rational(13, 3)}
 expressions = st.recursive(

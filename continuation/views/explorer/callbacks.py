@@ -19,12 +19,12 @@ from plotly.io.json import to_json_plotly
 
 from continuation.errors import ContinuationError, IncompleteWarning
 from continuation.results.result import Result
-from continuation.views import interactive
 from continuation.views.explorer.courses import Courses, from_both_sides, from_point
 from continuation.views.explorer.lanes import Lanes, SupersededError
 from continuation.views.explorer.page import BLANK, layout
 from continuation.views.explorer.workbench import View, Workbench
-from continuation.views.figures import figure_of, render
+from continuation.views.figures import interactive
+from continuation.views.figures.plot import figure_of, render
 from continuation.views.files import stem_of
 
 Request = Mapping[str, Any]  # a View's fields, and the page that sent it

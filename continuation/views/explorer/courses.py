@@ -10,12 +10,12 @@ import numpy as np
 from continuation.analyses.diagram import Diagram
 from continuation.analyses.equilibria import equilibria
 from continuation.errors import InputError
+from continuation.expressions.names import display
 from continuation.model.model import Model
-from continuation.model.names import display
 from continuation.results.records import Equilibrium, assignments
-from continuation.studies.simulation import Simulation, simulate
+from continuation.studies.courses.simulation import Simulation, simulate
 from continuation.views.explorer.workbench import View, Workbench
-from continuation.views.shapes import is_at_threshold
+from continuation.views.figures.shapes import is_at_threshold
 
 SETTLING = 6  # time constants: how long a time course runs
 TURNS = 16  # about an unstable focus, at least, where nothing is stable: a cycle is often much slower

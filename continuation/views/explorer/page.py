@@ -8,12 +8,12 @@ from dash import dcc, html
 
 from continuation.model.model import Model
 from continuation.results.windows import Window
-from continuation.views import style
-from continuation.views.equations import as_html, model_lines
-from continuation.views.escaping import SUBSCRIPTED
 from continuation.views.explorer.workbench import Workbench
-from continuation.views.interactive import CONFIG, CONFIG_3D
-from continuation.views.typeset import Mathml
+from continuation.views.figures import style
+from continuation.views.figures.interactive import CONFIG, CONFIG_3D
+from continuation.views.typesetting.equations import as_html, model_lines
+from continuation.views.typesetting.escaping import SUBSCRIPTED
+from continuation.views.typesetting.typeset import Mathml
 
 PANELS = {
     "diagram": ("Bifurcation diagram", "Hover for the state and eigenvalues. Click to start a time course."),
@@ -23,7 +23,7 @@ PANELS = {
 }
 AXES = ("Diagram against", "Map’s second axis", "Surface’s third axis")
 BLANK = {"data": [], "layout": {"xaxis": {"visible": False}, "yaxis": {"visible": False}}}
-STYLE = resources.files("continuation.views").joinpath("equations.css").read_text(encoding="utf-8")
+STYLE = resources.files("continuation.views.typesetting").joinpath("equations.css").read_text(encoding="utf-8")
 STEPS = 1000  # of a slider
 
 

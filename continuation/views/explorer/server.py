@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from continuation.errors import InputError, missing_extra
 from continuation.model.model import Number
-from continuation.model.reader import Source
+from continuation.readers.reader import Source
 from continuation.views.explorer.workbench import Workbench
 
 if TYPE_CHECKING:

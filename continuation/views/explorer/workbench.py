@@ -17,19 +17,19 @@ from continuation.analyses.regions import Regions, regions
 from continuation.analyses.surface import surface
 from continuation.analyses.widening import is_plain, surroundings
 from continuation.branches.branches import Branches
-from continuation.branches.dynamics import Dynamics
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
 from continuation.errors import ContinuationError, InputError
-from continuation.maps.waypoints import label_of
+from continuation.expressions.names import display
 from continuation.model.model import Model, Number, from_dict, state_name
-from continuation.model.names import display
-from continuation.model.reader import Source, as_model
+from continuation.readers.reader import Source, as_model
 from continuation.results.result import counted
 from continuation.results.windows import MAX_STEP, Vary, Window, as_vary, ranged_parameters, read_request
-from continuation.studies.comparison import descartes
-from continuation.studies.overview import PATIENCE, legible
-from continuation.views.shapes import is_at_threshold
+from continuation.studies.exact.comparison import descartes
+from continuation.survey.waypoints import label_of
+from continuation.vector_field.dynamics import Dynamics
+from continuation.views.figures.shapes import is_at_threshold
+from continuation.views.reporting.overview import PATIENCE, legible
 
 EDGE = 1e-9  # of the window: cycles are counted so far inside it, since their branches stop at its ends
 

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from continuation.analyses.diagram import Diagram
 from continuation.analyses.regions import Regions
 from continuation.analyses.surface import Surface
+from continuation.expressions.names import display, listed
 from continuation.model.model import Model
-from continuation.model.names import display, listed
 from continuation.results.result import Result
-from continuation.views import shapes, style
-from continuation.views.cycle_figure import PERIOD
-from continuation.views.volume import bistable_cuts, onset_parameter
+from continuation.views.figures import shapes, style
+from continuation.views.figures.cycle_figure import PERIOD
+from continuation.views.figures.volume import bistable_cuts, onset_parameter
 
 HELD = "Other parameters are as in the table of parameters."
 

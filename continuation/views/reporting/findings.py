@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 from continuation.analyses.diagram import Diagram
 from continuation.arclength.newton import CONVERGED, ROUNDING
+from continuation.expressions.names import display, listed
 from continuation.model.model import Model
-from continuation.model.names import display, listed
 from continuation.results.records import NAMES
 from continuation.results.result import Result, counted
 from continuation.results.windows import MAX_STEP, Window
-from continuation.studies.overview import Report
 from continuation.version import VERSION
-from continuation.views import shapes, style
+from continuation.views.figures import shapes, style
+from continuation.views.reporting.overview import Report
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 

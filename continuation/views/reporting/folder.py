@@ -10,16 +10,16 @@ from continuation.analyses.diagram import Diagram
 from continuation.analyses.regions import Regions
 from continuation.errors import InputError
 from continuation.model.model import Model
-from continuation.model.writer import write_model
+from continuation.readers.writer import write_model
 from continuation.results.result import Result
 from continuation.results.windows import as_vary
 from continuation.storage import write_atomically
-from continuation.studies.overview import Report
-from continuation.views import interactive
-from continuation.views.figures import figure_of, render
+from continuation.views.figures import interactive
+from continuation.views.figures.flow_figure import flows_of
+from continuation.views.figures.plot import figure_of, render
 from continuation.views.files import stem_of, views_of, write_data
-from continuation.views.flow_figure import flows_of
 from continuation.views.reporting.captions import caption_of
+from continuation.views.reporting.overview import Report
 
 MODEL_FILE = "report-model.toml"
 FLOWS = "flows"  # the stem of the flow diagram's files

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from urllib.parse import quote
 
-from continuation.model.names import display, listed
-from continuation.studies.overview import Report
+from continuation.expressions.names import display, listed
 from continuation.views.files import stem_of
 from continuation.views.reporting.folder import MODEL_FILE, Folder, Plate
 from continuation.views.reporting.markup import document, led_table, paragraphs
+from continuation.views.reporting.overview import Report
 
 HEADINGS = {
     "equilibria": "Equilibria",

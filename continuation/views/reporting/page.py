@@ -7,18 +7,18 @@ from html import escape
 from plotly.io.json import to_json_plotly
 from plotly.offline import get_plotlyjs
 
-from continuation.model.names import display, listed
+from continuation.expressions.names import display, listed
 from continuation.results.result import Result
-from continuation.studies.overview import Report
-from continuation.views import interactive, style
-from continuation.views.equations import Line, as_html, formula_lines, model_lines
-from continuation.views.escaping import html_label
+from continuation.views.figures import interactive, style
 from continuation.views.reporting import findings
 from continuation.views.reporting.findings import shortened
 from continuation.views.reporting.folder import Folder, Plate
 from continuation.views.reporting.markup import asset, document, folded, led_table, paragraphs, table
+from continuation.views.reporting.overview import Report
 from continuation.views.reporting.prose import Prose
-from continuation.views.typeset import Mathml, Typesetter
+from continuation.views.typesetting.equations import Line, as_html, formula_lines, model_lines
+from continuation.views.typesetting.escaping import html_label
+from continuation.views.typesetting.typeset import Mathml, Typesetter
 
 MOST_NAMES = 40  # in a table that is not folded away
 PIXELS_AN_INCH = 100

@@ -4,14 +4,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from continuation.analyses.diagram import Diagram
-from continuation.studies.overview import Report
-from continuation.views.equations import as_latex, formula_lines, model_lines
-from continuation.views.escaping import latex_text
 from continuation.views.reporting import findings
 from continuation.views.reporting.findings import shortened
 from continuation.views.reporting.folder import Folder, Plate
+from continuation.views.reporting.overview import Report
 from continuation.views.reporting.prose import Prose
-from continuation.views.typeset import Latex, Typesetter
+from continuation.views.typesetting.equations import as_latex, formula_lines, model_lines
+from continuation.views.typesetting.escaping import latex_text
+from continuation.views.typesetting.typeset import Latex, Typesetter
 
 PREAMBLE = r"""\documentclass[11pt]{article}
 \usepackage[T1]{fontenc}

@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 from html import escape
 
+from continuation.expressions.names import canonical
 from continuation.model.model import Model, field_of
-from continuation.model.names import canonical
-from continuation.views import style
-from continuation.views.escaping import html_label, latex_text
-from continuation.views.typeset import Latex
+from continuation.views.figures import style
+from continuation.views.typesetting.escaping import html_label, latex_text
+from continuation.views.typesetting.typeset import Latex
 
 # What is to be typed, such as a flag with its value or an expression, is one word, and so is no name.
 _WORD = re.compile(r"(--[\w-]+(?: \S+)?|`[^`]*`|(?<!\S)[^\s*^]*[*^]\S*|[\w’']+)")

@@ -1,0 +1,1 @@
+"""Exact counts of equilibria and of special points, by elimination."""

@@ -1,0 +1,1 @@
+"""Closed forms at the disease-free state, derived in named groups."""

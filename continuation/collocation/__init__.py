@@ -1,0 +1,1 @@
+"""One periodic orbit: its mesh, its collocation equations and its Floquet multipliers."""

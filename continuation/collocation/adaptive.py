@@ -1,0 +1,211 @@
+"""The orbit system as the stepper follows it: renew the mesh on the way, and pause when Python must look."""
+
+import math
+
+import numpy as np
+
+from continuation.arclength.corrector import correct
+from continuation.arclength.events import evaluate_tests
+from continuation.arclength.metric import Metric
+from continuation.arclength.problem import CurvePoint
+from continuation.arclength.stepper import MAX_ITERATIONS
+from continuation.collocation.field import OrbitField
+from continuation.collocation.mesh import DEGREE, Mesh, measure, measure_ranges, share_loads, value_at
+from continuation.collocation.system import OrbitSystem
+from continuation.compiled.arrays import TINY, Matrix, Vector
+from continuation.compiled.decorators import entry, kernel
+from continuation.compiled.records import method
+from continuation.linalg.vectors import clear, copy, largest, scaled_dot
+
+LOAD = 0.55  # that each interval is meant to have; see mesh.py
+HEAVY, LIGHT = 1.3, 0.55  # times that, on average: the number of intervals must change
+UNEVEN = 1.5  # times that, on one interval: their ends must move
+STALE = 0.25  # the arclength after which the phase and the units are renewed in any case
+SETTLED_STEP = 2e-3  # after a shorter step an event may be near, and nothing is renewed
+FEWEST_INTERVALS = 18
+SPAN = 3.0  # units: a state's span
+DEPTH_SHARE = 0.5  # of the distance by which a state keeps off its usual value, as a part of its unit
+FAINT = 1e-3  # of the largest: the least unit of a state that is zero at every equilibrium
+PAST_SHARE = 0.1  # of a state's widest range so far: its least unit, so that an orbit around zero is seen to shrink
+CLEARANCE_STEP = 0.6  # of the distance to a constant orbit, or to one that is traversed twice
+LONGEST_PERIOD_STEP, LONGER = 0.1, 0.25  # in ln T: in one step, and between two pauses
+AHEAD = 0.01  # of an interval, in the difference that gives ŷ′
+MOST_POINTS = 64  # between two pauses
+
+
+class AdaptiveSystem(OrbitSystem):
+    spreads: Vector  # the least unit of each state
+    past_units: Vector  # and another, from the earlier orbits of the branch
+    levels: Vector  # the usual value of each y; NaN for an angle
+    may_halve: bool  # whether the orbit may become one of half its period
+    amplitude: float  # root mean squares, in the units: the distance from the mean
+    asymmetry: float  # and half that from the orbit half a period on
+    least_clearance: float  # the stepper pauses where one of those two falls below it
+    travelled: float  # since the last renewal
+    has_failed: bool  # whether the last point was lost on its new mesh
+    count: int  # of the points accepted, for each of which there is a row in these:
+    meshes: Matrix
+    verdicts: Matrix  # its tests
+    first_log_period: float
+    new_times: Vector
+    spare: Vector
+
+    def __init__(self, field: OrbitField, mesh: Mesh, metric: Metric, spreads: Vector, levels: Vector) -> None:
+        super().__init__(field, mesh, metric)
+        self.spreads, self.levels, self.new_times, self.spare = spreads, levels, mesh.times.copy(), np.zeros(self.size)
+        self.past_units = np.zeros(field.m)
+        self.meshes, self.verdicts = (np.zeros((2 * MOST_POINTS, k)) for k in (len(mesh.times), self.test_count))
+
+    @method
+    def begin(self, curve: int) -> None:
+        self.count, self.travelled, self.has_failed, self.pauses = 0, 0.0, False, False
+
+    @method
+    def longest_step(self, point: CurvePoint) -> float:
+        by_period = LONGEST_PERIOD_STEP / (abs(point.tangent[self.clock]) + TINY)
+        return min(by_period, CLEARANCE_STEP * min(self.amplitude, self.asymmetry))
+
+    @method
+    def accept(self, point: CurvePoint) -> None:
+        mesh, log_period, old = self.mesh, point.u[self.clock], min(self.amplitude, self.asymmetry)
+        mean = measure(mesh, point.u) / len(mesh.loads)
+        self.travelled += point.last_step
+        for i in range(mesh.m):
+            if not mesh.is_logarithmic[i]:
+                self.past_units[i] = max(self.past_units[i], PAST_SHARE * mesh.ranges[i])
+        is_settled = point.last_step > min(SETTLED_STEP, 0.1 * old)
+        if is_settled and (largest(mesh.loads, len(mesh.loads)) > UNEVEN * max(LOAD, mean) or self.travelled > STALE):
+            self.has_failed = not _renew(self, point)
+        _measure_clearance(self, point.u)
+        copy(mesh.times, self.meshes[self.count], len(mesh.times))
+        copy(point.tests, self.verdicts[self.count], len(point.tests))
+        self.first_log_period = self.first_log_period if self.count else log_period
+        self.count += 1
+        is_unfit = mean > HEAVY * LOAD or (
+            mean < LIGHT * LOAD and len(mesh.loads) > 2 * FEWEST_INTERVALS * (1 + len(mesh.pins))
+        )
+        is_due = self.count > MOST_POINTS or log_period > self.first_log_period + LONGER
+        is_ending = self.count > 1 and min(self.amplitude, self.asymmetry) < min(old, self.least_clearance)
+        is_full = self.count == len(self.meshes)
+        self.pauses = (
+            self.has_failed or is_ending or is_full or (is_settled and (is_due or (is_unfit and self.count > 3)))
+        )
+
+
+@kernel
+def _renew(system: AdaptiveSystem, point: CurvePoint) -> bool:
+    """Move the point to a mesh of equal loads, and correct it there."""
+    mesh, size = system.mesh, system.size
+    share_loads(mesh, system.new_times)
+    _resample(system, point.u, 1.0)
+    _resample(system, point.tangent, 0.0)
+    _resample(system, point.bend, 0.0)
+    copy(system.new_times, mesh.times, len(mesh.times))
+    refer_to(system, point.u)
+    system.weights(point.u, system.scale)
+    length = math.sqrt(scaled_dot(point.tangent, point.tangent, system.scale, size))
+    for j in range(size):
+        point.tangent[j], point.bend[j], point.twist[j] = point.tangent[j] / length, point.bend[j] / length**2, 0.0
+    point.last_step, system.travelled = point.last_step * length, 0.0
+    return correct(system, point.tangent, point, MAX_ITERATIONS) and evaluate_tests(system, point)
+
+
+@kernel
+def _resample(system: AdaptiveSystem, u: Vector, turns: float) -> None:
+    times = system.new_times
+    for index in range(DEGREE * system.linear.count):
+        k = index // DEGREE
+        time = times[k] + (times[k + 1] - times[k]) * (index % DEGREE) / DEGREE
+        value_at(system.mesh, u, time, turns, system.spare[index * system.field.m :])
+    copy(system.spare, u, system.clock)
+
+
+@kernel
+def refer_to(system: AdaptiveSystem, u: Vector) -> None:
+    """Take the units and the phase condition from an orbit."""
+    mesh, m, nodes, units = system.mesh, system.field.m, DEGREE * system.linear.count, system.mesh.units
+    measure_ranges(mesh, u)
+    for i in range(m):
+        depth = system.levels[i] - u[i]
+        depth = (depth if mesh.is_logarithmic[i] else abs(depth)) - mesh.ranges[i]
+        least = max(system.spreads[i], system.past_units[i])
+        units[i] = max(mesh.ranges[i], least, DEPTH_SHARE * depth if depth > 0.0 else 0.0)
+    widest = largest(units, m)
+    for i in range(m):
+        units[i] = units[i] if system.spreads[i] > 0.0 else max(units[i], FAINT * widest) if widest > 0.0 else 1.0
+    copy(u, system.reference, system.size)
+    for j in range(nodes * m):
+        system.metric.centre[j], system.metric.spread[j] = u[j], SPAN * units[j % m]
+    clear(system.linear.borders[0], system.size)
+    if not system.field.is_forced:
+        _set_phase(system, u, system.linear.borders[0])
+
+
+@kernel
+def _set_phase(system: AdaptiveSystem, u: Vector, phase: Vector) -> None:
+    """ŷ′ at the nodes, made blind to a shift or a stretch of ŷ, as it is in an integral over time."""
+    mesh, m, nodes, centred = system.mesh, system.field.m, DEGREE * system.linear.count, system.spare
+    for index in range(nodes):
+        k, share = index // DEGREE, index % DEGREE / DEGREE
+        width = mesh.times[k + 1] - mesh.times[k]
+        value_at(mesh, u, mesh.times[k] + (share + AHEAD) * width, 1.0, mesh.work)
+        for i in range(m):
+            phase[index * m + i] = (mesh.work[i] - u[index * m + i]) / (mesh.units[i] * width)
+    along, square, length = 0.0, TINY, TINY
+    for i in range(m if largest(mesh.winding, m) == 0.0 else 0):
+        drift = mean = 0.0
+        for j in range(i, nodes * m, m):
+            drift, mean = drift + phase[j] / nodes, mean + u[j] / nodes
+        for j in range(i, nodes * m, m):
+            phase[j], centred[j] = phase[j] - drift, (u[j] - mean) / mesh.units[i]
+            along, square = along + phase[j] * centred[j], square + centred[j] ** 2
+    for j in range(nodes * m):
+        phase[j] -= along / square * centred[j] if along else 0.0
+        length += phase[j] ** 2
+    for j in range(nodes * m):
+        phase[j] /= math.sqrt(length * nodes)
+
+
+@kernel
+def _measure_clearance(system: AdaptiveSystem, u: Vector) -> None:
+    mesh, m, count, spread, change = system.mesh, system.field.m, system.linear.count, 0.0, 0.0
+    for i in range(m):
+        mean = 0.0
+        for k in range(count):
+            mean += u[DEGREE * k * m + i] / count
+        for k in range(count):
+            spread += ((u[DEGREE * k * m + i] - mean) / mesh.units[i]) ** 2
+    for k in range(count if system.may_halve else 0):
+        value_at(mesh, u, mesh.times[k] + 0.5, 1.0, mesh.work)
+        for i in range(m):
+            change += ((mesh.work[i] - 0.5 * mesh.winding[i] - u[DEGREE * k * m + i]) / mesh.units[i]) ** 2
+    system.amplitude = math.inf if system.field.is_forced else math.sqrt(spread / count)
+    system.asymmetry = 0.5 * math.sqrt(change / count) if system.may_halve else math.inf
+
+
+@entry
+def take_orbit(system: AdaptiveSystem, u: Vector) -> None:
+    refer_to(system, u)
+    _measure_clearance(system, u)
+    system.weights(u, system.scale)
+
+
+@entry
+def newton_step(system: AdaptiveSystem, u: Vector, out: Vector) -> bool:
+    """What Newton's method would take from u, in its scales, with the last parameter held."""
+    clear(system.normal, system.size)
+    system.normal[system.size - 1] = 1.0
+    is_defined = system.linearize(u)
+    copy(system.residual, out, system.size)
+    system.solve(out)
+    return is_defined
+
+
+@entry
+def other_direction(system: AdaptiveSystem, u: Vector, tangent: Vector, out: Vector) -> bool:
+    """Where two branches cross, the matrix bordered by one's tangent is singular. Any `out` becomes a null vector."""
+    for j in range(system.size):
+        system.normal[j] = tangent[j] / system.scale[j]
+    is_defined = system.linearize(u)
+    system.solve(out)
+    return is_defined

@@ -1,0 +1,65 @@
+"""The vector field in the coordinates of an orbit: y = ln x for a state that stays positive, and y = x for any other.
+
+An epidemic may dip to 1e-10 between its waves, and the next wave depends on just how far. In logarithms that trough is
+held to the same relative accuracy as the peak. The multipliers do not depend on the coordinates.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from continuation.compiled.arrays import Flags, Matrix, Vector
+from continuation.compiled.decorators import kernel
+from continuation.compiled.records import method
+from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.face_field import FaceField, call_with_limits
+from continuation.vector_field.faces import Face
+
+CLOCK, PARAMETER = 0, 1  # the free variables, in the order of their columns; any second parameter comes next
+
+
+class OrbitField(FaceField):
+    """y′ = g(y, p, t) on a face."""
+
+    is_forced: bool
+    laws: int  # conserved totals, each of which is restored at the rate `damping`
+    damping: float
+    is_logarithmic: Flags  # for each state of the face
+    stretches: Vector  # dx/dy
+    rates: Vector  # g
+    terms: Vector  # the size of its terms
+    slopes: Matrix  # (m, m + free): by y, by t and by the parameters
+
+    def __init__(self, dynamics: Dynamics, face: Face, parameters: Sequence[int], clock: int | None) -> None:
+        super().__init__(dynamics, face, [len(dynamics.point) - 1 if clock is None else clock, *parameters])
+        self.is_forced, self.is_logarithmic = clock is not None, (dynamics.low >= 0)[list(face)]
+        self.laws, self.damping = sum(anchor in face for anchor in dynamics.field.anchors), dynamics.point[-1]
+        self.stretches, self.rates, self.terms = np.ones((3, self.m))
+        self.slopes = np.zeros((self.m, self.m + self.free))
+
+    @method
+    def evaluate(self, y: Vector, time: float) -> None:
+        """Fill `rates`, `terms` and `slopes`, and the absent states' block of `jacobian`."""
+        n, m, variables, output, jacobian = self.n, self.m, self.variables, self.output, self.jacobian
+        for j in range(m):
+            self.stretches[j] = math.exp(y[j]) if self.is_logarithmic[j] else 1.0
+            self.values[variables[j]] = self.stretches[j] if self.is_logarithmic[j] else y[j]
+        if self.is_forced:
+            self.values[variables[n + CLOCK]] = time
+        call_with_limits(self, self.address, self.slopes_start)
+        for k in range(len(self.rows)):
+            jacobian[self.rows[k], self.columns[k]] = output[self.slopes_start + self.entries[k]]
+        for i in range(m):
+            inverse = 1.0 / self.stretches[i]
+            self.rates[i], self.terms[i] = output[variables[i]] * inverse, output[n + variables[i]] * inverse
+            for j in range(m):
+                self.slopes[i, j] = jacobian[i, j] * self.stretches[j] * inverse
+            self.slopes[i, i] -= self.rates[i] if self.is_logarithmic[i] else 0.0
+            for j in range(self.free):
+                self.slopes[i, m + j] = jacobian[i, n + j] * inverse
+
+
+@kernel
+def set_parameter(field: OrbitField, k: int, value: float) -> None:
+    field.values[field.variables[field.n + PARAMETER + k]] = value

@@ -1,0 +1,305 @@
+"""One periodic orbit as Python holds it, and the space of a face's orbits, which solves for them."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from continuation.arclength.corrector import correct_all
+from continuation.arclength.metric import Metric
+from continuation.arclength.stepper import Stepper
+from continuation.collocation import mesh as meshes
+from continuation.collocation.adaptive import FAINT, FEWEST_INTERVALS, LOAD, AdaptiveSystem, take_orbit
+from continuation.collocation.field import OrbitField
+from continuation.collocation.forcing import Forcing
+from continuation.collocation.mesh import DEGREE, GAUSS_POINTS, GAUSS_WEIGHTS, VALUES, Mesh, node_times
+from continuation.compiled.arrays import Matrix, Vector
+from continuation.results.windows import Window
+from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.faces import Face
+
+ENOUGH = 1e-8  # a scaled Newton step, after which the error is about its square
+WINDOW_SHARE = 0.3  # of its window: the parameter's span
+SYMMETRIES = 6  # the number of intervals is a multiple of this, so that a mesh can share an orbit's symmetry
+MOST_INTERVALS = 3000
+MOST_ADAPTATIONS = 6
+SPREAD_SHARE = 0.3  # of the spread of a state's equilibria: its least unit
+LOG_UNIT = 1.0  # the least unit of a logarithm
+REPEATED = 1e-4  # of its ranges: an orbit that is so near itself a part of its period on has that shorter period
+STILL_SHARE = 0.3  # of the widest range, in the units: it stands in for that of a state that hardly moves
+LEAST_DEVIATION = 1e-6  # of its size, in a signature, as a state may be at rest
+MOST_COPIES = 32
+KEPT_SYSTEMS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Orbit:
+    space: "OrbitSpace"
+    times: Vector  # the mesh
+    u: Vector  # y at the nodes, ln T and the parameters
+    winding: Vector
+    laps: int = 1  # of the forcing, in one period
+    tangent: Vector | None = None  # of its branch
+    past_units: Vector | float = 0.0  # see `AdaptiveSystem`
+
+    @property
+    def nodes(self) -> Matrix:
+        return self.u[: self.space.clock].reshape(-1, len(self.winding))
+
+    @property
+    def period(self) -> float:
+        return math.exp(self.u[self.space.clock])
+
+    @property
+    def parameter(self) -> float:
+        """The last, if there are two."""
+        return float(self.u[-1])
+
+    @property
+    def parameters(self) -> Vector:
+        return self.u[self.space.clock + 1 :]
+
+    @property
+    def intervals(self) -> int:
+        return len(self.times) - 1
+
+    @property
+    def turns(self) -> Vector:
+        """Of each angle, in one period."""
+        angles = self.space.angles
+        return np.divide(self.winding, angles, out=np.zeros(len(angles)), where=angles > 0).round()
+
+    @functools.cached_property
+    def mesh(self) -> Mesh:
+        space, nodes = self.space, self.nodes
+        units = np.maximum(np.ptp(nodes, axis=0), np.maximum(space.spreads, self.past_units))
+        units = np.where(space.spreads > 0, units, np.maximum(units, FAINT * units.max() or 1.0))
+        return Mesh(self.times.copy(), self.winding, space.pins(self.laps), space.is_logarithmic, units)
+
+    def values(self, times: Vector, vector: Vector | None = None) -> Matrix:
+        """y at some fractions of the period; or the same of a `vector` of changes."""
+        out = np.empty((len(times), len(self.winding)))
+        meshes.sample(self.mesh, self.u if vector is None else vector, times, vector is None, out)
+        return out
+
+    def on(self, times: Vector) -> "Orbit":
+        """The same on another mesh."""
+
+        def moved(vector: Vector, is_change: bool) -> Vector:
+            return np.append(self.values(node_times(times), vector if is_change else None), vector[self.space.clock :])
+
+        tangent = None if self.tangent is None else moved(self.tangent, True)
+        return replace(self, times=times, u=moved(self.u, False), tangent=tangent)
+
+    def remeshed(self, load: float = LOAD, least: int = 0) -> "Orbit":
+        """On as many intervals as it needs, up to MOST_INTERVALS."""
+        fewest = max(least, FEWEST_INTERVALS * self.laps + 2 * len(self.mesh.pins))
+        wanted = np.fmin(max(meshes.total_load(self.mesh, self.u) / load, fewest), MOST_INTERVALS)
+        meshes.even_times(self.mesh, times := np.empty(1 + SYMMETRIES * math.ceil(wanted / SYMMETRIES)))
+        return self.on(times)
+
+    def extremes(self) -> Matrix:
+        """One row: the least values of y, and then the greatest."""
+        meshes.extremes(self.mesh, self.times[None].copy(), self.u[None], out := np.empty((1, 2 * len(self.winding))))
+        return out
+
+    def copies(self) -> int:
+        """How many times it goes round an orbit of a shorter period."""
+        nodes, ranges = self.values(self.times), np.ptp(self.nodes, axis=0)
+        least = max(STILL_SHARE * (ranges / self.mesh.units).max(), 0.01)
+        allowed = REPEATED * np.maximum(ranges, least * self.mesh.units)
+        turns = self.turns
+        for count in range(MOST_COPIES, 1, -1):
+            gaps = np.abs(self.values(self.times + 1 / count) - nodes - self.winding / count)
+            if (gaps < allowed).all() and not (self.space.forcing and self.laps % count) and not (turns % count).any():
+                return count
+        return 1
+
+    def repeated(self, factor: float) -> "Orbit":
+        """Traversed twice, or only in part, for a `factor` of 2 or of 1/k."""
+        if factor > 1:
+            times = np.append(self.times[:-1], 1 + self.times) / 2
+        else:
+            times = np.append(self.times[self.times < factor - 1e-9] / factor, 1.0)
+        nodes = factor * node_times(times)
+        u = np.append(self.values(nodes), (self.u[-2] + math.log(factor), self.u[-1]))
+        tangent = None if self.tangent is None else np.append(self.values(nodes, self.tangent), self.tangent[-2:])
+        for pin in self.space.pins(round(factor * self.laps)):
+            times[np.abs(times - pin).argmin()] = pin
+        laps = max(1, round(factor * self.laps))
+        return Orbit(self.space, times, u, factor * self.winding, laps, tangent, self.past_units)
+
+
+class Solved(NamedTuple):
+    orbit: Orbit
+    tests: Vector
+    logarithms: Vector  # of the multipliers: the face's own but the trivial one, and then the absent states'
+    angles: Vector
+
+
+class OrbitSpace:
+    """The orbits on one face, along a window or two."""
+
+    def __init__(
+        self, dynamics: Dynamics, face: Face, windows: Sequence[Window], equilibria: Matrix, forcing: Forcing | None
+    ) -> None:
+        self.dynamics, self.face, self.windows, self.forcing = dynamics, face, windows, forcing
+        self.indices, states = dynamics.indices(windows), equilibria[:, list(face)]
+        self.window, self.index = windows[-1], self.indices[-1]
+        self.clock = -1 - len(windows)  # where ln T is in an orbit's u
+        self.field = OrbitField(dynamics, face, self.indices, dynamics.field.index["t"] if forcing else None)
+        self.is_logarithmic, self.angles = self.field.is_logarithmic, dynamics.angles.periods[list(face)]
+        spreads = SPREAD_SHARE * np.subtract(*np.quantile(states, [0.9, 0.1], axis=0)) if len(states) else 0.0
+        largest = np.abs(states).max(axis=0, initial=0)
+        self.spreads = np.where(self.is_logarithmic, LOG_UNIT, np.maximum(spreads, FAINT * largest))
+        self.levels = np.log(np.where(largest > 0, largest, largest.max(initial=0) or 1.0))
+        is_free = dynamics.angles.flags | (dynamics.angles.leaders != np.arange(dynamics.n))
+        middles = np.where(is_free[list(face)], np.nan, np.median(states, axis=0) if len(states) else 0.0)
+        self.usual = np.where(self.is_logarithmic, self.levels, middles)
+        self.low, self.high = (
+            self.coordinates(np.where(is_free, sign * np.inf, bound)[list(face)])
+            for sign, bound in ((-1, dynamics.low), (1, dynamics.high))
+        )
+        self._steppers: dict[tuple[int, int], Stepper] = {}
+
+    def coordinates(self, states: Matrix) -> Matrix:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(self.is_logarithmic, np.log(np.abs(states)), states)
+
+    def states(self, coordinates: Matrix) -> Matrix:
+        """Every state of the model, from rows of y."""
+        states = np.zeros((len(coordinates), self.dynamics.n))
+        with np.errstate(over="ignore"):
+            states[:, list(self.face)] = np.where(self.is_logarithmic, np.exp(coordinates), coordinates)
+        return states
+
+    def pins(self, laps: int) -> Vector:
+        return np.add.outer(np.arange(laps), self.forcing.pins).ravel() / laps if self.forcing else np.empty(0)
+
+    def even_mesh(self, laps: int) -> Vector:
+        times, pins = np.linspace(0, 1, FEWEST_INTERVALS * laps + 1), self.pins(laps)
+        return np.union1d(times[np.abs(times[:, None] - pins).min(axis=1, initial=1) > 1e-3 / laps], [0, *pins, 1])
+
+    def stepper(self, orbit: Orbit) -> tuple[Stepper, AdaptiveSystem]:
+        """A workspace that is ready for an orbit."""
+        if (key := (orbit.intervals, orbit.laps)) not in self._steppers:
+            if len(self._steppers) >= KEPT_SYSTEMS:
+                del self._steppers[next(iter(self._steppers))]
+            self._steppers[key] = Stepper(self._system(orbit), 0.0)
+        system = self._steppers[key].problem
+        assert isinstance(system, AdaptiveSystem)
+        system.mesh.times[:], system.mesh.winding[:] = orbit.times, orbit.winding
+        system.may_halve = not (orbit.laps % 2 if self.forcing else (orbit.turns % 2).any())
+        system.own.basis[:], system.absent.basis[:] = np.eye(system.own.size), np.eye(system.absent.size)
+        system.past_units[:] = orbit.past_units
+        take_orbit(system, orbit.u)
+        return self._steppers[key], system
+
+    def corrected(self, guess: Orbit, normal: Vector | None = None) -> Solved | None:
+        """The orbit near a guess, on its mesh: at right angles to a `normal`, or else at the same parameter."""
+        stepper, system = self.stepper(guess)
+        u, normals = guess.u[None].copy(), np.zeros((1, len(guess.u)))
+        normals[0] = np.arange(len(guess.u)) == len(guess.u) - 1 if normal is None else normal
+        converged, tests = np.zeros(1, bool), np.full((1, system.test_count), np.nan)
+        correct_all(system, stepper.here, u, normals, np.zeros(1), converged, tests)
+        if not (converged[0] and np.isfinite(tests).all()):
+            return None
+        u[0, -1] = guess.u[-1] if normal is None else u[0, -1]
+        spectra = (np.append(getattr(system.own, k), getattr(system.absent, k)) for k in ("logarithms", "angles"))
+        return Solved(replace(guess, u=u[0], tangent=normals[0]), tests[0], *spectra)
+
+    def solved(self, guess: Orbit, along: bool = False, load: float = LOAD, least: int = 0) -> Solved | None:
+        """The same on a mesh that fits it; at right angles to its tangent if `along`."""
+        found = self.corrected(guess, guess.tangent if along else None)
+        for turn in range(MOST_ADAPTATIONS):
+            if found is None:
+                break
+            fitted, loads = found.orbit.remeshed(load, least), found.orbit.mesh.loads
+            if turn and loads.max() < 1.2 * max(load, loads.mean()) and fitted.intervals <= 1.1 * len(loads):
+                break
+            found = self.corrected(fitted, fitted.tangent if along else None)
+        return found
+
+    def is_inside(self, orbit: Orbit) -> bool:
+        return bool(((orbit.nodes >= self.low) & (orbit.nodes <= self.high)).all())
+
+    def signatures(self, times: Matrix, u: Matrix, winding: Vector) -> Matrix:
+        """What tells orbits apart whatever their start: the parameters' fractions, ln T, and means and deviations.
+
+        An angle counts by its sine and cosine, and so does its lag behind the next.
+        """
+        m = len(self.face)
+        nodes = np.concatenate([u[:, : self.clock], u[:, :m] + winding], axis=1).reshape(len(u), -1, m)
+        rows = DEGREE * np.arange(times.shape[1] - 1)[:, None] + np.arange(DEGREE + 1)
+        values = (VALUES @ nodes[:, rows]).reshape(len(u), -1, m)
+        units = np.where(self.is_logarithmic, LOG_UNIT, np.exp(self.levels))
+        if self.angles.any():
+            turned = 2 * np.pi * values[..., self.angles > 0] / self.angles[self.angles > 0]
+            turned = np.concatenate([turned, np.diff(turned)], axis=-1)
+            is_plain = (self.dynamics.angles.leaders[list(self.face)] == self.face) & (self.angles == 0)
+            values = np.concatenate([values[..., is_plain], np.cos(turned), np.sin(turned)], axis=-1)
+            units = np.append(units[is_plain], np.ones(2 * turned.shape[-1]))
+        weights = (np.diff(times)[..., None] * GAUSS_WEIGHTS).reshape(len(u), 1, -1)
+        means = weights @ values
+        deviations = np.sqrt(weights @ (values - means) ** 2 + (LEAST_DEVIATION * units) ** 2)
+        if self.forcing:  # its phase against the forcing tells orbits apart too
+            laps = np.round(np.exp(u[:, self.clock]) / [self.forcing.period(*row[self.clock + 1 :]) for row in u])
+            moments = (times[:, :-1, None] + np.diff(times)[..., None] * GAUSS_POINTS).reshape(len(u), 1, -1)
+            means = means + (weights * np.cos(2 * np.pi * laps[:, None, None] * moments + 1)) @ (values - means)
+        places = (window.fraction(u[:, self.clock + k]) for k, window in enumerate(self.windows, 1))
+        return np.column_stack([*places, u[:, self.clock], means[:, 0], deviations[:, 0]])
+
+    def signature(self, orbit: Orbit) -> Vector:
+        return self.signatures(orbit.times[None], orbit.u[None], orbit.winding)[0]
+
+    def _new_system(self, mesh: Mesh, metric: Metric) -> AdaptiveSystem:
+        system = AdaptiveSystem(self.field, mesh, metric, self.spreads, self.usual)
+        system.enough = ENOUGH
+        return system
+
+    def _system(self, orbit: Orbit) -> AdaptiveSystem:
+        nodes, m = DEGREE * orbit.intervals, len(self.face)
+
+        def row(states: Vector | float, period: float, of: Callable[[Window], float]) -> Vector:
+            return np.append(np.tile(states + np.zeros(m), nodes), (period, *map(of, self.windows)))
+
+        metric = Metric(
+            nodes * m + 1,
+            row(self.low, -np.inf, lambda window: window.low),
+            row(self.high, np.inf, lambda window: window.high),
+            centre=row(0.0, 0.0, lambda window: float(window.value(0.5))),
+            spread=row(1.0, 1.0, lambda window: WINDOW_SHARE * (window.high - window.low)),
+            log_range=row(0.0, 0.0, lambda w: WINDOW_SHARE * math.log(w.high / w.low) if w.log else 0.0),
+        )
+        mesh = Mesh(orbit.times.copy(), orbit.winding.copy(), self.pins(orbit.laps), self.is_logarithmic, np.ones(m))
+        system = self._new_system(mesh, metric)
+        if self.forcing:
+            system.log_period = self.forcing.log_period + math.log(orbit.laps)
+            system.period_powers[:] = self.forcing.powers
+        return system
+
+
+def points_along(orbit: Orbit, times: Vector) -> Matrix:
+    """Every variable of the model, at some fractions of the period."""
+    space = orbit.space
+    points = np.tile(space.dynamics.point, (len(times), 1))
+    points[:, : space.dynamics.n], points[:, space.indices] = space.states(orbit.values(times)), orbit.parameters
+    if space.forcing:
+        points[:, space.dynamics.field.index["t"]] = orbit.period * times
+    return points
+
+
+def gap_to_path(point: Vector, path: Matrix) -> tuple[Vector, Vector]:
+    """For each step of a path of signatures: the point's distance from it, and its length."""
+    lead = 2 + len(point) % 2  # ln T, and one parameter or two
+    means, deviations = point[lead:].reshape(2, -1)
+    sizes = deviations + 1e-3 * (deviations.max() + np.abs(means))
+    chords = np.diff(path, axis=0)
+    units = np.maximum(np.concatenate([np.ones(lead), sizes, sizes]), np.abs(chords))  # so that no one entry swamps
+    starts, chords = (point - path[:-1]) / units, chords / units
+    squares = np.einsum("ij,ij->i", chords, chords)
+    shares = np.clip(np.einsum("ij,ij->i", starts, chords) / (squares + 1e-300), 0, 1)
+    return np.linalg.norm(starts - shares[:, None] * chords, axis=1), np.sqrt(squares)

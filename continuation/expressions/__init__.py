@@ -1,0 +1,1 @@
+"""Expressions as a graph: names, parsing, derivatives and series."""

@@ -1,1 +1,0 @@
-"""Two and three parameters: curves, the regions between them, and sheets."""

@@ -1,1 +1,0 @@
-"""Models from other formats, rewritten in the expressions of our own."""

@@ -1,0 +1,1 @@
+"""Normal forms at one special point of equilibria."""

@@ -1,0 +1,1 @@
+"""Two parameters: bifurcation curves, and the labels of the regions between them."""

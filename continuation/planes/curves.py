@@ -1,0 +1,266 @@
+"""Every curve of folds, branch points and Hopf points in a plane of two parameters, and the points on those curves.
+
+Seeds are the special points of diagrams along lines across the plane. More lines are then drawn, at fresh levels and
+close beside each codimension-2 point and each place where a curve meets a kink, until they meet nothing new.
+"""
+
+import itertools
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from continuation.arclength.tracer import KINK
+from continuation.branches import special_points
+from continuation.branches.curve_set import CurveSet
+from continuation.branches.junctions import SAME_FORK, SAME_JUNCTION
+from continuation.branches.multiple import Multiple
+from continuation.branches.paths import Path
+from continuation.branches.special_points import SpecialPoint
+from continuation.compiled.arrays import Vector
+from continuation.normal_forms import coefficients
+from continuation.planes.borders import BorderSeeds
+from continuation.planes.criticality import lyapunov_along
+from continuation.results.windows import Window, spread_out
+from continuation.roots import stability
+from continuation.surfaces.triangles import are_near
+from continuation.survey.survey import MARGIN, MOST_FALSE_STRAYS, Survey
+from continuation.systems.base import Test
+from continuation.systems.border import Border
+from continuation.systems.crossing import CrossingSystem
+from continuation.systems.fold import FoldSystem
+from continuation.systems.hopf import HopfSystem
+from continuation.systems.invasion import InvasionSystem
+from continuation.systems.kink import KinkSystem
+from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.faces import ON_FACE, Faces
+
+LINES = 5  # across each window, in each round
+BESIDE = 1e-3  # of a window: how far from a codimension-2 point its own lines pass
+MOST_ROUNDS = 6
+SAME_STATE = 0.1  # scaled, for two points with the same parameters; the states move as their fourth root
+STANDING = 1e-6  # of the unit tangent
+FAR_ROWS = 3  # from an event: far further off than its own error, and not so far as to pass another
+SAME_CORNER = 1e-9  # of a window; each curve stops nearer than this to a kink
+KINK_ENDS = ("kink", *KinkSystem.terminal_tests.values())
+SAME_POINT = 1e-6  # scaled; two curves locate their meeting point less well than each locates its own
+
+
+class Curves:
+    """The finished set of curves: `paths`, `specials` and `problems`, and the `survey` that seeded them."""
+
+    def __init__(self, dynamics: Dynamics, windows: Sequence[Window], max_step: float) -> None:
+        self.dynamics, self.windows = dynamics, windows
+        self.faces = Faces(dynamics, windows)
+        self.survey = Survey(dynamics, self.faces, windows)
+        self.specials: list[SpecialPoint] = []
+        self.lyapunov: dict[Path, Vector] = {}  # at each row of a Hopf curve
+        self._indices = dynamics.indices(windows)
+        self._stops = [self._first_levels(window) for window in windows]
+        self._draw((axis, level) for axis in (0, 1) for level in self._stops[axis])
+        self.sizes = self.survey.sizes()
+        self._curve_set = CurveSet(dynamics, self.sizes, windows, max_step)
+        self.paths = self._curve_set.paths
+        self._borders, self._visited = BorderSeeds(dynamics, self.sizes), set[SpecialPoint]()
+        self._corners: list[Vector] = []  # beside which lines have been drawn
+        self._read = 0  # how many of the survey's diagrams have seeded borders
+        self._cover()
+        self._settled = self._audit()
+        self._finish()
+
+    @property
+    def problems(self) -> list[str]:
+        unsettled = [] if self._settled else ["The audit was still finding new curves when it stopped."]
+        return [*self.survey.problems, *self._curve_set.problems("curve"), *unsettled]
+
+    def look_through(self, places: Sequence[Vector]) -> bool:
+        """Draw diagrams through these places of the unit square. Return whether they met a new curve."""
+        count = len(self.paths)
+        for place, axis in itertools.product(self.survey.places(places), (0, 1)):
+            self.survey.diagram(axis, place)
+        self._cover()
+        self._finish()
+        return len(self.paths) > count
+
+    def _audit(self) -> bool:
+        for turn in range(1, MOST_ROUNDS):
+            levels = [(axis, level) for axis in (0, 1) for level in spread_out(LINES - 2, turn)]
+            centres = [self._place(special) for special in self.specials if special not in self._visited]
+            for k, centre in enumerate(centres := [*centres, *self._new_corners()]):
+                if any(np.abs(centre - other).max() < SAME_POINT for other in centres[:k]):
+                    continue  # a mirror image
+                levels += [(axis, centre[axis] + side * BESIDE) for axis in (0, 1) for side in (-1, 1)]
+            self._visited, count = set(self.specials), len(self.paths)
+            self._draw((axis, level) for axis, level in levels if 0 < level < 1)
+            self._cover()
+            self._follow_strays()
+            if len(self.paths) == count:
+                return True
+        return False
+
+    def _new_corners(self) -> list[Vector]:
+        """The places at which curves meet a kink, or change their kind along one. Other curves begin there."""
+        known = len(self._corners)
+        for path in (path for path in self.paths if not isinstance(path.tracer.kind, Border)):
+            for place in self.survey.fractions(path.points[_rows_at_kinks(path)]):
+                if all(np.abs(place - other).max() > SAME_POINT for other in self._corners):
+                    self._corners.append(place)
+        return self._corners[known:]
+
+    def _follow_strays(self) -> None:
+        """Draw diagrams through the equilibria that roaming starts found, if they lead to a fold on no curve."""
+        (folds, roots), misses = self.survey.strays(), 0
+        while misses < MOST_FALSE_STRAYS:
+            for path in (path for path in self.paths if len(folds)):
+                corners, steps = np.zeros((len(path.u), 3)), np.arange(len(path.u) - 1)[:, None] + (0, 0, 1)
+                places = np.zeros((len(folds), 3))
+                corners[:, :2], places[:, :2] = self.survey.fractions(path.points), self.survey.fractions(folds)
+                is_off = ~are_near(corners, steps, places, BESIDE)
+                roots, folds = roots[is_off], folds[is_off]
+            if not len(roots):
+                return
+            count = len(self.paths)
+            self.survey.through(roots[0])
+            self._cover()
+            roots, folds, misses = roots[1:], folds[1:], misses + (len(self.paths) == count)
+
+    def _finish(self) -> None:
+        self._join_ends()
+        self._join_at_kinks()
+        self.specials.sort(key=lambda special: tuple(special.point[self._indices]))
+
+    @staticmethod
+    def _first_levels(window: Window) -> list[float]:
+        return [*spread_out(LINES, 0), MARGIN, 1 - MARGIN, *([0.0037, 0.023] if window.starts_near_zero else [])]
+
+    def _draw(self, levels: Iterable[tuple[int, float]]) -> None:
+        self.survey.draw(((1 - axis, [level]) for axis, level in levels), self._stops)
+        self.survey.check()
+
+    def _cover(self) -> None:
+        self._curve_set.keeps_ties = bool(self.survey.multiples)
+        for (kind, face), seeds in self.survey.seeds().items():
+            for path in self._curve_set.cover(kind, face, seeds):
+                found = [
+                    _name_event(path, int(row)) for row in np.flatnonzero((path.events >= 0) & (not path.is_noisy))
+                ]
+                if kind is HopfSystem:
+                    self.lyapunov[path], degenerate = lyapunov_along(path)
+                    found += degenerate
+                for special in filter(None, found):
+                    self._add(special)
+        lines, self._read = list(self.survey.diagrams.values())[self._read :], len(self.survey.diagrams)
+        for (kind, face), guesses in self._borders.on(lines).items():
+            tracer = self._curve_set.tracer(kind, face)
+            seeds = tracer.points(tracer.correct_all(tracer.unknowns(guesses)).u)
+            list(self._curve_set.cover(kind, face, seeds))
+
+    def _add(self, special: SpecialPoint) -> None:
+        """Keep a point once. Beside a tricritical point, rounding gives a fold curve several cusps."""
+        near_face = np.where(self.dynamics.low < 0, SAME_FORK / ON_FACE, 1.0) * self.sizes.typical
+        if special.kind == "cusp" and (flat := self.faces.snapped(special.point, special.face, near_face)) is not None:
+            special = SpecialPoint("onset", flat, self.faces.of(flat))  # a fold curve crosses a face at an onset
+        twins = [p for p in self.specials if p.kind == special.kind or (p.kind, special.kind) == ("onset", "cusp")]
+        close = SAME_JUNCTION if special.kind != "cusp" else SAME_POINT
+        level = [p for p in twins if np.abs(self._place(p) - self._place(special)).max() < SAME_POINT]
+        if not any(self._curve_set.nearest(special.point, *pair) for pair in ((twins, close), (level, SAME_STATE))):
+            self.specials.append(special)
+
+    def _place(self, special: SpecialPoint) -> Vector:
+        return self.survey.fractions(special.point)
+
+    def _join_ends(self) -> None:
+        """End each curve that stops on another exactly at their common point."""
+        for path in self.paths:
+            for end, row in enumerate((0, -1)):
+                if (
+                    path.ends[end] == "stalled"
+                    and not path.is_noisy
+                    and (junction := self._junction(path, path.points[row]))
+                ):
+                    path.points[row], path.ends[end] = junction.point, "branch-point"
+                    if path.tracer.kind is FoldSystem:
+                        self._add(junction)
+                    continue
+                point, face = path.points[row], self.faces.of(path.points[row])
+                landed = face != path.tracer.face and face in self.faces.all
+                if landed and path.tracer.kind is FoldSystem and self._has_one_zero(point):
+                    self._add(SpecialPoint("onset", point.copy(), face))
+                if (landed and not isinstance(path.tracer.kind, Border)) or path.ends[end] == "bogdanov-takens":
+                    special = self._curve_set.nearest(point, self.specials, SAME_JUNCTION)
+                    path.ends[end] = special.kind if special else "branch-point"
+                    path.points[row] = special.point if special else point
+
+    def _join_at_kinks(self) -> None:
+        """Give curves that end or turn together at a kink the very same parameters, so that they close a region."""
+        tips = [path.points[row] for path in self.paths for row in _rows_at_kinks(path)]
+        places = self.survey.fractions(np.array(tips)) if tips else np.empty((0, 2))
+        for tip, place in zip(tips, places, strict=True):
+            tip[self._indices] = tips[int(np.argmax(np.abs(places - place).max(axis=1) < SAME_CORNER))][self._indices]
+
+    def _junction(self, path: Path, point: Vector) -> SpecialPoint | None:
+        """The point of a curve of branch points at which a curve stalled. Its own equations are singular there."""
+        for other in (p for p in self.paths if p is not path and p.tracer.kind.name == "branch-point"):
+            found = other.tracer.correct_all(other.tracer.unknowns(point[None]), metric=other.metric)
+            met = SpecialPoint("cusp", other.tracer.points(found.u)[0], path.tracer.face)
+            states = np.abs(met.point - point)[: self.dynamics.n] / self.sizes.typical
+            apart = np.abs(self._place(met) - self._place(SpecialPoint("end", point, path.tracer.face))).max()
+            if found.converged[0] and states.max() < SAME_STATE**2 and apart < SAME_JUNCTION:
+                return met
+        return None
+
+    def _has_one_zero(self, point: Vector) -> bool:
+        sizes = np.sort(np.abs(stability.eigenvalues(self.dynamics, point)))
+        return len(sizes) < 2 or sizes[1] > 1e-4 * sizes[-1]
+
+
+def _rows_at_kinks(path: Path) -> list[int]:
+    """The ends that are on one, and the rows on both sides of each that is crossed."""
+    ends = [row for row, end in zip((0, -1), path.ends, strict=True) if end in KINK_ENDS]
+    crossed = np.flatnonzero(path.events[:-1] == KINK)
+    return [*ends, *crossed.tolist(), *(crossed + 1).tolist()]
+
+
+def _name_event(path: Path, row: int) -> SpecialPoint | None:
+    tracer, point, test = path.tracer, path.points[row].copy(), path.events[row]
+    frequencies = len(special_points.frequencies_at(tracer.dynamics, point))
+    if test == Test.DOUBLE_ZERO:
+        kind = "bogdanov-takens"
+    elif test == Test.QUADRATIC and tracer.kind is FoldSystem:
+        if np.abs(path.tangents[row] / path.metric.scale_at(path.u[row]))[: len(tracer.face)].max() < STANDING:
+            return None  # at a cusp the curve runs along the null vector; here a whole coupling changes sign
+        kind = "cusp"
+    elif test == Test.QUADRATIC and is_onset(path, row):
+        kind = "onset"
+    elif test == Test.PAIR and tracer.kind is HopfSystem and frequencies > 1:
+        kind = "double-hopf"
+    elif test == (Test.ZERO if tracer.kind is HopfSystem else Test.PAIR) and frequencies:
+        kind = "zero-hopf"
+    else:
+        return None
+    details = {"type": tracer.kind.type} if isinstance(tracer.kind, Multiple) else {}
+    return SpecialPoint(kind, point, tracer.face, details=details)
+
+
+def is_onset(path: Path, row: int) -> bool:
+    """Whether the branch that leaves a curve of branch points changes its side at a zero of QUADRATIC.
+
+    That test also changes sign where the face has a fold, and where a second strain's number passes 1. But there the
+    coefficient itself has a pole or a jump, or the branch that leaves has negative states on one side.
+    """
+    dynamics, face, units = path.tracer.dynamics, path.tracer.face, path.tracer.sizes.local(path.points[row])
+    rows = np.clip([row, row - FAR_ROWS, row + FAR_ROWS], 0, len(path.u) - 1).tolist()
+    if path.tracer.kind is not InvasionSystem:  # along a curve of pitchforks, the test is nothing but rounding
+        beside = (SpecialPoint("branch-point", path.points[k], face, CrossingSystem) for k in rows[1:])
+        return any(special_points.branch_point_type(dynamics, p, units)["type"] == "transcritical" for p in beside)
+    at, *around = (invasion_coefficient(path, other, units) for other in rows)
+    invaders = [coefficients.invasion_vectors(dynamics, path.points[k], face, units)[0] for k in rows[1:]]
+    negative = np.delete((np.array(invaders) < 0) & (dynamics.low >= 0), face, axis=1)
+    vanishes = abs(at.value) < special_points.VANISHED * max(abs(other.value) for other in around)
+    return vanishes and any(other.sign() for other in around) and not negative.any()
+
+
+def invasion_coefficient(path: Path, row: int, units: Vector) -> coefficients.Coefficient:
+    dynamics, point = path.tracer.dynamics, path.points[row]
+    return coefficients.quadratic(
+        dynamics, point, *coefficients.invasion_vectors(dynamics, point, path.tracer.face, units), path.tracer.face
+    )

@@ -1,0 +1,124 @@
+"""Label the regions of a plane, and check the labels in two ways that do not use its curves.
+
+    lines     the survey's branches, traced in one parameter, must have the stable equilibria that the labels say
+    samples   so must fresh solutions and simulations, inside each region and close to its borders
+
+Where a label fails, more lines are drawn through that place, to meet the curve that is missing.
+"""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from continuation.compiled.arrays import Matrix, Vector
+from continuation.planes.curves import Curves
+from continuation.planes.polygons import Shape, outlines, pieces, values_at
+from continuation.results.records import assignments, region_name
+from continuation.results.windows import GOLDEN, spread_out
+from continuation.roots.finder import STARTS_AT_A_POINT, RootFinder
+from continuation.survey.waypoints import Blocks, Label, labels_of, solved_labels
+
+MOST_MENDS = 3
+MOST_DOUBTS = 3  # that are followed up in one round
+NEAR_BORDER = 3e-3  # of the window
+INSIDE, AROUND = 3, 5  # samples in each region: anywhere, and near its borders
+LABEL_STARTS = 32  # in each round, on each face; once a check has failed, labels get the whole search
+SAMPLE_STARTS, SAMPLE_RUNS = 8, 1  # a sample that disagrees then gets it too
+NARROWEST_GAP, OFF_BORDER = 1e-6, 1e-5  # of the window: a line is not compared in less, nor nearer to an outline
+
+
+class WrongLabel(NamedTuple):
+    place: Vector  # in the unit square
+    found: Label
+    shape: Shape
+    line: int | None = None  # on which it arose
+
+
+class Labels:
+    """The labelled `shapes`, in the unit square, and the `problems` that could not be mended."""
+
+    def __init__(self, found: Curves, strains: Blocks) -> None:
+        self._found, self._survey, self._strains = found, found.survey, strains
+        self._finder = RootFinder(found.dynamics, found.faces, found.windows, found.survey.roots())
+        for turn in range(MOST_MENDS + 1):
+            self.shapes = self._label(STARTS_AT_A_POINT if turn else LABEL_STARTS)
+            doubts = list(itertools.islice(itertools.chain(self.lines(), self.samples()), MOST_DOUBTS))
+            if not doubts or turn == MOST_MENDS:
+                break
+            if not found.look_through([doubt.place for doubt in doubts]) and turn:
+                break
+        self.problems = [*self._finder.problems, *map(self._message, doubts[:1])]
+
+    def lines(self) -> Iterator[WrongLabel]:
+        """A line that was not searched as a diagram may itself be at fault. It is drawn again before it is believed."""
+        doubts = list(self._on_lines())
+        suspects = {doubt.line for doubt in doubts if doubt.line is not None and self._survey.lines.plain[doubt.line]}
+        for line in sorted(suspects):
+            self._survey.redraw(line)
+        return self._on_lines() if suspects else iter(doubts)
+
+    def samples(self) -> Iterator[WrongLabel]:
+        pairs = [(shape, place) for shape in self.shapes for place in places_in(shape.polygon)]
+        places = self._survey.places([place for _, place in pairs])
+        if not pairs:
+            return
+        roots = self._finder.search(places, SAMPLE_STARTS, self._finder.nearest(places), runs=SAMPLE_RUNS)
+        labels = solved_labels(self._found.dynamics, roots, len(pairs), self._strains)
+        for (shape, place), quick in zip(pairs, labels, strict=True):
+            if quick != shape[:3] and (label := self._solve([place], STARTS_AT_A_POINT)[0]) != shape[:3]:
+                yield WrongLabel(place, label, shape)
+
+    def _on_lines(self) -> Iterator[WrongLabel]:
+        lines, breaks = self._survey.lines, self._survey.breaks()
+        table = np.full((len(lines.axes), 1 + max(map(len, breaks.values()), default=0)), np.nan)
+        for line, values in breaks.items():
+            window = self._found.windows[lines.axes[line]]
+            edges = np.sort(window.fraction([window.low, window.high, *values]))
+            middles = (edges[:-1] + 0.5 * np.diff(edges))[np.diff(edges) > NARROWEST_GAP]
+            table[line, : len(middles)] = window.value(middles)
+        (places, cells), found = lines.places_of(table), lines.at(table)
+        labels, places = (
+            labels_of(self._found.dynamics, *found, table.size, self._strains),
+            self._survey.fractions(places),
+        )
+        for shape in self.shapes:
+            for k in np.flatnonzero(shapely.contains_xy(shape.polygon, *places.T)).tolist():
+                label = labels[cells[k]]
+                if label != shape[:3] and shape.polygon.boundary.distance(shapely.Point(places[k])) > OFF_BORDER:
+                    yield WrongLabel(places[k], label, shape, int(cells[k]) // table.shape[1])
+
+    def _label(self, starts: int) -> list[Shape]:
+        groups, parts = defaultdict(list), pieces(outlines(self._found))
+        labels = self._solve(shapely.get_coordinates(shapely.point_on_surface(parts)), starts)
+        for label, piece in zip(labels, parts, strict=True):
+            groups[label].append(piece)
+        return [
+            Shape(*label, part)
+            for label, group in groups.items()
+            for part in (shapely.get_parts(shapely.union_all(group)) if group[1:] else group)
+        ]
+
+    def _solve(self, places: Sequence[Vector] | Matrix, starts: int) -> list[Label]:
+        roots = self._finder.at_places(self._survey.places(places), starts)
+        return solved_labels(self._found.dynamics, roots, len(places), self._strains)
+
+    def _message(self, doubt: WrongLabel) -> str:
+        place = assignments(values_at(self._found.windows, doubt.place))
+        right, wrong = (region_name(label[0], label[2]) for label in (doubt.found, doubt.shape))
+        return f'At {place} the label should be "{right}", not "{wrong}". A border is missing there.'
+
+
+def places_in(polygon: shapely.Polygon) -> Iterator[Vector]:
+    inner = polygon.buffer(-NEAR_BORDER)
+    if inner.is_empty:
+        return
+    yield from shapely.get_coordinates(
+        shapely.line_interpolate_point(inner.boundary, spread_out(AROUND, 0), normalized=True)
+    )
+    corners, turns = np.reshape(inner.bounds, (2, 2)), np.arange(1, 20 * INSIDE)
+    places = corners[0] + np.ptp(corners, axis=0) * (np.outer(turns, [GOLDEN, GOLDEN**0.5]) % 1)
+    yield from places[shapely.contains_xy(inner, *places.T)][:INSIDE]

@@ -1,0 +1,1 @@
+"""The equilibria at given parameter values, and their stability."""

@@ -1,0 +1,298 @@
+"""Find every equilibrium at given parameter values, with no guess."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from continuation import threads
+from continuation.arclength.metric import Metric
+from continuation.compiled.arrays import Flags, FlagTable, Indices, Matrix, Vector
+from continuation.errors import InputError
+from continuation.expressions.names import listed
+from continuation.results.windows import Window
+from continuation.roots.flow import run_to_rest
+from continuation.roots.search import NEGLIGIBLE, search_for
+from continuation.roots.stability import is_singular
+from continuation.roots.starts import Starts
+from continuation.roots.trials import LOOSE, NO_ERROR, ROAMED, SUSPECT, Trials, search_face
+from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.faces import Face, Faces
+from continuation.vector_field.sizes import Sizes, search_metric
+
+CONTINUUM = 5  # so many singular roots at one parameter value are no coincidence
+MOST_ROOTS = 200  # on one face at one parameter value; more suggests a periodic function of an unbounded state
+STARTS_AT_A_POINT = 256  # a round, on each face
+LARGE = 20  # states on a face; beyond it, the starts are fewer, as each costs so much more
+FEWEST_STARTS = 2
+LINEAR_STARTS = 2  # the first may be outside the domain of the rates
+MIXTURES = 8  # for each root
+MOST_ROUNDS, EASY_ROUNDS = 10, 2  # after those, the roots found are mixed too
+NEAREST = 5  # known equilibria, as guesses at a new place
+STARTS_FOR_A_RUN = 32  # in that search, there is one simulation for so many starts
+SIMULATED_DECADES = (-2.0, 2.0)  # around the states' typical sizes
+FAR = 1e9  # typical sizes
+SWAMPING = 1e12  # times the terms of a rate at typical sizes; a loose root with larger terms is false
+WORK_AT_A_TIME = 3e7  # starts times states cubed, in one kernel call, so that Ctrl-C is heard
+SHARED_WORK = 1e5  # and the least of it that is worth a thread
+
+Guesses = tuple[Matrix, Indices]  # points that are near roots, and the row of the place of each
+
+
+class Roots(NamedTuple):
+    points: Matrix
+    errors: Matrix  # the rounding errors of their states
+    places: Indices  # the row of the place from which each was found
+    roamed: Flags  # whether it was found by a roaming start, and may lie anywhere in the windows
+
+    def picked(self, rows: Flags) -> "Roots":
+        return self if rows.all() else Roots(*(column[rows] for column in self))  # type: ignore[arg-type]
+
+    @property
+    def fixed(self) -> Matrix:
+        """The points that lie at their places."""
+        return self.points[~self.roamed]
+
+    @property
+    def guesses(self) -> Guesses:
+        """For another search at the same places."""
+        return self.fixed, self.places[~self.roamed]
+
+
+class Plan(NamedTuple):
+    """How one face is searched at each place."""
+
+    face: Face
+    metric: Metric
+    smaller: FlagTable  # the faces within it, whose roots are not its own
+    fixed: int  # starts
+    roaming: int
+
+    def work(self) -> int:
+        return (self.fixed + self.roaming + 1) * (len(self.face) + 4) ** 3
+
+    def places_at_a_time(self) -> int:
+        return max(1, int(WORK_AT_A_TIME / self.work()))
+
+
+class RootFinder:
+    """Searches every face, and draws its later starts around what it has found.
+
+    A *place* is a point whose states are not read. Roaming starts may move the parameters of the `windows`.
+    """
+
+    def __init__(
+        self, dynamics: Dynamics, faces: Faces, windows: Sequence[Window] = (), hints: Matrix | None = None
+    ) -> None:
+        self._dynamics, self._faces = dynamics, faces
+        self._windows = windows or [dynamics.spare_window()]
+        self._indices = dynamics.indices(self._windows)
+        self._metrics: dict[Face, Metric] = {}
+        self._seed, self._random = 0, np.random.default_rng(1)
+        self.problems: list[str] = []
+        self.known_roots = np.empty((0, len(dynamics.point))) if hints is None else hints
+        self._sizes: Sizes | None = None
+
+    @property
+    def sizes(self) -> Sizes:
+        self._sizes = self._sizes or Sizes.of(self._dynamics, self.known_roots)
+        return self._sizes
+
+    def learn(self, roots: Matrix) -> None:
+        """Take in equilibria, which give the states their sizes and around which starts are drawn."""
+        self.known_roots, self._sizes = np.concatenate([self.known_roots, roots]), None
+
+    def places(self, values: ArrayLike) -> Matrix:
+        """The places with these values of the windows' parameters: a row for each, or a vector for one window."""
+        values = np.reshape(values, (-1, len(self._indices)))
+        places = np.repeat(self._dynamics.point[None], len(values), axis=0)
+        places[:, self._indices] = values
+        return places
+
+    def nearest(self, places: Matrix) -> Guesses:
+        """For each place, the known equilibria at the nearest values of the windows' parameters."""
+        ours, theirs = (
+            np.array([w.fraction(points[:, k]) for w, k in zip(self._windows, self._indices, strict=True)])
+            for points in (places, self.known_roots)
+        )
+        distances = np.square(theirs).sum(axis=0) - 2 * ours.T @ theirs  # but for a constant in each row
+        if not (count := min(NEAREST, len(self.known_roots))):
+            return self.known_roots, np.empty(0, np.int64)
+        rows = distances.argpartition(count - 1, axis=1)[:, :count].ravel()
+        return self.known_roots[rows], np.arange(len(places)).repeat(count)
+
+    def at_point(self, faces: Sequence[Face] | None = None) -> Roots:
+        """The equilibria at the model's own values, from the most thorough search."""
+        return self.at_places(np.array([self._dynamics.point]), faces=faces)
+
+    def at_places(self, places: Matrix, count: int = STARTS_AT_A_POINT, faces: Sequence[Face] | None = None) -> Roots:
+        """Search with so many starts, and simulate, again and again until a round finds nothing new.
+
+        Each place also tries the equilibria of the places before and after it.
+        """
+        runs = 0 if faces else -(-count // STARTS_FOR_A_RUN)
+        roots = self.search(places, count, self.nearest(places), faces=faces)
+        for turn in range(MOST_ROUNDS):
+            known, owners = roots.points, np.add.outer((0, -1, 1), roots.places).ravel()
+            rows = np.flatnonzero((owners >= 0) & (owners < len(places)))
+            guesses = [(known[rows % max(len(known), 1)], owners[rows])]
+            guesses += [_mixed(roots, turn)] if turn >= EASY_ROUNDS else []
+            points, owners = map(np.concatenate, zip(*guesses, strict=True))
+            roots = self.search(places, count, (points, owners), runs=runs, faces=faces)
+            if len(roots.points) <= len(known) or self.problems:
+                break
+        else:
+            self.problems.append("The search was still finding new equilibria when it stopped.")
+        return roots
+
+    def search(
+        self,
+        places: Matrix,
+        count: int,
+        guesses: Guesses | None = None,
+        *,
+        runs: int = 0,
+        faces: Sequence[Face] | None = None,
+        roaming: int = 0,
+        strict: bool | Flags = True,
+    ) -> Roots:
+        """At each place, on each face: try the guesses, the ends of some simulations, `count` starts and `roaming`.
+
+        A continuum of equilibria is an error at the places that are `strict`. At the others it is passed over, nothing
+        roams, and nothing is learnt.
+        """
+        strict, points, owners = np.full(len(places), strict), *(guesses or (places[:0], np.empty(0, np.int64)))
+        if runs:
+            resting = self.simulate(places, runs)
+            points, owners = np.concatenate([points, resting.points]), np.append(owners, resting.places)
+        plans = [self._plan(face, count, roaming) for face in (self._faces.all if faces is None else faces)]
+        found = self._run(plans, places, strict, (points, owners))
+        if np.bincount(found.places[~found.roamed]).max(initial=0) >= CONTINUUM:
+            found = found.picked(self._are_isolated(found, strict))
+        if strict.any():
+            self.learn(found.points[strict[found.places] & ~found.roamed])
+        return found
+
+    def simulate(self, places: Matrix, runs: int) -> Roots:
+        """The equilibria at which so many simulations at each place come to rest."""
+        dynamics, whole, typical = self._dynamics, tuple(range(self._dynamics.n)), self.sizes.typical
+        points = places.repeat(runs * (dynamics.n <= LARGE), axis=0)
+        sizes, signs = self._random.uniform(*SIMULATED_DECADES, (2, len(points), dynamics.n))
+        states = typical * 10.0**sizes * np.where(dynamics.low < 0, np.sign(signs), 1.0)
+        points[:, : dynamics.n] = np.minimum(np.maximum(states, dynamics.low), dynamics.high)
+        plan = Plan(whole, self._metric(whole), np.empty((0, dynamics.n), bool), 0, 0)
+        rows = run_to_rest(search_for(dynamics, whole, self._indices, plan.metric), points) if len(points) else []
+        roots = self._run([plan], places, np.zeros(len(places), bool), (points[rows], np.array(rows, np.int64) // runs))
+        roots.points[:, : dynamics.n] *= self._faces.present(roots.points, typical)
+        return roots
+
+    def _plan(self, face: Face, count: int, roaming: int) -> Plan:
+        share = min(1.0, (LARGE / max(len(face), 1)) ** 1.5)
+        if not face or self._faces.is_linear(face):  # it has one root, and no loops
+            count, roaming = LINEAR_STARTS, 0
+        elif share < 1:
+            count, roaming = min(count, max(FEWEST_STARTS, int(count * share))), int(roaming * share)
+        return Plan(face, self._metric(face), self._faces.within(face), count, roaming)
+
+    def _metric(self, face: Face) -> Metric:
+        if face not in self._metrics:
+            self._metrics[face] = search_metric(self._dynamics, self.sizes, face, self._windows)
+        metric, m, chosen = self._metrics[face], len(face), list(face)
+        metric.spread[:m], metric.floor[:m] = self.sizes.typical[chosen], self.sizes.floor[chosen]
+        return metric
+
+    def _run(self, plans: Sequence[Plan], places: Matrix, may_roam: Flags, guesses: Guesses) -> Roots:
+        """The roots in the order of their places. Threads share the places."""
+        dynamics, guesses = self._dynamics, (np.ascontiguousarray(guesses[0]), np.ascontiguousarray(guesses[1]))
+
+        def run(share: slice) -> list[Any]:
+            trials = Trials(places, may_roam, Starts(dynamics, self.known_roots), *guesses)
+            trials.first_seed, count = self._seed, share.stop - share.start
+            trials.make_room(sum(len(guesses[0]) + count * (p.fixed + p.roaming) for p in plans) + 1, dynamics.n)
+            for plan in plans:
+                search, batch = search_for(dynamics, plan.face, self._indices, plan.metric), plan.places_at_a_time()
+                for first in range(share.start, share.stop, batch):
+                    threads.stop_if_abandoned()
+                    search_face(search, trials, *plan[2:], first, min(first + batch, share.stop))
+            return [column[: trials.count] for column in (trials.points, trials.errors, trials.owners, trials.marks)]
+
+        with threads.alone(dynamics.is_sparse):
+            parts = threads.each(
+                run, threads.shares(len(places), SHARED_WORK / (1 + sum(plan.work() for plan in plans)))
+            )
+        self._seed += len(places)
+        points, errors, owners, marks = map(np.concatenate, zip(*parts, strict=True)) if parts[1:] else parts[0]
+        order = owners.argsort(kind="stable")
+        if len(suspects := np.flatnonzero(marks & SUSPECT)):
+            order = order[np.isin(order, suspects[~self._are_roots(points[suspects], errors[suspects])], invert=True)]
+        return Roots(points.take(order, axis=0), errors.take(order, axis=0), owners[order], marks[order] & ROAMED > 0)
+
+    def _are_roots(self, points: Matrix, errors: Matrix) -> Flags:
+        """Rule out the points at which the rates are zero only to rounding."""
+        states, sizes = np.abs(points[:, : self._dynamics.n]), self.sizes
+        loose = errors > LOOSE * states + NEGLIGIBLE * sizes.typical
+        keep = np.asarray(~(loose & (states > FAR * sizes.typical)).any(axis=1))  # far out, 1/x is zero to rounding
+        for k in np.flatnonzero(keep & loose.any(axis=1)):
+            keep[k] = not self._is_swamped(points[k], loose[k], sizes)
+        for k in np.flatnonzero(keep & ((errors <= NO_ERROR * states) & (states > 0)).any(axis=1)):
+            keep[k] = not self._has_underflowed(self._faces.of(points[k]), points[k])
+        return keep
+
+    def _is_swamped(self, point: Vector, loose: Flags, sizes: Sizes) -> bool:
+        """Whether a rate passes for zero only beside a huge term, as y − (1 − x)·exp(y) does at x = 1, y = 100."""
+        n, ordinary = self._dynamics.n, point.copy()
+        ordinary[:n] = np.clip(point[:n], -sizes.typical, sizes.typical)
+        here, usual = (self._dynamics.term_sizes(at) for at in (point, ordinary))
+        if (here > SWAMPING * usual).any():
+            return True
+        terms = np.abs(self._dynamics.jacobian(point)[:, :n][:, loose] * point[:n][loose])
+        return bool(((terms > 0) & (np.abs(self._dynamics.rates(point))[:, None] > 1e-6 * terms)).any())
+
+    def _has_underflowed(self, face: Face, point: Vector) -> bool:
+        """Whether a rate is zero only because its terms are too small for a float, as exp(-1000) is."""
+        n, nearby = self._dynamics.n, point.copy()
+        nearby[:n] = nearby[:n] * 1.001 + 1e-30 * self._faces.flags(face)
+        vanished = self._dynamics.term_sizes(nearby) < 1e-290
+        if not vanished[list(face)].any() or self._dynamics.code.kinked:
+            return False
+        return bool((vanished & self._faces.activity(self._faces.flags(face))[0]).any())
+
+    def _are_isolated(self, roots: Roots, strict: Flags) -> Flags:
+        keep, points = np.ones(len(roots.points), bool), roots.points
+        groups = itertools.product(self._faces.grouped(points).items(), np.unique(roots.places))
+        for (face, on_face), place in groups:
+            if len(rows := np.array(on_face)[(roots.places[on_face] == place) & ~roots.roamed[on_face]]) < CONTINUUM:
+                continue
+            singular = [row for row in rows[:MOST_ROOTS] if is_singular(self._dynamics, face, points[row])]
+            if len(singular) >= CONTINUUM:
+                if strict[place]:
+                    raise InputError(self._continuum(points[singular]))
+                keep[rows] = False
+            elif len(rows) > MOST_ROOTS:
+                keep[rows[np.argsort(np.abs(points[rows][:, face]).max(axis=1))[MOST_ROOTS:]]] = False
+                self.problems = [f"There are over {MOST_ROOTS} equilibria. Bound the states in [ranges]."]
+        return keep
+
+    def _continuum(self, roots: Matrix) -> str:
+        model = self._dynamics.model
+        states = roots[:, : self._dynamics.n]
+        free = model.states[np.argmax(np.ptp(states, axis=0) / (np.abs(states).max(axis=0) + 1e-300))]
+        used = self._dynamics.field.graph.variables(self._dynamics.field.rates)
+        counters = [name for k, name in enumerate(model.states) if k not in used]
+        advice = f" No rate depends on {listed(counters)}: a running total belongs in [outputs]." if counters else ""
+        return (
+            f"{model.name}: the equilibria form a continuum, along which {free} varies, so there are no isolated ones "
+            "to follow. A closed SIR model is like this; births and deaths, or loss of immunity, make them isolated."
+            f"{advice}"
+        )
+
+
+def _mixed(roots: Roots, seed: int) -> Guesses:
+    """Each state from another root of the same place. Loosely coupled patches have a root near most such mixtures."""
+    random, order = np.random.default_rng(seed), np.argsort(roots.places, kind="stable")
+    places, counts = roots.places[order], np.bincount(roots.places)
+    owners, (_, width) = places.repeat(MIXTURES), roots.points.shape
+    rows = np.searchsorted(places, owners)[:, None] + random.integers(counts[owners, None], size=(len(owners), width))
+    return roots.points[order[rows], np.arange(width)], owners

@@ -1,0 +1,1 @@
+"""Time courses, and the fits and sensitivities that are made of them."""

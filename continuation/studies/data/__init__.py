@@ -1,0 +1,1 @@
+"""Data files: their cells, rows, dates and times."""

@@ -1,0 +1,182 @@
+"""The header and the rows of a CSV file or an Excel workbook, as text, one row at a time."""
+
+import csv
+import datetime
+import functools
+import io
+import itertools
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from continuation.errors import InputError
+from continuation.expressions.names import canonical, listed
+from continuation.model.remarks import is_unit
+from continuation.storage import decode, read_bytes
+from continuation.studies.data.cells import MISSING, SHEET_ERROR, is_number, readings
+from continuation.studies.data.dates import is_date
+
+HEAD = 500  # lines that are read to choose the delimiter and the header
+MOST_UNPACKED = 10  # times the limit on a file's size
+DELIMITERS = ("\t", ";", ",", "|", " ")  # of those that serve equally well, the first is taken
+_PLAIN = str.maketrans("−–—", "---", "\u200b")
+
+Row = tuple[int, list[str]]  # the line's number, and its cells
+
+
+class Spreadsheet(NamedTuple):
+    origin: str  # for messages
+    delimiter: str  # "" for a workbook
+    header: Row
+    rows: Callable[[], Iterator[Row]]  # those below the header, anew on each call
+    notes: tuple[str, ...] = ()
+
+
+def open_sheet(path: Path, limit: int, known: Collection[str] | None) -> Spreadsheet:
+    content = read_bytes(path, limit)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path.name}: this is an old .xls workbook, or has a password. Save it as .xlsx or CSV.")
+    is_workbook = content.startswith(b"PK\x03\x04")
+    sources = _worksheets(content, path.name, limit) if is_workbook else _readings(decode(content), path.name)
+    if not is_workbook and known is None:  # nothing would tell a heading of two words from two headings
+        del sources[" "]
+    heads = _heads(sources, may_fail=not is_workbook)
+    places = {key: _header_in(head, known) for key, head in heads.items() if head}
+    if not places:
+        raise InputError(f"{path.name}: there are no usable rows; the file is empty.")
+    cells = {key: heads[key][at][1] for key, at in places.items()}
+    merits = {key: (_matches(row, known), sum(map(bool, row)) > 1) for key, row in cells.items()}
+    if " " in places and len(places) > 1 and not _is_spaced(heads[" "][places[" "] :]):
+        del merits[" "]
+    best, *equal = (key for key, merit in merits.items() if merit == max(merits.values()))
+    if is_workbook and equal and (known is None or merits[best][0]):
+        names = listed(f'"{key}"' for key in (best, *equal))
+        raise InputError(f"{path.name}: the sheets {names} could each be the table. Save one in a file of its own.")
+    return Spreadsheet(
+        path.name,
+        "" if is_workbook else best,
+        heads[best][places[best]],
+        lambda: itertools.islice(_meaningful(sources[best]()), places[best] + 1, None),
+        (f'Read the sheet "{best}" of {path.name}.',) if is_workbook and len(places) > 1 else (),
+    )
+
+
+def _heads(sources: Mapping[str, Callable[[], Iterator[Row]]], may_fail: bool) -> dict[str, list[Row]]:
+    """With the wrong delimiter, a long line is a cell too large to read. That is no fault of the file."""
+    heads, errors = {}, []
+    for key, source in sources.items():
+        try:
+            heads[key] = list(itertools.islice(_meaningful(source()), HEAD))
+        except InputError as error:
+            errors.append(error)
+    if errors and not (may_fail and any(len(cells) > 1 for head in heads.values() for _, cells in head)):
+        raise errors[0]
+    return heads
+
+
+def _is_spaced(rows: list[Row]) -> bool:
+    """Whether spaces part a table's columns, and not just the words of a heading or the thousands of a number."""
+    header, *body = (list(filter(None, cells)) for _, cells in rows)
+    regular = sum(len(cells) == len(header) and is_number(cells[-1]) for cells in body)
+    return len(header) > 1 and 2 * regular > len(body) and not any(set(cell) & set(DELIMITERS) for cell in header)
+
+
+def column_name(cell: str, known: Collection[str] | None) -> str | None:
+    """The known name that a heading spells, in any letter case, and with or without a unit in brackets."""
+    if known is None or canonical(cell) in known:
+        return canonical(cell)
+    name = canonical(re.sub(r"[(\[][^()\[\]]*[)\]]$", "", cell))
+    alike = [name] if name in known else [other for other in known if other.lower() == name.lower()]
+    return alike[0] if len(alike) == 1 else None
+
+
+def _matches(cells: list[str], known: Collection[str] | None) -> int:
+    return sum(column_name(cell, known) is not None for cell in cells if cell) if known else 0
+
+
+def _header_in(head: list[Row], known: Collection[str] | None) -> int:
+    """Of the lines above the first values: the one with most known names, or else the last that holds no units."""
+    rows = [list(filter(None, cells)) for _, cells in head]
+    leads = (k for k, cells in enumerate(rows) if k and (is_number(cells[0]) or is_date(cells[0])))
+    first = next(leads, None) or next((k for k, cells in enumerate(rows) if k and is_number(cells[-1])), len(rows))
+    merits = [(_matches(cells, known), -len(cells), k) for k, cells in enumerate(rows[:first])]
+    if max(merits)[0]:
+        return max(merits)[2]
+    has_units = first > 1 and len(rows[first - 2]) >= len(rows[first - 1]) > 1
+    return first - 1 - (has_units and all(is_unit(cell.strip("()[]")) for cell in rows[first - 1]))
+
+
+def _meaningful(rows: Iterator[Row]) -> Iterator[Row]:
+    """The rows that are neither empty nor comments; and a header that is written as a comment, as numpy's is."""
+    comment: Row | None = None
+    has_begun = False
+    for line, cells in (row for row in rows if any(row[1])):
+        if cells[0].startswith("#") and not _is_value(cells):
+            comment = line, cells[1:] if cells[0] == "#" else [cells[0].lstrip("# "), *cells[1:]]
+            continue
+        if not has_begun and comment and len(comment[1]) == len(cells) and all(map(is_number, cells)):
+            yield comment
+        has_begun = True
+        yield line, cells
+
+
+def _is_value(cells: list[str]) -> bool:
+    is_too_narrow = not cells[0].strip("#") and len(cells[0]) > 2 and any(map(is_number, cells[1:]))
+    return is_too_narrow or cells[0].lower() in MISSING or bool(SHEET_ERROR.fullmatch(cells[0]))
+
+
+def _cleaned(cell: str) -> str:
+    return " ".join((cell if cell.isascii() else cell.translate(_PLAIN)).split())
+
+
+def _readings(text: str, origin: str) -> dict[str, Callable[[], Iterator[Row]]]:
+    """The text's rows, by each delimiter that it may have."""
+    packed = text.encode(errors="replace")  # a StringIO would take four bytes a letter
+
+    def rows(delimiter: str) -> Iterator[Row]:
+        reader = csv.reader(map(bytes.decode, io.BytesIO(packed)), delimiter=delimiter, skipinitialspace=True)
+        try:
+            for cells in reader:
+                is_clean = (joined := "".join(cells)).isascii() and joined.isprintable() and " " not in joined
+                yield reader.line_num, cells if is_clean else list(map(_cleaned, cells))
+        except csv.Error as error:
+            raise InputError(f"{origin}, line {reader.line_num}: this is not a CSV file ({error}).") from None
+
+    return {delimiter: functools.partial(rows, delimiter) for delimiter in DELIMITERS}
+
+
+def _worksheets(content: bytes, origin: str, limit: int) -> dict[str, Callable[[], Iterator[Row]]]:
+    import openpyxl
+
+    def damaged(error: Exception) -> InputError:
+        return InputError(f"{origin}: this is not a whole .xlsx workbook ({error}). Save it as one, or as CSV.")
+
+    try:
+        unpacked = sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist())
+        if unpacked > MOST_UNPACKED * limit:
+            raise ValueError(f"it unpacks to over {MOST_UNPACKED * limit / 1e6:g} MB")
+        with warnings.catch_warnings(category=UserWarning, action="ignore"):  # of styles that it does not know
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    except Exception as error:  # the library raises whatever its parts do
+        raise damaged(error) from None
+
+    def rows(sheet: Any) -> Iterator[Row]:
+        sheet.reset_dimensions()  # some programs write a wrong size, which would cut rows off
+        try:
+            for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+                yield number, list(map(_cell_text, values))
+        except Exception as error:
+            raise damaged(error) from None
+
+    return {sheet.title: functools.partial(rows, sheet) for sheet in book.worksheets if sheet.sheet_state == "visible"}
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    if isinstance(value, float) and len(set(readings(str(value)).values())) > 1:
+        return f"{value}0"  # so that 1.234 cannot be taken for a thousand, beside a text with a decimal comma
+    return "" if value is None else _cleaned(str(value))

@@ -1,0 +1,1 @@
+"""Numerical results beside exact algebra: formulas, counts, certificates and proofs."""

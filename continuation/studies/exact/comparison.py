@@ -1,0 +1,264 @@
+"""The Descartes comparison over one or two parameters, with the discriminant beside the traced folds."""
+
+import itertools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from continuation import progress
+from continuation.algebra.counting.parts import Variable, ring_for
+from continuation.algebra.counting.polynomial import Derivation, derive_simplest, discriminant
+from continuation.algebra.counting.solutions import roots_of, specialised, univariate
+from continuation.algebra.limits import TIME_LIMIT, Job, finished, longer_than, share_of, within
+from continuation.algebra.ratios import Polynomial, Ring, Terms, as_fmpq, from_terms
+from continuation.branches.branches import Branches
+from continuation.compiled.arrays import Indices, Matrix, Vector
+from continuation.epidemic.split import check_split
+from continuation.errors import ComputationError, InputError
+from continuation.expressions.names import display, listed
+from continuation.model.model import Model
+from continuation.planes.curves import Curves
+from continuation.readers.reader import Source
+from continuation.results.records import assignments, frozen
+from continuation.results.result import Result, Table, counted
+from continuation.results.windows import MAX_STEP, Vary, Window, read_request
+from continuation.studies.exact.descartes import Descartes, compare_at_point
+from continuation.studies.exact.sample_counts import UNPROVED, SampleCounts
+from continuation.studies.exact.traced_counts import traced_counts
+from continuation.studies.exact.variables import read_variables, values_of, variable_notes
+from continuation.survey.survey import Survey
+from continuation.systems.fold import FoldSystem
+from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.faces import Faces
+
+SAMPLES = {1: 200, 2: 50}  # along each window, by the number of windows
+MOST_SHOWN = 5  # disagreements
+ZERO_SET_LINES = 24  # across each window, for drawing the discriminant's zero set
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Comparison(Result):
+    """The arrays have an entry for each sample, with the first parameter changing fastest.
+
+    Where the algebra is out of reach its three counts are −1, and then `agree` is None unless other samples disagree.
+    """
+
+    command = "descartes-window"
+    variable: str
+    samples: int
+    disagreements: int
+    agree: bool | None
+    values: Mapping[str, Vector]
+    sign_changes: Indices
+    positive_roots: Indices
+    endemic: Indices
+    numerical: Indices
+    folds: tuple[Mapping[str, Vector], ...]  # as traced
+    discriminant: Mapping[str, Vector]  # points of its zero set
+    distance: float | None  # the largest from a traced fold to that set, as a fraction of the windows
+    at_least: Indices | None = None  # if some samples have no exact count: the equilibria proved to exist at each
+
+    def sentences(self) -> list[str]:
+        verdict = f"DISAGREE at {self.disagreements}" if self.disagreements else "agree at all of them"
+        unproved = self.endemic == UNPROVED
+        where = f"For {listed(map(str, self.windows))}, the exact and numerical counts"
+        compared = self.samples - unproved.sum()
+        lines = [f"{where} were compared at {compared:,} sample{'s' * bool(compared != 1)}, and {verdict}."]
+        if self.at_least is not None:
+            proved = (unproved & (self.at_least == self.numerical) & (self.numerical > 0)).sum()
+            lines[0] = f"{where} could not be compared." if unproved.all() else lines[0]
+            lines.append(
+                f"At {unproved.sum():,} of the {self.samples:,} samples there is no exact count, so it is unproved "
+                f"that continuation found every equilibrium. At {proved:,} of those, the Krawczyk test proves the "
+                "ones that it found."
+            )
+        if loose := int((self.sign_changes > self.endemic).sum()):
+            lines.append(
+                f"Descartes' bound in {display(self.variable)} is above the true count at {counted(loose, 'sample')}."
+            )
+        if self.distance is not None:
+            lines.append(
+                f"The traced folds lie within {self.distance:.1e} of the window from the discriminant's zero set."
+            )
+        return lines
+
+    def tables(self) -> dict[str, Table]:
+        header = ["Descartes bound", "positive roots", "exact count", "numerical count"]
+        counts = np.column_stack([self.sign_changes, self.positive_roots, self.endemic, self.numerical])
+        kinds, totals = np.unique(counts, axis=0, return_counts=True)
+        rows = [
+            [*at, *_cells(row)]
+            for at, row in zip(np.transpose(list(self.values.values())).tolist(), counts.tolist(), strict=True)
+        ]
+        tables = {
+            "summary": Table([*header, "samples"], [_cells(row) for row in np.column_stack([kinds, totals]).tolist()]),
+            "samples": Table([*self.values, *header], rows, bulk=True),
+        }
+        wrong = [row for row in rows if row[-2] not in (row[-1], "unproved")]
+        return tables | ({"disagreements": Table([*self.values, *header], wrong)} if wrong else {})
+
+
+def _cells(counts: Sequence[int]) -> list[int | str]:
+    return ["unproved" if count == UNPROVED else count for count in counts]
+
+
+def descartes(
+    model: Source,
+    vary: Vary = (),
+    *,
+    variable: str | None = None,
+    samples: int | None = None,
+    time_limit: float = TIME_LIMIT,
+) -> Descartes | Comparison:
+    """Set Descartes' bound and the exact count of equilibria beside the count from continuation.
+
+    With nothing in `vary` this is done at the model's values; with one or two parameters, at `samples` values of each.
+    `variable` is a state, a definition or "force". Algebra that is out of reach leaves a count unproved, and says so.
+    """
+    model, windows = read_request(model, vary or (), [0, 1, 2])
+    variables = read_variables(model, variable)
+    notes = check_split(model, windows)
+    if not windows:
+        here = compare_at_point(model, variables, time_limit)
+        return replace(here, notes=(*notes, *here.notes)).announced()
+    samples = SAMPLES[len(windows)] if samples is None else samples
+    if not isinstance(samples, int) or not 2 <= samples <= 10 ** (6 // len(windows)):
+        raise InputError(f"samples must be a whole number from 2 to {10 ** (6 // len(windows)):,}, not {samples!r}.")
+    across = _compare(model, windows, variables, samples, time_limit)
+    return replace(across, notes=(*notes, *across.notes)).announced()
+
+
+def _compare(
+    model: Model, windows: Sequence[Window], variables: Sequence[Variable], samples: int, time_limit: float
+) -> Comparison:
+    names, dynamics, seconds = [window.name for window in windows], Dynamics(model), share_of(time_limit) / 2
+    faces, positive = Faces(dynamics, windows), [window.name for window in windows if window.low >= 0]
+    # Off the round numbers, at which leading coefficients like to vanish.
+    fractions = [(np.arange(samples) + offset) / samples for offset in (0.503731, 0.498117)]
+    axes = [window.value(at) for window, at in zip(windows, fractions, strict=False)]
+    grid = np.array([values[::-1] for values in itertools.product(*axes[::-1])])
+    with progress.stage("Eliminating states"):
+        derivation = _attempt(seconds, derive_simplest, model, variables, names, faces.all, positive)
+    variable = derivation.variable if derivation else variables[0]
+    exact = SampleCounts(model, variable, faces.all, [dict(zip(names, row, strict=True)) for row in grid.tolist()])
+    with Job(seconds, _discriminants, model, derivation) if derivation else exact.job(seconds) as job:
+        with progress.stage("Tracing branches"):
+            survey = Survey(dynamics, faces, windows)
+            places = survey.places([(0.5, *held) for held in itertools.product(*fractions[1 : len(windows)])])
+            lines = [survey.diagram(0, place) for place in places]
+            numerical = np.concatenate([traced_counts(line, variable, axes[0]) for line in lines])
+            folds, problems = _traced_folds(dynamics, windows, variable, lines[0])
+        with progress.stage("Counting roots exactly"):
+            if derivation:
+                exact.count_all(derivation, numerical, seconds)
+            else:
+                exact.collect(job)
+            factors = next(iter(finished(job)), None) if derivation else None
+    counts, notes = exact.counts, variable_notes(variables, variable)
+    if factors is None:
+        notes.append(f"The discriminant is left out: it was too large to expand in time. {longer_than(time_limit)}")
+    is_known = counts[:, 2] != UNPROVED
+    wrong = np.flatnonzero(is_known & (counts[:, 2] != numerical))
+    problems += [
+        f"At {assignments(exact.points[k])}, exact algebra counts {counts[k, 2]} but continuation {numerical[k]}."
+        for k in wrong[:MOST_SHOWN]
+    ]
+    ring = ring_for(model, names)
+    zero_set = _ZeroSet([from_terms(ring, terms) for terms in factors or ()], ring, windows)
+    return Comparison(
+        model=model,
+        windows=tuple(windows),
+        variable=variable.name,
+        samples=len(grid),
+        disagreements=len(wrong),
+        agree=False if len(wrong) else True if is_known.all() else None,
+        values=dict(zip(names, frozen(grid.T), strict=True)),
+        sign_changes=frozen(counts[:, 0]),
+        positive_roots=frozen(counts[:, 1]),
+        endemic=frozen(counts[:, 2]),
+        numerical=frozen(numerical),
+        at_least=None if is_known.all() else frozen(exact.at_least(lines, seconds / 2)),
+        folds=tuple(dict(zip(names, frozen(fold.T), strict=True)) for fold in folds),
+        discriminant=dict(zip(names, frozen(zero_set.points().T), strict=True)),
+        distance=max((zero_set.distance(point) for fold in folds for point in fold), default=None)
+        if zero_set.factors
+        else None,
+        notes=tuple(notes),
+        problems=tuple(dict.fromkeys([*survey.problems, *problems])),
+    )
+
+
+def _attempt(seconds: float, function: Callable[..., Derivation], model: Model, *arguments: Any) -> Derivation | None:
+    try:
+        return within(seconds, function, model, *arguments)
+    except ComputationError:
+        return None
+
+
+def _discriminants(model: Model, derivation: Derivation) -> Iterator[list[Terms]]:
+    yield discriminant(model, derivation)
+
+
+def _traced_folds(
+    dynamics: Dynamics, windows: Sequence[Window], variable: Variable, line: Branches
+) -> tuple[list[Matrix], list[str]]:
+    """The parameters along each fold curve, or at each fold, where the variable is not zero.
+
+    A fold at a kink is left out, since it is no multiple root of any polynomial.
+    """
+    if len(windows) == 1:
+        smooth = (p for p in line.specials if p.kind == "fold" and not p.is_at_kink)
+        groups, problems = [special.point[None] for special in smooth], []
+    else:
+        curves = Curves(dynamics, windows, MAX_STEP)
+        groups, problems = [path.points for path in curves.paths if path.tracer.kind is FoldSystem], curves.problems
+    return [
+        points[:, dynamics.indices(windows)] for points in groups if values_of(dynamics.model, variable, points).any()
+    ], problems
+
+
+class _ZeroSet:
+    """Where the discriminant vanishes, inside the windows."""
+
+    def __init__(self, factors: list[Polynomial], ring: Ring, windows: Sequence[Window]) -> None:
+        self.factors, self._windows, self._size = factors, windows, ring.context.nvars()
+        self._indices = [ring.names.index(window.name) for window in windows]
+        self._slopes = [[factor.derivative(index) for index in self._indices] for factor in factors]
+
+    def points(self) -> Matrix:
+        """Its exact crossings with lines across the windows."""
+        found = []
+        levels = (np.arange(ZERO_SET_LINES) + 0.5) / ZERO_SET_LINES
+        for axis, window in enumerate(self._windows):
+            others = {
+                index: other.value(levels).tolist()
+                for index, other in zip(self._indices, self._windows, strict=True)
+                if other != window
+            }
+            for values, factor in itertools.product(itertools.product(*others.values()), self.factors):
+                line = univariate(
+                    specialised(factor, dict(zip(others, map(Fraction, values), strict=True))), self._indices[axis]
+                )
+                roots = [float(root.real) for root in roots_of(line) if root.imag.is_zero()]
+                found += [[*values[:axis], root, *values[axis:]] for root in roots if window.low <= root <= window.high]
+        return np.array(found).reshape(-1, len(self._windows))
+
+    def distance(self, point: Vector) -> float:
+        """|D|/|∇D| in exact arithmetic, for the nearest factor: the distance, to first order."""
+        at = [as_fmpq(Fraction())] * self._size
+        for index, value in zip(self._indices, point.tolist(), strict=True):
+            at[index] = as_fmpq(Fraction(value))
+        widths = [
+            x * np.log(w.high / w.low) if w.log else w.high - w.low for w, x in zip(self._windows, point, strict=True)
+        ]
+        squares = []
+        for factor, slopes in zip(self.factors, self._slopes, strict=True):
+            height = factor(*at) ** 2
+            steepness = sum(
+                (slope(*at) * as_fmpq(Fraction(width))) ** 2 for slope, width in zip(slopes, widths, strict=True)
+            )
+            squares.append(0.0 if not height else float(height / steepness) if height < steepness else 1.0)
+        return float(np.sqrt(min(squares)))

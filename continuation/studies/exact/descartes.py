@@ -1,0 +1,209 @@
+"""Descartes' rule, the exact count of equilibria and the count from continuation, side by side at one point."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+from continuation import progress
+from continuation.algebra.counting.counts import Count, Tally, lowest, tallies, total
+from continuation.algebra.counting.parts import PartLocation, Variable, describe
+from continuation.algebra.limits import Job, TimeLimitError, longer_than, share_of
+from continuation.algebra.ratios import as_fmpq
+from continuation.expressions.names import display, listed
+from continuation.model.model import Model
+from continuation.results.result import Result, Table, counted
+from continuation.studies.exact.sign_patterns import allowed_text, signs_text
+from continuation.studies.exact.traced_counts import Traced, proved_count
+from continuation.studies.exact.variables import variable_notes
+
+MOST_SIGNS = 13  # that a sentence shows
+
+
+@dataclass(frozen=True)
+class PartCount:
+    """The counts on one invariant face and one piece. The exact ones are None if they are out of reach."""
+
+    present: tuple[str, ...]  # the face's states
+    where: str  # the piece's inequalities, if the equations have comparisons
+    variable: str  # the result's or, on a face without it, the first infected state
+    numerical: int
+    degree: int | None = None
+    signs: str = ""
+    sign_changes: int | None = None
+    positive_roots: int | None = None
+    endemic: int | None = None
+    at_least: int | None = None  # in place of an exact count: the equilibria that the Krawczyk test proves
+    reason: str = ""  # why there is no exact count
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Descartes(Result):
+    """Where a part with the variable has no exact count, neither has the whole: those fields and `agree` are None."""
+
+    command = "descartes"
+    variable: str
+    degree: int | None = None
+    coefficients: tuple[float, ...] = ()  # highest power first, scaled so that the largest is 1 in size
+    exact_coefficients: tuple[str, ...] = ()  # the same as fractions
+    signs: str = ""
+    sign_changes: int | None = None
+    allowed: tuple[int, ...] = ()  # the numbers of positive roots that the rule allows
+    positive_roots: int | None = None
+    endemic: int | None = None
+    offenders: tuple[str, ...] = ()  # the states that rule the other positive roots out
+    numerical: int
+    agree: bool | None = None
+    at_least: int | None = None  # in place of `endemic`: how many are proved to exist
+    parts: tuple[PartCount, ...] = ()
+
+    def sentences(self) -> list[str]:
+        if self.endemic is None:
+            lines = [f"There is no exact count of the equilibria with {display(self.variable)} > 0.", self.verdict()]
+        else:
+            lines = [*self._exact(), self.verdict()]
+        for part in (part for part in self.parts if part.endemic is None):
+            place = f"With {_place(self.model, part)}, " if len(self.parts) > 1 else ""
+            proved = f"the Krawczyk test proves {part.at_least} of the {part.numerical} found"
+            text = f"{place}{part.reason}; {proved if part.numerical else 'continuation finds none'}, and "
+            lines.append(f"{text[0].upper()}{text[1:]}it is unproved that there are no others.")
+        return lines
+
+    def verdict(self) -> str:
+        """How the count from continuation compares, in one sentence."""
+        if self.endemic is None:
+            return f"Continuation finds {self.numerical}, and the number is proved to be at least {self.at_least}."
+        return f"Continuation finds {self.numerical}, which {'agrees' if self.agree else 'DISAGREES'}."
+
+    def tables(self) -> dict[str, Table]:
+        pairs = list(zip(self.coefficients, self.exact_coefficients, strict=True))
+        rows = [[len(pairs) - 1 - k, *pair] for k, pair in enumerate(pairs)]
+        tables = {"coefficients": Table(["power", "coefficient", "exact"], rows, bulk=True)}
+        if len(shown := [part for part in self.parts if part.degree != 0 or part.numerical]) < 2:
+            return tables
+        header = ["part", "variable", "degree", "Descartes bound", "positive roots", "exact count", "numerical count"]
+        return tables | {"parts": Table(header, [_row(self.model, part) for part in shown])}
+
+    def _exact(self) -> list[str]:
+        name, roots, endemic = display(self.variable), self.positive_roots or 0, self.endemic or 0
+        signs = f" and signs {self.signs}" * (len(self.coefficients) <= MOST_SIGNS)
+        lines = [
+            f"The equilibrium polynomial in {name} has degree {self.degree}{signs}.",
+            f"With {counted(self.sign_changes or 0, 'sign change')}, Descartes' rule allows "
+            f"{allowed_text(self.sign_changes or 0)} positive root{'s' * (self.sign_changes != 1)}. "
+            f"The exact number is {roots}.",
+        ]
+        if roots < (self.sign_changes or 0):
+            lines.append("The rule gives only a bound: each pair of complex roots may add two sign changes.")
+        if sum(part.variable == self.variable and bool(part.degree) for part in self.parts) > 1:
+            lines.insert(1, f"It is the product of those of the parts in {name}, which the table compares.")
+        found = f"They give {counted(endemic, 'equilibrium', 'equilibria')} with every state admissible"
+        if roots <= endemic:
+            return [*lines, f"{found}{', some sharing a root' * (roots < endemic)}."]
+        fault = "negative or out of bounds" if set(self.offenders) & set(self.model.ranges) else "negative"
+        causes = [f"{listed(map(display, self.offenders), 'or')} is {fault}"] if self.offenders else []
+        causes += ["the equilibrium is outside the piece that gave it"] * any(part.where for part in self.parts)
+        cause = ", or ".join(causes) or "another state is not real"
+        return [*lines, f"{found}; at the other {roots - endemic}, {cause}."]
+
+
+def _place(model: Model, part: PartCount) -> str:
+    return describe(part.present, part.where, model)
+
+
+def _row(model: Model, part: PartCount) -> list[Any]:
+    exact = f"unproved; at least {part.at_least}" if part.endemic is None else part.endemic
+    counts = [part.degree, part.sign_changes, part.positive_roots, exact, part.numerical]
+    return [_place(model, part), display(part.variable), *counts]
+
+
+def traced_count(model: Model, variable: str) -> tuple[int, list[str]]:
+    """The count at the model's own values, from branches traced through them, and any problems."""
+    traced = Traced(model)
+    problems = traced.trace()
+    return traced.count(Variable(variable, variable)), problems
+
+
+def compare_at_point(model: Model, variables: Sequence[Variable], time_limit: float) -> Descartes:
+    """The first of the variables is used, unless the second gives the same counts with a lower degree."""
+    traced = Traced(model)
+    with Job(share_of(time_limit), tallies, model, variables, traced.faces.all) as job:
+        with progress.stage("Tracing branches"):
+            problems = traced.trace()
+        with progress.stage("Eliminating states"):
+            places, *found = _results(job, model, variables[0])
+    is_cut_short = job.is_late and len(found) < len(places)
+    found += [Tally({}, f"the elimination {job.shortfall}")] * (len(places) - len(found))
+    own = [tally for place, tally in zip(places, found, strict=True) if place.is_counted]
+    variable = lowest(variables, own)
+    parts = tuple(_compared(traced, *pair, variable) for pair in zip(places, found, strict=True))
+    result = Descartes(model=model, variable=variable.name, numerical=traced.count(variable), parts=parts)
+    if all(tally.counts for tally in own):
+        result = _with_count(result, total([tally.counts[variable.name] for tally in own], model.states))
+    else:
+        known = itertools.compress(parts, (place.is_counted for place in places))
+        result = replace(result, at_least=sum(part.at_least or part.endemic or 0 for part in known))
+    conflicts = _conflicts(result)
+    notes = [*variable_notes(variables, variable), *[longer_than(time_limit)] * is_cut_short]
+    agree = False if conflicts else result.agree
+    return replace(result, agree=agree, notes=tuple(notes), problems=(*problems, *conflicts))
+
+
+def _results(job: Job, model: Model, variable: Variable) -> list[Any]:
+    """The list of parts and their tallies. If there was no time even for the list, the whole is one part."""
+    try:
+        return job.results()
+    except TimeLimitError:
+        return [[PartLocation(tuple(range(len(model.states))), (), "", (), variable, True)]]
+
+
+def _signs(numbers: Sequence[Fraction]) -> str:
+    return signs_text([(number > 0) - (number < 0) for number in numbers])
+
+
+def _with_count(result: Descartes, count: Count) -> Descartes:
+    largest = max(map(abs, count.coefficients))
+    scaled = [number / largest for number in count.coefficients]
+    return replace(
+        result,
+        degree=len(scaled) - 1,
+        coefficients=tuple(map(float, scaled)),
+        exact_coefficients=tuple(str(as_fmpq(number)) for number in scaled),  # Python would refuse so many digits
+        signs=_signs(scaled),
+        sign_changes=count.sign_changes,
+        allowed=tuple(range(count.sign_changes, -1, -2)),
+        positive_roots=count.positive_roots,
+        endemic=count.endemic,
+        offenders=count.offenders,
+        agree=result.numerical == count.endemic,
+    )
+
+
+def _compared(traced: Traced, place: PartLocation, tally: Tally, chosen: Variable) -> PartCount:
+    variable = chosen if place.is_counted else place.variable
+    points, present = traced.on(place, variable), tuple(traced.model.states[k] for k in place.face)
+    part = PartCount(present, place.where, variable.name, len(points))
+    if not tally.counts:
+        return replace(
+            part, at_least=proved_count(traced.dynamics, traced.faces, variable, points), reason=tally.reason
+        )
+    count = tally.counts[variable.name]
+    return replace(
+        part,
+        degree=len(count.coefficients) - 1,
+        signs=_signs(count.coefficients),
+        sign_changes=count.sign_changes,
+        positive_roots=count.positive_roots,
+        endemic=count.endemic,
+    )
+
+
+def _conflicts(result: Descartes) -> list[str]:
+    if result.agree is False:
+        return [f"Exact algebra counts {result.endemic} equilibria, but continuation finds {result.numerical}."]
+    return [
+        f"With {_place(result.model, part)}, exact algebra counts {part.endemic} but continuation {part.numerical}."
+        for part in result.parts
+        if len(result.parts) > 1 and part.endemic not in (None, part.numerical)
+    ]

@@ -1,0 +1,125 @@
+"""Prove that a diagram lists every special point, by comparing it with the exact ones. Where it does not, mend it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+
+from continuation import progress
+from continuation.algebra.counting.exact_points import ExactPoints, Place, exact_points
+from continuation.algebra.limits import TimeLimitError, check_limit, within
+from continuation.analyses.diagram import Diagram, diagram_of
+from continuation.branches.branches import Branches
+from continuation.compiled.arrays import TINY
+from continuation.errors import ContinuationError
+from continuation.results.records import Proof, assignments
+from continuation.results.windows import MAX_STEP
+from continuation.vector_field.dynamics import Dynamics
+
+TIME_LIMIT = 20.0  # seconds
+METHOD = "exact elimination, with the real roots of its resultants enclosed in ball arithmetic"
+REAL_KINDS: tuple[str, ...] = ("fold", "branch-point")
+HOPF_KINDS: tuple[str, ...] = ("hopf",)
+SAME_VALUE, SAME_STATE = 1e-6, 1e-3  # of the window, and of each state's size: a listed point is an exact one
+NEAR_POINT = (
+    1e-9  # of the window: so near a special point, the rows of a branch do not say how many equilibria there are
+)
+
+
+def with_proof(diagram: Diagram, time_limit: float = TIME_LIMIT) -> Diagram:
+    """A copy with its `proof`. If it has too few points or branches, or too many, it is traced again first."""
+    check_limit(time_limit)
+    with progress.stage("Proving the diagram complete"), ThreadPoolExecutor() as threads:
+        real, hopf = threads.map(lambda is_hopf: _attempt(diagram, is_hopf, time_limit), (False, True))
+    if isinstance(real, str):
+        return replace(diagram, proof=Proof(False, REAL_KINDS, METHOD, real))
+    exact = {REAL_KINDS: real} | ({} if isinstance(hopf, str) else {HOPF_KINDS: hopf})
+    leftovers = [_unmatched(diagram, kinds, found.points) for kinds, found in exact.items()]
+    if _miscounts(diagram, real) or any(len(missing) != len(invented) for missing, invented in leftovers):
+        diagram = _seeded(diagram, [place for places in real.samples.values() for place in places])
+    errors = _errors(diagram, exact)
+    real_doubt, hopf_doubt = (
+        _unlisted(diagram, kinds, exact[kinds]) if kinds in exact else hopf for kinds in (REAL_KINDS, HOPF_KINDS)
+    )
+    if errors or real_doubt:
+        proof = Proof(False, REAL_KINDS, METHOD, errors[0] if errors else str(real_doubt))
+    else:
+        reason = f"Hopf points are not covered. {hopf_doubt}" if hopf_doubt else None
+        proof = Proof(True, REAL_KINDS + (() if reason else HOPF_KINDS), METHOD, reason)
+    return replace(diagram, proof=proof, problems=(*diagram.problems, *errors[:1]))
+
+
+def _attempt(diagram: Diagram, is_hopf: bool, time_limit: float) -> ExactPoints | str:
+    """The exact points, or why there are none."""
+    try:
+        return within(time_limit, exact_points, diagram.model, diagram.windows[0], is_hopf)
+    except TimeLimitError:
+        return f"The exact algebra passed its time limit of {time_limit:g} s."
+    except ContinuationError as error:
+        text = str(error).removeprefix(f"{diagram.model.name}: ")
+        return text[0].upper() + text[1:]
+
+
+def _seeded(diagram: Diagram, places: Sequence[Place]) -> Diagram:
+    dynamics, (window,) = Dynamics(diagram.model, diagram.windows), diagram.windows
+    seeds = np.tile(dynamics.point, (len(places), 1))
+    seeds[:, [*range(dynamics.n), *dynamics.indices([window])]] = np.reshape(places, (-1, dynamics.n + 1))
+    cycles = {
+        name: getattr(diagram, name)
+        for name in ("cycle_branches", "cycle_points", "cycle_findings", "forcing_period", "notes")
+    }
+    return replace(diagram_of(Branches(dynamics, window, MAX_STEP, seeds=seeds)), **cycles)
+
+
+def _unlisted(diagram: Diagram, kinds: Sequence[str], exact: ExactPoints) -> str | None:
+    """An exact point that the diagram lacks. It need be no bifurcation, since an eigenvalue may only touch the axis."""
+    if not (places := _unmatched(diagram, kinds, exact.points)[0]):
+        return None
+    at = assignments({diagram.windows[0].name: places[0][-1]})
+    jump = " or jump across it" * exact.has_kinks
+    return f"An eigenvalue may be on the imaginary axis{jump} at {at}, where the diagram has no such point."
+
+
+def _errors(diagram: Diagram, exact: Mapping[tuple[str, ...], ExactPoints]) -> list[str]:
+    """The ways in which the diagram is certainly wrong."""
+    invented = (k for kinds, found in exact.items() for k in _unmatched(diagram, kinds, found.points)[1])
+    return [
+        *(f"The exact algebra has no {diagram.points[k]}." for k in invented),
+        *_miscounts(diagram, exact[REAL_KINDS]),
+    ]
+
+
+def _miscounts(diagram: Diagram, exact: ExactPoints) -> list[str]:
+    (window,), errors = diagram.windows, []
+    values = window.fraction([place[-1] for _, place in exact.points])
+    for level, places in exact.samples.items():
+        count = sum(np.diff(branch.parameters[window.name] > level).sum() for branch in diagram.branches)
+        if count != len(places) and (np.abs(values - window.fraction(level)) > NEAR_POINT).all():
+            errors.append(
+                f"At {assignments({window.name: level})} there are {len(places)} equilibria, and not {count}."
+            )
+    return errors
+
+
+def _unmatched(
+    diagram: Diagram, kinds: Sequence[str], places: Sequence[tuple[str, Place]]
+) -> tuple[list[Place], list[int]]:
+    """Pair each exact point with one of the diagram's. Give those of each that are left over."""
+    (window,), missing = diagram.windows, []
+    listed = {k: [*p.state.values(), *p.parameters.values()] for k, p in enumerate(diagram.points) if p.kind in kinds}
+    typical = np.max([[np.median(np.abs(x)) for x in branch.state.values()] for branch in diagram.branches], axis=0)
+    for kind, place in places:
+        allowed = np.append(SAME_STATE * (np.abs(place[:-1]) + typical + TINY), SAME_VALUE)
+        here = np.array([*place[:-1], window.fraction(place[-1])])
+        gaps = {
+            k: (np.abs([*row[:-1], window.fraction(row[-1])] - here) / allowed).max()
+            for k, row in listed.items()
+            if diagram.points[k].kind == kind
+        }
+        if min(gaps.values(), default=math.inf) <= 1:
+            del listed[min(gaps, key=gaps.__getitem__)]
+        else:
+            missing.append(place)
+    return missing, [k for k, row in listed.items() if window.low < row[-1] < window.high]

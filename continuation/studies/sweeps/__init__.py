@@ -1,0 +1,1 @@
+"""Thresholds over many sets of parameter values."""

@@ -1,0 +1,195 @@
+"""Thresholds over many sets of parameter values: a table, intervals, and the probability of bistability."""
+
+import contextlib
+import os
+import tempfile
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from continuation import progress
+from continuation.analyses.critical import telling_parameter
+from continuation.compiled.arrays import Indices, Vector
+from continuation.epidemic.split import check_split
+from continuation.errors import ComputationError, InputError
+from continuation.expressions.names import display, listed
+from continuation.model.model import Model, with_definitions_freed
+from continuation.readers.reader import Source, as_model
+from continuation.results.result import Result, Table, csv_lines
+from continuation.results.windows import Vary, read_request
+from continuation.storage import write_atomically
+from continuation.studies.sweeps import designs
+from continuation.studies.sweeps.chunks import Chunks, Columns
+from continuation.studies.sweeps.designs import Design, Draws
+from continuation.studies.sweeps.sweep_rows import HEADER, compute_chunk
+from continuation.studies.sweeps.workers import run_jobs
+
+SAMPLES = 1000
+CHUNK = 4000  # samples
+WAIT = 60.0  # seconds
+
+
+@dataclass(frozen=True)
+class Interval:
+    """The central 95% and the median, over the `count` samples that have a value."""
+
+    count: int
+    low: float
+    median: float
+    high: float
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Sweep(Result):
+    """The summary. `table` is the path of the CSV file that has a row for each sample."""
+
+    command = "sweep"
+    design: str
+    sampled: tuple[str, ...]
+    samples: int
+    failed: int
+    intervals: Mapping[str, Interval]  # of R0, fold and onset
+    regions: Mapping[str, float]  # each label's share of the samples that did not fail
+    bistable: float | None  # and the share in which more than one equilibrium is stable
+    table: str
+
+    def sentences(self) -> list[str]:
+        window, done = self.windows[0], self.samples - self.failed
+        lines = [f"Analysed {done:,} of {self.samples:,} {self.design} of {listed(map(display, self.sampled))}."]
+        for name, item in self.intervals.items():
+            subject = name if name == "R0" else f"The {name} in {display(window.name)}"
+            lines.append(f"{subject} has median {item.median:.4g}, and 95% lie from {item.low:.4g} to {item.high:.4g}.")
+            if item.count < done:
+                where = "" if name == "R0" else f" for {window}"
+                lines[-1] += f" That leaves out the {done - item.count:,} that have no {name}{where}."
+        if done and (absent := [name for name in ("fold", "onset") if name not in self.intervals]):
+            lines.append(f"No sample has any {listed(absent, 'or')} for {window}.")
+        if self.bistable is not None:
+            lines.append(f"More than one equilibrium is stable in {100 * self.bistable:.3g}% of them.")
+        return lines
+
+    def tables(self) -> dict[str, Table]:
+        intervals = [[name, item.count, item.low, item.median, item.high] for name, item in self.intervals.items()]
+        return {
+            "intervals": Table(["quantity", "samples", "2.5%", "median", "97.5%"], intervals),
+            "regions": Table(["region", "share"], list(self.regions.items())),
+        }
+
+
+def sweep(
+    model: Source,
+    vary: Vary | None = None,
+    *,
+    samples: int | None = None,
+    grid: int | None = None,
+    draws: Draws | None = None,
+    critical: Vary | None = None,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    scheduler: str | None = None,
+    chunk: int = CHUNK,
+    wait: float = WAIT,
+) -> Sweep:
+    """Find R0, the fold and onset in the parameter `critical`, and what is stable, for many parameter values.
+
+    They are a Latin hypercube of `samples` over `vary`, a `grid` with so many values a parameter, or `draws`: a CSV
+    or .xlsx file, or named columns. The folder `out`, by default <model>-sweep, gets sweep.csv and the chunks that a
+    rerun resumes from. `scheduler` is the address of a Dask cluster to use instead of local threads; the sweep gives up
+    once that has had no workers for `wait` seconds.
+    """
+    model, design = _read_design(as_model(model), vary, samples, grid, draws, seed)
+    check_split(model)
+    model, (window,) = read_request(model, critical or telling_parameter(model), [1])
+    if scheduled := [name for name in design.names if name not in model.parameters]:
+        raise InputError(f"{model.name}: {listed(scheduled)} cannot be sampled and also follow a schedule in t.")
+    if not isinstance(chunk, int) or not 1 <= chunk <= 10**5:
+        raise InputError(f"a chunk holds from 1 to 100,000 samples, not {chunk!r}.")
+    if not isinstance(wait, int | float) or not wait >= 0:
+        raise InputError(f"the wait for workers must be a number of seconds, not {wait!r}.")
+    folder = Path(f"{Path(model.name).stem}-sweep" if out is None else out)
+    chunks = Chunks(folder / "chunks", model, [*design.names, window.name], repr((design.identity, window, chunk)))
+    numbers = range(-(-design.count // chunk))
+
+    def members(number: int) -> Indices:
+        return np.arange(number * chunk, min((number + 1) * chunk, design.count))
+
+    missing = [number for number in numbers if chunks.read(number) is None]
+    jobs = ((number, (model, window, design.names, design.rows(members(number)))) for number in missing)
+    with contextlib.closing(run_jobs(compute_chunk, jobs, scheduler, wait)) as finished:
+        for done in range(len(numbers) - len(missing), len(numbers)):
+            with progress.stage(f"Sweeping: {done} of {len(numbers)} chunks done"):
+                chunks.write(*next(finished))
+
+    def parts() -> Iterator[tuple[Indices, Columns]]:
+        for number in numbers:
+            if (columns := chunks.read(number)) is None:
+                raise ComputationError(f"{folder}: chunk {number} was lost while the sweep ran. Run it again.")
+            yield members(number), columns
+
+    with progress.stage("Writing the table"), tempfile.TemporaryFile(dir=folder) as scratch:
+        tally = _Tally(np.memmap(scratch, float, "w+", shape=(3, design.count)))
+        table = write_atomically(folder / "sweep.csv", tally.lines(design, parts()))
+        intervals, done = tally.intervals(), tally.regions.total()
+    reasons = f"{design.count - done:,} of {design.count:,} samples failed; the table gives each one's reason."
+    return Sweep(
+        model=model,
+        windows=(window,),
+        design=design.title,
+        sampled=tuple(design.names),
+        samples=design.count,
+        failed=design.count - done,
+        intervals=intervals,
+        regions={label: count / done for label, count in tally.regions.most_common()},
+        bistable=tally.bistable / done if done else None,
+        table=str(table),
+        notes=(*design.notes, *chunks.notes()),
+        problems=(reasons,) if done < design.count else (),
+    ).announced()
+
+
+def _read_design(
+    model: Model, vary: Vary | None, samples: int | None, grid: int | None, draws: Draws | None, seed: int
+) -> tuple[Model, Design]:
+    if sum(option is not None for option in (samples, grid, draws)) > 1 or (draws is None) == (not vary):
+        raise InputError(f"{model.name}: a sweep takes --vary with --samples or with --grid, or else --draws alone.")
+    if draws is not None:
+        design = designs.drawn(model, draws)
+        return with_definitions_freed(model, design.names), design
+    model, windows = read_request(model, vary or [], range(1, len(model.parameters) + 100))
+    if grid is not None:
+        return model, designs.grid(windows, grid)
+    return model, designs.hypercube(windows, SAMPLES if samples is None else samples, seed)
+
+
+class _Tally:
+    """Sums up the chunks as they pass into the table. The values for the intervals are held on disk."""
+
+    def __init__(self, store: Vector) -> None:
+        self._values = dict(zip(("R0", "fold", "onset"), store, strict=True))
+        self._counts: Counter[str] = Counter()
+        self.regions: Counter[str] = Counter()
+        self.bistable = 0
+
+    def lines(self, design: Design, parts: Iterator[tuple[Indices, Columns]]) -> Iterator[str]:
+        yield csv_lines([["sample", *design.names, *HEADER]])
+        for members, columns in parts:
+            for name, store in self._values.items():
+                values = [value for value in columns[name] if value is not None]
+                store[self._counts[name] :][: len(values)] = values
+                self._counts[name] += len(values)
+            self.regions.update(filter(None, columns["region"]))
+            self.bistable += sum((count or 0) > 1 for count in columns["stable"])
+            inputs = [(members + 1).tolist(), *design.rows(members).T.tolist()]
+            yield csv_lines(zip(*inputs, *(columns[name] for name in HEADER), strict=True))
+
+    def intervals(self) -> dict[str, Interval]:
+        return {
+            name: Interval(
+                count, *np.quantile(self._values[name][:count], [0.025, 0.5, 0.975], overwrite_input=True).tolist()
+            )
+            for name, count in self._counts.items()
+            if count
+        }

@@ -1,0 +1,1 @@
+"""Three parameters: sheets of bifurcations, meshed from curves on slices."""

@@ -1,0 +1,117 @@
+"""All the sheets in a box of three parameters, checked by solving afresh between them.
+
+    samples   the equilibria at two points can differ in number or stability only if a sheet lies between the points
+    strays    the folds of the equilibria that roaming starts found off every line must be on the sheets
+
+Where either fails, diagrams are drawn through that place. Their special points seed the sheet that is missing.
+"""
+
+import functools
+import itertools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from continuation import threads
+from continuation.branches.branches import Branches
+from continuation.compiled.arrays import Matrix
+from continuation.results.windows import Window, spread_out
+from continuation.roots import stability
+from continuation.roots.finder import RootFinder
+from continuation.surfaces.families import Family
+from continuation.surfaces.meshing import ACCURACY, TriangleMesh, are_on, mesh
+from continuation.surfaces.triangles import is_pierced
+from continuation.survey.survey import MOST_FALSE_STRAYS, Survey, seeds_on
+from continuation.systems.crossing import CrossingSystem
+from continuation.vector_field.dynamics import Dynamics
+
+PROBES = ((0.0731, 0.4177), (0.2593, 0.9241), (0.7607, 0.5839), (0.9323, 0.0857))  # lines along each axis
+STOPS = (0.01, *spread_out(2, 1), 0.99)  # at which each is solved
+ALL_PROBES = tuple(itertools.product(range(3), PROBES))
+PROBE_STARTS = 4  # at each stop, on each face, after the nearest known equilibria and one simulation
+HARD_STARTS = 12  # in each round of a whole search, where the sheets do not explain what those found
+OFF_SHEET = 5 * ACCURACY
+MOST_ROUNDS = 12  # of meshing
+
+Probe = tuple[int, tuple[float, float]]
+
+
+class Solid:
+    """The finished `meshes`, and their `problems`."""
+
+    def __init__(self, dynamics: Dynamics, survey: Survey, windows: Sequence[Window], max_step: float) -> None:
+        self._dynamics, self._survey, self._windows, self._max_step = dynamics, survey, windows, max_step
+        self._hints, self.meshes, self.problems = survey.roots(), list[TriangleMesh](), list[str]()
+        # The survey seldom fails its own checks, so those need not hold up the meshing.
+        parts = threads.together(*self._jobs(), lambda: (survey.check(), survey.strays()), self._sample)
+        (has_passed, self._strays), self._samples = parts[-2:]
+        self._keep(parts[:-2] if has_passed else threads.together(*self._jobs()))
+        self.verify()
+
+    def verify(self) -> None:
+        """Check the meshes; mesh again if that finds a sheet, and report it if it is still missing."""
+        for _ in range(MOST_ROUNDS):
+            if self.problems or not len(missing := self.missing_points()):
+                return
+            self._keep(threads.together(*self._jobs()))
+            if len(missing := self._off(missing)):
+                self.problems.append(f"A sheet is missing at {self._dynamics.describe(missing[0], self._windows)}.")
+        self.problems = self.problems or ["The checks were still finding new sheets when they stopped."]
+
+    def missing_points(self) -> Matrix:
+        """Special points that lie on no sheet."""
+        lines, none = list[Branches](), self._survey.roots()[:0]
+        for probe, kinds in self._samples.items():
+            if not (
+                self._is_explained(probe, kinds)
+                or self._is_explained(probe, self._sample([probe], is_hard=True)[probe])
+            ):
+                axis, fractions = probe
+                lines.append(self._survey.diagram(axis, self._survey.places([np.insert(fractions, axis, 0.5)])[0]))
+        missing = self._off(_special_points(lines, none))
+        folds, roots = self._strays
+        for row in np.flatnonzero(~are_on(self.meshes, self._survey.fractions(folds), OFF_SHEET))[:MOST_FALSE_STRAYS]:
+            if not len(missing):
+                missing = self._off(_special_points(self._survey.through(roots[row]), none))
+        return missing
+
+    def _jobs(self) -> list[Callable[[], tuple[list[TriangleMesh], list[str]]]]:
+        """One to mesh each family, from the survey as it is now. The last families take longest, and come first."""
+        sizes, levels = self._survey.sizes(), [self._survey.held_values(axis) for axis in range(3)]
+        groups, jobs = self._survey.seeds(), list[Callable[[], tuple[list[TriangleMesh], list[str]]]]()
+        for (kind, face), seeds in reversed(groups.items()):
+            has_crossings = (CrossingSystem, face) in groups
+            family = Family(self._dynamics, self._survey.faces, sizes, self._windows, kind, face, has_crossings)
+            jobs.append(functools.partial(mesh, family.freed_at(seeds), seeds, levels, self._max_step))
+        return jobs
+
+    def _keep(self, parts: Sequence[tuple[list[TriangleMesh], list[str]]]) -> None:
+        self.meshes = [item for meshes, _ in reversed(parts) for item in meshes]
+        self.problems = [*self._survey.problems, *(problem for _, problems in reversed(parts) for problem in problems)]
+
+    def _sample(self, probes: Sequence[Probe] = ALL_PROBES, is_hard: bool = False) -> dict[Probe, list[list[int]]]:
+        """At each stop of each probe, the numbers of unstable modes of the equilibria."""
+        places = self._survey.places([[*at[:axis], stop, *at[axis:]] for axis, at in probes for stop in STOPS])
+        finder = RootFinder(self._dynamics, self._survey.faces, self._windows, self._hints)
+        if is_hard:
+            roots = finder.at_places(places, HARD_STARTS)
+        else:
+            roots = finder.search(places, PROBE_STARTS, finder.nearest(places), runs=1)
+        kinds: list[list[int]] = [[] for _ in places]
+        counts = stability.unstable_counts(self._dynamics, roots.points)
+        for place, count in sorted(zip(roots.places.tolist(), counts.tolist(), strict=True)):
+            kinds[place].append(count)
+        return {probe: kinds[k * len(STOPS) : (k + 1) * len(STOPS)] for k, probe in enumerate(probes)}
+
+    def _is_explained(self, probe: Probe, kinds: Sequence[list[int]]) -> bool:
+        """Whether a sheet lies between each two stops at which the equilibria differ."""
+        stretches = itertools.compress(itertools.pairwise(STOPS), (a != b for a, b in itertools.pairwise(kinds)))
+        lines = ((probe[0], *probe[1], low - ACCURACY, high + ACCURACY) for low, high in stretches)
+        return all(any(is_pierced(item.corners, item.triangles, *line) for item in self.meshes) for line in lines)
+
+    def _off(self, points: Matrix) -> Matrix:
+        return points[~are_on(self.meshes, self._survey.fractions(points), OFF_SHEET)] if len(points) else points
+
+
+def _special_points(lines: Sequence[Branches], none: Matrix) -> Matrix:
+    return np.vstack([none, *(special.point for line in lines for _, special in seeds_on(line))])

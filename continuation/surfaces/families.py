@@ -1,0 +1,189 @@
+"""The curves in which parallel planes cut one family of sheets."""
+
+import copy
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from continuation.branches.batches import Batch, BatchedCurves
+from continuation.branches.curve_set import CurveSet
+from continuation.compiled.arrays import Flags, Indices, Matrix, Vector
+from continuation.compiled.decorators import entry, kernel
+from continuation.compiled.records import Record
+from continuation.results.windows import Window
+from continuation.systems.base import SystemType, Test
+from continuation.systems.crossing import CrossingSystem
+from continuation.systems.fold import FoldSystem
+from continuation.systems.invasion import InvasionSystem
+from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.faces import ON_FACE, Face, Faces
+from continuation.vector_field.sizes import CROSSING_FLOOR, ROUNDING_SIZE, Sizes
+
+TRACE = 1e-12  # of its typical size: a guess that leaves no more of a non-negative state was taking it to zero
+COLLAPSE = 1e-3  # and so was one that leaves no more than this of what it began with, and less than ON_FACE
+ON_CROSSING = 1e-4  # in its shape; the equations of a fold are singular at a branch point, and place it only roughly
+SECANT_STEP = 1e-6  # scaled
+NEAR_ONSET = 1e-5  # scaled; a fold curve that ends further from an onset has met the face at something else
+
+
+class Frame(Record):
+    """What gives a point its *shape*: its three window fractions, and then the face's states, scaled."""
+
+    variables: Indices
+    origins: Vector
+    widths: Vector  # of a logarithmic window, in its logarithm
+    are_logarithmic: Flags
+
+    def __init__(self, indices: Sequence[int], windows: Sequence[Window], face: Face, sizes: Sizes) -> None:
+        self.variables, self.are_logarithmic = np.array([*indices, *face]), np.array([w.log for w in windows])
+        self.origins = np.array([*(w.low for w in windows), *sizes.centre[list(face)]], float)
+        widths = (math.log(w.high / w.low) if w.log else w.high - w.low for w in windows)
+        self.widths = np.array([*widths, *sizes.spread[list(face)]], float)
+
+
+@kernel
+def write_shape(frame: Frame, point: Vector, shape: Vector) -> None:
+    for j in range(len(shape)):
+        value, origin = point[frame.variables[j]], frame.origins[j]
+        shape[j] = (math.log(value / origin) if j < 3 and frame.are_logarithmic[j] else value - origin) / frame.widths[
+            j
+        ]
+        shape[j] = shape[j] if j < 3 or abs(shape[j]) <= 1.0 else math.copysign(1.0 + math.log(abs(shape[j])), shape[j])
+
+
+@entry
+def _write_shapes(frame: Frame, points: Matrix, shapes: Matrix) -> None:
+    for row in range(len(points)):
+        write_shape(frame, points[row], shapes[row])
+
+
+@dataclass(frozen=True)
+class Family:
+    """The sheets of one kind on one face, in a box of three windows."""
+
+    dynamics: Dynamics
+    faces: Faces
+    sizes: Sizes
+    windows: Sequence[Window]
+    kind: SystemType
+    face: Face
+    has_crossings: bool = False  # whether there are branch points inside the face
+
+    @functools.cached_property
+    def frame(self) -> Frame:
+        return Frame(self.dynamics.indices(self.windows), self.windows, self.face, self.sizes)
+
+    def freed_at(self, seeds: Matrix) -> "Family":
+        """The same, but a state that a kink has switched off at some seed has no bound at zero, and can stay there."""
+        dynamics, sizes = copy.copy(self.dynamics), self.sizes
+        is_off = (np.abs(seeds[:, : dynamics.n]) <= ROUNDING_SIZE * sizes.typical).any(axis=0)
+        if not (dynamics.code.kinked and (is_off := is_off & self.faces.flags(self.face)).any()):
+            return self
+        dynamics.low = np.where(is_off & (dynamics.low == 0), -np.inf, dynamics.low)
+        floor = np.where(is_off, CROSSING_FLOOR * sizes.typical, sizes.floor)
+        return replace(self, dynamics=dynamics, sizes=replace(sizes, floor=floor))
+
+    def shape(self, points: Matrix, columns: int | None = None) -> Matrix:
+        """Each point's shape, or so many of its first entries."""
+        _write_shapes(self.frame, points, shape := np.empty((len(points), columns or len(self.frame.variables))))
+        return shape
+
+    def fractions(self, points: Matrix) -> Matrix:
+        """Where each point is in the unit cube."""
+        return self.shape(points, 3)
+
+
+class SlicePlanes:
+    """On each plane, the parameter of one `axis` has one value. Each curve is traced once."""
+
+    def __init__(self, family: Family, axis: int, max_step: float) -> None:
+        self._family, self.axis, self._max_step = family, axis, max_step
+        self.index = family.dynamics.indices(family.windows)[axis]
+        self._free = [window for k, window in enumerate(family.windows) if k != axis]
+        self._batch = Batch(
+            family.dynamics,
+            family.sizes,
+            family.kind,
+            family.face,
+            self._free,
+            max_step,
+            family.kind.shaping_tests,
+            is_rough=True,
+        )
+        self.bundles = self._batch.bundles
+        self._crossings = None
+        if family.has_crossings and family.kind is FoldSystem and family.dynamics.code.kinked:
+            self._crossings = Batch(family.dynamics, family.sizes, CrossingSystem, family.face, self._free, max_step)
+        self._smaller = family.faces.within(family.face)
+        self._traces = np.where(family.dynamics.low < 0, ON_FACE, TRACE) * family.sizes.typical
+        self._owners: dict[float, int] = {}
+        self._curve_sets: dict[float, CurveSet] = {}  # for the curves that the batch hands back
+
+    def cover(self, seeds: Matrix, are_guesses: bool = False) -> list[BatchedCurves]:
+        """The new curves through some points of the sheets; or near some guesses, which are on the planes."""
+        owners = [self._owners.setdefault(value, len(self._owners)) for value in seeds[:, self.index].tolist()]
+        bundles, left, *_ = self._batch.cover(seeds, np.array(owners, np.int64), are_guesses)
+        if are_guesses and (len(self._smaller) or self._crossings):
+            kept = (bundle.only(~self._have_slid(bundle.settings, seeds)) for bundle in bundles)
+            bundles, left = [bundle for bundle in kept if len(bundle.owners)], left[~self._have_slid(left, seeds)]
+        for value in dict.fromkeys(left[:, self.index].tolist()):
+            own = left[left[:, self.index] == value]
+            paths = self._curve_set(value).cover(self._family.kind, self._family.face, own, not are_guesses)
+            bundles += [self._batch.adopt(path, self._owners[value]) for path in paths if len(path.u) > 1]
+        return bundles
+
+    def problems(self, values: Sequence[float] | None = None) -> list[str]:
+        """Those of the planes with some values, or of all."""
+        chosen = self._curve_sets if values is None else (value for value in values if value in self._curve_sets)
+        return [problem for value in chosen for problem in self._curve_sets[value].problems("curve")]
+
+    def exact_onsets(self, ends: Matrix) -> Matrix:
+        """A fold curve reaches a face by extrapolation. The curve of branch points has that end to full precision."""
+        ends, present = ends.copy(), ends[:, list(self._family.face)] != 0
+        patterns = {tuple(row) for row in present.tolist() if not all(row)}
+        for pattern in patterns if self._family.kind is FoldSystem else ():
+            face = tuple(state for state, is_present in zip(self._family.face, pattern, strict=True) if is_present)
+            rows = np.flatnonzero((present == pattern).all(axis=1))
+            family, points = self._family, ends[rows]
+            batch = Batch(family.dynamics, family.sizes, InvasionSystem, face, self._free, self._max_step, ())
+            columns, here = batch.tracer.columns, batch.correct(points, with_tests=True)
+            points[:, columns] = here.u + SECANT_STEP * here.tangents
+            old, new = here.tests[:, Test.QUADRATIC], batch.correct(points, with_tests=True).tests[:, Test.QUADRATIC]
+            is_near = here.converged & (SECANT_STEP * np.abs(old) < NEAR_ONSET * np.abs(new - old))
+            distances = SECANT_STEP * np.divide(old, old - new, out=np.zeros(len(old)), where=is_near)
+            points[:, columns] = here.u + distances[:, None] * here.tangents
+            is_near &= (
+                np.abs(points - ends[rows])[:, columns] < NEAR_ONSET * batch.tracer.metric.scale_at(here.u)
+            ).all(1)
+            ends[rows[is_near]] = points[is_near]
+        return ends
+
+    def _have_slid(self, points: Matrix, guesses: Matrix) -> Flags:
+        """A guess can slide onto a smaller face, whose branch points solve the same equations.
+
+        So do those inside the face, which may be the nearest solutions to a guess that has been carried over a kink.
+        """
+        states = np.abs(points[:, : len(self._traces)])
+        is_absent, is_faint = states < self._traces, states < ON_FACE * self._family.sizes.typical
+        for row in np.flatnonzero((is_faint & ~is_absent).any(axis=1)):  # near an onset, Newton's method stops short
+            own = guesses[guesses[:, self.index] == points[row, self.index]]
+            nearest = np.abs(self._family.fractions(own) - self._family.fractions(points[[row]])).max(axis=1).argmin()
+            is_absent[row] |= is_faint[row] & (states[row] < COLLAPSE * np.abs(own[nearest, : len(self._traces)]))
+        is_within = np.asarray(np.all(is_absent[:, None] | self._smaller, axis=2))
+        have_slid = np.asarray(is_within.any(axis=1))
+        if self._crossings and len(points):
+            met, are_found = self._crossings.solutions(points)
+            gaps = np.abs(self._family.shape(met) - self._family.shape(points)).max(axis=1)
+            have_slid |= are_found & (gaps < ON_CROSSING)
+        return have_slid
+
+    def _curve_set(self, value: float) -> CurveSet:
+        if value not in self._curve_sets:
+            family = self._family
+            dynamics = family.dynamics.moved({family.windows[self.axis].name: value})
+            self._curve_sets[value] = CurveSet(dynamics, family.sizes, self._free, self._max_step)
+            self._curve_sets[value].tracer(family.kind, family.face).watch(family.kind.shaping_tests)
+        return self._curve_sets[value]

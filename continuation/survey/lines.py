@@ -1,0 +1,289 @@
+"""The branches along many lines through a box of parameters, found together.
+
+Equilibria move continuously. So they are searched for only at a few *stops* on each line, and where lines meet, each
+hands its equilibria to the others. A line is *plain* if nothing happens on it but simple folds, Hopf points and
+invasions, and if it passes the checks of `checks.py` in these forms:
+
+    bookkeeping   each change in the number of unstable modes has one event, of the right kind
+    index         each invasion is the end of a branch, and no branch ends elsewhere inside the window
+    samples       solving afresh at new places gives the same equilibria, and the same stability
+    flow          a simulation there comes to rest only on those
+
+Any other line needs `Branches`, whose curves then take the place of those found here.
+"""
+
+import functools
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from continuation import threads
+from continuation.arclength.buffer import UNDECIDED
+from continuation.arclength.covering import cover_seeds
+from continuation.arclength.events import NO_EVENT
+from continuation.branches.batches import Batch, BatchedCurves
+from continuation.branches.branches import LATER_KERNELS, MARGIN, Branches
+from continuation.branches.checks import differing_places
+from continuation.branches.junctions import SAME_JUNCTION
+from continuation.branches.special_points import ON_AXIS
+from continuation.compiled.ahead import compile_ahead
+from continuation.compiled.arrays import Flags, Indices, Matrix, Vector
+from continuation.results.windows import GOLDEN, Window
+from continuation.roots import stability
+from continuation.roots.finder import RootFinder, Roots
+from continuation.systems.base import SystemType, Test
+from continuation.systems.equilibrium import EquilibriumSystem
+from continuation.systems.fold import FoldSystem
+from continuation.systems.hopf import HopfSystem
+from continuation.systems.invasion import InvasionSystem
+from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.faces import Face, Faces
+from continuation.vector_field.sizes import Sizes
+
+LINE_STEP = 0.1  # nobody draws these branches, and the tests shorten steps where it matters
+BLIND_STARTS = 100  # in all, before any equilibrium is known
+STOP_STARTS = 4  # at each stop, on each face
+SAMPLE_STARTS = 2  # at each place of a check
+BESIDE, BESIDE_STARTS = 0.02, 20  # of the window, from an invasion whose branch is missing; and the starts there
+ROAMING_STARTS = 192  # in all, for each set of lines
+MOST_HANDOVERS = 4  # rounds in which lines take equilibria from those that they meet
+SAME_VALUE = 1e-6  # of the window: an invasion, and the end of the branch that it starts
+_EVENTS = ((Test.TURNING_POINT, 1, FoldSystem), (Test.ZERO, 1, InvasionSystem), (Test.PAIR, 2, HopfSystem))
+
+
+class Marks(NamedTuple):
+    """Points on lines."""
+
+    points: Matrix
+    lines: Indices
+
+    @staticmethod
+    def joined(parts: "Sequence[Marks]") -> "Marks":
+        return Marks(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+class Crossings(NamedTuple):
+    """The equilibria at a table of values, which has a row for each line."""
+
+    points: Matrix
+    unstable: Indices
+    cells: Indices  # the position of each one's value in the flattened table
+
+
+class Lines:
+    """Line k runs along window `axes[k]` through the place `places[k]`."""
+
+    def __init__(self, dynamics: Dynamics, faces: Faces, windows: Sequence[Window]) -> None:
+        compile_ahead(cover_seeds, *LATER_KERNELS)
+        self._dynamics, self._faces, self._windows = dynamics, faces, windows
+        self._indices = np.array(dynamics.indices(windows))
+        self.finder = RootFinder(dynamics, faces, windows)
+        self.axes, self.places, self.plain = np.empty(0, np.int64), self.finder.known_roots, np.empty(0, bool)
+        self.roamed = self.finder.known_roots  # equilibria anywhere in the box
+        self._specials: dict[tuple[SystemType, Face], list[Marks]] = defaultdict(list)
+        self._batches: dict[tuple[int, Face], Batch] = {}
+        self._unchecked = self.axes
+
+    @functools.cached_property
+    def sizes(self) -> Sizes:
+        """Those of the equilibria that were known when the first branch was traced."""
+        return Sizes.of_most(self._dynamics, self.finder.known_roots, self.places[:0])
+
+    def add(self, axes: Indices, places: Matrix, stops: Sequence[Vector]) -> Indices:
+        """Trace more lines, which stop at the values `stops[axis]`. Return the numbers of those that are not plain."""
+        lines = self._number(axes, places, True)
+        table = np.full((len(self.axes), max(map(len, stops))), np.nan)
+        for axis, values in enumerate(stops):
+            table[lines[axes == axis], : len(values)] = values
+        landings, invasions = self._read(self._carry(table))
+        if len((lone := self._unmet(invasions, landings)).lines):
+            more = self._read(self._cover_beside(lone))
+            landings, invasions = Marks.joined([landings, more[0]]), Marks.joined([invasions, more[1]])
+            lone = self._unmet(invasions, landings)
+        self.plain[lone.lines] = self.plain[self._unmet(landings, invasions).lines] = False
+        self._unchecked = np.append(self._unchecked, lines[self.plain[lines]])
+        return lines[~self.plain[lines]]
+
+    def check(self) -> Indices:
+        """Sample the new lines, and roam from them. Return the numbers of those that turn out not to be plain."""
+        lines, self._unchecked = self._unchecked[self.plain[self._unchecked]], self._unchecked[:0]
+        if len(lines):
+            self._check(lines)
+        return lines[~self.plain[lines]]
+
+    def adopt(self, axis: int, diagram: Branches) -> int:
+        """Make a diagram's branches those of a new line, and return its number."""
+        (line,) = self._number(np.array([axis]), diagram.dynamics.point[None], False).tolist()
+        self.finder.learn(diagram.roots)
+        for path in diagram.paths:
+            self._batch(axis, path.tracer.face).adopt(path, line)
+        return int(line)
+
+    def specials(self) -> dict[tuple[SystemType, Face], Marks]:
+        """The special points of the plain lines, by the system and face whose curves pass through them."""
+        joined = {key: Marks.joined(parts) for key, parts in self._specials.items()}
+        kept = {key: self.plain[marks.lines] for key, marks in joined.items()}
+        return {key: Marks(m.points[kept[key]], m.lines[kept[key]]) for key, m in joined.items() if kept[key].any()}
+
+    def at(self, table: Matrix) -> Crossings:
+        """Interpolate the branches at some values, of which NaN is none."""
+        parts, is_asked = [(self.places[:0], self.axes[:0], self.axes[:0])], np.asarray(~np.isnan(table).all(axis=1))
+        for batch in self._batches.values():
+            for bundle in (bundle for bundle in batch.bundles if is_asked[bundle.owners].any()):
+                lines, is_step = bundle.owners[bundle.curves], bundle.curves[:-1] == bundle.curves[1:]
+                below = bundle.u[:, [-1]] < table.take(lines, axis=0)
+                rows, columns = np.nonzero((below[:-1] != below[1:]) & is_step[:, None])
+                points = bundle.points(rows, bundle.reaching(rows, table[lines[rows], columns]))
+                unstable = np.maximum(bundle.unstable[rows], bundle.unstable[rows + 1])
+                parts.append((points, unstable, lines[rows] * table.shape[1] + columns))
+        return Crossings(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def some_points(self, face: Face, most: int) -> Matrix:
+        """Points along all the branches on a face."""
+        bundles = [bundle for batch in self._batches.values() if batch.face == face for bundle in batch.bundles]
+        stride = 1 + sum(len(bundle.u) for bundle in bundles) // most
+        return np.concatenate([self.places[:0], *(b.points(np.arange(0, len(b.u), stride)) for b in bundles)])
+
+    def values(self, lines: Indices, fractions: Matrix) -> Matrix:
+        """A table for `at`, with a row of fractions of its window for each of some lines."""
+        table = np.full((len(self.axes), fractions.shape[1]), np.nan)
+        for axis, window in enumerate(self._windows):
+            table[lines[self.axes[lines] == axis]] = window.value(fractions[self.axes[lines] == axis])
+        return table
+
+    def places_of(self, table: Matrix) -> tuple[Matrix, Indices]:
+        """The places that a table stands for, and their cells."""
+        cells = np.flatnonzero(~np.isnan(table))
+        places = self.places[lines := cells // table.shape[1]]
+        places[np.arange(len(cells)), self._indices[self.axes[lines]]] = table.ravel()[cells]
+        return places, cells
+
+    def _number(self, axes: Indices, places: Matrix, plain: bool) -> Indices:
+        self.axes, self.places = np.append(self.axes, axes), np.concatenate([self.places, places])
+        self.plain = np.append(self.plain, np.full(len(axes), plain))
+        return np.arange(len(self.axes) - len(axes), len(self.axes))
+
+    def _carry(self, table: Matrix) -> list[tuple[Face, BatchedCurves]]:
+        """Trace the lines, until those that meet at a stop have the same number of equilibria there."""
+        places, cells = self.places_of(table)
+        numbers: dict[tuple[float, ...], int] = {}
+        nodes = np.array([numbers.setdefault(tuple(row), len(numbers)) for row in places[:, self._indices].tolist()])
+        stops, lines = self.finder.places(list(numbers)), cells // table.shape[1]
+        through = np.full((len(self._windows), len(stops)), -1)  # the line along each axis at each stop
+        through[self.axes[lines], nodes] = lines
+        known, asked, traced = None, np.arange(len(stops)), []
+        if not len(self.finder.known_roots):
+            known = self.finder.search(stops, -(-BLIND_STARTS // len(stops))).guesses
+        for _ in range(MOST_HANDOVERS):
+            roots = self.finder.search(stops[asked], STOP_STARTS, known)
+            if not len(self.finder.known_roots):
+                break
+            traced += self._cover(roots, through[:, asked])
+            points, _, found = self.at(np.where(self.plain[:, None], table, np.nan))
+            counts, most = np.bincount(found, minlength=table.size)[cells], np.zeros(len(stops), np.int64)
+            np.maximum.at(most, nodes, counts)
+            if not (is_short := (counts < most[nodes]) & self.plain[lines]).any():
+                return traced
+            asked, met = np.unique(nodes[is_short]), nodes[cells.searchsorted(found)]
+            known = points[np.isin(met, asked)], asked.searchsorted(met[np.isin(met, asked)])
+        self.plain[lines[np.isin(nodes, asked)]] = False
+        return traced
+
+    def _cover(self, roots: Roots, through: Indices) -> list[tuple[Face, BatchedCurves]]:
+        def along(job: tuple[Batch, Matrix, Indices]) -> list[tuple[Face, BatchedCurves]]:
+            batch, seeds, lines = job
+            bundles, _, left, doubled = batch.cover(seeds, lines)
+            spoilt.extend([left, doubled])
+            return [(batch.face, bundle) for bundle in bundles]
+
+        jobs, spoilt = [], [self.axes[:0]]
+        for face, rows in sorted(self._faces.grouped(roots.points).items(), key=lambda item: -len(item[0])):
+            for axis, lines in enumerate(through[:, roots.places[rows]]):
+                if (is_wanted := (lines >= 0) & self.plain[lines]).any():
+                    jobs.append((self._batch(axis, face), roots.points[rows][is_wanted], lines[is_wanted]))
+        traced = [item for part in threads.each(along, jobs) for item in part]
+        self.plain[np.concatenate(spoilt)] = False
+        return traced
+
+    def _cover_beside(self, invasions: Marks) -> list[tuple[Face, BatchedCurves]]:
+        """A branch leaves each invasion, on one side or the other. Search for it there."""
+        places, lines = invasions.points.repeat(2, axis=0), invasions.lines.repeat(2)
+        offsets, through = np.resize([-BESIDE, BESIDE], len(lines)), np.full((len(self._windows), len(lines)), -1)
+        for axis, (window, index) in enumerate(zip(self._windows, self._indices, strict=True)):
+            own = self.axes[lines] == axis
+            fractions = (window.fraction(places[own, index]) + offsets[own]).clip(MARGIN, 1 - MARGIN)
+            places[own, index], through[axis, own] = window.value(fractions), lines[own]
+        return self._cover(self.finder.search(places, BESIDE_STARTS, strict=False), through)
+
+    def _read(self, traced: Sequence[tuple[Face, BatchedCurves]]) -> tuple[Marks, Marks]:
+        """Record the special points of new curves, and note the lines that fail the bookkeeping.
+
+        Return the curves' ends on smaller faces, and their invasions.
+        """
+        landings, invasions = ([Marks(self.places[:0], self.axes[:0])] for _ in range(2))
+        for face, bundle in traced:
+            rows, changes, spoilt = _events(bundle)
+            tests, is_known = bundle.events[rows], (bundle.events[rows] == Test.PAIR.value) & (changes == 0)
+            for test, change, kind in _EVENTS:
+                if (chosen := (tests == test.value) & (changes == change)).any():
+                    marks = Marks(bundle.points(rows[chosen]), bundle.owners[bundle.curves[rows[chosen]]])
+                    is_known[chosen] = self._oscillate(marks.points) if kind is HopfSystem else True
+                    self._specials[kind, face].append(marks)
+                    invasions += [marks] * (kind is InvasionSystem)
+            self.plain[bundle.owners[bundle.curves[np.append(spoilt, rows[~is_known])]]] = False
+            tips = bundle.tips[[end == "boundary" for end in bundle.ends]]
+            landings.append(Marks(bundle.points(tips), bundle.owners[bundle.curves[tips]]))
+        return Marks.joined(landings), Marks.joined(invasions)
+
+    def _unmet(self, marks: Marks, others: Marks) -> Marks:
+        """Those on plain lines that coincide with none of the others."""
+        rows, other_rows = np.nonzero(marks.lines[:, None] == others.lines)
+        is_unmet = self.plain[marks.lines]
+        is_unmet[rows[self._coincide(marks.points[rows], others.points[other_rows])]] = False
+        return Marks(marks.points[is_unmet], marks.lines[is_unmet])
+
+    def _oscillate(self, points: Matrix) -> Flags:
+        values = stability.spectra(self._dynamics, points)
+        return np.asarray((np.abs(values.real) < ON_AXIS * values.imag).any(axis=1))
+
+    def _coincide(self, points: Matrix, others: Matrix) -> Flags:
+        states, other_states = points[:, : self._dynamics.n], others[:, : self._dynamics.n]
+        same = (np.abs(states - other_states) <= SAME_JUNCTION * np.abs(states)).all(axis=1)
+        for window, index in zip(self._windows, self._indices, strict=True):
+            same &= np.abs(window.fraction(points[:, index]) - window.fraction(others[:, index])) < SAME_VALUE
+        return np.asarray(same)
+
+    def _check(self, lines: Indices) -> None:
+        """Sample each line in both halves, at places that differ from line to line, and at one edge."""
+        inner = 0.5 * ((GOLDEN * (1 + lines[:, None])) % 1 + (0, 1))
+        table = self.values(lines, np.column_stack([inner, np.where(lines % 2, MARGIN, 1 - MARGIN)]))
+        (places, cells), listed = self.places_of(table), self.at(table)
+        simulated = lines % 2 + 3 * np.arange(len(lines))
+        ends, _, rows, _ = self.finder.simulate(places[simulated], 1)
+        known = np.concatenate([listed.points, ends]), np.append(cells.searchsorted(listed.cells), simulated[rows])
+        roaming = -(-ROAMING_STARTS // inner.size)
+        found = self.finder.search(places, SAMPLE_STARTS, known, roaming=roaming, strict=cells % 3 < 2)
+        self.roamed = np.concatenate([self.roamed, found.points[found.roamed]])
+        fresh = cells[found.places[~found.roamed]], stability.unstable_counts(self._dynamics, found.fixed)
+        self.plain[differing_places(listed.cells, listed.unstable, *fresh) // 3] = False
+
+    def _batch(self, axis: int, face: Face) -> Batch:
+        if (axis, face) not in self._batches:
+            window = self._windows[axis]
+            self._batches[axis, face] = Batch(
+                self._dynamics, self.sizes, EquilibriumSystem, face, [window], LINE_STEP, is_rough=True
+            )
+        return self._batches[axis, face]
+
+
+def _events(bundle: BatchedCurves) -> tuple[Indices, Indices, Indices]:
+    """The events' rows, by how much each changes the number of unstable modes, and rows at which that is not clear."""
+    decided, rows = np.flatnonzero(bundle.unstable != UNDECIDED), np.flatnonzero(bundle.events != NO_EVENT)
+    curves, counts = (np.concatenate([[-1], column[decided], [-1]]) for column in (bundle.curves, bundle.unstable))
+    is_inside = curves[:-1] == curves[1:]  # for each gap between decided rows
+    changes, gaps = np.abs(np.diff(counts)) * is_inside, decided.searchsorted(rows)
+    events = np.bincount(gaps, minlength=len(changes))
+    unexplained = decided[np.flatnonzero((changes > 0) & (events == 0))]
+    return rows, changes[gaps], np.append(unexplained, rows[~is_inside[gaps] | (events[gaps] > 1)])

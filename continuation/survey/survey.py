@@ -1,0 +1,157 @@
+"""Branches along lines through a box of parameters, whose special points seed curves and sheets."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from continuation import progress
+from continuation.branches.branches import Branches
+from continuation.branches.checks import irregularities
+from continuation.branches.multiple import Multiple, kind_through, simple_kind
+from continuation.branches.special_points import SpecialPoint
+from continuation.compiled.arrays import Matrix, Vector
+from continuation.results.records import assignments
+from continuation.results.windows import MAX_STEP, Window, fractions_in
+from continuation.survey.lines import LINE_STEP, Lines
+from continuation.survey.strays import Strays, find_strays
+from continuation.systems.base import SystemType
+from continuation.systems.crossing import CrossingSystem
+from continuation.systems.fold import FoldSystem
+from continuation.systems.hopf import HopfSystem
+from continuation.systems.invasion import InvasionSystem
+from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.faces import Face, Faces
+from continuation.vector_field.sizes import Sizes
+
+MARGIN = 1.3e-4  # of a window: the outermost lines keep off its edges, where models are often degenerate
+NUDGE = 1.7e-5  # more for each further window, so that no lines meet on a diagonal, where two rates are equal
+MOST_PROBLEMS = 3
+MOST_FALSE_STRAYS = 4  # through which the diagrams meet nothing new; the rest are then taken to be false too
+MOST_HINTS = 200  # known equilibria around which a diagram starts its search
+_ORDER = (InvasionSystem, CrossingSystem, FoldSystem, HopfSystem)  # each kind's curves may end on the earlier kinds'
+
+Line = tuple[int, Sequence[float]]  # the window that it runs along, and the fractions at which it holds the others
+
+
+class Survey:
+    """Most lines are traced together, as `lines`. Those that are not plain become `diagrams`, by their numbers."""
+
+    def __init__(self, dynamics: Dynamics, faces: Faces, windows: Sequence[Window]) -> None:
+        self._dynamics, self.faces, self._windows = dynamics, faces, windows
+        self._indices = dynamics.indices(windows)
+        self.lines, self.diagrams = Lines(dynamics, faces, windows), dict[int, Branches]()
+        self._problems, self.multiples, self._roamed = list[str](), list[Multiple](), 0
+
+    @property
+    def problems(self) -> list[str]:
+        return list(dict.fromkeys([*self.faces.problems, *self._problems, *self.lines.finder.problems]))
+
+    def draw(self, lines: Iterable[Line], stops: Sequence[Sequence[float]]) -> None:
+        """Trace lines, searching at some fractions of each window. Lines that meet at those share what they find."""
+        if not (lines := list(dict.fromkeys((axis, tuple(fractions)) for axis, fractions in lines))):
+            return
+        axes = np.array([axis for axis, _ in lines])
+        nudges = NUDGE * np.arange(len(self._windows))
+        places = self.places(
+            np.array([[*fractions[:axis], 0.5, *fractions[axis:]] for axis, fractions in lines]) + nudges
+        )
+        values = [
+            window.value(np.add(at, nudge)) for window, at, nudge in zip(self._windows, stops, nudges, strict=True)
+        ]
+        for line in self.lines.add(axes, places, values):
+            self.redraw(line)
+
+    def check(self) -> bool:
+        """Check the lines that are new, and draw those that fail again. Return whether all of them passed."""
+        return not [self.redraw(line) for line in self.lines.check()]
+
+    def redraw(self, line: int) -> Branches:
+        """Give a line the whole search, audit and checks of a diagram."""
+        self.lines.plain[line] = False
+        return self.diagram(int(self.lines.axes[line]), self.lines.places[line])
+
+    def diagram(self, axis: int, place: Vector, seeds: Matrix | None = None) -> Branches:
+        """Draw the diagram along one window, with the other parameters as they are at a place."""
+        others = [(window, index) for window, index in zip(self._windows, self._indices, strict=True)]
+        held = {window.name: float(place[index]) for window, index in others[:axis] + others[axis + 1 :]}
+        hints = self.roots()[-MOST_HINTS:]
+        hints = hints[np.argsort(np.abs(self.fractions(hints) - self.fractions(place)).sum(axis=1))[: len(hints) // 2]]
+        with progress.stage(f"line {len(self.diagrams) + 1}"):
+            found = Branches(self._dynamics.moved(held), self._windows[axis], LINE_STEP, self.faces, hints, seeds)
+            if found.problems and found.curve_set.keeps_ties:  # mirror images lie close, and need the usual step
+                found = Branches(found.dynamics, found.window, MAX_STEP, self.faces, None, seeds)
+        self.diagrams[self.lines.adopt(axis, found)] = found
+        gaps = [problem for problem in found.problems if problem not in self.faces.problems]
+        for special in (special for special in found.specials if special.is_multiple):
+            units = found.sizes.local(special.point)
+            special.system = kind_through(found.dynamics, self._windows, special, units, self.multiples)
+            self.multiples += [special.system] if special.system and special.system not in self.multiples else []
+        if any(special.system is None and not special.is_at_kink for special in found.specials):
+            gaps.append("Several eigenvalues cross at once, and no symmetry tells why. Such curves are not traced.")
+        if gaps and len(self._problems) < MOST_PROBLEMS:
+            self._problems.append(f"With {assignments(held)}: {gaps[0]}")
+        return found
+
+    def through(self, root: Vector) -> list[Branches]:
+        """Draw a diagram along each window, through an equilibrium."""
+        return [self.diagram(axis, root, root[None].copy()) for axis in range(len(self._windows))]
+
+    def places(self, fractions: ArrayLike) -> Matrix:
+        """The places at some rows of fractions of the windows."""
+        columns = np.reshape(fractions, (-1, len(self._windows))).T
+        return self.lines.finder.places(
+            np.transpose([w.value(at) for w, at in zip(self._windows, columns, strict=True)])
+        )
+
+    def fractions(self, points: Matrix) -> Matrix:
+        """Where one point or many are in the unit square or cube."""
+        return fractions_in(self._windows, points[..., self._indices])
+
+    def roots(self) -> Matrix:
+        return self.lines.finder.known_roots
+
+    def held_values(self, axis: int) -> Vector:
+        """The values at which lines hold one window's parameter."""
+        return np.unique(self.lines.places[self.lines.axes != axis, self._indices[axis]])
+
+    def seeds(self) -> dict[tuple[SystemType, Face], Matrix]:
+        """The special points, grouped by the system and face whose curves pass through them."""
+        groups = defaultdict(list, {key: [marks.points] for key, marks in self.lines.specials().items()})
+        for line in self.diagrams.values():
+            for kind, special in seeds_on(line):
+                groups[kind, special.face].append(special.point)
+        return {key: np.vstack(groups[key]) for key in sorted(groups, key=lambda key: (_rank(key[0]), key[1]))}
+
+    def breaks(self) -> dict[int, list[float]]:
+        """For each line that has no problem, the values between which its equilibria stay alike."""
+        found: dict[int, list[float]] = {line: [] for line in np.flatnonzero(self.lines.plain).tolist()}
+        for points, lines in self.lines.specials().values():
+            values = points[np.arange(len(lines)), np.take(self._indices, self.lines.axes[lines])]
+            for line, value in zip(lines.tolist(), values.tolist(), strict=True):
+                found[line].append(value)
+        for line, diagram in self.diagrams.items():
+            if not diagram.problems:
+                found[line] = [special.point[diagram.index] for special in diagram.specials]
+                found[line] += [value for path in diagram.paths for value in irregularities(path)]
+        return found
+
+    def sizes(self) -> Sizes:
+        return Sizes.of_most(self._dynamics, self.roots(), np.vstack([self.roots()[:0], *self.seeds().values()]))
+
+    def strays(self) -> Strays:
+        """Those of the roaming starts since the last call."""
+        roots, self._roamed = self.lines.roamed[self._roamed :], len(self.lines.roamed)
+        return find_strays(self._dynamics, self.faces, self._windows, self.lines, roots)
+
+
+def _rank(kind: SystemType) -> int:
+    """Folds at a kink come last."""
+    return _ORDER.index(simple) if (simple := simple_kind(kind)) in _ORDER else len(_ORDER)
+
+
+def seeds_on(line: Branches) -> list[tuple[SystemType, SpecialPoint]]:
+    """The special points inside a diagram's window, each with the kind of curve that passes through it."""
+    inside = (special for special in line.specials if line.window.low < special.point[line.index] < line.window.high)
+    return [(special.system, special) for special in inside if special.system is not None]

@@ -1,0 +1,203 @@
+"""Every analysis of one model, gathered for the report."""
+
+import functools
+import itertools
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from dataclasses import dataclass, replace
+from typing import Any
+
+from continuation import progress, threads
+from continuation.analyses.critical import Critical, critical
+from continuation.analyses.diagram import Diagram, diagram
+from continuation.analyses.equilibria import Equilibria, equilibria
+from continuation.analyses.regions import Regions, regions
+from continuation.analyses.surface import Surface, surface
+from continuation.analyses.widening import is_plain, surroundings, widened_note
+from continuation.errors import ContinuationError, IncompleteWarning, InputError
+from continuation.expressions.names import display, listed
+from continuation.model.model import Model, from_dict
+from continuation.orbits.scope import obstacle
+from continuation.readers.reader import Source, as_model
+from continuation.results.result import Result, Table
+from continuation.results.windows import Vary, Window, are_defaults, as_vary, ranged_parameters, read_request
+from continuation.studies.exact.closed_forms import Formulas
+from continuation.studies.exact.comparison import Comparison, descartes
+from continuation.studies.exact.descartes import Descartes
+from continuation.studies.exact.formulas import formulas
+from continuation.studies.exact.proofs import with_proof
+
+PATIENCE = 20.0  # seconds for each piece of exact algebra
+PROOF_PATIENCE = 15.0  # and for the proof of each diagram
+MAP_PATIENCE = 60.0  # and for the cycles of each map
+OUT_OF_TIME = "This map has equilibria alone: its cycles took over {:g} s. Run regions --cycles, which has no limit."
+LEFT_OUT = "Left out ("  # and then the analysis, in a note
+SQUEEZED = 0.01  # of a window: a critical value nearer than this to zero is shown on a logarithmic axis
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Report(Result):
+    command = "report"
+    equilibria: Equilibria
+    critical: tuple[Critical, ...]
+    diagrams: tuple[Diagram, ...]
+    regions: tuple[Regions, ...]
+    surface: Surface | None
+    formulas: Formulas | None
+    brief_formulas: Formulas | None  # in the varied parameters alone
+    descartes: Descartes | None
+    comparison: Comparison | None
+    eradication_R0: float | None = None
+
+    def parts(self) -> Iterator[Result]:
+        exact = (self.brief_formulas, self.formulas, self.descartes, self.comparison)
+        return filter(None, (self.equilibria, *self.critical, *self.diagrams, *self.regions, self.surface, *exact))
+
+    def left_out(self, *commands: str) -> list[str]:
+        """The notes on those analyses that failed or ran out of time."""
+        return [note for note in self.notes if note.startswith(tuple(LEFT_OUT + command for command in commands))]
+
+    def waves(self) -> list[str]:
+        """The sentences on stable cycles."""
+        return [line for part in self.diagrams for line in part.cycle_findings if "stable cycle" in line]
+
+    def sentences(self) -> list[str]:
+        onsets = [part.findings[0] for part in self.critical if part.onset is not None]
+        folds = [part.findings[-1] for part in self.critical if part.folds]
+        eradication = [part.eradication for part in self.critical[:1] if part.eradication]
+        return [" ".join(self.equilibria.sentences()), *onsets, *folds, *eradication, *self.waves()]
+
+    def tables(self) -> dict[str, Table]:
+        return {"parameters": Table(["parameter", "value"], list(self.model.parameters.items()), bulk=True)}
+
+
+def gather(model: Source, vary: Vary | None = None, meanwhile: Callable[[Result | Model], object] = id) -> Report:
+    """Run every analysis on the parameters in `vary`, or on all that have ranges; maps use the first three.
+
+    The exact algebra runs in other processes. While it does, `meanwhile` gets the model and the results, to draw.
+    """
+    model = as_model(model)
+    vary = vary or ranged_parameters(model)
+    if not vary:
+        raise InputError(
+            f"{model.name}: a report needs ranges. Add [ranges], as in beta = [0.05, 0.12], or use --vary."
+        )
+    model, windows = read_request(model, vary, range(1, len(model.parameters) + 2))
+    work = _Work(model, may_widen=are_defaults(vary))
+    with warnings.catch_warnings(category=IncompleteWarning, action="ignore"):
+        here = equilibria(model)
+        criticals = [work.run(critical, [window], cycles=False) if model.epidemic else None for window in windows]
+        shown = [legible(window, values) for window, values in zip(windows, criticals, strict=True)]
+        diagrams = list(filter(None, map(work.diagram, shown)))
+
+        def drawn() -> tuple[list[Regions], Surface | None, Descartes | None, Comparison | None]:
+            """All that keeps this interpreter busy is in one thread."""
+            maps, box = work.maps(shown[:3])
+            solid = work.run(surface, box) if len(box) > 2 else None
+            at_point = work.run(descartes, [], time_limit=PATIENCE)
+            comparison = work.run(descartes, shown[:2], time_limit=PATIENCE) if at_point else None
+            for part in filter(None, (model, *diagrams, *maps, solid, comparison)):
+                meanwhile(part)
+            return maps, solid, at_point, comparison
+
+        def closed_forms() -> tuple[Formulas | None, Formulas | None]:
+            general = work.run(formulas, [], apart=True, time_limit=PATIENCE) if model.epidemic else None
+            return general, work.run(formulas, shown, apart=True, time_limit=PATIENCE) if general else None
+
+        proofs = (functools.partial(work.proved, part) for part in diagrams)
+        (maps, solid, at_point, comparison), *proved, (general, brief) = threads.together(drawn, *proofs, closed_forms)
+    report = Report(
+        model=model,
+        windows=tuple(shown),
+        equilibria=here,
+        critical=tuple(filter(None, criticals)),
+        diagrams=tuple(proved),
+        regions=tuple(maps),
+        surface=solid,
+        formulas=general,
+        brief_formulas=brief,
+        descartes=at_point,
+        eradication_R0=next((part.eradication_R0 for part in criticals if part), None),
+        comparison=comparison,
+    )
+    problems = dict.fromkeys([*(problem for part in report.parts() for problem in part.problems), *sorted(work.faults)])
+    return replace(report, notes=tuple(sorted(work.notes)), problems=tuple(problems))
+
+
+class _Work:
+    """Runs the parts of a report. One that fails leaves a note."""
+
+    def __init__(self, model: Model, may_widen: bool) -> None:
+        self._model, self._may_widen = model, may_widen
+        self.notes: list[str] = []
+        self.faults: list[str] = []  # the failures that no message of ours explains
+
+    def run(self, analysis: Callable[..., Any], chosen: Sequence[Window], apart: bool = False, **options: Any) -> Any:
+        """`apart` gives it a model of its own: threads cannot both add nodes to one graph."""
+        model = copy_of(self._model) if apart else self._model
+        return self._attempt(analysis.__name__, chosen, lambda: analysis(model, as_vary(chosen), **options))
+
+    def _attempt(self, command: str, chosen: Sequence[Window], job: Callable[[], Any]) -> Any:
+        name = command + (f" in {listed(display(window.name) for window in chosen)}" if chosen else "")
+        try:
+            with progress.stage(name[0].upper() + name[1:]):
+                return job()
+        except (TimeoutError, CancelledError):
+            raise
+        except ContinuationError as error:
+            self.notes.append(f"{LEFT_OUT}{name}): {str(error).removeprefix(f'{self._model.name}: ')}")
+        except Exception as error:  # the other parts are still worth having
+            self.notes.append(f"{LEFT_OUT}{name}): it failed, with {error!r:.200}.")
+            self.faults.append(self.notes[-1])
+        return None
+
+    def diagram(self, window: Window) -> Diagram | None:
+        plain: Diagram | None = self.run(diagram, [window])
+        return (self.run(diagram, [window], cycles=True) if plain and _may_oscillate(plain) else None) or plain
+
+    def proved(self, part: Diagram) -> Diagram:
+        own = replace(part, model=copy_of(self._model))
+        return self._attempt("proof", part.windows, lambda: with_proof(own, PROOF_PATIENCE)) or part
+
+    def maps(self, windows: Sequence[Window]) -> tuple[list[Regions], list[Window]]:
+        """The map of each pair, and the box that holds them all."""
+        maps = list(filter(None, map(self._map, itertools.combinations(windows, 2))))
+        box = {window.name: window for window in windows}
+        for window in (window for part in maps for window in part.windows):
+            old = box[window.name]
+            box[old.name] = Window(
+                old.name, min(old.low, window.low), max(old.high, window.high), old.log or window.log
+            )
+        return maps, list(box.values())
+
+    def _map(self, pair: Sequence[Window]) -> Regions | None:
+        plain: Regions | None = self.run(regions, pair)
+        notes = []
+        if plain and self._may_widen and is_plain(plain):
+            around = surroundings(plain, regions)
+            wider = self.run(regions, around.windows) if around.windows and around.windows != plain.windows else None
+            plain, notes = wider or plain, [widened_note(pair, around.windows) if wider else around.sentence]
+        if plain and not obstacle(self._model) and any(curve.kind == "hopf" for curve in plain.curves):
+            try:
+                with threads.within(MAP_PATIENCE):
+                    plain = self.run(regions, plain.windows, cycles=True) or plain
+            except TimeoutError:
+                notes.append(OUT_OF_TIME.format(MAP_PATIENCE))
+        return plain and replace(plain, notes=(*plain.notes, *notes))
+
+
+def copy_of(model: Model) -> Model:
+    return from_dict(model.to_dict())
+
+
+def _may_oscillate(result: Diagram) -> bool:
+    return any(point.kind == "hopf" for point in result.points) and not obstacle(result.model)
+
+
+def legible(window: Window, values: Critical | None) -> Window:
+    """The window, made logarithmic if its critical values would otherwise be lost against zero."""
+    least = min((point.parameters[window.name] for point in values.points), default=0.0) if values else 0.0
+    if not window.starts_near_zero or not 0 < least < SQUEEZED * window.high:
+        return window
+    return Window(window.name, max(window.low, float(f"{least / 5:.0e}")), window.high, log=True)

@@ -1,0 +1,45 @@
+"""The report: one HTML file that opens offline, with its figures, its tables and their index beside it."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from continuation import progress
+from continuation.readers.reader import Source, as_model
+from continuation.results.windows import Vary
+from continuation.storage import write_atomically
+from continuation.views.figures.plot import FORMATS, check_format
+from continuation.views.reporting.folder import Folder
+from continuation.views.reporting.index import index_page
+from continuation.views.reporting.overview import Report, gather
+from continuation.views.reporting.page import report_page
+from continuation.views.reporting.paper import paper
+
+
+def report(
+    model: Source, vary: Vary | None = None, *, out: str | os.PathLike[str] | None = None, latex: bool = False
+) -> Report:
+    """Run every analysis and write report.html into the folder `out`, by default <model>-report.
+
+    With `latex`, write report.tex there too: the model, the thresholds, the figures and the methods, for a paper.
+    """
+    return write_report(model, vary, out, FORMATS, latex)[0].announced()
+
+
+def write_report(
+    model: Source, vary: Vary | None, out: str | os.PathLike[str] | None, formats: Sequence[str], latex: bool
+) -> tuple[Report, list[Path]]:
+    """The result, and the files that people open."""
+    model = as_model(model)
+    for suffix in formats:
+        check_format(suffix)
+    folder = Folder(Path(f"{Path(model.name).stem}-report" if out is None else out), [*formats, *["pdf"] * latex])
+    result = gather(model, vary, meanwhile=folder.draw)
+    with progress.stage("Writing the report"):
+        folder.add(result)
+        result = replace(result, problems=(*result.problems, *folder.faults))
+        pages = {"report.html": report_page(result, folder)} | ({"report.tex": paper(result, folder)} if latex else {})
+        written = [write_atomically(folder.path / name, text) for name, text in pages.items()]
+        write_atomically(folder.path / "index.html", index_page(result, folder, list(pages)))
+    return result, written

@@ -1,0 +1,41 @@
+"""Open results that were saved as JSON."""
+
+import os
+
+from continuation.analyses.critical import Critical
+from continuation.analyses.cycles import Cycles
+from continuation.analyses.diagram import Diagram
+from continuation.analyses.equilibria import Equilibria
+from continuation.analyses.regions import Regions
+from continuation.analyses.surface import Surface
+from continuation.results.result import Result, read_result
+from continuation.studies.courses.fitting import Fit
+from continuation.studies.courses.sensitivity import Sensitivity
+from continuation.studies.courses.simulation import Simulation
+from continuation.studies.exact.closed_forms import Formulas
+from continuation.studies.exact.comparison import Comparison
+from continuation.studies.exact.descartes import Descartes
+from continuation.studies.sweeps.sweep import Sweep
+from continuation.views.reporting.overview import Report
+
+KINDS = (
+    Equilibria,
+    Diagram,
+    Cycles,
+    Regions,
+    Surface,
+    Critical,
+    Report,
+    Descartes,
+    Comparison,
+    Formulas,
+    Simulation,
+    Fit,
+    Sensitivity,
+    Sweep,
+)
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Load what a result's `save`, or a command's `--json`, wrote."""
+    return read_result(path, {kind.command: kind for kind in KINDS})

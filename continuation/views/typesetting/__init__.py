@@ -1,0 +1,1 @@
+"""Equations and text as LaTeX, MathML and HTML."""
