@@ -11,9 +11,9 @@ import numpy as np
 import continuation as ct
 from benchmarks import auto
 from benchmarks.timing import medians, show
-from continuation.analyses.diagram import Diagram
 from continuation.branches.branches import Branches
 from continuation.orbits.cycle_set import CycleSet
+from continuation.results.diagram import Diagram
 from continuation.results.windows import MAX_STEP, Window
 from continuation.vector_field.dynamics import Dynamics
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from continuation import progress
-from continuation.analyses.diagram import Diagram, diagram_of, overlaps, point_sentences, stable_spans
+from continuation.analyses.diagram import diagram_of
 from continuation.branches.branches import Branches
 from continuation.collocation.forcing import find_forcing, has_waves
 from continuation.collocation.orbit import OrbitSpace
@@ -22,6 +22,7 @@ from continuation.orbits.limits import LIMITS
 from continuation.orbits.orbit_branch import OrbitBranch
 from continuation.orbits.orthant import HELD_POSITIVE, held_positive
 from continuation.orbits.scope import obstacle
+from continuation.results.diagram import Diagram, overlaps, point_sentences, stable_spans
 from continuation.results.records import Branch, CycleBranch, CyclePoint, frozen
 from continuation.results.result import counted
 from continuation.results.windows import GOLDEN, MAX_STEP, Window

@@ -7,7 +7,6 @@ import numpy as np
 
 from continuation import progress
 from continuation.analyses.cycle_diagram import MOST_SHOWN, SET_ASIDE, extremes_of, under_forcing
-from continuation.analyses.regions import Regions
 from continuation.collocation.forcing import find_forcing
 from continuation.epidemic.numbers import Numbers
 from continuation.epidemic.threshold import Threshold
@@ -21,6 +20,7 @@ from continuation.planes.cycle_labels import CycleLabels
 from continuation.planes.cycle_lines import EFFORT, Plane
 from continuation.planes.polygons import Shape, outlines, regions_of
 from continuation.results.records import IRREGULAR, Curve, frozen
+from continuation.results.regions import Regions
 from continuation.results.windows import Window, spread_out
 from continuation.roots.finder import RootFinder
 from continuation.survey.waypoints import Blocks

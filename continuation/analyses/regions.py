@@ -1,17 +1,15 @@
 """A plane of two parameters, divided by its bifurcation curves and labelled by what is stable."""
 
 import functools
-from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from continuation import progress, threads
-from continuation.analyses.diagram import no_equilibrium, point_sentences, public_points
+from continuation.analyses.diagram import no_equilibrium, public_points
 from continuation.analyses.equilibria import model_notes
 from continuation.analyses.widening import is_plain, surroundings
 from continuation.epidemic.numbers import Numbers
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
-from continuation.expressions.names import listed
 from continuation.model.model import Model
 from continuation.orbits.orthant import HELD_POSITIVE, held_positive
 from continuation.planes.codimension_two import normal_form
@@ -19,52 +17,11 @@ from continuation.planes.curves import Curves
 from continuation.planes.labels import Labels
 from continuation.planes.polygons import regions_of
 from continuation.readers.reader import Source
-from continuation.results.records import Curve, Point, Region, Waypoint, frozen
-from continuation.results.result import Result, Table, column_table, counted, point_table
+from continuation.results.records import Curve, frozen
+from continuation.results.regions import Regions
 from continuation.results.windows import MAX_STEP, Vary, Window, are_defaults, read_max_step, read_request
-from continuation.survey.waypoints import path_tables, waypoints
+from continuation.survey.waypoints import waypoints
 from continuation.vector_field.dynamics import Dynamics
-
-MOST_LABELS = 10  # in a sentence
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Regions(Result):
-    command = "regions"
-    points: tuple[Point, ...]
-    curves: tuple[Curve, ...]
-    regions: tuple[Region, ...]
-    path: tuple[Waypoint, ...] = ()
-    forcing_period: float | None = None  # if periodic schedules were followed, at the model's own values
-
-    def sentences(self) -> list[str]:
-        shares: dict[str, float] = defaultdict(float)
-        for region in self.regions:
-            shares[region.name] += region.share
-        texts = [f"{label} ({100 * share:.3g}%)" for label, share in sorted(shares.items(), key=lambda pair: -pair[1])]
-        parts = listed(
-            texts[:MOST_LABELS] + [counted(len(texts) - MOST_LABELS, "other kind")] * (len(texts) > MOST_LABELS)
-        )
-        forced = f", forced with period {self.forcing_period:.6g}" if self.forcing_period else ""
-        opening = f"For {listed(map(str, self.windows))}{forced}, the plane is: {parts}."
-        return [opening, *point_sentences(self.points)]
-
-    def tables(self) -> dict[str, Table]:
-        names = [window.name for window in self.windows]
-        curves = [([curve.kind], [*curve.parameters.values(), *curve.state.values()]) for curve in self.curves]
-        counts = ["stable equilibria", "stable cycles"][: 1 + any(r.stable_cycles is not None for r in self.regions)]
-        labels = [
-            [region.name, *(region.stable, region.stable_cycles)[: len(counts)], region.share, *region.inside.values()]
-            for region in self.regions
-        ]
-        terms = [[k, p.kind, *term] for k, p in enumerate(self.points, 1) for term in (p.coefficients or {}).items()]
-        return {
-            "labels": Table(["label", *counts, "share", *names], labels),
-            "points": point_table(self, self.points),
-            **({"coefficients": Table(["point", "kind", "coefficient", "value"], terms)} if terms else {}),
-            "curves": column_table(["curve", "kind", *names, *self.model.states], curves),
-            **path_tables(self.path),
-        }
 
 
 def regions(

@@ -15,12 +15,12 @@ from continuation.epidemic.threshold import Threshold
 from continuation.expressions.names import listed
 from continuation.readers.reader import Source
 from continuation.results.records import Sheet, Waypoint, frozen
-from continuation.results.result import Result, Table, column_table, counted
+from continuation.results.result import Result, Table, column_table, counted, path_tables
 from continuation.results.windows import MAX_STEP, Vary, read_max_step, read_request
 from continuation.surfaces.box import Solid
 from continuation.surfaces.meshing import AUDIT, GRID
 from continuation.survey.survey import Survey
-from continuation.survey.waypoints import path_tables, waypoints
+from continuation.survey.waypoints import waypoints
 from continuation.systems.kink import AT_KINK
 from continuation.vector_field.dynamics import Dynamics
 from continuation.vector_field.faces import Faces

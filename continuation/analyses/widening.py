@@ -14,7 +14,7 @@ from continuation.expressions.names import display, listed
 from continuation.results.windows import Window, as_vary, ranged_parameters, read_request
 
 if TYPE_CHECKING:
-    from continuation.analyses.regions import Regions
+    from continuation.results.regions import Regions
 
 REACH = 10.0  # the factor by which each end of a window may move
 BEYOND = 2.0  # a widened window goes so many times as far as the border, or the other region would be a sliver

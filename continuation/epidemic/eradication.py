@@ -6,11 +6,11 @@ import numpy as np
 
 from continuation.branches.branches import Branches
 from continuation.compiled.arrays import Vector
-from continuation.epidemic.numbers import SAME_NUMBER, Numbers
+from continuation.epidemic.numbers import Numbers
 from continuation.epidemic.onsets import SCAN, solve_for_threshold, transmission_window
 from continuation.epidemic.threshold import Threshold
 from continuation.expressions.names import display
-from continuation.results.records import number_name
+from continuation.results.records import SAME_NUMBER, number_name
 from continuation.results.windows import MAX_STEP, Window
 from continuation.vector_field.dynamics import Dynamics
 from continuation.vector_field.faces import Faces

@@ -11,10 +11,8 @@ from continuation.branches.paths import Path
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.epidemic.strains import Strains
 from continuation.epidemic.threshold import Threshold
-from continuation.results.records import finite, frozen
+from continuation.results.records import SAME_NUMBER, finite, frozen
 from continuation.results.windows import GOLDEN, Window
-
-SAME_NUMBER = 1e-9  # relative
 
 
 class Numbers:

@@ -27,6 +27,7 @@ NAMES = {
 }
 
 IRREGULAR = "irregular motion"  # in a label: an attractor that is neither an equilibrium nor a cycle
+SAME_NUMBER = 1e-9  # relative
 STEADY = 1e-9  # of its size: a forced orbit on which no state moves by more is an equilibrium
 
 

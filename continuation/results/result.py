@@ -14,7 +14,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 from continuation.errors import IncompleteWarning, InputError
 from continuation.expressions.names import display
 from continuation.model.model import Model
-from continuation.results.records import CycleBranch, CyclePoint, Equilibrium, Point
+from continuation.results.records import CycleBranch, CyclePoint, Equilibrium, Point, Waypoint
 from continuation.results.serial import from_plain, to_plain
 from continuation.results.windows import Window
 from continuation.storage import read_bytes, write_atomically
@@ -151,6 +151,11 @@ def cycle_tables(result: Result, points: Sequence[CyclePoint], branches: Sequenc
     return tables | (
         {"cycles": column_table(["branch", name, "period", "stable", *extremes], groups)} if groups else {}
     )
+
+
+def path_tables(path: Sequence[Waypoint]) -> dict[str, Table]:
+    rows = [[point.time, *point.parameters.values(), point.label] for point in path]
+    return {"path": Table(["t", *path[0].parameters, "label"], rows, bulk=True)} if path else {}
 
 
 def certificate_tables(items: Sequence[Point | Equilibrium]) -> dict[str, Table]:

@@ -8,7 +8,7 @@ import numpy as np
 from continuation.compiled.arrays import Indices, Matrix
 from continuation.model.schedules import scheduled_values
 from continuation.results.records import Waypoint
-from continuation.results.result import Table, counted
+from continuation.results.result import counted
 from continuation.results.windows import Window
 from continuation.roots.finder import RootFinder, Roots
 from continuation.roots.stability import unstable_counts
@@ -73,8 +73,3 @@ def waypoints(dynamics: Dynamics, faces: Faces, windows: Sequence[Window], hints
     labels = solved_labels(dynamics, finder.at_places(finder.places(values[inside]), STARTS), inside.sum(), {})
     rows = zip(times[inside].tolist(), values[inside].tolist(), labels, strict=True)
     return tuple(Waypoint(time, dict(zip(names, row, strict=True)), *label[:2]) for time, row, label in rows)
-
-
-def path_tables(path: Sequence[Waypoint]) -> dict[str, Table]:
-    rows = [[point.time, *point.parameters.values(), point.label] for point in path]
-    return {"path": Table(["t", *path[0].parameters, "label"], rows, bulk=True)} if path else {}

@@ -9,10 +9,10 @@ import numpy as np
 
 from continuation import progress
 from continuation.analyses.cycles import Cycles
-from continuation.analyses.diagram import Diagram
 from continuation.analyses.surface import Surface
 from continuation.model.model import state_name
 from continuation.readers.writer import write_model
+from continuation.results.diagram import Diagram
 from continuation.results.result import Result
 from continuation.storage import write_atomically
 from continuation.studies.courses.fitting import Fit

@@ -6,9 +6,9 @@ from typing import Any, TypeVar, cast
 from continuation import progress
 from continuation.algebra.krawczyk import UnprovedError, enclose
 from continuation.analyses.critical import Critical
-from continuation.analyses.diagram import Diagram
 from continuation.analyses.equilibria import Equilibria
 from continuation.errors import InputError
+from continuation.results.diagram import Diagram
 from continuation.results.records import Certificate, Equilibrium, Point
 from continuation.results.result import Result
 from continuation.studies.exact.defining import DefiningEquations

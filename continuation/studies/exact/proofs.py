@@ -10,10 +10,11 @@ import numpy as np
 from continuation import progress
 from continuation.algebra.counting.exact_points import ExactPoints, Place, exact_points
 from continuation.algebra.limits import TimeLimitError, check_limit, within
-from continuation.analyses.diagram import Diagram, diagram_of
+from continuation.analyses.diagram import diagram_of
 from continuation.branches.branches import Branches
 from continuation.compiled.arrays import TINY
 from continuation.errors import ContinuationError
+from continuation.results.diagram import Diagram
 from continuation.results.records import Proof, assignments
 from continuation.results.windows import MAX_STEP
 from continuation.vector_field.dynamics import Dynamics

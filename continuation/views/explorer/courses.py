@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.analyses.diagram import Diagram
 from continuation.analyses.equilibria import equilibria
 from continuation.errors import InputError
 from continuation.expressions.names import display
 from continuation.model.model import Model
+from continuation.results.diagram import Diagram
 from continuation.results.records import Equilibrium, assignments
 from continuation.studies.courses.simulation import Simulation, simulate
 from continuation.views.explorer.workbench import View, Workbench

@@ -12,8 +12,8 @@ import numpy as np
 
 from continuation.analyses.critical import critical, telling_parameter
 from continuation.analyses.cycle_diagram import with_cycles
-from continuation.analyses.diagram import Diagram, diagram_of, stable_spans
-from continuation.analyses.regions import Regions, regions
+from continuation.analyses.diagram import diagram_of
+from continuation.analyses.regions import regions
 from continuation.analyses.surface import surface
 from continuation.analyses.widening import is_plain, surroundings
 from continuation.branches.branches import Branches
@@ -23,6 +23,8 @@ from continuation.errors import ContinuationError, InputError
 from continuation.expressions.names import display
 from continuation.model.model import Model, Number, from_dict, state_name
 from continuation.readers.reader import Source, as_model
+from continuation.results.diagram import Diagram, stable_spans
+from continuation.results.regions import Regions
 from continuation.results.result import counted
 from continuation.results.windows import MAX_STEP, Vary, Window, as_vary, ranged_parameters, read_request
 from continuation.studies.exact.comparison import descartes

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from continuation.analyses.diagram import Diagram
 from continuation.errors import InputError
 from continuation.expressions.names import canonical
+from continuation.results.diagram import Diagram
 from continuation.views.figures import style
 from continuation.views.figures.axes import finish, mark_points, set_label, set_window
 from continuation.views.figures.cycle_figure import PERIOD, draw_extremes, draw_periods

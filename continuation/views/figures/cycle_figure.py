@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from continuation.analyses.cycles import Cycles
-from continuation.analyses.diagram import Diagram, overlaps
 from continuation.compiled.arrays import Vector
 from continuation.errors import InputError
 from continuation.expressions.names import canonical, suggest
 from continuation.model.model import state_name
+from continuation.results.diagram import Diagram, overlaps
 from continuation.results.records import Cycle
 from continuation.results.windows import Window
 from continuation.views.figures import style

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from continuation.analyses.diagram import Diagram
-from continuation.analyses.regions import Regions
 from continuation.analyses.surface import Surface
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.model.model import Model
+from continuation.results.diagram import Diagram
 from continuation.results.records import Branch, Curve, CycleBranch, Point, Sheet, Waypoint
+from continuation.results.regions import Regions
 from continuation.results.result import Result
 from continuation.results.windows import Window
 from continuation.roots.stability import spectra

@@ -8,9 +8,9 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from continuation.analyses.critical import Critical
-from continuation.analyses.regions import Regions
 from continuation.errors import InputError
 from continuation.expressions.names import canonical
+from continuation.results.regions import Regions
 from continuation.results.result import Result
 from continuation.results.windows import Window
 from continuation.views.figures import style

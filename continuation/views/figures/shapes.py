@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.ticker import LogLocator, MaxNLocator
 
-from continuation.analyses.diagram import Diagram
 from continuation.analyses.surface import Surface
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.errors import InputError
 from continuation.expressions.names import canonical, suggest
 from continuation.model.model import field_of, state_name
+from continuation.results.diagram import Diagram
 from continuation.results.records import Branch, CycleBranch, CyclePoint, Point, Sheet, Waypoint
 from continuation.results.result import Result
 from continuation.results.windows import Window

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from continuation.analyses.diagram import Diagram
-from continuation.analyses.regions import Regions
 from continuation.analyses.surface import Surface
 from continuation.expressions.names import display, listed
 from continuation.model.model import Model
+from continuation.results.diagram import Diagram
+from continuation.results.regions import Regions
 from continuation.results.result import Result
 from continuation.views.figures import shapes, style
 from continuation.views.figures.cycle_figure import PERIOD

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from continuation.analyses.diagram import Diagram
 from continuation.arclength.newton import CONVERGED, ROUNDING
 from continuation.expressions.names import display, listed
 from continuation.model.model import Model
+from continuation.results.diagram import Diagram
 from continuation.results.records import NAMES
 from continuation.results.result import Result, counted
 from continuation.results.windows import MAX_STEP, Window

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from continuation import progress
-from continuation.analyses.diagram import Diagram
-from continuation.analyses.regions import Regions
 from continuation.errors import InputError
 from continuation.model.model import Model
 from continuation.readers.writer import write_model
+from continuation.results.diagram import Diagram
+from continuation.results.regions import Regions
 from continuation.results.result import Result
 from continuation.results.windows import as_vary
 from continuation.storage import write_atomically

@@ -40,5 +40,6 @@ def asset(name: str) -> str:
 
 def document(title: str, markup: str) -> str:
     head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width"><link rel="icon" href="data:,">'
-    head += f"<title>{escape(title)}</title><style>{asset('reporting/report.css')}{asset('typesetting/equations.css')}</style>"
+    styles = asset("reporting/report.css") + asset("typesetting/equations.css")
+    head += f"<title>{escape(title)}</title><style>{styles}</style>"
     return f'<!doctype html>\n<html lang="en"><head>{head}</head><body>\n{markup}\n</body></html>\n'

@@ -10,9 +10,9 @@ from typing import Any
 
 from continuation import progress, threads
 from continuation.analyses.critical import Critical, critical
-from continuation.analyses.diagram import Diagram, diagram
+from continuation.analyses.diagram import diagram
 from continuation.analyses.equilibria import Equilibria, equilibria
-from continuation.analyses.regions import Regions, regions
+from continuation.analyses.regions import regions
 from continuation.analyses.surface import Surface, surface
 from continuation.analyses.widening import is_plain, surroundings, widened_note
 from continuation.errors import ContinuationError, IncompleteWarning, InputError
@@ -20,6 +20,8 @@ from continuation.expressions.names import display, listed
 from continuation.model.model import Model, from_dict
 from continuation.orbits.scope import obstacle
 from continuation.readers.reader import Source, as_model
+from continuation.results.diagram import Diagram
+from continuation.results.regions import Regions
 from continuation.results.result import Result, Table
 from continuation.results.windows import Vary, Window, are_defaults, as_vary, ranged_parameters, read_request
 from continuation.studies.exact.closed_forms import Formulas

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from continuation.analyses.diagram import Diagram
+from continuation.results.diagram import Diagram
 from continuation.views.reporting import findings
 from continuation.views.reporting.findings import shortened
 from continuation.views.reporting.folder import Folder, Plate

@@ -4,10 +4,10 @@ import os
 
 from continuation.analyses.critical import Critical
 from continuation.analyses.cycles import Cycles
-from continuation.analyses.diagram import Diagram
 from continuation.analyses.equilibria import Equilibria
-from continuation.analyses.regions import Regions
 from continuation.analyses.surface import Surface
+from continuation.results.diagram import Diagram
+from continuation.results.regions import Regions
 from continuation.results.result import Result, read_result
 from continuation.studies.courses.fitting import Fit
 from continuation.studies.courses.sensitivity import Sensitivity

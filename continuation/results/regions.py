@@ -1,0 +1,50 @@
+"""A map of a plane of two parameters, as a result."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+from continuation.expressions.names import listed
+from continuation.results.diagram import point_sentences
+from continuation.results.records import Curve, Point, Region, Waypoint
+from continuation.results.result import Result, Table, column_table, counted, path_tables, point_table
+
+MOST_LABELS = 10  # in a sentence
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Regions(Result):
+    command = "regions"
+    points: tuple[Point, ...]
+    curves: tuple[Curve, ...]
+    regions: tuple[Region, ...]
+    path: tuple[Waypoint, ...] = ()
+    forcing_period: float | None = None  # if periodic schedules were followed, at the model's own values
+
+    def sentences(self) -> list[str]:
+        shares: dict[str, float] = defaultdict(float)
+        for region in self.regions:
+            shares[region.name] += region.share
+        texts = [f"{label} ({100 * share:.3g}%)" for label, share in sorted(shares.items(), key=lambda pair: -pair[1])]
+        parts = listed(
+            texts[:MOST_LABELS] + [counted(len(texts) - MOST_LABELS, "other kind")] * (len(texts) > MOST_LABELS)
+        )
+        forced = f", forced with period {self.forcing_period:.6g}" if self.forcing_period else ""
+        opening = f"For {listed(map(str, self.windows))}{forced}, the plane is: {parts}."
+        return [opening, *point_sentences(self.points)]
+
+    def tables(self) -> dict[str, Table]:
+        names = [window.name for window in self.windows]
+        curves = [([curve.kind], [*curve.parameters.values(), *curve.state.values()]) for curve in self.curves]
+        counts = ["stable equilibria", "stable cycles"][: 1 + any(r.stable_cycles is not None for r in self.regions)]
+        labels = [
+            [region.name, *(region.stable, region.stable_cycles)[: len(counts)], region.share, *region.inside.values()]
+            for region in self.regions
+        ]
+        terms = [[k, p.kind, *term] for k, p in enumerate(self.points, 1) for term in (p.coefficients or {}).items()]
+        return {
+            "labels": Table(["label", *counts, "share", *names], labels),
+            "points": point_table(self, self.points),
+            **({"coefficients": Table(["point", "kind", "coefficient", "value"], terms)} if terms else {}),
+            "curves": column_table(["curve", "kind", *names, *self.model.states], curves),
+            **path_tables(self.path),
+        }
