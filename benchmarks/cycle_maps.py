@@ -44,10 +44,10 @@ def _curve_of_folds(model: ct.Model) -> None:
     fold = next(point for point in line.cycles.trace_all().points if point.kind == "cycle-fold")
 
     def ours() -> Matrix:
-        curve = curve_through(plane.space(fold.orbit.space.face), fold, 0, STEP, np.empty((0, 2)))
-        if curve is None or curve.ends != ["window", "window"]:
+        curve = curve_through(plane.space(fold.orbit.space), fold, 0, STEP, np.empty((0, 2)))
+        if curve is None or {end.name for end in curve.ends} != {"window"}:
             raise SystemExit("Hodgkin–Huxley: the curve of folds does not cross the window.")
-        return curve.rows.values
+        return curve.rows.parameters
 
     values, work = ours(), "A curve of cycle folds"
     if not auto.available():

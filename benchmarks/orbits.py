@@ -113,9 +113,9 @@ def _folds(result: Diagram) -> list[float]:
 
 def _memory(model: ct.Model) -> None:
     """The peak of all that is allocated to solve for one orbit and its multipliers, the workspace included."""
-    traced = CycleSet(Branches(Dynamics(model), Window("I", *WINDOW), MAX_STEP), None, MAX_STEP, mark=50)
+    traced = CycleSet(Branches(Dynamics(model), Window("I", *WINDOW), MAX_STEP), None, MAX_STEP)
     traced.start_at_hopf_points()
-    orbit, peaks = traced.marked[0], []
+    orbit, peaks = next(traced.guesses_at(50)), []
     for count in MESHES:
         guess = orbit.on(np.interp(np.linspace(0, orbit.intervals, count + 1), range(len(orbit.times)), orbit.times))
         tracemalloc.start()

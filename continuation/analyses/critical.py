@@ -2,13 +2,13 @@
 
 import itertools
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from continuation import progress
-from continuation.analyses.diagram import no_equilibrium, public_points
+from continuation.analyses.diagram import diagram_of, no_equilibrium, public_points
 from continuation.branches.branches import Branches
 from continuation.compiled.arrays import Vector
 from continuation.epidemic.eradication import eradication
@@ -17,11 +17,20 @@ from continuation.epidemic.onsets import Onsets, moved_transmission
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
 from continuation.errors import InputError
-from continuation.expressions.names import display, listed, name_latex
+from continuation.expressions.names import display, name_latex
 from continuation.model.model import Model
 from continuation.orbits.scope import obstacle
+from continuation.outcomes.kinds import Kind
+from continuation.outcomes.statements import (
+    MOST_GAPS,
+    Finding,
+    ParameterIntervals,
+    Stated,
+    sentences,
+)
 from continuation.readers.reader import Source
-from continuation.results.records import CyclePoint, Point, assignments, frozen
+from continuation.results.diagram import DiagramCycles
+from continuation.results.records import CyclePoint, Point, frozen
 from continuation.results.result import Result, Table, aligned, certificate_tables, point_table
 from continuation.results.windows import MAX_STEP, Vary, Window, ranged_parameters, read_max_step, read_request
 from continuation.roots.stability import is_stable
@@ -53,7 +62,7 @@ class Critical(Result):
 
     def latex(self) -> str:
         """The onsets, the folds and the eradication threshold, for a paper. It needs the amsmath package."""
-        name, marks = self.windows[0].name, {"onset": "c", "fold": r"\mathrm{fold}"}
+        name, marks = self.windows[0].name, {Kind.ONSET: "c", Kind.FOLD: r"\mathrm{fold}"}
         rows = [(f"{{{name_latex(name)}}}_{{{marks[p.kind]}}}", p.parameters[name]) for p in self.points]
         rows += [] if self.eradication_R0 is None else [(r"\mathcal{R}_0^{\mathrm{erad}}", self.eradication_R0)]
         numbers = (re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", f"{value:.6g}") for _, value in rows)
@@ -62,7 +71,7 @@ class Critical(Result):
     def tables(self) -> dict[str, Table]:
         tables = {"points": point_table(self, self.points), **certificate_tables(self.points)}
         if self.onset_curve:
-            tables["onset"] = Table(
+            tables[Kind.ONSET] = Table(
                 list(self.onset_curve), np.transpose(list(self.onset_curve.values())).tolist(), bulk=True
             )
         return tables
@@ -90,18 +99,18 @@ def critical(model: Source, vary: Vary, *, max_step: float = MAX_STEP, cycles: b
         curve = _onset_curve(dynamics, windows, str(transmission), step, problems) if onsets and windows[1:] else None
         lowered = model.epidemic.transmission if model.epidemic and threshold.defined else None
         least = eradication(dynamics, lowered) if lowered else None
-    has_hopf, waves = cycles and any(special.kind == "hopf" for special in branches.specials), None
-    if has_hopf and not obstacle(model):
-        from continuation.analyses.cycle_diagram import with_cycles
+    part = DiagramCycles()
+    if cycles and any(special.kind == Kind.HOPF for special in branches.specials):
+        from continuation.analyses.cycle_diagram import follow_cycles
 
-        waves = with_cycles(branches, (), step, None, may_force=False)
-    notes += waves.notes if waves else [obstacle(model)] * has_hopf
+        gap = obstacle(model)
+        part = DiagramCycles(notes=[gap]) if gap else follow_cycles(branches, step, None, may_force=False)
     nearest = min(
         found, key=lambda onset: abs(onset.point[branches.index] - dynamics.point[branches.index]), default=None
     )
     numbers = Numbers(threshold, [window])
     points = [
-        Point("onset", **dynamics.coordinates(onsets.windows, at), R0=1.0, strain=numbers.strain_at(at, "onset"))
+        Point(Kind.ONSET, **dynamics.coordinates(onsets.windows, at), R0=1.0, strain=numbers.strain_at(at, Kind.ONSET))
         for at in (onset.point for onset in found)
         if onsets
     ]
@@ -112,7 +121,9 @@ def critical(model: Source, vary: Vary, *, max_step: float = MAX_STEP, cycles: b
         direction = (
             "backward" if (present > nearest.point[branches.index]) == (nearest.backward_when == "above") else "forward"
         )
-    findings = [_onset_sentence(dynamics, window, onsets), *_fold_sentences(branches, values, spans)]
+    findings = [_onset_finding(dynamics, window, onsets), *_fold_findings(branches, values, spans)]
+    if curve:
+        findings.append(_curve_finding(windows, curve))
     return Critical(
         model=model,
         windows=windows,
@@ -121,15 +132,15 @@ def critical(model: Source, vary: Vary, *, max_step: float = MAX_STEP, cycles: b
         folds=values,
         points=(*points, *public_points(dynamics, [window], numbers, folds)),
         onset_curve=curve,
-        findings=(*findings, *([_curve_sentence(windows, curve)] if curve else [])),
+        findings=sentences(findings),
         eradication_R0=least.R0 if least else None,
-        eradication=least.sentence if least else "",
-        cycle_points=waves.cycle_points if waves else None,
-        cycle_findings=waves.cycle_findings if waves else (),
+        eradication=str(least.finding).strip() if least else "",
+        cycle_points=part.points,
+        cycle_findings=() if part.branches is None else diagram_of(branches, (), part).cycle_findings,
         direction=direction if window.low <= present <= window.high else None,
         persistence=spans,
-        notes=(*([least.sentence] if least else []), *notes),
-        problems=tuple(dict.fromkeys([*branches.problems, *problems, *(waves.problems if waves else ())])),
+        notes=sentences([least.finding, *notes, *part.notes] if least else [*notes, *part.notes]),
+        problems=sentences([*branches.problems, *problems, *part.problems]),
     ).announced()
 
 
@@ -145,7 +156,7 @@ def telling_parameter(model: Model) -> str:
 
 
 def _onset_curve(
-    dynamics: Dynamics, windows: tuple[Window, ...], transmission: str, step: float, problems: list[str]
+    dynamics: Dynamics, windows: tuple[Window, ...], transmission: str, step: float, problems: list[Stated]
 ) -> dict[str, Vector]:
     first, second = windows
     if second.name == transmission:
@@ -158,29 +169,28 @@ def _onset_curve(
         rows += [[value, *onset.point[dynamics.indices(onsets.windows)]] for onset in onsets.found] or [
             [value, np.nan, np.nan]
         ]
-        problems += onsets.problems[: 3 - len(problems)]
+        problems += onsets.problems[: MOST_GAPS - len(problems)]
     return dict(zip((second.name, first.name, transmission), frozen(np.array(rows).T), strict=True))
 
 
-def _onset_sentence(dynamics: Dynamics, window: Window, onsets: Onsets | None) -> str:
+def _onset_finding(dynamics: Dynamics, window: Window, onsets: Onsets | None) -> Stated:
     model, name, index = dynamics.model, display(window.name), dynamics.indices([window])[0]
     if onsets is None:
-        if model.epidemic and model.epidemic.transmission:
-            return f"{name} has no onset: it is the transmission parameter, which R0 = 1 fixes."
-        return "An onset needs an [epidemic] section that names the transmission parameter."
+        has_transmission = model.epidemic and model.epidemic.transmission
+        return Finding.TRANSMISSION_VARIED(name=name) if has_transmission else Finding.NO_TRANSMISSION()
     moved = display(onsets.windows[1].name)
     if not onsets.threshold.defined:
-        return f"There is no onset. {onsets.threshold.obstacle()}"
+        return Finding.NO_ONSET_WITHOUT_R0(reason=onsets.threshold.obstacle())
     if not onsets.found:
-        if onsets.direction:
-            where = "" if onsets.is_everywhere else f", wherever {moved} can make R0 = 1"
-            return f"There is no onset: the bifurcation at R0 = 1 is {onsets.direction} for {window}{where}."
-        return f"There is no onset for {window}: no value of {moved} gives a forward or backward bifurcation at R0 = 1."
-    ends = [None, *(onset.point[index] for onset in onsets.found), None]
+        if not onsets.direction:
+            return Finding.NO_BIFURCATION(window=window, moved=moved)
+        finding = Finding.ONE_DIRECTION if onsets.is_everywhere else Finding.ONE_DIRECTION_IN_PART
+        return finding(direction=onsets.direction, window=window, moved=moved)
+    ends = [window.low, *(onset.point[index] for onset in onsets.found), window.high]
     backward = [onsets.found[0].backward_when == "below", *(onset.backward_when == "above" for onset in onsets.found)]
-    ranges = [_inequality(name, ends[k], ends[k + 1]) for k in np.flatnonzero(backward)]
-    now = f"(now {dynamics.point[index]:.6g})"
-    return f"The bifurcation at R0 = 1 is backward for {listed(ranges)} {now}, with {moved} moved to keep R0 = 1."
+    spans = list(itertools.compress(itertools.pairwise(ends), backward))
+    intervals = ParameterIntervals(window.name, spans, (window.low, window.high))
+    return Finding.BACKWARD(intervals=intervals, now=dynamics.point[index], moved=moved)
 
 
 def _persistence(branches: Branches, threshold: Threshold) -> tuple[tuple[float, float], ...]:
@@ -194,34 +204,25 @@ def _persistence(branches: Branches, threshold: Threshold) -> tuple[tuple[float,
     return tuple(spans)
 
 
-def _fold_sentences(branches: Branches, folds: Sequence[float], spans: Sequence[tuple[float, float]]) -> list[str]:
+def _fold_findings(
+    branches: Branches, folds: Sequence[float], spans: Sequence[tuple[float, float]]
+) -> Iterator[Stated]:
     window, model = branches.window, branches.dynamics.model
-    name, transmission = display(window.name), model.epidemic.transmission if model.epidemic else None
-    held = (
-        f"At {assignments({transmission: model.parameters[transmission]})}"
-        if transmission and transmission != window.name
-        else "With the other parameters held"
-    )
+    transmission, held = model.epidemic.transmission if model.epidemic else None, Finding.OTHERS_HELD()
+    if transmission and transmission != window.name:
+        held = Finding.TRANSMISSION_HELD(place={transmission: model.parameters[transmission]})
     noun = "endemic equilibria" if model.epidemic else "equilibria"
-    if not folds:
-        lines = [f"{held}, there is no fold of {noun} for {window}."]
+    if folds:
+        yield Finding.FOLDS(held=held, equilibria=noun, name=display(window.name), values=list(folds))
     else:
-        lines = [f"{held}, {noun} appear or vanish in a fold at {name} = {listed(f'{value:.6g}' for value in folds)}."]
+        yield Finding.NO_FOLD(held=held, equilibria=noun, window=window)
     if spans:
-        ranges = [_inequality(name, None if a == window.low else a, None if b == window.high else b) for a, b in spans]
-        lines.append(f"{held}, a stable endemic state persists with R0 < 1 for {listed(ranges)}.")
-    return lines
+        yield Finding.PERSISTS(held=held, intervals=ParameterIntervals(window.name, spans, (window.low, window.high)))
 
 
-def _inequality(name: str, low: float | None, high: float | None) -> str:
-    if low is None:
-        return f"every {name} in the range" if high is None else f"{name} < {high:.6g}"
-    return f"{name} > {low:.6g}" if high is None else f"{low:.6g} < {name} < {high:.6g}"
-
-
-def _curve_sentence(windows: tuple[Window, ...], curve: Mapping[str, Vector]) -> str:
+def _curve_finding(windows: tuple[Window, ...], curve: Mapping[str, Vector]) -> Stated:
     first, second = (curve[window.name] for window in windows)
     if not len(rows := np.flatnonzero(np.isfinite(first))):
-        return f"There is no onset for {windows[1]}."
-    start, stop = (f"{first[row]:.6g} at {assignments({windows[1].name: second[row]})}" for row in rows[[0, -1]])
-    return f"The onset in {display(windows[0].name)} moves from {start} to {stop}."
+        return Finding.NO_ONSET_CURVE(window=windows[1])
+    (start, stop), (here, there) = first[rows[[0, -1]]], ({windows[1].name: x} for x in second[rows[[0, -1]]])
+    return Finding.ONSET_MOVES(name=display(windows[0].name), start=start, here=here, stop=stop, there=there)

@@ -1,26 +1,30 @@
-"""Add the periodic orbits to a map: their curves, and labels that count them."""
+"""The part of a map that its periodic orbits make: their curves, and labels that count them."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from continuation import progress
-from continuation.analyses.cycle_diagram import MOST_SHOWN, SET_ASIDE, extremes_of, under_forcing
+from continuation.analyses.cycle_diagram import extremes_of
+from continuation.analyses.timed import under_forcing
 from continuation.collocation.forcing import find_forcing
+from continuation.compiled.arrays import Matrix
 from continuation.epidemic.numbers import Numbers
 from continuation.epidemic.threshold import Threshold
-from continuation.expressions.names import listed
-from continuation.orbits.curves import CurveRows, OrbitCurve
-from continuation.orbits.limits import LIMITS
+from continuation.model.model import Model
+from continuation.orbits.curves import OrbitCurve
 from continuation.orbits.scope import obstacle
+from continuation.orbits.segments import OrbitRows
+from continuation.outcomes.ends import End
+from continuation.outcomes.kinds import KINDS, Kind
+from continuation.outcomes.statements import MOST_SHOWN, Finding
 from continuation.planes.curves import Curves
-from continuation.planes.cycle_curves import CycleCurves
-from continuation.planes.cycle_labels import CycleLabels
+from continuation.planes.cycle_curves import CycleCurves, trace_cycle_curves
+from continuation.planes.cycle_labels import label_with_cycles
 from continuation.planes.cycle_lines import EFFORT, Plane
 from continuation.planes.polygons import Shape, outlines, regions_of
-from continuation.results.records import IRREGULAR, Curve, frozen
-from continuation.results.regions import Regions
+from continuation.results.records import Curve, frozen
+from continuation.results.regions import MapCycles
 from continuation.results.windows import Window, spread_out
 from continuation.roots.finder import RootFinder
 from continuation.survey.waypoints import Blocks
@@ -30,17 +34,18 @@ from continuation.vector_field.faces import Faces
 GRID, STARTS = 4, 16  # values of each parameter, and starts at each pair, to learn the sizes of a forced model's states
 
 
-def with_cycles(result: Regions, found: Curves, plain: Sequence[Shape], strains: Blocks, max_step: float) -> Regions:
-    if reason := obstacle(result.model):
-        return replace(result, problems=(*result.problems, reason))
+def free_cycles(found: Curves, shapes: Sequence[Shape], strains: Blocks, max_step: float) -> MapCycles:
+    """Beside the curves and the labelled shapes of the equilibria."""
+    model = found.dynamics.model
+    if gap := obstacle(model):
+        return MapCycles(problems=[gap])
     plane = Plane(found.dynamics, found.faces, found.windows, found.survey.roots(), None)
     with progress.stage("Tracing curves of cycles"):
-        traced = CycleCurves(plane, found.specials, max_step)
-        labels = CycleLabels(traced, outlines(found), plain, strains)
-    return _joined(replace(result, notes=(*result.notes, *[SET_ASIDE] * bool(result.model.schedules))), traced, labels)
+        traced = trace_cycle_curves(plane, found.specials, max_step)
+        return _labelled(model, found.windows, traced, outlines(found), shapes, strains)
 
 
-def forced_regions(free: Dynamics, windows: Sequence[Window], max_step: float, period: float | None) -> Regions | None:
+def forced_cycles(free: Dynamics, windows: Sequence[Window], max_step: float, period: float | None) -> MapCycles | None:
     """None unless the schedules repeat. The equilibria of the model without them are no solutions, and are left out."""
     if obstacle(model := free.model) or not (forced := under_forcing(model, windows, period)):
         return None
@@ -50,43 +55,51 @@ def forced_regions(free: Dynamics, windows: Sequence[Window], max_step: float, p
     finder = RootFinder(dynamics, faces, own)
     places = finder.places(np.array([[own[0].value(a), own[1].value(b)] for a in grid for b in grid]))
     plane = Plane(dynamics, faces, own, finder.search(places, STARTS, strict=False).points, forcing)
+    strains = Numbers(Threshold(free, Faces(free, windows), windows), windows).blocks
     with progress.stage("Tracing curves of periodic solutions"):
-        traced = CycleCurves(plane, (), max_step)
-        labels = CycleLabels(traced, (), (), Numbers(Threshold(free, Faces(free, windows), windows), windows).blocks)
-    lap = forcing.period(*(model.parameters[window.name] for window in windows))
-    empty = Regions(model=model, windows=tuple(windows), points=(), curves=(), regions=(), forcing_period=lap)
-    return _joined(empty, traced, labels)
+        return _labelled(model, windows, trace_cycle_curves(plane, (), max_step), (), (), strains)
 
 
-def _joined(result: Regions, traced: CycleCurves, labels: CycleLabels) -> Regions:
-    notes = list(result.notes)
+def _labelled(
+    model: Model,
+    windows: Sequence[Window],
+    traced: CycleCurves,
+    borders: Sequence[Matrix],
+    shapes: Sequence[Shape],
+    strains: Blocks,
+) -> MapCycles:
+    labels, forcing = label_with_cycles(traced, borders, shapes, strains), traced.plane.forcing
+    shapes, irregular = labels.shapes()
+    regions, notes = regions_of(windows, shapes), []
+    if model.schedules and not forcing:
+        notes.append(Finding.SCHEDULES_SET_ASIDE())
     if any(point.is_unfollowed and point.bounds_stability for line in traced.lines for point in line.cycles.points):
-        reach = f"to {EFFORT.laps} forcing periods" if result.forcing_period else f"through {EFFORT.depth} doublings"
-        notes.append(f"A cascade is followed {reach}. Longer cycles count as {IRREGULAR}, where simulation finds them.")
-    if any(IRREGULAR in shape.label for shape in labels.shapes):
-        places = list(dict.fromkeys(f"({traced.plane.describe(place)})" for place in labels.restless))[:MOST_SHOWN]
-        notes.append(
-            f"{IRREGULAR.capitalize()} is an attractor that is neither an equilibrium nor a cycle, such as a torus or "
-            f"chaos. Simulation found it at {listed(places)}; it may not fill its region."
-        )
-    return replace(
-        result,
-        curves=(*result.curves, *(_public_curve(result, *part) for part in traced.parts())),
-        regions=regions_of(result.windows, labels.shapes),
-        notes=tuple(notes),
-        problems=(*result.problems, *traced.problems, *labels.problems),
-    )
+        cascade = Finding.FORCED_MAP_CASCADE if forcing else Finding.MAP_CASCADE
+        notes.append(cascade(laps=EFFORT.laps, depth=EFFORT.depth))
+    if any(region.is_irregular for region in regions):
+        places = [traced.plane.place(place) for place in np.unique(irregular, axis=0)[:MOST_SHOWN]]
+        notes.append(Finding.IRREGULAR_REGION(places=places))
+    curves = tuple(_public_curve(model, windows, *part) for part in traced.parts())
+    period = forcing.period(*(model.parameters[window.name] for window in windows)) if forcing else None
+    return MapCycles(curves, regions, period, notes, [*traced.problems, *labels.problems()])
 
 
-def _public_curve(result: Regions, kind: str, curve: OrbitCurve, rows: CurveRows, ends: list[str]) -> Curve:
+def _public_curve(
+    model: Model,
+    windows: Sequence[Window],
+    kind: Kind,
+    curve: OrbitCurve,
+    rows: OrbitRows,
+    ends: tuple[End | Kind, ...],
+) -> Curve:
     states = frozen(curve.space.states(rows.firsts).T.copy())
-    least, greatest = extremes_of(result.model, curve.space, rows.extremes)
+    least, greatest = extremes_of(model, curve.space, rows.extremes)
     return Curve(
         kind,
-        dict(zip((window.name for window in result.windows), frozen(rows.values.T.copy()), strict=True)),
-        dict(zip(result.model.states, states, strict=False)),
-        tuple(ends),
-        period=None if kind in LIMITS else frozen(rows.periods.copy()),
+        dict(zip((window.name for window in windows), frozen(rows.parameters.T.copy()), strict=True)),
+        dict(zip(model.states, states, strict=False)),
+        ends,
+        period=frozen(rows.periods.copy()) if KINDS[kind].has_period else None,
         minimum=least,
         maximum=greatest,
     )

@@ -2,13 +2,14 @@
 
 import itertools
 import warnings
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from continuation import progress
-from continuation.analyses.cycle_diagram import CENTRE, RESTLESS, SET_ASIDE, forced_model
-from continuation.analyses.equilibria import equilibria
+from continuation.analyses.equilibria import Equilibria, equilibria
+from continuation.analyses.timed import forced_model
 from continuation.collocation.mesh import node_times
 from continuation.collocation.orbit import Orbit, Solved, points_along
 from continuation.collocation.system import NEUTRAL
@@ -18,20 +19,15 @@ from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
 from continuation.errors import IncompleteWarning
 from continuation.expressions.names import display, listed
-from continuation.model.model import Model
-from continuation.orbits.at_point import OrbitsAtPoint, multipliers, polished
-from continuation.orbits.orthant import HELD_POSITIVE, held_positive
+from continuation.orbits.at_point import OrbitsAtPoint, multipliers, orbits_at_point, polished
 from continuation.orbits.scope import obstacle
+from continuation.outcomes.statements import HERE, Finding, Gap, Stated, counted, sentences
 from continuation.readers.reader import Source, as_model
 from continuation.results.records import STEADY, Cycle, Equilibrium, finite, frozen
-from continuation.results.result import Result, Table, column_table, counted
-from continuation.vector_field.dynamics import Dynamics
+from continuation.results.result import Result, Table, column_table
 
 STANDING = 1e-6  # of its unit: a state that moves by less does not fix where a course starts
 ZOOMS, ZOOM_POINTS = 4, 65  # in the search for an extreme
-NO_ATTRACTOR = (
-    "Nothing stable was found. Solutions may leave for infinity, be irregular, or come too near zero to be followed."
-)
 COURSE_LOAD = 0.2  # see mesh.py: the nodes of such a mesh draw a smooth curve
 
 
@@ -47,18 +43,13 @@ class Cycles(Result):
     def sentences(self) -> list[str]:
         lines = [] if self.R0 is None or self.forcing_period else [f"R0 = {self.R0:.6g}."]
         if self.periodic_R0 is not None and self.R0 is not None:
-            verdict = ", on the wrong side of 1" * ((self.R0 > 1) != (self.periodic_R0 > 1))
+            verdict = "" if (self.R0 > 1) == (self.periodic_R0 > 1) else ", on the wrong side of 1"
             lines.append(
                 f"The periodic R0 is {self.periodic_R0:.6g}. Averaging the rates gives {self.R0:.6g}{verdict}."
             )
-        parts: list[tuple[tuple[Cycle | Equilibrium, ...], str, str]] = [
-            (self.cycles, "cycle", "cycles"),
-            *[(self.equilibria, "equilibrium", "equilibria")] * (not self.forcing_period),
-        ]
-        found = (
-            counted(len(items), *nouns) + f" ({sum(item.stable for item in items) or 'none'} stable)" * bool(items)
-            for items, *nouns in parts
-        )
+        found = [_tally(self.cycles, "cycle", "cycles")]
+        if not self.forcing_period:
+            found.append(_tally(self.equilibria, "equilibrium", "equilibria"))
         return [*lines, f"Found {listed(found)}."]
 
     def tables(self) -> dict[str, Table]:
@@ -81,60 +72,68 @@ class Cycles(Result):
         return max(sizes if self.forcing_period else np.delete(sizes, sizes.index(1.0)).tolist(), default=None)
 
 
+def _tally(items: Sequence[Cycle | Equilibrium], *nouns: str) -> str:
+    count = counted(len(items), *nouns)
+    return f"{count} ({sum(item.stable for item in items) or 'none'} stable)" if items else count
+
+
 def cycles(model: Source, *, period: float | None = None) -> Cycles:
     """Find the periodic orbits, stable and unstable, with their periods, Floquet multipliers and time courses.
 
     Periodic schedules force the model, and an epidemic model then gets its periodic R0. `period` is that of the
     schedules, if it cannot be read from them.
     """
-    result = _cycles(model := as_model(model), period)
-    if (result.problems or NO_ATTRACTOR in result.notes) and (positive := held_positive(Dynamics(model))):
-        again = _cycles(positive, period)
-        if not (again.problems or NO_ATTRACTOR in again.notes) and len(again.cycles) >= len(result.cycles):
-            result = replace(again, model=model, equilibria=result.equilibria, notes=(*again.notes, HELD_POSITIVE))
-    return result.announced()
-
-
-def _cycles(model: Model, period: float | None) -> Cycles:
-    timed, notes = forced_model(model, (), period), check_split(model)
+    model = as_model(model)
+    timed = forced_model(model, (), period)
     with warnings.catch_warnings(category=IncompleteWarning, action="ignore"):
-        here = None if timed else equilibria(model)
-    steady, number = (here.equilibria, here.R0) if here else ((), None)
-    notes, problems = ([*here.notes], [*here.problems]) if here else (notes, [])
-    if reason := obstacle(model):
-        return Cycles(
-            model=model, cycles=(), equilibria=steady, R0=number, notes=tuple(notes), problems=(*problems, reason)
+        here = (
+            Equilibria(model=model, R0=None, equilibria=(), notes=sentences(check_split(model)))
+            if timed
+            else equilibria(model)
         )
+    if gap := obstacle(model):
+        problems = sentences([*here.problems, gap])
+        result = Cycles(
+            model=model, cycles=(), equilibria=here.equilibria, R0=here.R0, notes=here.notes, problems=problems
+        )
+        return result.announced()
     with progress.stage("Searching for cycles"):
-        found = OrbitsAtPoint(timed or model, timed is not None, period)
-        solved = [polished(orbit) for orbit in found.orbits]
-    problems += ["An orbit was found, and then lost on a finer mesh."] * (None in solved)
-    exact, forcing = list(filter(None, solved)), found.forcing_period
-    periodic, number = _periodic_numbers(found, exact) if forcing and model.epidemic else (None, number)
-    notes += [SET_ASIDE] * bool(model.schedules and not forcing) + [f"Here {RESTLESS}"] * found.is_restless
-    if found.parameters:
-        along = listed(found.parameters) + ", not all of them to their ends" * found.is_cut_short
-        notes.append(f"Unstable cycles were sought along the branches in {along}; one that is on none may be missing.")
-    elif found.is_fixed:
-        notes.append("No parameter could be varied, so only the cycles that simulation reaches were sought.")
-    every = [_public(each) for each in exact]
-    notes += [_steady_note(cycle) for cycle in every if _is_steady(cycle)]
+        found = orbits_at_point(timed or model, timed is not None, period)
+        solved = list(filter(None, map(polished, found.orbits)))
+    gaps = found.problems if len(solved) == len(found.orbits) else [*found.problems, Gap.ORBIT_LOST()]
+    every, forcing = [_public(each) for each in solved], found.forcing_period
+    periodic, number = _periodic_numbers(found, solved) if forcing and model.epidemic else (None, here.R0)
     dies_out = periodic is not None and periodic < 1  # with no state but the infected, that is on no orbit
-    if found.first.simulations.centres:
-        notes.append(f"Here {CENTRE}")
-    elif not (found.is_restless or dies_out or any(c.stable for c in every) or any(e.stable for e in steady)):
-        notes.append(NO_ATTRACTOR)
-    moving = (cycle for cycle in every if not _is_steady(cycle))
+    has_attractor = dies_out or any(c.stable for c in every) or any(e.stable for e in here.equilibria)
+    notes = [Finding.SCHEDULES_SET_ASIDE()] if model.schedules and not forcing else []
     return Cycles(
         model=model,
-        cycles=tuple(sorted(moving, key=lambda cycle: (not cycle.stable, cycle.period))),
-        equilibria=steady,
+        cycles=tuple(sorted((c for c in every if not _is_steady(c)), key=lambda c: (not c.stable, c.period))),
+        equilibria=here.equilibria,
         R0=number,
         periodic_R0=periodic,
         forcing_period=forcing,
-        notes=tuple(notes),
-        problems=tuple(problems),
-    )
+        notes=sentences([*here.notes, *notes, *_notes(found, every, has_attractor)]),
+        problems=sentences([*here.problems, *gaps]),
+    ).announced()
+
+
+def _notes(found: OrbitsAtPoint, every: list[Cycle], has_attractor: bool) -> Iterator[Stated]:
+    runs = found.home.simulations
+    if runs.irregular:
+        yield Finding.IRREGULAR_RUN(values=HERE)
+    if found.parameters:
+        sought = Finding.SOUGHT_PARTLY_ALONG if found.is_cut_short else Finding.SOUGHT_ALONG
+        yield sought(names=[display(name) for name in found.parameters])
+    elif found.is_fixed:
+        yield Finding.SIMULATED_ONLY()
+    for cycle in filter(_is_steady, every):
+        at_rest = Finding.STABLE_STATE_AT_REST if cycle.stable else Finding.UNSTABLE_STATE_AT_REST
+        yield at_rest(place={name: values[0] for name, values in cycle.state.items()})
+    if runs.centres:
+        yield Finding.CENTRE(values=HERE)
+    elif not (runs.irregular or has_attractor):
+        yield Finding.NO_ATTRACTOR()
 
 
 def _public(solved: Solved) -> Cycle:
@@ -170,16 +169,11 @@ def _is_steady(cycle: Cycle) -> bool:
     return all(np.ptp(values) <= STEADY * np.abs(values).max() for values in cycle.state.values())
 
 
-def _steady_note(cycle: Cycle) -> str:
-    state = ", ".join(f"{display(name)} = {values[0]:.6g}" for name, values in cycle.state.items())
-    return f"The forcing leaves {'a stable' if cycle.stable else 'an unstable'} state at rest: {state}."
-
-
 def _periodic_numbers(found: OrbitsAtPoint, solved: list[Solved]) -> tuple[float | None, float | None]:
     """On the disease-free orbit that is stable without infection; of several, the largest."""
-    dynamics, period = found.first.dynamics, found.forcing_period or 1.0
+    dynamics, period = found.home.dynamics, found.forcing_period or 1.0
     infected, clock = set(dynamics.field.infected), dynamics.field.index["t"]
-    if not Threshold(dynamics, found.first.faces, []).defined:
+    if not Threshold(dynamics, found.home.faces, []).defined:
         return None, None
     free: list[Orbit] = [
         each.orbit
@@ -190,10 +184,10 @@ def _periodic_numbers(found: OrbitsAtPoint, solved: list[Solved]) -> tuple[float
         orbit = max(free, key=lambda orbit: points_along(orbit, orbit.times)[:, : dynamics.n].sum(axis=1).mean())
         numbers = periodic_numbers(dynamics, orbit.period, orbit.times, lambda times: points_along(orbit, times))
         return finite(numbers[0]), finite(numbers[1])
-    if () not in found.first.faces.all:
+    if () not in found.home.faces.all:
         return None, None
     empty = np.where(np.arange(len(dynamics.point)) < dynamics.n, 0.0, dynamics.point)
-    mesh = found.first.space_around(np.ones(dynamics.n, bool)).even_mesh(1)
+    mesh = found.home.spaces.around(np.ones(dynamics.n)).even_mesh(1)
     numbers = periodic_numbers(
         dynamics, period, mesh, lambda times: np.where(np.arange(len(empty)) == clock, period * times[:, None], empty)
     )

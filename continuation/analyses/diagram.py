@@ -1,6 +1,6 @@
 """The bifurcation diagram against one parameter."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from continuation.arclength.tracer import KINK
 from continuation.branches import special_points
 from continuation.branches.branches import Branches
 from continuation.branches.junctions import SAME_JUNCTION
+from continuation.branches.paths import Path
 from continuation.branches.special_points import SpecialPoint
 from continuation.epidemic.numbers import Numbers
 from continuation.epidemic.split import check_split
@@ -19,17 +20,19 @@ from continuation.epidemic.threshold import Threshold
 from continuation.errors import InputError
 from continuation.expressions.names import display, listed
 from continuation.orbits.scope import obstacle
+from continuation.outcomes.kinds import Kind
+from continuation.outcomes.statements import Finding, Stated, sentences
 from continuation.readers.reader import Source
-from continuation.results.diagram import ROUNDED_ZERO, SAME_VALUE, Diagram, relative_spread
+from continuation.results.attractors import with_attractors
+from continuation.results.diagram import ROUNDED_ZERO, SAME_VALUE, Diagram, DiagramCycles, relative_spread
 from continuation.results.records import Branch, Point, frozen
 from continuation.results.windows import MAX_STEP, Vary, Window, read_max_step, read_request
 from continuation.vector_field.dynamics import Dynamics
 
-END_NOTES = {
-    "underflow": "comes too near zero to be told from it",
-    "unbounded": "runs off to infinity",
-    "undefined": "ends where the equations stop having a value",
-    "kink": "breaks off at a jump in the equations",
+AT_KINK = {  # by whether a branch turns back there, and whether it changes its stability
+    (True, False): Finding.TURN_AT_KINK,
+    (False, True): Finding.CHANGE_AT_KINK,
+    (True, True): Finding.TURN_AND_CHANGE_AT_KINK,
 }
 
 
@@ -43,30 +46,24 @@ def diagram(
     it cannot be read from them.
     """
     model, windows = read_request(model, vary, [1])
-    notes = check_split(model, windows)
+    notes, step = check_split(model, windows), read_max_step(max_step)
     with progress.stage(f"Tracing branches in {display(windows[0].name)}"):
-        found = Branches(Dynamics(model, windows), windows[0], read_max_step(max_step))
-    if not cycles and period is None:
-        return diagram_of(found, [*notes, *_hopf_notes(found)]).announced()
-    from continuation.analyses.cycle_diagram import with_cycles  # which a diagram without cycles does not load
+        found = Branches(Dynamics(model, windows), windows[0], step)
+    if cycles or period is not None:
+        from continuation.analyses.cycle_diagram import follow_cycles  # which a diagram without cycles does not load
 
-    return with_cycles(found, notes, max_step, period).announced()
-
-
-def _hopf_notes(found: Branches) -> list[str]:
-    if not any(special.kind == "hopf" for special in found.specials):
-        return []
-    return [
-        obstacle(found.dynamics.model) or "Cycles were not followed from the Hopf points; add --cycles, or cycles=True."
-    ]
+        return diagram_of(found, notes, follow_cycles(found, step, period)).announced()
+    if any(special.kind == Kind.HOPF for special in found.specials):
+        return diagram_of(found, [*notes, obstacle(model) or Finding.CYCLES_NOT_ASKED_FOR()]).announced()
+    return diagram_of(found, notes).announced()
 
 
-def diagram_of(found: Branches, notes: Sequence[str] = (), may_be_empty: bool = False) -> Diagram:
+def diagram_of(found: Branches, notes: Sequence[Stated | str] = (), cycles: DiagramCycles | None = None) -> Diagram:
     dynamics, model, windows, threshold = found.dynamics, found.dynamics.model, (found.window,), Threshold.on(found)
-    if not found.paths and not found.problems and not may_be_empty:
+    if not found.paths and not found.problems and cycles is None:
         raise no_equilibrium(dynamics, windows)
     for special in found.specials:
-        if special.kind == "hopf":
+        if special.kind == Kind.HOPF:
             units = found.sizes.local(special.point)
             special.details |= special_points.hopf_type(dynamics, special, units, found.window)
     numbers = Numbers(threshold, windows)
@@ -78,27 +75,29 @@ def diagram_of(found: Branches, notes: Sequence[str] = (), may_be_empty: bool = 
         Branch(
             **dynamics.coordinates(windows, path.points),
             stable=frozen(path.stable),
-            ends=tuple(path.ends),
+            ends=path.end_names,
             **each,
         )
         for path, each in zip(found.paths, labels, strict=True)
     )
     points = public_points(dynamics, windows, numbers, found.specials)
-    notes = [
-        *notes,
-        *model_notes(dynamics, found.faces),
-        *([threshold.obstacle()] if model.epidemic and not threshold.defined else []),
-    ]
-    return Diagram(
+    notes, cycles = [*notes, *model_notes(dynamics, found.faces)], cycles or DiagramCycles()
+    if model.epidemic and not threshold.defined:
+        notes.append(threshold.obstacle())
+    result = Diagram(
         model=model,
         windows=windows,
         points=points,
         branches=branches,
         eradication_R0=numbers.eradication(found.paths, labels),
         strain=max(moves, key=moves.__getitem__) if any(moves.values()) else None,
-        notes=(*notes, *_end_notes(found)),
-        problems=tuple(found.problems),
+        cycle_branches=cycles.branches,
+        cycle_points=cycles.points,
+        forcing_period=cycles.forcing_period,
+        notes=sentences([*notes, *(note for path in found.paths for note in _path_notes(found, path)), *cycles.notes]),
+        problems=sentences([*found.problems, *cycles.problems]),
     )
+    return with_attractors(result)
 
 
 def public_points(
@@ -120,29 +119,22 @@ def no_equilibrium(dynamics: Dynamics, windows: Sequence[Window]) -> InputError:
     return InputError(f"{dynamics.model.name}: no equilibrium was found{where}. {advice}")
 
 
-def _end_notes(found: Branches) -> list[str]:
-    name, index, notes = display(found.window.name), found.dynamics.indices([found.window])[0], []
-    for path in found.paths:
-        for row, end in zip((0, -1), path.ends, strict=True):
-            if end in END_NOTES:
-                notes.append(
-                    f"A branch {END_NOTES[end]} at {name} = {_rounded(found.window, path.points[row, index]):.6g}."
-                )
-        for row in np.flatnonzero(path.events == KINK).tolist():
-            near = slice(max(row - 1, 0), row + 2)
-            changes = ["turns back"] * bool(np.ptp(np.sign(path.tangents[near, -1])) > 1)
-            changes += ["changes stability"] * (len(set(path.stable[near])) > 1)
-            if changes and not found.curve_set.nearest(path.points[row], found.specials, SAME_JUNCTION):
-                notes.append(
-                    f"A branch {listed(changes)} at a kink in the equations, at {name} = {path.points[row, index]:.6g}."
-                )
-        decided = np.flatnonzero(path.unstable != UNDECIDED)
-        for row in np.flatnonzero(path.events == JUMP).tolist():
-            after = np.searchsorted(decided, row)
-            if len(set(path.stable[decided[max(after - 1, 0) : after + 1]])) > 1:
-                at = f"{name} = {_rounded(found.window, path.points[row, index]):.6g}"
-                notes.append(f"A branch changes stability at {at}, where an eigenvalue jumps. That is no bifurcation.")
-    return list(dict.fromkeys(notes))
+def _path_notes(found: Branches, path: Path) -> Iterator[Stated]:
+    """Where a branch ends, turns back or changes its stability with no bifurcation."""
+    name, values = found.window.name, path.points[:, found.index]
+    for value, end in zip(values[[0, -1]], path.ends, strict=True):
+        if end.facts.of_equilibria:
+            yield Finding.BRANCH_END(end=end.facts, place={name: _rounded(found.window, value)})
+    for row in np.flatnonzero(path.events == KINK).tolist():
+        near = slice(max(row - 1, 0), row + 2)
+        turns_back, changes = bool(np.ptp(np.sign(path.tangents[near, -1])) > 1), len(set(path.stable[near])) > 1
+        if (turns_back or changes) and not found.curve_set.nearest(path.points[row], found.specials, SAME_JUNCTION):
+            yield AT_KINK[turns_back, changes](place={name: values[row]})
+    decided = np.flatnonzero(path.unstable != UNDECIDED)
+    for row in np.flatnonzero(path.events == JUMP).tolist():
+        after = np.searchsorted(decided, row)
+        if len(set(path.stable[decided[max(after - 1, 0) : after + 1]])) > 1:
+            yield Finding.EIGENVALUE_JUMPS(place={name: _rounded(found.window, values[row])})
 
 
 def _rounded(window: Window, value: float) -> float:

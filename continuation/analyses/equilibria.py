@@ -13,9 +13,10 @@ from continuation.epidemic.threshold import Threshold
 from continuation.errors import ContinuationError
 from continuation.expressions.names import display, listed
 from continuation.model.model import Model, from_dict, is_nonnegative
+from continuation.outcomes.statements import Finding, Gap, Stated, counted, sentences
 from continuation.readers.reader import Source, as_model
 from continuation.results.records import Equilibrium, finite, frozen, number_name
-from continuation.results.result import Result, Table, certificate_tables, counted
+from continuation.results.result import Result, Table, certificate_tables
 from continuation.results.windows import Window
 from continuation.roots import stability
 from continuation.roots.finder import LARGE, RootFinder
@@ -61,7 +62,7 @@ class Equilibria(Result):
 def equilibria(model: Source) -> Equilibria:
     """Find every admissible equilibrium, with its eigenvalues and stability, and R0 for an epidemic model."""
     model = as_model(model)
-    notes = check_split(model)
+    notes: list[Stated | str] = [*check_split(model)]
     with progress.stage("Searching for equilibria"):
         dynamics = Dynamics(model, [])
         faces = Faces(dynamics, [])
@@ -78,24 +79,25 @@ def equilibria(model: Source) -> Equilibria:
         position_error = np.pad(errors[row] * (points[row, : dynamics.n] != 0), (0, points.shape[1] - dynamics.n))
         verdicts = [stability.modes(dynamics, points[row] + shift * position_error) for shift in (0, -1, 1)]
         if not verdicts[0].is_defined:
-            problems.append(
-                f"The rates have no slopes at {dynamics.describe(points[row], [])}; its stability is unknown."
-            )
+            problems.append(Gap.NO_SLOPES(place=dynamics.place(points[row], [])))
         stable = all(verdict.is_stable for verdict in verdicts)
         state = dynamics.coordinates([], points[row])["state"]
         invasion, spectrum = numbers.invasion(points[row]), frozen(stability.eigenvalues(dynamics, points[row]))
         largest = finite(np.max(list(invasion.values()))) if invasion else None
         found.append(Equilibrium(state, stable, spectrum, invasion_number=largest, invasion_numbers=invasion))
-    notes += [*model_notes(dynamics, faces), *([threshold.obstacle()] if model.epidemic and number is None else [])]
-    notes += [] if found else hidden_by_signs(model, ())
+    notes += model_notes(dynamics, faces)
+    if model.epidemic and number is None:
+        notes.append(threshold.obstacle())
+    if not found:
+        notes += hidden_by_signs(model, ())
     return Equilibria(
         model=model,
         R0=number,
         equilibria=tuple(found),
         reproduction_numbers=tuple(own.values()) or (() if number is None else (number,)),
         strains=tuple(own),
-        notes=tuple(notes),
-        problems=tuple(problems),
+        notes=sentences(notes),
+        problems=sentences(problems),
     ).announced()
 
 
@@ -117,7 +119,7 @@ def hidden_by_signs(model: Model, windows: Sequence[Window]) -> list[str]:
     return []
 
 
-def model_notes(dynamics: Dynamics, faces: Faces) -> list[str]:
+def model_notes(dynamics: Dynamics, faces: Faces) -> list[Stated | str]:
     """What a reader of any result on this model should know."""
     field = dynamics.field
 
@@ -126,11 +128,11 @@ def model_notes(dynamics: Dynamics, faces: Faces) -> list[str]:
         names = [display(field.declared[k - dynamics.n]) for k in used]
         return f", which follows {listed(names)} unless it is set" if names else ""
 
-    notes = [
+    notes: list[Stated | str] = [
         f"{field.describe(law)} is conserved; its total is the parameter {display(total)}{followed(total)}."
         for law, total in zip(field.laws, field.totals, strict=True)
     ]
     notes += [*dynamics.angles.notes(), *faces.notes()]
     if dynamics.n > 2 * LARGE:
-        notes.append(f"With {dynamics.n} states the search is thin: equilibria far from those found may be missing.")
+        notes.append(Finding.THIN_SEARCH(count=dynamics.n))
     return notes

@@ -1,6 +1,5 @@
 """A plane of two parameters, divided by its bifurcation curves and labelled by what is stable."""
 
-import functools
 from dataclasses import replace
 
 from continuation import progress, threads
@@ -11,14 +10,14 @@ from continuation.epidemic.numbers import Numbers
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
 from continuation.model.model import Model
-from continuation.orbits.orthant import HELD_POSITIVE, held_positive
+from continuation.outcomes.statements import sentences
 from continuation.planes.codimension_two import normal_form
 from continuation.planes.curves import Curves
 from continuation.planes.labels import Labels
 from continuation.planes.polygons import regions_of
 from continuation.readers.reader import Source
 from continuation.results.records import Curve, frozen
-from continuation.results.regions import Regions
+from continuation.results.regions import MapCycles, Regions
 from continuation.results.windows import MAX_STEP, Vary, Window, are_defaults, read_max_step, read_request
 from continuation.survey.waypoints import waypoints
 from continuation.vector_field.dynamics import Dynamics
@@ -34,23 +33,28 @@ def regions(
     only one region, a note says where the nearest border is.
     """
     model, windows = read_request(model, vary, [2])
-    job = functools.partial(_regions, windows, read_max_step(max_step), cycles := cycles or period is not None, period)
-    result = job(model)
-    if cycles and result.problems and (positive := held_positive(Dynamics(model, windows))):
-        again = job(positive)
-        result = result if again.problems else replace(again, notes=(*again.notes, HELD_POSITIVE))
+    result = _regions(model, windows, read_max_step(max_step), cycles or period is not None, period)
     if is_plain(result) and are_defaults(vary) and not result.forcing_period:
         result = replace(result, notes=(*result.notes, surroundings(result, regions).sentence))
     return result.announced()
 
 
-def _regions(windows: tuple[Window, ...], max_step: float, cycles: bool, period: float | None, model: Model) -> Regions:
+def _regions(model: Model, windows: tuple[Window, ...], max_step: float, cycles: bool, period: float | None) -> Regions:
     notes, dynamics = check_split(model, windows), Dynamics(model, windows)
     if cycles:
         from continuation.analyses import cycle_regions  # which a map without cycles does not load
 
-        if forced := cycle_regions.forced_regions(dynamics, windows, max_step, period):
-            return replace(forced, notes=(*notes, *forced.notes))
+        if forced := cycle_regions.forced_cycles(dynamics, windows, max_step, period):
+            return Regions(
+                model=model,
+                windows=windows,
+                points=(),
+                curves=forced.curves,
+                regions=forced.regions or (),
+                forcing_period=forced.forcing_period,
+                notes=sentences([*notes, *forced.notes]),
+                problems=sentences(forced.problems),
+            )
     with progress.stage("Tracing curves"), threads.alone(dynamics.is_sparse):
         found = Curves(dynamics, windows, max_step)
         if not (len(found.survey.roots()) or cycles):
@@ -64,21 +68,21 @@ def _regions(windows: tuple[Window, ...], max_step: float, cycles: bool, period:
         Curve(
             path.tracer.kind.name,
             **dynamics.coordinates(windows, path.points),
-            ends=tuple(path.ends),
+            ends=path.end_names,
             type=path.tracer.kind.type,
             strain=numbers.strain_at(path.points[len(path.u) // 2], path.tracer.kind.name),
             lyapunov=frozen(found.lyapunov[path]) if path in found.lyapunov else None,
         )
         for path in found.paths
     )
-    result = Regions(
+    part = cycle_regions.free_cycles(found, labels.shapes, numbers.blocks, max_step) if cycles else MapCycles()
+    return Regions(
         model=model,
         windows=windows,
         points=public_points(dynamics, windows, numbers, found.specials),
-        curves=tuple(curves),
-        regions=regions_of(windows, labels.shapes),
+        curves=(*curves, *part.curves),
+        regions=part.regions or regions_of(windows, labels.shapes),
         path=waypoints(dynamics, found.faces, windows, found.survey.roots()),
-        notes=(*notes, *model_notes(dynamics, found.faces)),
-        problems=tuple(dict.fromkeys([*found.problems, *labels.problems])),
+        notes=sentences([*notes, *model_notes(dynamics, found.faces), *part.notes]),
+        problems=sentences([*found.problems, *labels.problems, *part.problems]),
     )
-    return cycle_regions.with_cycles(result, found, labels.shapes, numbers.blocks, max_step) if cycles else result

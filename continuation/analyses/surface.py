@@ -13,9 +13,11 @@ from continuation.epidemic.numbers import Numbers
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
 from continuation.expressions.names import listed
+from continuation.outcomes.kinds import Kind
+from continuation.outcomes.statements import Finding, Stated, counted, sentences
 from continuation.readers.reader import Source
 from continuation.results.records import Sheet, Waypoint, frozen
-from continuation.results.result import Result, Table, column_table, counted, path_tables
+from continuation.results.result import Result, Table, column_table, path_tables
 from continuation.results.windows import MAX_STEP, Vary, read_max_step, read_request
 from continuation.surfaces.box import Solid
 from continuation.surfaces.meshing import AUDIT, GRID
@@ -25,11 +27,6 @@ from continuation.systems.kink import AT_KINK
 from continuation.vector_field.dynamics import Dynamics
 from continuation.vector_field.faces import Faces
 
-UNMESHED = (
-    "Equilibria also end at a bound, a jump, a pole or infinity, or change stability at a kink without turning back. "
-    "That has no sheet here; a map of a plane shows it."
-)
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Surface(Result):
@@ -38,7 +35,9 @@ class Surface(Result):
     path: tuple[Waypoint, ...] = ()
 
     def sentences(self) -> list[str]:
-        kinds = Counter((sheet.kind.replace("hopf", "Hopf"), sheet.type == AT_KINK) for sheet in self.sheets)
+        kinds = Counter(
+            ("Hopf" if sheet.kind == Kind.HOPF else sheet.kind, sheet.type == AT_KINK) for sheet in self.sheets
+        )
         parts = [counted(count, f"{kind} sheet") + " at a kink" * at_kink for (kind, at_kink), count in kinds.items()]
         found = listed(parts or ["no bifurcation"])
         return [f"For {listed(map(str, self.windows))}, found {found}."]
@@ -81,8 +80,14 @@ def surface(model: Source, vary: Vary, *, max_step: float = MAX_STEP) -> Surface
         )
         for item in solid.meshes
     )
-    borders = any(irregularities(path) for line in survey.diagrams.values() for path in line.paths)
-    notes = (*split, *model_notes(dynamics, faces), *[UNMESHED] * borders)
+    notes: list[Stated | str] = [*split, *model_notes(dynamics, faces)]
+    if any(irregularities(path) for line in survey.diagrams.values() for path in line.paths):
+        notes.append(Finding.UNMESHED_BORDERS())
     return Surface(
-        model=model, windows=windows, sheets=tuple(sheets), path=path, notes=notes, problems=tuple(solid.problems)
+        model=model,
+        windows=windows,
+        sheets=tuple(sheets),
+        path=path,
+        notes=sentences(notes),
+        problems=sentences(solid.problems),
     ).announced()

@@ -3,7 +3,7 @@
 import itertools
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,10 +11,8 @@ from continuation.analyses.surface import surface
 from continuation.compiled.arrays import Vector
 from continuation.errors import ContinuationError, IncompleteWarning
 from continuation.expressions.names import display, listed
+from continuation.results.regions import Regions
 from continuation.results.windows import Window, as_vary, ranged_parameters, read_request
-
-if TYPE_CHECKING:
-    from continuation.results.regions import Regions
 
 REACH = 10.0  # the factor by which each end of a window may move
 BEYOND = 2.0  # a widened window goes so many times as far as the border, or the other region would be a sliver
@@ -26,11 +24,11 @@ class Surroundings(NamedTuple):
     windows: tuple[Window, ...] = ()  # that show the nearest border, if there is one
 
 
-def is_plain(result: "Regions") -> bool:
+def is_plain(result: Regions) -> bool:
     return len({region.name for region in result.regions}) == 1 and not result.curves
 
 
-def surroundings(result: "Regions", regions: Callable[..., "Regions"]) -> Surroundings:
+def surroundings(result: Regions, regions: Callable[..., Regions]) -> Surroundings:
     """`regions` is the analysis. Distance is the factor by which an end of a window must move."""
     try:
         with warnings.catch_warnings(category=IncompleteWarning, action="ignore"):
@@ -55,7 +53,7 @@ def surroundings(result: "Regions", regions: Callable[..., "Regions"]) -> Surrou
     return Surroundings(f"The map is one region. The nearest other, {name}, begins at {where}.", windows)
 
 
-def _off_the_plane(result: "Regions") -> Iterator[str]:
+def _off_the_plane(result: Regions) -> Iterator[str]:
     """How far another parameter must move, within its range, for a border to enter the map."""
     model, plane = result.model, [window.name for window in result.windows]
     for name in [name for name in ranged_parameters(model) if name not in plane][:MOST_THIRDS]:

@@ -1,6 +1,5 @@
 """Where the stepper writes its curves, one after another, and why each ended."""
 
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -14,16 +13,6 @@ from continuation.compiled.records import Record
 from continuation.linalg.vectors import copy
 
 UNDECIDED = -1  # as a count of unstable modes: one is within rounding of neutral, as at any event
-
-
-class StopReason(IntEnum):
-    FULL = 0  # no end: the buffer needs emptying, or the problem pauses
-    BOUND = 1
-    CLOSED = 2
-    ENDLESS = 3
-    KINK = 4  # F changes its formula just ahead; the tracer looks for the curve beyond
-    TERMINAL = 5  # at the zero of one of the problem's `terminal_tests`
-    STALLED = 6
 
 
 class Rows(NamedTuple):
@@ -50,7 +39,7 @@ class CurveBuffer(Record):
     count: int  # the rows used
     rows_per_step: int  # at most: an event of every test, the point, and an end
     end_rows: Indices  # for each curve, the row after its last
-    end_reasons: Indices  # and its End
+    end_reasons: Indices  # and its StopReason
 
     def __init__(self, problem: Problem, curves: int, capacity: int) -> None:
         self.rows_per_step = problem.test_count + 2

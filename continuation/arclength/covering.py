@@ -10,7 +10,7 @@ import numpy as np
 
 from continuation.arclength import loops
 from continuation.arclength.bounds import RELATIVE_FLOOR
-from continuation.arclength.buffer import CurveBuffer, StopReason, has_room
+from continuation.arclength.buffer import CurveBuffer, has_room
 from continuation.arclength.corrector import correct_guess
 from continuation.arclength.membership import holds
 from continuation.arclength.problem import Problem
@@ -19,11 +19,12 @@ from continuation.compiled.arrays import IndexTable, Indices, Matrix, Vector
 from continuation.compiled.decorators import entry, kernel
 from continuation.compiled.records import Record
 from continuation.linalg.vectors import clear, copy
+from continuation.outcomes.ends import StopReason
 
 WELL_DETERMINED = 1e-6  # the largest position error at a seed that shows its scales to be sound
 # How a plain curve ends, unless it is at the zero of a terminal test, for which that test's number stands.
 WINDOW, BOUNDARY, CLOSED, NOT_PLAIN = -1, -2, -3, -4
-END_NAMES = {WINDOW: "window", BOUNDARY: "boundary", CLOSED: "closed"}
+CAUSES = {WINDOW: StopReason.EDGE, BOUNDARY: StopReason.BOUND, CLOSED: StopReason.CLOSED}
 
 
 class SeedOutcome(IntEnum):

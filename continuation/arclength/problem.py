@@ -20,6 +20,8 @@ from continuation.arclength.metric import Metric, keep_ties, rescale
 from continuation.arclength.newton import Equations, subtract_step
 from continuation.compiled.arrays import Flags, Vector
 from continuation.compiled.records import Record, method
+from continuation.outcomes.ends import End
+from continuation.outcomes.kinds import Kind
 
 STABILITY_JUMP = 0  # no function, but an event: `unstable` changed though no test did, as at a multiple eigenvalue
 TURNING_POINT = 1  # the tangent's component in the first parameter, which the stepper fills in: zero at a fold
@@ -59,7 +61,7 @@ class Problem(Equations):
     test_count: ClassVar[int] = OWN_TESTS
     default_tests: ClassVar[Collection[int]] = ()  # those that are watched
     edge_tests: ClassVar[Collection[int]] = ()  # those whose zero counts even when it lies on the window's edge
-    terminal_tests: ClassVar[Mapping[int, str]] = {}  # those at whose zero the curve ends, and what that end is called
+    terminal_tests: ClassVar[Mapping[int, End | Kind]] = {}  # those at whose zero the curve ends, and its name
 
     metric: Metric
     normal: Vector  # set by the corrector

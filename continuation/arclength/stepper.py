@@ -15,7 +15,7 @@ Theory (1977). Allgower and Georg, Numerical Continuation Methods (1990), chapte
 from enum import IntEnum
 
 from continuation.arclength import bounds, events, loops, step_control
-from continuation.arclength.buffer import CurveBuffer, StopReason, add_events, add_point, has_room
+from continuation.arclength.buffer import CurveBuffer, add_events, add_point, has_room
 from continuation.arclength.corrector import correct
 from continuation.arclength.predictor import measure_bend, predict
 from continuation.arclength.problem import CurvePoint, Problem
@@ -23,6 +23,7 @@ from continuation.compiled.arrays import Matrix, Vector
 from continuation.compiled.decorators import entry, kernel
 from continuation.compiled.records import Record
 from continuation.linalg.vectors import clear, copy, scaled_distance
+from continuation.outcomes.ends import StopReason
 
 MAX_ITERATIONS = 8  # of the corrector; a step that needs more is better halved
 FIRST_PROPOSAL = 0.03  # the length to try until the error of a step is known
@@ -122,7 +123,7 @@ def follow_curve(stepper: Stepper, buffer: CurveBuffer) -> StopReason:
         if bounds.is_endless(problem, here):
             return StopReason.ENDLESS
         if problem.pauses or not has_room(buffer, 1):  # Python resizes the problem or the buffer, and resumes
-            return StopReason.FULL
+            return StopReason.PAUSED
         if bounds.has_faded(problem, here, stepper.landing):  # positive states have become too small to follow
             return land_on_bound(stepper, here, buffer)
         bounds.look_ahead(problem, here, length, stepper.landing)

@@ -1,11 +1,7 @@
 """Drive the stepper from Python: both ways from a seed, across kinks, to a named end.
 
-    tracer = Tracer(problem, max_step=0.02)
-    curve = tracer.trace(guess)
-
-A curve's ends are "window" (a parameter's bound), "boundary" (a state's), "closed", "unbounded", "kink" (it breaks off
-at a jump in F), "undefined" (F has no value beyond), "underflow" (a positive state is too small to follow), "stalled",
-or the name of one of the problem's `terminal_tests`.
+tracer = Tracer(problem, max_step=0.02)
+curve = tracer.trace(guess)
 """
 
 import functools
@@ -16,7 +12,7 @@ import numpy as np
 
 from continuation import threads
 from continuation.arclength import membership
-from continuation.arclength.buffer import CurveBuffer, Rows, StopReason
+from continuation.arclength.buffer import CurveBuffer, Rows
 from continuation.arclength.corrector import correct_all, estimate_tangent
 from continuation.arclength.events import NO_EVENT
 from continuation.arclength.interpolation import interpolate, interpolate_to
@@ -24,6 +20,8 @@ from continuation.arclength.metric import Metric
 from continuation.arclength.problem import Problem
 from continuation.arclength.stepper import Stepper, follow_curves
 from continuation.compiled.arrays import Flags, IndexTable, Indices, Matrix, Vector
+from continuation.outcomes.ends import BranchEnd, End, Evidence, StopReason
+from continuation.outcomes.kinds import Kind
 
 KINK = -2  # in a curve's `events`: the last point before a kink
 JUST_PAST = 1e-8  # scaled; the stepper stops far nearer to a kink than this
@@ -48,7 +46,11 @@ class TracedCurve:
     tangents: Matrix
     unstable: Indices  # how many modes grow at each point, or UNDECIDED
     events: Indices  # the test that is zero at each point, or NO_EVENT, JUMP or KINK
-    ends: list[str]
+    ends: list[BranchEnd]
+
+    @property
+    def end_names(self) -> tuple[End | Kind, ...]:
+        return tuple(end.name for end in self.ends)
 
     @property
     def stable(self) -> Flags:
@@ -106,7 +108,7 @@ class Tracer:
         ahead, last_end = halves[0]()
         if not len(ahead.u):
             return None
-        if last_end == "closed":
+        if last_end.cause == StopReason.CLOSED:
             ahead.u[-1] = ahead.u[0]
             return TracedCurve(metric, *ahead, [last_end, last_end])
         behind, first_end = halves[1]()
@@ -136,7 +138,7 @@ class Tracer:
         capacity: int,
         metric: Metric | None = None,
     ) -> tuple[Rows, Indices, Indices]:
-        """One call of the stepper: its rows and, for each curve begun, the row after its last and its End.
+        """One call of the stepper: its rows and, for each curve begun, the row after its last and its StopReason.
 
         `closing` holds the point and tangent at which each curve would close.
         """
@@ -157,7 +159,7 @@ class Tracer:
     def is_defined(self, u: Vector) -> bool:
         return self.problem.is_defined(u)
 
-    def _follow_to_end(self, metric: Metric, start: Vector, heading: Vector) -> tuple[Rows, str]:
+    def _follow_to_end(self, metric: Metric, start: Vector, heading: Vector) -> tuple[Rows, BranchEnd]:
         """Follow the curve one way, resuming after each full buffer, each kink, and each turn of an angle."""
         u, tangent, closing, end = start, heading, (start[None], heading[None]), StopReason.STALLED
         pieces: list[Rows] = []
@@ -165,51 +167,47 @@ class Tracer:
         while True:
             threads.stop_if_abandoned()
             rows, _, ends = self.follow(u[None], tangent[None], closing, self.capacity, metric)
-            pieces.append(rows.picked(slice(int(end == StopReason.FULL), None)))  # its first point ended the last piece
+            pieces.append(
+                rows.picked(slice(int(end == StopReason.PAUSED), None))
+            )  # its first point ended the last piece
             budget, end = budget - len(rows.u) - RESUMING_COST, StopReason(ends[0])
             if len(rows.u):
                 u, tangent = rows.u[-1].copy(), rows.tangents[-1].copy()
             if budget < 0:
-                return Rows.joined(pieces), "stalled"
+                return Rows.joined(pieces), BranchEnd(StopReason.OUT_OF_POINTS)
             if end == StopReason.STALLED and len(rows.u) and self._has_kink_ahead(metric, u, tangent):
                 end = StopReason.KINK  # across it the corrector went to and fro, and happened to stop on this side
             is_blocked = end in (StopReason.KINK, StopReason.STALLED) and len(rows.u) > 0
             if is_blocked and _has_come_round(metric, pieces, heading, (u, tangent)):
-                return Rows.joined(pieces), "closed"
+                return Rows.joined(pieces), BranchEnd(StopReason.CLOSED)
             if is_blocked and (beyond := self._cross_obstacle(metric, u, tangent, end == StopReason.KINK)):
                 rows.events[-1] = KINK
                 u, tangent = beyond
                 if _has_come_round(metric, pieces, heading, beyond):
-                    return Rows.joined([*pieces, pieces[0].picked(slice(1))]), "closed"
+                    return Rows.joined([*pieces, pieces[0].picked(slice(1))]), BranchEnd(StopReason.CLOSED)
             elif end == StopReason.BOUND and (seam := metric.periodic & ((u == metric.low) | (u == metric.high))).any():
                 turned = np.where(seam, np.where(u == metric.low, metric.high, metric.low), u)
                 u = np.where(seam, turned, u + (turned - u)[metric.leaders])
             elif end == StopReason.TERMINAL:
-                return Rows.joined(pieces), self.problem.terminal_tests[rows.events[-1]]
-            elif end != StopReason.FULL:
-                return Rows.joined(pieces), self._name_end(end, metric, u, tangent)
+                return Rows.joined(pieces), terminal_end(self.problem, rows.events[-1])
+            elif end != StopReason.PAUSED:
+                return Rows.joined(pieces), self._classify_end(end, metric, u, tangent)
 
-    def _name_end(self, end: StopReason, metric: Metric, u: Vector, tangent: Vector) -> str:
-        if end == StopReason.BOUND:
-            return "window" if ((u == metric.low) | (u == metric.high))[metric.state_count :].any() else "boundary"
-        to_edge = np.minimum(u - metric.low, metric.high - u) / np.where(metric.log_range > 0, np.abs(u), metric.spread)
-        if (
-            end == StopReason.STALLED
-            and (to_edge[metric.state_count :] < max(self.problem.landing_tolerance, AT_EDGE)).any()
-        ):
-            return "window"  # on which the equations are degenerate, as where a coupling vanishes
-        if end == StopReason.STALLED and ((u < metric.floor) & (metric.low == 0))[: metric.state_count].any():
-            return "underflow"
-        if end in (StopReason.KINK, StopReason.STALLED) and not all(
-            self.is_defined(u + h * tangent) for h in LOOK_AHEAD
-        ):
-            return "undefined"
-        return {
-            StopReason.CLOSED: "closed",
-            StopReason.ENDLESS: "unbounded",
-            StopReason.KINK: "kink",
-            StopReason.STALLED: "stalled",
-        }[end]
+    def _classify_end(self, cause: StopReason, metric: Metric, u: Vector, tangent: Vector) -> BranchEnd:
+        end, count = BranchEnd(cause), metric.state_count
+        if cause == StopReason.BOUND and ((u == metric.low) | (u == metric.high))[count:].any():
+            return BranchEnd(StopReason.EDGE)
+        if cause == StopReason.STALLED:
+            spans = np.where(metric.log_range > 0, np.abs(u), metric.spread)
+            to_edge = (np.minimum(u - metric.low, metric.high - u) / spans)[count:].min()
+            if to_edge < max(self.problem.landing_tolerance, AT_EDGE):  # there a coupling may vanish
+                return end.explained(End.WINDOW, Evidence.AT_EDGE)
+            if ((u < metric.floor) & (metric.low == 0))[:count].any():
+                return end.explained(End.UNDERFLOW, Evidence.BELOW_FLOOR)
+        is_blocked = cause in (StopReason.KINK, StopReason.STALLED)
+        if is_blocked and not all(self.is_defined(u + h * tangent) for h in LOOK_AHEAD):
+            return end.explained(End.UNDEFINED, Evidence.NO_VALUE_AHEAD)
+        return end
 
     def _has_kink_ahead(self, metric: Metric, u: Vector, tangent: Vector) -> bool:
         problem, pieces = self.stepper(metric).problem, set()
@@ -245,6 +243,10 @@ class Tracer:
     def _check_shapes(self, count: int, *tables: Matrix) -> None:
         if any(table.shape != (count, self.problem.size) for table in tables):
             raise ValueError(f"Expected {count} rows of {self.problem.size} unknowns, not {[t.shape for t in tables]}.")
+
+
+def terminal_end(problem: Problem, test: int) -> BranchEnd:
+    return BranchEnd(StopReason.TERMINAL).explained(problem.terminal_tests[test], Evidence.TEST_ZERO)
 
 
 def _has_come_round(metric: Metric, pieces: list[Rows], heading: Vector, onward: Onward) -> bool:

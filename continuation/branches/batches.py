@@ -13,10 +13,11 @@ import numpy as np
 
 from continuation import threads
 from continuation.arclength.buffer import Rows
-from continuation.arclength.covering import END_NAMES, SeedOutcome, SeedTable, cover_seeds
-from continuation.arclength.tracer import Corrected, TracedCurve
+from continuation.arclength.covering import CAUSES, SeedOutcome, SeedTable, cover_seeds
+from continuation.arclength.tracer import Corrected, TracedCurve, terminal_end
 from continuation.branches.paths import ModelTracer, Path
 from continuation.compiled.arrays import Flags, IndexTable, Indices, Matrix
+from continuation.outcomes.ends import BranchEnd, End
 from continuation.results.windows import Window
 from continuation.systems.base import SystemType
 from continuation.vector_field.dynamics import Dynamics
@@ -46,6 +47,11 @@ class BatchedCurves(TracedCurve):
     def tips(self) -> Indices:
         """The row of each entry of `ends`."""
         return self.starts.repeat(2)[1:-1] - np.arange(len(self.ends)) % 2
+
+    @property
+    def landings(self) -> Indices:
+        """The rows at which curves end on a state's bound."""
+        return self.tips[[name == End.BOUNDARY for name in self.end_names]]
 
     @functools.cached_property
     def steps(self) -> Indices:
@@ -184,7 +190,9 @@ class Batch:
             offsets = np.cumsum([(0, 0, 0, 0), *((len(p.fates), len(p.rows.u), 0, 0) for p in parts)], axis=0)
             table = np.concatenate([part.table + offset for part, offset in zip(parts, offsets, strict=False)])
             rows, fates = Rows.joined([part.rows for part in parts]), np.concatenate([part.fates for part in parts])
-        names, traced = END_NAMES | dict(self.tracer.problem.terminal_tests), table[:, 0]
+        problem, traced = self.tracer.problem, table[:, 0]
+        names = {code: BranchEnd(cause) for code, cause in CAUSES.items()}
+        names |= {test: terminal_end(problem, test) for test in problem.terminal_tests}
         place = np.concatenate([(0,), table[:, 1]]), owners[traced], seeds[traced], self.tracer.columns
         return BatchedCurves(
             self.tracer.metric, *rows, [names[end] for end in table[:, 2:].ravel().tolist()], *place

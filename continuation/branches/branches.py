@@ -23,6 +23,9 @@ from continuation.compiled.ahead import compile_ahead
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.linalg.eigen import Spectrum
 from continuation.model.codegen import Tie
+from continuation.outcomes.ends import End
+from continuation.outcomes.kinds import Kind
+from continuation.outcomes.statements import MOST_GAPS, Gap, Stated
 from continuation.results.windows import Window, spread_out
 from continuation.roots.finder import Guesses, RootFinder, Roots
 from continuation.systems.crossing import CrossingSystem
@@ -45,7 +48,7 @@ COLLAPSED = 1e-9  # of its guess: a state that the corrector leaves so small is 
 NEAREST_ZERO = 1e-13  # of a window that starts at zero, where a small rate may still have a branch of its own
 HARD = 10  # times STARTS, where the usual number found too little
 MOST_MENDS = 2
-MOST_DOUBTS, MOST_SHOWN = 8, 3  # that are mended in one round, and that are reported
+MOST_DOUBTS = 8  # that are mended in one round
 BESIDE_DOUBT = np.array([-1e-2, -1e-4, 1e-4, 1e-2])  # of the window
 # What is needed after the search's own kernels, in about that order.
 LATER_KERNELS = (correct_all, Spectrum.compute, Eigenvalues.refine, follow_curves, lie_on_rows, interpolate_steps)
@@ -86,16 +89,14 @@ class Branches:
         self._settle()
         self.problems = [*self.faces.problems, *finder.problems]
         doubts = self.verify() if settled and not self.problems else []
-        self.problems += self.curve_set.problems("branch") or doubts
+        self.problems += self.curve_set.problems() or doubts
         if not settled and not finder.problems:
-            self.problems.append(
-                "The audit was still finding new branches when it stopped. Bound the states in [ranges]."
-            )
+            self.problems.append(Gap.BRANCHES_UNSETTLED())
 
     def folds(self) -> list[SpecialPoint]:
         """The folds; in an epidemic model, those of endemic equilibria."""
         epidemic = self.dynamics.model.epidemic
-        return [p for p in self.specials if p.kind == "fold" and (not epidemic or self.dynamics.is_endemic(p.point))]
+        return [p for p in self.specials if p.kind == Kind.FOLD and (not epidemic or self.dynamics.is_endemic(p.point))]
 
     def at(self, value: float) -> Matrix:
         """The equilibria on the traced branches at one parameter value, as points."""
@@ -105,13 +106,13 @@ class Branches:
     def checks(self) -> Checks:
         return Checks(self.curve_set, self.specials, self._finder)
 
-    def verify(self) -> list[str]:
+    def verify(self) -> list[Stated]:
         """Run the checks, and mend what they find. Return what could not be mended."""
         for _ in range(MOST_MENDS):
             if not (doubts := self.checks().doubts()):
                 return []
             self._mend(doubts[:MOST_DOUBTS])
-        return [doubt.message for doubt in self.checks().doubts()[:MOST_SHOWN]]
+        return [doubt.gap for doubt in self.checks().doubts()[:MOST_GAPS]]
 
     def _mend(self, doubts: Sequence[FailedCheck]) -> None:
         """Trace doubtful and doubled branches again in double-double, and search hard beside each doubt."""
@@ -145,7 +146,7 @@ class Branches:
             count = len(self.paths)
             specials = (self.sizes.cleaned(special.point) for special in self._all_found())
             finder.learn(np.vstack([self.roots[:0], *specials]))
-            crossed = {path.tracer.face for path in self.paths if path.ends == ["window", "window"]}
+            crossed = {path.tracer.face for path in self.paths if set(path.end_names) == {End.WINDOW}}
             faces = [face for face in self.faces.all if not (face in crossed and self.faces.is_linear(face))]
             self._grow(self._search(turn, faces).points)
             if len(self.paths) == count or finder.problems:
@@ -181,7 +182,7 @@ class Branches:
         seeds, self._found[path] = [], []
         for row in () if path.is_noisy else np.flatnonzero((path.events >= 0) | (path.events == JUMP)):
             if special := special_points.on_branch(path, int(row)):
-                if special.is_multiple and special.kind == "branch-point":
+                if special.is_multiple and special.kind == Kind.BRANCH_POINT:
                     seeds += self._break_symmetry(special)
                 self._found[path].append(special)
                 flat = self.faces.snapped(special.point, special.face, self.sizes.typical)

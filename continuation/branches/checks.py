@@ -24,9 +24,10 @@ from continuation.branches.kinks import turns_back
 from continuation.branches.paths import Path
 from continuation.branches.special_points import SpecialPoint
 from continuation.compiled.arrays import Indices, Matrix, Vector
-from continuation.expressions.names import display
 from continuation.normal_forms.coefficients import solve_or_nan
-from continuation.results.records import NAMES
+from continuation.outcomes.ends import End
+from continuation.outcomes.kinds import KINDS, Kind
+from continuation.outcomes.statements import Gap, Place, Stated
 from continuation.results.windows import GOLDEN
 from continuation.roots import stability
 from continuation.roots.finder import RootFinder
@@ -34,17 +35,16 @@ from continuation.vector_field.faces import Face
 
 NARROWEST_GAP = 1e-6  # of the window; between special points that are nearer, nothing is sampled
 PLACES = (0.02 * GOLDEN, GOLDEN, 1 - 0.02 * GOLDEN)  # in each gap: beside its borders, and inside
-MOST_GAPS = 16  # with more, only the insides are sampled
+MOST_SAMPLED_GAPS = 16  # with more, only the insides are sampled
 STARTS = 6  # fresh ones, at each value on each face
 RUNS = 2  # simulations in each gap
-MODES = {"fold": 1, "branch-point": 1, "hopf": 2}  # how many cross at each kind of point
-REGULAR_ENDS = ("window", "closed", "branch-point")  # at any other, an equilibrium appears or vanishes by itself
+REGULAR_ENDS = (End.WINDOW, End.CLOSED, Kind.BRANCH_POINT)  # at any other, an equilibrium appears or vanishes by itself
 
 
 class FailedCheck(NamedTuple):
     """What is wrong, and what might mend it: a search near a value, branches through seeds, or tracing a path again."""
 
-    message: str
+    gap: Stated
     value: float
     seeds: Matrix | None = None
     path: Path | None = None
@@ -59,7 +59,7 @@ class Checks:
         marks = self._window.fraction([special.point[self._index] for special in specials])
         edges = np.unique(np.concatenate([[0.0, 1.0], marks, self._breaks]).clip(0, 1))
         self._gaps = np.array([pair for pair in itertools.pairwise(edges) if pair[1] - pair[0] > NARROWEST_GAP])
-        places = np.array(PLACES if len(self._gaps) <= MOST_GAPS else [GOLDEN])
+        places = np.array(PLACES if len(self._gaps) <= MOST_SAMPLED_GAPS else [GOLDEN])
         self._levels = self._window.value(self._gaps[:, :1] + np.diff(self._gaps) * places)  # a row for each gap
         self._crossings = [path.at(self._levels.ravel(), exactly=False) for path in self._paths]
 
@@ -85,13 +85,12 @@ class Checks:
                     confirmed.update(near)
                 if abs(changes[k]) > allowed and not np.isin(path.events[rows], (KINK, JUMP)).any():
                     at = path.points[rows[len(rows) // 2]]
-                    message = f"Stability changes near {self._describe(at)}, and no special point was found there."
-                    yield FailedCheck(message, at[self._index], path=path)
-        for special in (p for p in self._specials if p not in confirmed and p.kind != "branch-point"):
-            name, at = NAMES.get(special.kind, special.kind), special.point
+                    yield FailedCheck(Gap.POINT_MISSING(place=self._where(at)), at[self._index], path=path)
+        for special in (p for p in self._specials if p not in confirmed and p.kind != Kind.BRANCH_POINT):
+            at = special.point
             owner = next((p for p in self._paths if (p.points == at).all(axis=1).any()), None)
             yield FailedCheck(
-                f"No eigenvalue crosses at the {name} at {self._describe(at)}.", at[self._index], path=owner
+                Gap.NOTHING_CROSSES(kind=special.kind, place=self._where(at)), at[self._index], path=owner
             )
 
     def index(self) -> Iterator[FailedCheck]:
@@ -108,7 +107,7 @@ class Checks:
             low, high = self._gaps[k, 1], self._gaps[k + 1, 0]
             if not ((self._breaks > low - NARROWEST_GAP) & (self._breaks < high + NARROWEST_GAP)).any():
                 value = float(self._window.value(low))
-                yield FailedCheck(f"A branch is missing on one side of {self._place(value)}.", value)
+                yield FailedCheck(Gap.BRANCH_MISSING(place={self._window.name: value}), value)
 
     def samples(self) -> Iterator[FailedCheck]:
         levels, (listed, unstable) = self._levels.ravel(), self._listed()
@@ -118,18 +117,16 @@ class Checks:
         is_large = self._dynamics.is_sparse  # and then `spectra` checks stability, at fewer points
         verdicts = np.full(len(roots), UNDECIDED) if is_large else stability.unstable_counts(self._dynamics, roots)
         for k in differing_places(ours, unstable[rows], places, verdicts):
-            message = (
-                f"At {self._place(levels[k])} the branches have {_tally(unstable[rows][ours == k], ' equilibria')}, "
-                f"but solving afresh gives {_tally(verdicts[places == k])}."
-            )
-            yield FailedCheck(message, levels[k], roots[places == k])
+            old, new = unstable[rows][ours == k], verdicts[places == k]
+            counts = {"count": len(old), "stable": (old == 0).sum(), "fresh_count": len(new)}
+            gap = Gap.COUNTS_DIFFER(place={self._window.name: levels[k]}, fresh_stable=(new == 0).sum(), **counts)
+            yield FailedCheck(gap, levels[k], roots[places == k])
 
     def flow(self) -> Iterator[FailedCheck]:
-        middles, listed = self._levels[:MOST_GAPS, self._levels.shape[1] // 2], self._listed()[0]
+        middles, listed = self._levels[:MOST_SAMPLED_GAPS, self._levels.shape[1] // 2], self._listed()[0]
         ends = self._curve_set.traceable(self._finder.simulate(self._finder.places(middles), RUNS).points)
         for end in self._curve_set.uncovered(ends[~self._curve_set.are_near(ends, listed, SAME_FORK)]):
-            message = f"A simulation comes to rest at {self._describe(end)}, which is on no branch."
-            yield FailedCheck(message, end[self._index], end[None])
+            yield FailedCheck(Gap.REST_OFF_BRANCHES(place=self._where(end)), end[self._index], end[None])
 
     def spectra(self) -> Iterator[FailedCheck]:
         """Along a large model's branch each full spectrum checks the stretch before it. This checks the last."""
@@ -138,8 +135,7 @@ class Checks:
             rows = decided[[0, -1]] if len(decided) else decided
             counts = stability.unstable_counts(self._dynamics, path.points[rows])
             for at in path.points[rows[(counts != UNDECIDED) & (counts != path.unstable[rows])]]:
-                message = f"An eigenvalue that was not followed has crossed the axis before {self._describe(at)}."
-                yield FailedCheck(message, at[self._index], path=path)
+                yield FailedCheck(Gap.EIGENVALUE_MISSED(place=self._where(at)), at[self._index], path=path)
 
     def _listed(self) -> tuple[Matrix, Indices]:
         """The equilibria at the sampled values, and their numbers of unstable modes."""
@@ -161,11 +157,8 @@ class Checks:
             return np.nan
         return float((solve_or_nan(-block, np.ones(len(absent))) > 0).all())  # −D is then a regular M-matrix
 
-    def _describe(self, point: Vector) -> str:
-        return self._dynamics.describe(point, [self._window])
-
-    def _place(self, value: float) -> str:
-        return f"{display(self._window.name)} = {value:.6g}"
+    def _where(self, point: Vector) -> Place:
+        return self._dynamics.place(point, [self._window])
 
 
 def differing_places(places: Indices, unstable: Indices, other_places: Indices, other_unstable: Indices) -> Indices:
@@ -181,16 +174,12 @@ def differing_places(places: Indices, unstable: Indices, other_places: Indices, 
 def _most_modes(special: SpecialPoint) -> float:
     """How many can change sides at a point. At a kink they jump, and so any number can."""
     is_simple = special.system is not None and not special.is_at_kink and not special.is_multiple
-    return MODES[special.kind] if is_simple else np.inf
-
-
-def _tally(unstable: Indices, noun: str = "") -> str:
-    return f"{len(unstable)}{noun}, {(unstable == 0).sum()} stable"
+    return KINDS[special.kind].crossing if is_simple else np.inf
 
 
 def irregularities(path: Path) -> list[float]:
     """The values at which a branch ends, turns or changes stability with no bifurcation."""
-    ends = [row for row, end in zip((0, -1), path.ends, strict=True) if end not in REGULAR_ENDS]
+    ends = [row for row, end in zip((0, -1), path.end_names, strict=True) if end not in REGULAR_ENDS]
     kinks = (row for row in np.flatnonzero(path.events == KINK).tolist() if not _passes_unchanged(path, row))
     return list(path.u[[*ends, *kinks, *np.flatnonzero(path.events == JUMP)], -1])
 

@@ -11,6 +11,8 @@ from continuation.branches.multiple import simple_kind
 from continuation.branches.paths import ModelTracer, Path
 from continuation.branches.special_points import SpecialPoint
 from continuation.compiled.arrays import Flags, Matrix, Vector
+from continuation.outcomes.ends import End, Evidence
+from continuation.outcomes.statements import MOST_GAPS, Gap, Stated
 from continuation.results.windows import Window
 from continuation.systems.base import SystemType
 from continuation.systems.crossing import CrossingSystem
@@ -63,15 +65,15 @@ class CurveSet:
             seed, seeds = seeds[0], seeds[1:]
             tracer = self.tracer(kind, face)
             path = self._ready.pop((tracer, seed.tobytes()), None) or tracer.path_through(seed)
-            if simple_kind(kind) is CrossingSystem and (path is None or "stalled" in path.ends):
+            if simple_kind(kind) is CrossingSystem and (path is None or End.STALLED in path.end_names):
                 path = self.tracer(kind, face, swapped=True).path_through(seed)  # the first parameter may not move it
-            if path is None or (len(path.u) == 1 and path.ends == ["stalled", "stalled"]):  # the seed is singular
+            if path is None or (len(path.u) == 1 and set(path.end_names) == {End.STALLED}):  # the seed is singular
                 self._untraced += [(kind, face, seed)] * are_sure
                 continue
             if kind is FoldSystem:
                 self._end_on_faces(path)
             self.paths.append(path)
-            self._stalls += "stalled" in path.ends
+            self._stalls += End.STALLED in path.end_names
             seeds = seeds[~self._holds(path, seeds)]
             yield path
 
@@ -92,7 +94,7 @@ class CurveSet:
         """A curve ends where a positive state falls below its floor, or where any state overflows."""
         sizes = np.abs(points[:, : self.dynamics.n])
         fits = sizes < OVERFLOWING
-        if any("underflow" in path.ends for path in self.paths):
+        if any(End.UNDERFLOW in path.end_names for path in self.paths):
             fits &= ~((sizes > 0) & (sizes < ABOVE_FLOOR * self.sizes.floor) & (self.dynamics.low >= 0))
         return np.asarray(fits.all(axis=1))
 
@@ -112,29 +114,31 @@ class CurveSet:
         pairs = (pair for pair in itertools.permutations(self.paths, 2) if pair[0].tracer is pair[1].tracer)
         return [path for path, other in pairs if other.holds(path.points[[len(path.u) // 3]])[0]]
 
-    def problems(self, noun: str) -> list[str]:
+    def problems(self) -> list[Stated]:
         """Each way in which the curves are known to be incomplete."""
-        stalls = [path.points[-k] for path in self.paths for k, end in enumerate(path.ends) if end == "stalled"]
-        uncovered = [seed for kind, face, seed in self._untraced if len(self._uncovered(kind, face, seed[None]))]
-        problems = [
-            f"A {noun} could not be followed beyond {self.dynamics.describe(at, self.windows)}." for at in stalls
-        ]
-        problems += [
-            f"No {noun} could be started at {self.dynamics.describe(at, self.windows)}." for at in uncovered[:3]
-        ]
+        is_branch = len(self.windows) == 1
+        stalled = Gap.BRANCH_STALLED if is_branch else Gap.CURVE_STALLED
+        not_started = Gap.BRANCH_NOT_STARTED if is_branch else Gap.CURVE_NOT_STARTED
+        problems = []
+        for path in self.paths:
+            for point in (path.points[-k] for k, end in enumerate(path.ends) if not end.is_complete):
+                problems.append(stalled(kind=path.tracer.kind.name, place=self.dynamics.place(point, self.windows)))
+        untraced = [(kind, seed) for kind, face, seed in self._untraced if len(self._uncovered(kind, face, seed[None]))]
+        for system, seed in untraced[:MOST_GAPS]:
+            problems.append(not_started(kind=system.name, place=self.dynamics.place(seed, self.windows)))
         if len(self.paths) >= MOST_CURVES:
-            problems.append(f"Only the first {MOST_CURVES} curves were traced. Bound the states in [ranges].")
+            problems.append(Gap.TOO_MANY_CURVES(count=MOST_CURVES))
         return problems
 
     def _end_on_faces(self, path: Path) -> None:
         """At a tricritical point a fold curve's equations are singular, so it may stall just short of that face."""
         n = self.dynamics.n
-        for k in (k for k, end in enumerate(path.ends) if end == "stalled"):
+        for k in (k for k, end in enumerate(path.ends) if end.is_unexplained_stall):
             end = path.points[-k].copy()
             vanishing = (np.abs(end[:n]) < NEAR_FACE * self.sizes.typical) & (end[:n] != 0) & (self.dynamics.low < 0)
             end[:n] *= ~vanishing
             if vanishing.any() and not self.dynamics.rates(end)[vanishing].any():
-                path.points[-k], path.ends[k] = end, "boundary"
+                path.points[-k], path.ends[k] = end, path.ends[k].explained(End.BOUNDARY, Evidence.ON_FACE)
 
     def _uncovered(self, kind: SystemType, face: Face, seeds: Matrix) -> Matrix:
         for path in self.paths:
@@ -151,7 +155,7 @@ class CurveSet:
             if not path.u[end, : len(path.tracer.face)].all():  # the last step was extrapolated
                 last_step = self._gaps(path.points[[inner]], path.points[[end]])[0, 0]
                 held |= self.are_near(seeds, path.points[[end]], min(last_step, LONGEST_LANDING))
-        for far in (path.points[-k] for k, reason in enumerate(path.ends) if reason == "unbounded"):
+        for far in (path.points[-k] for k, name in enumerate(path.end_names) if name == End.UNBOUNDED):
             k, level = np.argmax(np.abs(far[:n]) / self.sizes.spread), seeds.copy()  # it goes on beyond that end
             level[:, :n] = far[:n]
             held |= (seeds[:, k] / far[k] > 1) & self.are_near(level, far[None], SAME_ASYMPTOTE)

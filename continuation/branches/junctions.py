@@ -10,6 +10,8 @@ from continuation.branches.curve_set import CurveSet
 from continuation.branches.paths import Path
 from continuation.branches.special_points import SpecialPoint
 from continuation.compiled.arrays import Flags, Matrix, Vector
+from continuation.outcomes.ends import End, Evidence
+from continuation.outcomes.kinds import Kind
 from continuation.roots import stability
 from continuation.systems.invasion import InvasionSystem
 from continuation.vector_field.faces import Faces
@@ -30,26 +32,27 @@ def has_landed(curve_set: CurveSet, faces: Faces, path: Path, row: int) -> bool:
         return True
     if not np.isfinite(dynamics.code.first(point)).all():  # everyone is gone, and N divides
         return False
-    ends = [
-        SpecialPoint("end", end, face) for p in curve_set.paths if p.tracer.face == face for end in p.points[[0, -1]]
-    ]
-    return curve_set.nearest(point, ends, SAME_JUNCTION) is not None
+    ends = [end for other in curve_set.paths if other.tracer.face == face for end in other.points[[0, -1]]]
+    return bool(curve_set.are_near(point[None], np.reshape(ends, (-1, len(point))), SAME_JUNCTION)[0])
 
 
 def join_ends(curve_set: CurveSet, faces: Faces, specials: list[SpecialPoint]) -> None:
     """End each branch that meets a face exactly at the face's branch point, which is added if it is not listed."""
     for path in curve_set.paths:
-        for end, row in enumerate((0, -1)):
+        for side, row in enumerate((0, -1)):
             if not has_landed(curve_set, faces, path, row):
                 continue
             point = path.points[row]
-            special = curve_set.nearest(point, [p for p in specials if p.kind == "branch-point"], SAME_JUNCTION)
+            special = curve_set.nearest(point, [p for p in specials if p.kind == Kind.BRANCH_POINT], SAME_JUNCTION)
             if special is None and _can_invade(curve_set, faces, point):
-                specials.append(special := SpecialPoint("branch-point", point.copy(), faces.of(point), InvasionSystem))
+                specials.append(
+                    special := SpecialPoint(Kind.BRANCH_POINT, point.copy(), faces.of(point), InvasionSystem)
+                )
             if special:
-                path.points[row], path.unstable[row], path.ends[end] = special.point, UNDECIDED, "branch-point"
-            elif path.ends[end] != "window":
-                path.ends[end] = "underflow"
+                path.points[row], path.unstable[row] = special.point, UNDECIDED
+                path.ends[side] = path.ends[side].explained(Kind.BRANCH_POINT, Evidence.AT_SPECIAL_POINT)
+            elif path.ends[side].name != End.WINDOW:
+                path.ends[side] = path.ends[side].explained(End.UNDERFLOW, Evidence.BELOW_FLOOR)
 
 
 def _can_invade(curve_set: CurveSet, faces: Faces, point: Vector) -> bool:
@@ -70,19 +73,19 @@ def distinct(curve_set: CurveSet, specials: Sequence[SpecialPoint]) -> list[Spec
         """The surest first: where symmetry breaks, on the most symmetric branch; branch points on faces, those
         inside, folds; and what only a count of eigenvalues found.
         """
-        if p.kind == "branch-point" and p.is_multiple:
+        if p.kind == Kind.BRANCH_POINT and p.is_multiple:
             return (
                 -1,
                 len(p.face),
                 len(np.unique(np.abs(p.point[: dynamics.n] / curve_set.sizes.typical.max()).round(12))),
             )
-        return p.system is None, p.kind != "branch-point", len(p.face)
+        return p.system is None, p.kind != Kind.BRANCH_POINT, len(p.face)
 
     for special in sorted(specials, key=doubt):
         near = curve_set.around(special.point[None], kept, 2 * SAME_FORK)
-        is_noise = special.kind != "hopf" and beside_multiple(curve_set, special.point[None], kept)[0]
+        is_noise = special.kind != Kind.HOPF and beside_multiple(curve_set, special.point[None], kept)[0]
         if not is_noise and not any(_repeats(curve_set, special, other) for other in near):
-            if special.kind == "branch-point" and not special.details:
+            if special.kind == Kind.BRANCH_POINT and not special.details:
                 units = curve_set.sizes.local(special.point)
                 special.details = special_points.branch_point_type(dynamics, special, units)
             kept.append(special)
@@ -93,7 +96,7 @@ def distinct(curve_set: CurveSet, specials: Sequence[SpecialPoint]) -> list[Spec
 def beside_multiple(curve_set: CurveSet, points: Matrix, specials: Iterable[SpecialPoint]) -> Flags:
     """Which points are so near a multiple branch point that rounding hides the branches that leave it."""
     (window,), dynamics, is_beside = curve_set.windows, curve_set.dynamics, np.zeros(len(points), bool)
-    for centre in (special.point for special in specials if special.is_multiple and special.kind == "branch-point"):
+    for centre in (special.point for special in specials if special.is_multiple and special.kind == Kind.BRANCH_POINT):
         index, gaps = dynamics.indices([window])[0], np.abs(points - centre)[:, : dynamics.n] / curve_set.sizes.typical
         is_level = np.abs(window.fraction(points[:, index]) - window.fraction(centre[index])) < SAME_VALUE
         is_beside |= is_level & (gaps.max(axis=1) < SAME_FORK)
@@ -102,14 +105,14 @@ def beside_multiple(curve_set: CurveSet, points: Matrix, specials: Iterable[Spec
 
 def _repeats(curve_set: CurveSet, special: SpecialPoint, other: SpecialPoint) -> bool:
     (window,), (index,) = curve_set.windows, curve_set.dynamics.indices(curve_set.windows)
-    if "hopf" in (special.kind, other.kind):
+    if Kind.HOPF in (special.kind, other.kind):
         tolerance = SAME_POINT * (special.kind == other.kind)
     elif special.system is None:
         tolerance = SAME_FORK
-    elif special.kind == "branch-point":
+    elif special.kind == Kind.BRANCH_POINT:
         tolerance = SAME_JUNCTION if len(other.face) < len(special.face) else 10 * SAME_POINT
         tolerance = max(tolerance, SAME_FORK * (special.is_rough or other.is_rough))
-    elif other.kind == "branch-point":  # a pitchfork's side branch turns back, but in no fold
+    elif other.kind == Kind.BRANCH_POINT:  # a pitchfork's side branch turns back, but in no fold
         tolerance = SAME_FORK * (other.details["type"] != "transcritical")
         tolerance = max(tolerance, SAME_POINT * special.is_at_kink)
     else:  # a fold on the window's edge is reached from both sides

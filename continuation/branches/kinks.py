@@ -9,6 +9,7 @@ from continuation.branches.paths import SWITCHED_OFF, ModelTracer, Path
 from continuation.branches.special_points import SpecialPoint
 from continuation.compiled.arrays import Vector
 from continuation.errors import InputError
+from continuation.outcomes.kinds import Kind
 from continuation.systems.base import Test
 from continuation.systems.kink import AT_KINK, Kink
 
@@ -60,11 +61,11 @@ def _fold_after(path: Path, row: int) -> SpecialPoint | None:
         if tracer.dynamics.code.is_rational or counts.sum() % 2 == 0:
             return None
         path.events[row], path.unstable[row] = KINK, UNDECIDED
-        return SpecialPoint("fold", path.points[row].copy(), tracer.face, details={"type": AT_KINK})
+        return SpecialPoint(Kind.FOLD, path.points[row].copy(), tracer.face, details={"type": AT_KINK})
     path.events[row] = Test.TURNING_POINT
     nearer = row + int(np.abs((path.u[row : row + 2] - exact) / path.metric.scale_at(exact)).max(axis=1).argmin())
     path.u[nearer], path.points[nearer], path.unstable[nearer] = exact, tracer.points(exact[None])[0], UNDECIDED
-    return SpecialPoint("fold", path.points[nearer].copy(), tracer.face, kink, {"type": AT_KINK})
+    return SpecialPoint(Kind.FOLD, path.points[nearer].copy(), tracer.face, kink, {"type": AT_KINK})
 
 
 def placed(path: Path, row: int, kink: Kink) -> Vector | None:

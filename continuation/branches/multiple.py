@@ -16,6 +16,7 @@ import numpy as np
 from continuation.branches.special_points import MULTIPLE, SpecialPoint
 from continuation.compiled.arrays import Vector
 from continuation.model.codegen import Tie
+from continuation.outcomes.kinds import Kind
 from continuation.results.windows import Window
 from continuation.systems.base import DefiningSystem, SystemType, Test
 from continuation.systems.crossing import CrossingSystem
@@ -40,7 +41,7 @@ class Multiple:
     shaping_tests: ClassVar[Sequence[int]] = ()
 
     @property
-    def name(self) -> str:
+    def name(self) -> Kind:
         return self.simple.name
 
     @property

@@ -17,6 +17,7 @@ from continuation.arclength.stepper import Stepper
 from continuation.arclength.tracer import CAPACITY, TracedCurve, Tracer
 from continuation.compiled.arrays import Flags, Indices, Matrix, Vector
 from continuation.model.codegen import Tie
+from continuation.outcomes.ends import End, StopReason
 from continuation.results.windows import Window
 from continuation.systems.base import DefiningSystem, SystemType
 from continuation.systems.equilibrium import EquilibriumSystem
@@ -46,7 +47,7 @@ class Path(TracedCurve):
     @property
     def is_noisy(self) -> bool:
         """Whether it stalled in rounding errors, which its events then are too."""
-        return "stalled" in self.ends and bool((self.events >= 0).sum() > MOST_EVENTS)
+        return End.STALLED in self.end_names and bool((self.events >= 0).sum() > MOST_EVENTS)
 
     def at(self, values: Vector, exactly: bool = True) -> tuple[Matrix, Indices]:
         """Where a branch has these values of its parameter: the points, and their numbers of unstable modes.
@@ -57,7 +58,7 @@ class Path(TracedCurve):
         steps, met = spanned(own[:-1], own[1:], values)
         is_first, is_last = own[steps] == values[met], own[steps + 1] == values[met]
         rows, levels = steps[~(is_first | is_last)], met[~(is_first | is_last)]
-        at_end = np.full((values == own[-1]).sum() * (self.ends[0] != "closed"), len(own) - 1)
+        at_end = np.full((values == own[-1]).sum() * (self.ends[0].cause != StopReason.CLOSED), len(own) - 1)
         on_rows = np.append(steps[is_first], at_end)
         guesses = self.reaching(rows, values[levels])
         if exactly and len(rows):
@@ -154,9 +155,9 @@ class ModelTracer(Tracer):
     def _switched_off(self, path: Path) -> list[int]:
         """The unknowns that vanish at an end although they are fed just before it, as max(0, I − c) feeds a state."""
         found, typical, face = [], self.sizes.typical[list(self.face)], np.array(self.face, np.int64)
-        for (row, inner), end in zip(((0, 1), (-1, -2)), path.ends, strict=True):
+        for (row, inner), end in zip(((0, 1), (-1, -2)), path.end_names, strict=True):
             vanishing = np.flatnonzero(np.abs(path.u[row, : len(face)]) <= ROUNDING_SIZE * typical)
-            if end in ("boundary", "stalled", "kink") and len(vanishing) and len(path.u) > 1:
+            if end in (End.BOUNDARY, End.STALLED, End.KINK) and len(vanishing) and len(path.u) > 1:
                 before = self.points(path.u[[inner]])[0]
                 before[face[vanishing]] = 0.0
                 found += vanishing.tolist() * bool(self.dynamics.rates(before)[face[vanishing]].any())
@@ -166,7 +167,7 @@ class ModelTracer(Tracer):
         """Clear the rounding from states that were freed of their bounds. False if they have truly left those."""
         states, typical = path.u[:, freed], self.sizes.typical[list(self.face)][freed]
         states[np.abs(states) < SWITCHED_OFF * typical] = 0.0
-        for row in (row for row, end in zip((0, -1), path.ends, strict=True) if end == "boundary"):
+        for row in (row for row, end in zip((0, -1), path.end_names, strict=True) if end == End.BOUNDARY):
             states[row] *= np.abs(states[row]) > ROUNDING_SIZE * typical
         path.u[:, freed] = states
         return bool((states >= self.metric.low[freed]).all())

@@ -11,6 +11,7 @@ from continuation.branches.paths import ModelTracer, Path
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.normal_forms import coefficients
 from continuation.normal_forms.coefficients import Complex
+from continuation.outcomes.kinds import Kind
 from continuation.results.windows import Window
 from continuation.roots import stability
 from continuation.systems.base import SystemType, Test
@@ -37,7 +38,7 @@ EVENT_ERROR = 1e-10  # of the window: how far off an event may be whose test fun
 class SpecialPoint:
     """A special point, and the system whose curve passes through it when another parameter is freed."""
 
-    kind: str
+    kind: Kind
     point: Vector
     face: Face
     system: SystemType | None = None
@@ -64,33 +65,33 @@ def on_branch(path: Path, row: int) -> SpecialPoint | None:
         crossings = np.isin(path.events[before + 1 : after], (Test.TURNING_POINT, Test.ZERO)).sum()
         if change is not None and change % 2 == 0 and crossings == 1:
             return None  # no eigenvalue crosses: the side branch of a pitchfork
-        return SpecialPoint("fold", point, face, FoldSystem)
+        return SpecialPoint(Kind.FOLD, point, face, FoldSystem)
     if test in (Test.DETERMINANT, Test.ZERO) and (change or 0) > 2 and _zeros(path, row) > 1:
-        return SpecialPoint("branch-point", _interpolated_zero(path, row), face, details={"type": MULTIPLE})
+        return SpecialPoint(Kind.BRANCH_POINT, _interpolated_zero(path, row), face, details={"type": MULTIPLE})
     if test == Test.DETERMINANT:
         point, is_exact = _exact_crossing(path, row)
         tangents = coefficients.crossing_tangents(dynamics, point, tracer.columns, path.metric.scale_at(path.u[row]))
         branch_directions = np.zeros((len(tangents), len(point)))
         branch_directions[:, tracer.columns] = tangents
-        return SpecialPoint("branch-point", point, face, CrossingSystem, {}, branch_directions, not is_exact)
+        return SpecialPoint(Kind.BRANCH_POINT, point, face, CrossingSystem, {}, branch_directions, not is_exact)
     if test == Test.ZERO:
         branch_directions = np.zeros((1, len(point)))
         branch_directions[0, : dynamics.n] = coefficients.invasion_vectors(
             dynamics, point, face, tracer.sizes.local(point)
         )[0]
-        return SpecialPoint("branch-point", point, face, InvasionSystem, branch_directions=branch_directions)
+        return SpecialPoint(Kind.BRANCH_POINT, point, face, InvasionSystem, branch_directions=branch_directions)
     if change == 0 and after - before == ONE_EVENT:
         return None  # a neutral saddle
     if test != JUMP and len(
         frequencies := frequencies_at(dynamics, point, 1.0 if (test, change) == (Test.PAIR, 2) else ON_AXIS)
     ):
         multiple = {"type": MULTIPLE} if change != 2 and len(frequencies) > 1 else {}
-        return SpecialPoint("hopf", point, face, HopfSystem, {"frequency": float(frequencies[0]), **multiple})
+        return SpecialPoint(Kind.HOPF, point, face, HopfSystem, {"frequency": float(frequencies[0]), **multiple})
     if test in (Test.STABILITY_JUMP, JUMP):  # PAIR jumps at a double zero, as it is divided by its terms
         if count := _zeros(path, row):
             path.events[row] = Test.STABILITY_JUMP  # several real eigenvalues cross together, or one at a kink
             details = {"type": MULTIPLE if count > 1 else "degenerate"}
-            return SpecialPoint("branch-point", _interpolated_zero(path, row), face, details=details)
+            return SpecialPoint(Kind.BRANCH_POINT, _interpolated_zero(path, row), face, details=details)
         path.events[row] = JUMP
     return None
 

@@ -27,7 +27,7 @@ SPAN = 3.0  # units: a state's span
 DEPTH_SHARE = 0.5  # of the distance by which a state keeps off its usual value, as a part of its unit
 FAINT = 1e-3  # of the largest: the least unit of a state that is zero at every equilibrium
 PAST_SHARE = 0.1  # of a state's widest range so far: its least unit, so that an orbit around zero is seen to shrink
-CLEARANCE_STEP = 0.6  # of the distance to a constant orbit, or to one that is traversed twice
+SHRINKING_STEP = 0.6  # of the distance to a constant orbit, or to one that is traversed twice
 LONGEST_PERIOD_STEP, LONGER = 0.1, 0.25  # in ln T: in one step, and between two pauses
 AHEAD = 0.01  # of an interval, in the difference that gives ŷ′
 MOST_POINTS = 64  # between two pauses
@@ -40,7 +40,7 @@ class AdaptiveSystem(OrbitSystem):
     may_halve: bool  # whether the orbit may become one of half its period
     amplitude: float  # root mean squares, in the units: the distance from the mean
     asymmetry: float  # and half that from the orbit half a period on
-    least_clearance: float  # the stepper pauses where one of those two falls below it
+    least_size: float  # the stepper pauses where one of those two falls below it
     travelled: float  # since the last renewal
     has_failed: bool  # whether the last point was lost on its new mesh
     count: int  # of the points accepted, for each of which there is a row in these:
@@ -63,7 +63,7 @@ class AdaptiveSystem(OrbitSystem):
     @method
     def longest_step(self, point: CurvePoint) -> float:
         by_period = LONGEST_PERIOD_STEP / (abs(point.tangent[self.clock]) + TINY)
-        return min(by_period, CLEARANCE_STEP * min(self.amplitude, self.asymmetry))
+        return min(by_period, SHRINKING_STEP * min(self.amplitude, self.asymmetry))
 
     @method
     def accept(self, point: CurvePoint) -> None:
@@ -76,7 +76,7 @@ class AdaptiveSystem(OrbitSystem):
         is_settled = point.last_step > min(SETTLED_STEP, 0.1 * old)
         if is_settled and (largest(mesh.loads, len(mesh.loads)) > UNEVEN * max(LOAD, mean) or self.travelled > STALE):
             self.has_failed = not _renew(self, point)
-        _measure_clearance(self, point.u)
+        _measure_sizes(self, point.u)
         copy(mesh.times, self.meshes[self.count], len(mesh.times))
         copy(point.tests, self.verdicts[self.count], len(point.tests))
         self.first_log_period = self.first_log_period if self.count else log_period
@@ -85,7 +85,7 @@ class AdaptiveSystem(OrbitSystem):
             mean < LIGHT * LOAD and len(mesh.loads) > 2 * FEWEST_INTERVALS * (1 + len(mesh.pins))
         )
         is_due = self.count > MOST_POINTS or log_period > self.first_log_period + LONGER
-        is_ending = self.count > 1 and min(self.amplitude, self.asymmetry) < min(old, self.least_clearance)
+        is_ending = self.count > 1 and min(self.amplitude, self.asymmetry) < min(old, self.least_size)
         is_full = self.count == len(self.meshes)
         self.pauses = (
             self.has_failed or is_ending or is_full or (is_settled and (is_due or (is_unfit and self.count > 3)))
@@ -167,7 +167,7 @@ def _set_phase(system: AdaptiveSystem, u: Vector, phase: Vector) -> None:
 
 
 @kernel
-def _measure_clearance(system: AdaptiveSystem, u: Vector) -> None:
+def _measure_sizes(system: AdaptiveSystem, u: Vector) -> None:
     mesh, m, count, spread, change = system.mesh, system.field.m, system.linear.count, 0.0, 0.0
     for i in range(m):
         mean = 0.0
@@ -186,7 +186,7 @@ def _measure_clearance(system: AdaptiveSystem, u: Vector) -> None:
 @entry
 def take_orbit(system: AdaptiveSystem, u: Vector) -> None:
     refer_to(system, u)
-    _measure_clearance(system, u)
+    _measure_sizes(system, u)
     system.weights(u, system.scale)
 
 

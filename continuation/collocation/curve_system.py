@@ -32,6 +32,8 @@ from continuation.compiled.arrays import EPSILON, Vector
 from continuation.compiled.decorators import kernel
 from continuation.compiled.records import method
 from continuation.linalg.vectors import clear, copy
+from continuation.outcomes.ends import End
+from continuation.outcomes.kinds import Kind
 
 NO_TEST = -1
 RESONANCE, DRIFTS = (
@@ -47,7 +49,7 @@ ENOUGH = 1e-7  # a scaled Newton step, after which the error is far smaller stil
 class CurveSystem(AdaptiveSystem):
     test_count = DRIFTS + 2
     default_tests = ()
-    terminal_tests: ClassVar[Mapping[int, str]] = {RESONANCE: "resonance"}
+    terminal_tests: ClassVar[Mapping[int, End | Kind]] = {RESONANCE: End.RESONANCE}
 
     test: int  # or NO_TEST, and then:
     held: int  # the place of ln T or of a parameter among the unknowns

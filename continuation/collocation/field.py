@@ -1,4 +1,4 @@
-"""The vector field in the coordinates of an orbit: y = ln x for a state that stays positive, and y = x for any other.
+"""The vector field in the coordinates of an orbit: y = ln |x| for a state that keeps its sign, and y = x for any other.
 
 An epidemic may dip to 1e-10 between its waves, and the next wave depends on just how far. In logarithms that trough is
 held to the same relative accuracy as the peak. The multipliers do not depend on the coordinates.
@@ -25,15 +25,18 @@ class OrbitField(FaceField):
     is_forced: bool
     laws: int  # conserved totals, each of which is restored at the rate `damping`
     damping: float
-    is_logarithmic: Flags  # for each state of the face
+    signs: Vector  # for each state of the face; 0 if it may change
+    is_logarithmic: Flags
     stretches: Vector  # dx/dy
     rates: Vector  # g
     terms: Vector  # the size of its terms
     slopes: Matrix  # (m, m + free): by y, by t and by the parameters
 
-    def __init__(self, dynamics: Dynamics, face: Face, parameters: Sequence[int], clock: int | None) -> None:
+    def __init__(
+        self, dynamics: Dynamics, face: Face, signs: Vector, parameters: Sequence[int], clock: int | None
+    ) -> None:
         super().__init__(dynamics, face, [len(dynamics.point) - 1 if clock is None else clock, *parameters])
-        self.is_forced, self.is_logarithmic = clock is not None, (dynamics.low >= 0)[list(face)]
+        self.is_forced, self.signs, self.is_logarithmic = clock is not None, signs, signs != 0
         self.laws, self.damping = sum(anchor in face for anchor in dynamics.field.anchors), dynamics.point[-1]
         self.stretches, self.rates, self.terms = np.ones((3, self.m))
         self.slopes = np.zeros((self.m, self.m + self.free))
@@ -43,7 +46,7 @@ class OrbitField(FaceField):
         """Fill `rates`, `terms` and `slopes`, and the absent states' block of `jacobian`."""
         n, m, variables, output, jacobian = self.n, self.m, self.variables, self.output, self.jacobian
         for j in range(m):
-            self.stretches[j] = math.exp(y[j]) if self.is_logarithmic[j] else 1.0
+            self.stretches[j] = self.signs[j] * math.exp(y[j]) if self.is_logarithmic[j] else 1.0
             self.values[variables[j]] = self.stretches[j] if self.is_logarithmic[j] else y[j]
         if self.is_forced:
             self.values[variables[n + CLOCK]] = time

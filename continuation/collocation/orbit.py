@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from continuation.arclength.corrector import correct_all
 from continuation.arclength.metric import Metric
@@ -28,10 +29,11 @@ MOST_INTERVALS = 3000
 MOST_ADAPTATIONS = 6
 SPREAD_SHARE = 0.3  # of the spread of a state's equilibria: its least unit
 LOG_UNIT = 1.0  # the least unit of a logarithm
-REPEATED = 1e-4  # of its ranges: an orbit that is so near itself a part of its period on has that shorter period
+SAME_ORBIT = 1e-4  # of its ranges: far more than the error of a mesh
 STILL_SHARE = 0.3  # of the widest range, in the units: it stands in for that of a state that hardly moves
 LEAST_DEVIATION = 1e-6  # of its size, in a signature, as a state may be at rest
 MOST_COPIES = 32
+FADED = -18.0  # a logarithm that stays so far below its usual size is that of an absent state
 KEPT_SYSTEMS = 8
 
 
@@ -44,6 +46,19 @@ class Orbit:
     laps: int = 1  # of the forcing, in one period
     tangent: Vector | None = None  # of its branch
     past_units: Vector | float = 0.0  # see `AdaptiveSystem`
+
+    @staticmethod
+    def of(
+        space: "OrbitSpace",
+        times: Vector,
+        nodes: Matrix,
+        period: float,
+        parameters: ArrayLike,
+        winding: Vector | None = None,
+        laps: int = 1,
+    ) -> "Orbit":
+        u = np.concatenate([np.ravel(nodes), [math.log(period)], np.ravel(parameters)])
+        return Orbit(space, times, u, np.zeros(len(space.face)) if winding is None else winding, laps)
 
     @property
     def nodes(self) -> Matrix:
@@ -79,6 +94,32 @@ class Orbit:
         units = np.where(space.spreads > 0, units, np.maximum(units, FAINT * units.max() or 1.0))
         return Mesh(self.times.copy(), self.winding, space.pins(self.laps), space.is_logarithmic, units)
 
+    @functools.cached_property
+    def signature(self) -> Vector:
+        return self.space.signatures(self.times[None], self.u[None], self.winding)[0]
+
+    def with_parameters(self, values: ArrayLike, space: "OrbitSpace | None" = None) -> "Orbit":
+        """The same curve as a guess at other values, or along the windows of another space."""
+        u = np.append(self.u[: self.space.clock + 1], values)
+        return replace(self, space=space or self.space, u=u, tangent=None)
+
+    def stepped(self, length: float) -> "Orbit":
+        """A guess so far along its tangent."""
+        return replace(self, u=self.u + length * np.asarray(self.tangent))
+
+    def depths(self) -> Vector:
+        """Of each logarithm's least value, below its usual size; 0 for any other state."""
+        return (self.nodes.min(axis=0) - self.space.levels) * self.space.is_logarithmic
+
+    def heights(self) -> Vector:
+        """The same of its greatest value."""
+        return (self.nodes.max(axis=0) - self.space.levels) * self.space.is_logarithmic
+
+    def resolution(self) -> Vector:
+        """The range of each state, against which gaps between orbits are measured."""
+        ranges = np.ptp(self.nodes, axis=0)
+        return np.maximum(ranges, max(STILL_SHARE * (ranges / self.mesh.units).max(), 0.01) * self.mesh.units)
+
     def values(self, times: Vector, vector: Vector | None = None) -> Matrix:
         """y at some fractions of the period; or the same of a `vector` of changes."""
         out = np.empty((len(times), len(self.winding)))
@@ -108,10 +149,7 @@ class Orbit:
 
     def copies(self) -> int:
         """How many times it goes round an orbit of a shorter period."""
-        nodes, ranges = self.values(self.times), np.ptp(self.nodes, axis=0)
-        least = max(STILL_SHARE * (ranges / self.mesh.units).max(), 0.01)
-        allowed = REPEATED * np.maximum(ranges, least * self.mesh.units)
-        turns = self.turns
+        nodes, allowed, turns = self.values(self.times), SAME_ORBIT * self.resolution(), self.turns
         for count in range(MOST_COPIES, 1, -1):
             gaps = np.abs(self.values(self.times + 1 / count) - nodes - self.winding / count)
             if (gaps < allowed).all() and not (self.space.forcing and self.laps % count) and not (turns % count).any():
@@ -141,28 +179,41 @@ class Solved(NamedTuple):
 
 
 class OrbitSpace:
-    """The orbits on one face, along a window or two."""
+    """The orbits on one face, and within one orthant of it, along a window or two."""
+
+    same_orbit = SAME_ORBIT
 
     def __init__(
-        self, dynamics: Dynamics, face: Face, windows: Sequence[Window], equilibria: Matrix, forcing: Forcing | None
+        self,
+        dynamics: Dynamics,
+        face: Face,
+        signs: tuple[int, ...],
+        windows: Sequence[Window],
+        equilibria: Matrix,
+        forcing: Forcing | None,
     ) -> None:
-        self.dynamics, self.face, self.windows, self.forcing = dynamics, face, windows, forcing
+        """`signs` has that of each state which keeps one, and 0 for any other."""
+        self.dynamics, self.face, self.windows, self.forcing = dynamics, face, tuple(windows), forcing
+        self.key = face, signs  # in spaces with equal keys, y means the same
         self.indices, states = dynamics.indices(windows), equilibria[:, list(face)]
         self.window, self.index = windows[-1], self.indices[-1]
         self.clock = -1 - len(windows)  # where ln T is in an orbit's u
-        self.field = OrbitField(dynamics, face, self.indices, dynamics.field.index["t"] if forcing else None)
+        time = dynamics.field.index["t"] if forcing else None
+        self.field = OrbitField(dynamics, face, np.array(signs, float), self.indices, time)
         self.is_logarithmic, self.angles = self.field.is_logarithmic, dynamics.angles.periods[list(face)]
         spreads = SPREAD_SHARE * np.subtract(*np.quantile(states, [0.9, 0.1], axis=0)) if len(states) else 0.0
         largest = np.abs(states).max(axis=0, initial=0)
         self.spreads = np.where(self.is_logarithmic, LOG_UNIT, np.maximum(spreads, FAINT * largest))
         self.levels = np.log(np.where(largest > 0, largest, largest.max(initial=0) or 1.0))
-        is_free = dynamics.angles.flags | (dynamics.angles.leaders != np.arange(dynamics.n))
-        middles = np.where(is_free[list(face)], np.nan, np.median(states, axis=0) if len(states) else 0.0)
+        self.own_multipliers = len(face) - (forcing is None)  # a free orbit's trivial one is left out
+        self.is_turning = dynamics.angles.is_turning[list(face)]
+        middles = np.where(self.is_turning, np.nan, np.median(states, axis=0) if len(states) else 0.0)
         self.usual = np.where(self.is_logarithmic, self.levels, middles)
-        self.low, self.high = (
-            self.coordinates(np.where(is_free, sign * np.inf, bound)[list(face)])
-            for sign, bound in ((-1, dynamics.low), (1, dynamics.high))
+        bounds = np.where(
+            self.is_turning, [[-np.inf], [np.inf]], np.array([dynamics.low, dynamics.high])[:, list(face)]
         )
+        is_beyond_zero = self.field.signs * np.sign(bounds) < 0
+        self.low, self.high = np.sort(self.coordinates(np.where(is_beyond_zero, 0.0, bounds)), axis=0)
         self._steppers: dict[tuple[int, int], Stepper] = {}
 
     def coordinates(self, states: Matrix) -> Matrix:
@@ -173,8 +224,24 @@ class OrbitSpace:
         """Every state of the model, from rows of y."""
         states = np.zeros((len(coordinates), self.dynamics.n))
         with np.errstate(over="ignore"):
-            states[:, list(self.face)] = np.where(self.is_logarithmic, np.exp(coordinates), coordinates)
+            states[:, list(self.face)] = np.where(
+                self.is_logarithmic, self.field.signs * np.exp(coordinates), coordinates
+            )
         return states
+
+    def state_ranges(self, extremes: Matrix) -> Matrix:
+        """The least and the greatest value of every state, from rows of the extremes of y: (2, rows, n)."""
+        return np.sort([self.states(part) for part in np.split(extremes, 2, axis=1)], axis=0)
+
+    def unwound(self, values: Matrix, units: Vector) -> Matrix:
+        """Rows of y in some units, free of whole turns. An angle counts by its sine and cosine, and so does its lag."""
+        if not self.angles.any():
+            return values / units
+        turned = 2 * np.pi * values[..., self.angles > 0] / self.angles[self.angles > 0]
+        turned = np.concatenate([turned, np.diff(turned)], axis=-1)
+        leaders = np.searchsorted(self.face, self.dynamics.angles.leaders[list(self.face)])
+        others = (values - values[..., leaders] * self.is_turning) / np.where(self.is_turning, 1.0, units)
+        return np.concatenate([others[..., self.angles == 0], np.cos(turned), np.sin(turned)], axis=-1)
 
     def pins(self, laps: int) -> Vector:
         return np.add.outer(np.arange(laps), self.forcing.pins).ravel() / laps if self.forcing else np.empty(0)
@@ -226,34 +293,25 @@ class OrbitSpace:
     def is_inside(self, orbit: Orbit) -> bool:
         return bool(((orbit.nodes >= self.low) & (orbit.nodes <= self.high)).all())
 
-    def signatures(self, times: Matrix, u: Matrix, winding: Vector) -> Matrix:
-        """What tells orbits apart whatever their start: the parameters' fractions, ln T, and means and deviations.
+    def is_on_edge(self, u: Vector) -> bool:
+        return any(value in (w.low, w.high) for w, value in zip(self.windows, u[self.clock + 1 :], strict=True))
 
-        An angle counts by its sine and cosine, and so does its lag behind the next.
-        """
-        m = len(self.face)
-        nodes = np.concatenate([u[:, : self.clock], u[:, :m] + winding], axis=1).reshape(len(u), -1, m)
-        rows = DEGREE * np.arange(times.shape[1] - 1)[:, None] + np.arange(DEGREE + 1)
-        values = (VALUES @ nodes[:, rows]).reshape(len(u), -1, m)
+    def signatures(self, times: Matrix, u: Matrix, winding: Vector) -> Matrix:
+        """Numbers that do not depend on an orbit's start: its place in the windows, ln T, means and deviations."""
+        m, count = len(self.face), times.shape[1] - 1
+        nodes = np.concatenate([u[:, : self.clock], u[:, :m] + winding], axis=1).reshape(len(u), DEGREE * count + 1, m)
+        values = VALUES @ nodes[:, DEGREE * np.arange(count)[:, None] + np.arange(DEGREE + 1)]
         units = np.where(self.is_logarithmic, LOG_UNIT, np.exp(self.levels))
-        if self.angles.any():
-            turned = 2 * np.pi * values[..., self.angles > 0] / self.angles[self.angles > 0]
-            turned = np.concatenate([turned, np.diff(turned)], axis=-1)
-            is_plain = (self.dynamics.angles.leaders[list(self.face)] == self.face) & (self.angles == 0)
-            values = np.concatenate([values[..., is_plain], np.cos(turned), np.sin(turned)], axis=-1)
-            units = np.append(units[is_plain], np.ones(2 * turned.shape[-1]))
-        weights = (np.diff(times)[..., None] * GAUSS_WEIGHTS).reshape(len(u), 1, -1)
+        values = self.unwound(values.reshape(len(u), DEGREE * count, m), units)
+        weights = (np.diff(times)[..., None] * GAUSS_WEIGHTS).reshape(len(u), 1, DEGREE * count)
         means = weights @ values
-        deviations = np.sqrt(weights @ (values - means) ** 2 + (LEAST_DEVIATION * units) ** 2)
+        deviations = np.sqrt(weights @ (values - means) ** 2 + LEAST_DEVIATION**2)
         if self.forcing:  # its phase against the forcing tells orbits apart too
             laps = np.round(np.exp(u[:, self.clock]) / [self.forcing.period(*row[self.clock + 1 :]) for row in u])
-            moments = (times[:, :-1, None] + np.diff(times)[..., None] * GAUSS_POINTS).reshape(len(u), 1, -1)
+            moments = (times[:, :-1, None] + np.diff(times)[..., None] * GAUSS_POINTS).reshape(weights.shape)
             means = means + (weights * np.cos(2 * np.pi * laps[:, None, None] * moments + 1)) @ (values - means)
         places = (window.fraction(u[:, self.clock + k]) for k, window in enumerate(self.windows, 1))
         return np.column_stack([*places, u[:, self.clock], means[:, 0], deviations[:, 0]])
-
-    def signature(self, orbit: Orbit) -> Vector:
-        return self.signatures(orbit.times[None], orbit.u[None], orbit.winding)[0]
 
     def _new_system(self, mesh: Mesh, metric: Metric) -> AdaptiveSystem:
         system = AdaptiveSystem(self.field, mesh, metric, self.spreads, self.usual)
@@ -290,16 +348,3 @@ def points_along(orbit: Orbit, times: Vector) -> Matrix:
     if space.forcing:
         points[:, space.dynamics.field.index["t"]] = orbit.period * times
     return points
-
-
-def gap_to_path(point: Vector, path: Matrix) -> tuple[Vector, Vector]:
-    """For each step of a path of signatures: the point's distance from it, and its length."""
-    lead = 2 + len(point) % 2  # ln T, and one parameter or two
-    means, deviations = point[lead:].reshape(2, -1)
-    sizes = deviations + 1e-3 * (deviations.max() + np.abs(means))
-    chords = np.diff(path, axis=0)
-    units = np.maximum(np.concatenate([np.ones(lead), sizes, sizes]), np.abs(chords))  # so that no one entry swamps
-    starts, chords = (point - path[:-1]) / units, chords / units
-    squares = np.einsum("ij,ij->i", chords, chords)
-    shares = np.clip(np.einsum("ij,ij->i", starts, chords) / (squares + 1e-300), 0, 1)
-    return np.linalg.norm(starts - shares[:, None] * chords, axis=1), np.sqrt(squares)

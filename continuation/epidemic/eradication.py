@@ -10,6 +10,8 @@ from continuation.epidemic.numbers import Numbers
 from continuation.epidemic.onsets import SCAN, solve_for_threshold, transmission_window
 from continuation.epidemic.threshold import Threshold
 from continuation.expressions.names import display
+from continuation.outcomes.kinds import Kind
+from continuation.outcomes.statements import Finding, Stated
 from continuation.results.records import SAME_NUMBER, number_name
 from continuation.results.windows import MAX_STEP, Window
 from continuation.vector_field.dynamics import Dynamics
@@ -20,7 +22,7 @@ BELOW, ABOVE = 1e-6, 1.5  # the window of transmission, in its value at R0 = 1
 
 class Eradication(NamedTuple):
     R0: float | None
-    sentence: str
+    finding: Stated
 
 
 def _own_crossings(threshold: Threshold, wide: Window) -> Vector:
@@ -49,15 +51,13 @@ def eradication(dynamics: Dynamics, name: str) -> Eradication:
     least = numbers.eradication(found.paths, labels)
     columns = (x for each in labels for x in each.get("strain_R0", {"": each["R0"]}).values())
     if least == 1 and not any(np.nanmin(x) < min(1, np.nanmax(x) * (1 - SAME_NUMBER)) for x in columns):
-        return Eradication(None, f"There is no eradication threshold in {shown}: lowering it leaves R0 above 1.")
+        return Eradication(None, Finding.NO_ERADICATION(name=shown))
     if least is None or found.problems:
-        return Eradication(None, f"The eradication threshold was not found. {' '.join(found.problems[:1])}".strip())
+        return Eradication(None, Finding.ERADICATION_UNKNOWN(gaps=found.problems[:1]))
     if least == 1:
-        return Eradication(
-            1.0, f"The eradication threshold is R0 = 1: no value of {shown} has an endemic state below it."
-        )
+        return Eradication(1.0, Finding.ERADICATION_AT_ONE(name=shown))
     for fold in found.folds():
-        if abs(((own := numbers.at(fold.point, "fold"))["R0"] or np.inf) - least) <= SAME_NUMBER * least:
-            at = f"{number_name(own.get('strain'))} = {least:.6g}, at {shown} = {fold.point[found.index]:.6g}"
-            return Eradication(least, f"The eradication threshold is {at}: an endemic state exists down to there.")
-    return Eradication(least, f"Lowering {shown} does not eradicate: an endemic state exists down to R0 = {least:.3g}.")
+        if abs(((own := numbers.at(fold.point, Kind.FOLD))["R0"] or np.inf) - least) <= SAME_NUMBER * least:
+            number, place = {number_name(own.get("strain")): least}, {name: fold.point[found.index]}
+            return Eradication(least, Finding.ERADICATION_AT_FOLD(number=number, place=place))
+    return Eradication(least, Finding.NEVER_ERADICATED(name=shown, least=least))

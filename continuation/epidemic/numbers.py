@@ -11,6 +11,7 @@ from continuation.branches.paths import Path
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.epidemic.strains import Strains
 from continuation.epidemic.threshold import Threshold
+from continuation.outcomes.kinds import Kind
 from continuation.results.records import SAME_NUMBER, finite, frozen
 from continuation.results.windows import GOLDEN, Window
 
@@ -53,7 +54,7 @@ class Numbers:
         return {"R0": finite(numbers[own] if own else found["R0"][0]), "strain": own, "strain_R0": numbers}
 
     def strain_at(self, point: Vector, kind: str) -> str | None:
-        own = self.strains.own(point, kind in ("branch-point", "onset")) if self.strains else None
+        own = self.strains.own(point, kind in (Kind.BRANCH_POINT, Kind.ONSET)) if self.strains else None
         return self.strains.names[own] if self.strains and own is not None else None
 
     def invasion(self, point: Vector) -> dict[str, float]:

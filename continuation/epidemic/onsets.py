@@ -11,6 +11,8 @@ from continuation.branches.paths import Path
 from continuation.branches.special_points import SpecialPoint
 from continuation.compiled.arrays import TINY, Indices, Matrix, Vector
 from continuation.epidemic.threshold import Threshold
+from continuation.outcomes.kinds import Kind
+from continuation.outcomes.statements import Stated
 from continuation.planes.curves import invasion_coefficient, is_onset
 from continuation.results.windows import Window, spread_out
 from continuation.survey.survey import MARGIN
@@ -86,7 +88,7 @@ class Onsets:
         )
         self.found: list[Onset] = []
         self.direction: str | None = None
-        self.problems: list[str] = []
+        self.problems: list[Stated] = []
         points = np.tile(dynamics.point, (len(LEVELS), 1))
         points[:, self._index] = window.value(LEVELS)
         seeds, rows = solve_for_threshold(self.threshold, points, self.windows[1], SCAN)
@@ -95,8 +97,8 @@ class Onsets:
             curve_set = CurveSet(dynamics, Sizes.of(dynamics, seeds), self.windows, max_step)
             for path in curve_set.cover(InvasionSystem, self.threshold.face, seeds):
                 self._take_in(path)
-            self.problems = curve_set.problems("curve of R0 = 1")
-            special = SpecialPoint("branch-point", seeds[0], self.threshold.face, InvasionSystem)
+            self.problems = curve_set.problems()
+            special = SpecialPoint(Kind.BRANCH_POINT, seeds[0], self.threshold.face, InvasionSystem)
             self.direction = special_points.branch_point_type(dynamics, special, curve_set.sizes.local(seeds[0]))[
                 "direction"
             ]

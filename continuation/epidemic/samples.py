@@ -59,7 +59,7 @@ def analyse(dynamics: Dynamics, window: Window) -> SampleThresholds:
     except ContinuationError as error:
         return SampleThresholds(failure=str(error).removeprefix(dynamics.model.name).lstrip(",: "))
     if problems := [*branches.problems, *finder.problems, *(onsets.problems if onsets else [])]:
-        return SampleThresholds(failure=problems[0])
+        return SampleThresholds(failure=str(problems[0]))
     return SampleThresholds(
         float(Threshold(dynamics, faces, []).along(dynamics.point[None])[0]),
         [float(point.point[branches.index]) for point in branches.folds()],

@@ -9,7 +9,7 @@ from continuation import threads
 from continuation.branches.branches import Branches
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.epidemic.reproduction import NextGeneration, reproduction_numbers
-from continuation.expressions.names import listed
+from continuation.outcomes.statements import Finding, Stated
 from continuation.results.windows import Window
 from continuation.roots.finder import RootFinder
 from continuation.roots.stability import modes
@@ -39,20 +39,14 @@ class Threshold:
     def on(cls, branches: Branches) -> "Threshold":
         return cls(branches.dynamics, branches.faces, [branches.window], branches.roots)
 
-    def obstacle(self) -> str:
-        """Why R0 has no value, as a sentence."""
-        states = self.dynamics.model.states
-        if self.defined and self.is_steep():
-            return "R0 is not defined: a rate has no finite slope at the disease-free state."
+    def obstacle(self) -> Stated:
+        """Why R0 has no value."""
         if self.defined:
-            return "R0 is not defined: there is no stable disease-free state in which every infection ends."
+            return Finding.NO_R0(cause=Finding.INFINITE_SLOPE() if self.is_steep() else Finding.INFECTIONS_LAST())
         fed = np.flatnonzero(self._faces.activity(self._faces.flags(self.face))[0])
-        if names := [states[state] for state in fed if state not in self.face]:
-            return (
-                f"R0 is not defined: there is no disease-free state, because {listed(names)} gains people even when "
-                "nobody is infected. Set the rates of that inflow to 0 to get one."
-            )
-        return "R0 is not defined: the equations have no value when nobody is infected."
+        if names := [self.dynamics.model.states[state] for state in fed if state not in self.face]:
+            return Finding.NO_R0(cause=Finding.INFECTED_INFLOW(states=names))
+        return Finding.NO_R0(cause=Finding.NO_VALUE_WITHOUT_INFECTION())
 
     def is_steep(self) -> bool:
         """Whether a slope is infinite at the disease-free state, as that of βS√I is."""

@@ -11,6 +11,7 @@ from continuation.collocation.mesh import DEGREE
 from continuation.collocation.orbit import Orbit, Solved, points_along
 from continuation.collocation.system import OrbitTest
 from continuation.compiled.arrays import Indices, Matrix, Vector
+from continuation.outcomes.kinds import Kind
 from continuation.roots.stability import spectra
 
 FINE_LOAD = 0.5 * LOAD  # which makes the error 256 times smaller
@@ -24,16 +25,17 @@ TOGETHER = 1e-2  # of that: multipliers that cross so near one another cross at 
 INVASION_INTERVALS = 96
 STIFF = 1.0  # the largest h·|λ| in an interval, for exact multipliers
 MOST_NUMBERS = 4e6  # in the collocation matrices of such a mesh
-KINDS = {
-    OrbitTest.FLIP: "period-doubling",
-    OrbitTest.TORUS: "torus",
-    OrbitTest.INVASION: "cycle-branch-point",
+KIND_OF_TEST = {
+    OrbitTest.ONE: Kind.CYCLE_FOLD,  # unless the parameter goes straight on
+    OrbitTest.FLIP: Kind.PERIOD_DOUBLING,
+    OrbitTest.TORUS: Kind.TORUS,
+    OrbitTest.INVASION: Kind.CYCLE_BRANCH_POINT,
 }
 
 
 @dataclass(eq=False)
 class OrbitPoint:
-    kind: str
+    kind: Kind
     parameter: float
     orbit: Orbit  # at a limit of infinite period, the last one
     test: int = -1
@@ -43,7 +45,7 @@ class OrbitPoint:
     is_spent: bool = False  # whether the branch that leaves it has been traced
 
 
-class Sides(NamedTuple):
+class BothSides(NamedTuple):
     """A row for the branch before an event, and one for after."""
 
     tests: Matrix
@@ -51,46 +53,52 @@ class Sides(NamedTuple):
     unstable: Indices  # the number of such multipliers, a few orbits away
 
 
-def name_event(orbit: Orbit, test: int, sides: Sides) -> OrbitPoint | None:
-    """None where no multiplier is near the circle, and the branch is as stable after it as before."""
-    changed = [each for each in (OrbitTest.ONE, *KINDS) if sides.tests[:, each].prod() < 0]
-    test = test if test >= OrbitTest.ONE else changed[0] if changed else OrbitTest.STABILITY_JUMP
-    is_crossing = test == OrbitTest.ONE and np.abs(sides.speeds).min() > STANDING and sides.speeds.prod() > 0
-    found = None if is_crossing or test == OrbitTest.STABILITY_JUMP else _refined(orbit, test)
-    if test in (OrbitTest.TORUS, OrbitTest.STABILITY_JUMP):
-        found = found or orbit.space.corrected(orbit, orbit.tangent)
-        if multiple := _multiple_point(orbit, found):
-            return multiple
-        near = [] if found is None else found.angles[np.abs(found.logarithms) < ON_CIRCLE].tolist()
-        if any(abs(math.sin(angle)) > REAL for angle in near):
-            test = OrbitTest.TORUS
-        elif test == OrbitTest.TORUS or not near:
-            return None  # a neutral saddle
-        else:  # real multipliers cross almost together
-            return OrbitPoint(KINDS[OrbitTest.FLIP if near[0] else OrbitTest.INVASION], orbit.parameter, orbit)
-    orbit = found.orbit if found else orbit
-    kind = KINDS.get(OrbitTest(test), "cycle-branch-point" if is_crossing else "cycle-fold")
-    own = orbit.space.stepper(orbit)[1].own.size
-    found = found or orbit.space.corrected(orbit, orbit.tangent)
-    if test in (OrbitTest.ONE, OrbitTest.FLIP) and (multiple := _multiple_point(orbit, found)):
+def name_event(orbit: Orbit, test: int, sides: BothSides) -> OrbitPoint | None:
+    """The special point at an event, if it is one."""
+    if test < OrbitTest.ONE:  # only the count of unstable multipliers changed, or a test jumped
+        changed = (each for each in KIND_OF_TEST if sides.tests[:, each].prod() < 0)
+        test = next(changed, OrbitTest.STABILITY_JUMP)
+    goes_straight_on = np.abs(sides.speeds).min() > STANDING and sides.speeds.prod() > 0
+    is_crossing = test == OrbitTest.ONE and goes_straight_on
+    refined = None if is_crossing or test == OrbitTest.STABILITY_JUMP else _refined(orbit, test)
+    found = refined or orbit.space.corrected(orbit, orbit.tangent)
+    orbit = refined.orbit if refined else orbit
+    if test != OrbitTest.INVASION and (multiple := _multiple_point(orbit, found)):
         return multiple
-    if not np.ptp(sides.unstable) and not (found and (np.abs(found.logarithms) < NEAR_CIRCLE).any()):
+    if test in (OrbitTest.TORUS, OrbitTest.STABILITY_JUMP):
+        angles = [] if found is None else found.angles[np.abs(found.logarithms) < ON_CIRCLE].tolist()
+        if not any(abs(math.sin(angle)) > REAL for angle in angles):
+            return None if test == OrbitTest.TORUS else _real_crossings(orbit, angles)  # the first is a neutral saddle
+        test = OrbitTest.TORUS
+    is_near_circle = found is not None and (np.abs(found.logarithms) < NEAR_CIRCLE).any()
+    if not (is_near_circle or np.ptp(sides.unstable)):
         return None
-    return OrbitPoint(kind, orbit.parameter, orbit, test, bool(found and (found.logarithms[:own] < ON_CIRCLE).all()))
+    kind = Kind.CYCLE_BRANCH_POINT if is_crossing else KIND_OF_TEST[OrbitTest(test)]
+    return OrbitPoint(kind, orbit.parameter, orbit, test, found is not None and _bounds_stability(found))
+
+
+def _real_crossings(orbit: Orbit, angles: list[float]) -> OrbitPoint | None:
+    """Where real multipliers with these angles cross almost together, so that no test changes its sign."""
+    if not angles:
+        return None
+    return OrbitPoint(Kind.PERIOD_DOUBLING if angles[0] else Kind.CYCLE_BRANCH_POINT, orbit.parameter, orbit)
+
+
+def _bounds_stability(found: Solved) -> bool:
+    return bool((found.logarithms[: found.orbit.space.own_multipliers] < ON_CIRCLE).all())
 
 
 def _multiple_point(orbit: Orbit, found: Solved | None) -> OrbitPoint | None:
     """Where symmetry makes several multipliers pass 1 together, or −1. It is placed from an orbit on each side."""
     if found and (np.hypot(found.logarithms, np.sin(found.angles)) < ON_CIRCLE).sum() < 2:
         return None
-    space, tangent = orbit.space, np.asarray(orbit.tangent)
-    before, after = (space.corrected(replace(orbit, u=orbit.u + step * tangent), tangent) for step in (-ASIDE, ASIDE))
+    before, after = (orbit.space.corrected(orbit.stepped(step), orbit.tangent) for step in (-ASIDE, ASIDE))
     if before is None or after is None:
         return None
-    own = space.stepper(orbit)[1].own.size
+    own = orbit.space.own_multipliers
     for test, angle, kind in (
-        (OrbitTest.ONE, 0.0, "cycle-branch-point"),
-        (OrbitTest.FLIP, math.pi, "period-doubling"),
+        (OrbitTest.ONE, 0.0, Kind.CYCLE_BRANCH_POINT),
+        (OrbitTest.FLIP, math.pi, Kind.PERIOD_DOUBLING),
     ):
         old, new = (
             np.sort(x.logarithms[:own][np.hypot(x.logarithms, np.abs(x.angles) - angle)[:own] < ON_CIRCLE])
@@ -101,8 +109,7 @@ def _multiple_point(orbit: Orbit, found: Solved | None) -> OrbitPoint | None:
             shares = old[crosses] / (old - new)[crosses]
             if np.ptp(shares) < TOGETHER:
                 at = replace(orbit, u=before.orbit.u + shares.mean() * (after.orbit.u - before.orbit.u))
-                is_border = bool((before.logarithms[:own] < ON_CIRCLE).all())
-                return OrbitPoint(kind, at.parameter, at, test, is_border, is_multiple=True)
+                return OrbitPoint(kind, at.parameter, at, test, _bounds_stability(before), is_multiple=True)
     return None
 
 
@@ -125,8 +132,7 @@ def _refined(orbit: Orbit, test: int) -> Solved | None:
         return None
     found, step, gone = first, FIRST_OFFSET, 0.0
     for _ in range(MOST_SECANTS):
-        tangent: Vector = np.asarray(found.orbit.tangent)
-        following = orbit.space.corrected(replace(found.orbit, u=found.orbit.u + step * tangent), tangent)
+        following = orbit.space.corrected(found.orbit.stepped(step), found.orbit.tangent)
         if following is None or following.tests[test] == found.tests[test]:
             return None
         gone, step = gone + step, step * following.tests[test] / (found.tests[test] - following.tests[test])

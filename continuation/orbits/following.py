@@ -1,223 +1,155 @@
-"""Follow a branch of orbits one way, in runs of the stepper. Between two runs the mesh may change its size.
+"""The one driver for periodic orbits: along a branch in one parameter, and along a curve of special orbits in two.
 
-Its end is "window", "boundary", "closed", "hopf", "period-doubling" (where it joins the orbit of half its period),
-"cycle-branch-point", "homoclinic", "heteroclinic", "snic", "unbounded", "underflow", "neutral" (it is a family
-at one value), "joined" (a known branch) or "stalled".
+The stepper pauses whenever the mesh must change its size. The driver then looks for an end, remeshes and resumes. It
+alone spends the budgets and closes loops. What differs between branches and curves is in an `OrbitFamily`.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from continuation import progress, threads
-from continuation.arclength.buffer import UNDECIDED, StopReason
-from continuation.arclength.events import NO_EVENT
-from continuation.branches.branches import Branches
-from continuation.collocation.adaptive import LOAD, MOST_POINTS, AdaptiveSystem
-from continuation.collocation.orbit import MOST_INTERVALS, Orbit, OrbitSpace, gap_to_path
-from continuation.collocation.system import NEAR_ONE, OrbitTest
-from continuation.compiled.arrays import Indices, Matrix, Vector
-from continuation.orbits.events import OrbitPoint, Sides, name_event
-from continuation.orbits.limits import LEAST_LOGARITHM, STILL, approach
-from continuation.orbits.stretch import accepted_points, run_stepper, shrunk_end
+from continuation.arclength.buffer import UNDECIDED
+from continuation.collocation.adaptive import LOAD, AdaptiveSystem
+from continuation.collocation.orbit import MOST_INTERVALS, Orbit, OrbitSpace
+from continuation.compiled.arrays import Flags
+from continuation.orbits.identity import gaps_to_path, step_holding
+from continuation.orbits.limits import LEAST_LOGARITHM
+from continuation.orbits.segments import OrbitRows
+from continuation.outcomes.ends import BranchEnd, Evidence, Meaning, StopReason
+from continuation.outcomes.kinds import Kind
 from continuation.results.windows import MAX_STEP
 
 STEP_FACTOR = 5.0  # times `max_step`; the spans of an orbit's unknowns are smaller than an equilibrium's
-LEAST_CLEARANCE = 1e-3  # see `AdaptiveSystem`
-MOST_RETRIES = 2  # after a failure, each on a mesh with half the load
-FADED = -18.0  # a logarithm that stays so far below its usual size is that of an absent state
-ENDLESS = 1e8  # times its first size: an amplitude or a period that has no bound
-ON_PATH, SAME_ORBIT = 0.15, 1e-5  # a signature is on a step within that share of its length, and this much
-SAME_LEVEL = 2e-4  # of the window
-CLEAR, FEWEST_COMPARED = 0.02, 8  # a run is taken to be on a known branch only with that clearance, and so many orbits
-FEWEST_NEUTRAL = 20  # orbits, all at one value and with a multiplier of 1: they are a family, as around a centre
-FAR_ROWS = 3  # from an event
-AT_EDGE, NEAR_EDGE = 1e-6, 1e-3  # of the window
-GROWN = 30.0  # times its first period
+MOST_RETRIES = 2  # after a stall, each on a mesh with half the load
+MOST_STALLS = 24  # on half a branch, even if a finer mesh gets past each
+LEFT = 0.02  # in signatures: a branch that has been so far from its start may come back to it
+UNDERFLOWING = 1.3 * LEAST_LOGARITHM
 
 
-class Run(NamedTuple):
-    """A row for each orbit."""
-
-    places: Matrix  # the parameter and ln T
-    extremes: Matrix  # of y: the least values and then the greatest
-    firsts: Matrix  # y at the first node
-    signatures: Matrix
-    unstable: Indices
-    is_event: Indices
-
-    @staticmethod
-    def of_event(u: Matrix, extremes: Matrix, signatures: Matrix) -> "Run":
-        firsts = u[:, : extremes.shape[1] // 2]
-        return Run(u[:, [-1, -2]], extremes, firsts, signatures, np.array([UNDECIDED]), np.array([1]))
-
-    @staticmethod
-    def joined(runs: Sequence["Run"]) -> "Run":
-        return Run(*map(np.concatenate, zip(*runs, strict=True)))
-
-    def picked(self, rows: slice) -> "Run":
-        return Run(*(column[rows] for column in self))  # type: ignore[arg-type]
-
-    def holds(self, signature: Vector) -> Indices:
-        """The steps on which an orbit lies. Beside a Hopf point they are long, but hardly move the parameter."""
-        gaps, lengths = gap_to_path(signature, self.signatures)
-        places = self.signatures[:, 0]
-        is_level = np.abs(places[1:] - signature[0]) < 2 * np.abs(np.diff(places)) + SAME_LEVEL
-        return np.flatnonzero((gaps < ON_PATH * lengths + SAME_ORBIT) & is_level)
+class Advance(NamedTuple):
+    rows: OrbitRows  # the new ones
+    stop: StopReason
+    last: Orbit  # to go on from
 
 
-@dataclass
-class Half:
-    runs: list[Run] = field(default_factory=list)
-    points: list[OrbitPoint] = field(default_factory=list)
-    marked: list[Orbit] = field(default_factory=list)  # guesses where the parameter passes the mark
-    turns: list[tuple[Orbit, float]] = field(default_factory=list)  # at no fold, each with the sign of its heading
-    end: str = ""
-    reason: str = ""  # for a stall
-    last: Orbit | None = None
+class Ending(NamedTuple):
+    meaning: Meaning
+    length: int | None = None  # the number of rows before it, if the last ones lie beyond
+
+
+class OrbitFamily(Protocol):
+    """What one half of a branch or a curve is made of."""
+
+    def advance(self, orbit: Orbit, is_first: bool) -> Advance:
+        """Call the stepper once."""
+
+    def classify_end(self, rows: OrbitRows, latest: Advance) -> Ending | None:
+        """What all the rows so far have come to, if there is evidence of that."""
+
+    def explain_stall(self, rows: OrbitRows, last: Orbit) -> Ending | None:
+        """The same where no mesh lets the stepper go on."""
+
+
+class HalfBranch(NamedTuple):
+    rows: OrbitRows
+    end: BranchEnd
+    last: Orbit
     intervals: int = 0  # in all its orbits, as a measure of the work
 
 
-@dataclass(frozen=True)
-class Follower:
-    equilibria: Branches
-    max_step: float
-    most_orbits: int  # at the default `max_step`
-    mark: float | None  # a value of the parameter at which the orbits are wanted
-    is_known: Callable[[OrbitSpace, Run], bool]
-    meets: Callable[[OrbitSpace, Run], int | None]  # the first row of a run that is at a known branch point
+@dataclass(eq=False)
+class OrbitBranch:
+    """A whole branch, or a whole curve."""
 
-    def follow(self, start: Orbit) -> Half:
-        half, orbit, retries, is_blind = Half(), start, 0, False
-        budget = self.most_orbits * max(1.0, MAX_STEP / self.max_step)
-        while not half.end:
-            threads.stop_if_abandoned()
-            count = sum(len(run.unstable) for run in half.runs)
-            with progress.stage(f"{count} orbits, period {orbit.period:.4g}"):
-                end, system, last = self._run(half, orbit, is_blind)
-            half.last = last or half.last or orbit
-            retries = retries + 1 if end == StopReason.STALLED else 0
-            if half.runs and not half.end:
-                rows = (
-                    Run.joined(half.runs)
-                    if end != StopReason.FULL or len(half.runs) < 64
-                    else Run.joined(half.runs[-16:])
-                )
-                limit, is_blind = (
-                    (None, False)
-                    if start.space.forcing
-                    else approach(half.last, rows.places, rows.extremes, self.equilibria)
-                )
-                if limit and end != StopReason.BOUND:
-                    half.points.append(OrbitPoint(limit.kind, limit.parameter, half.last))
-                half.end = limit.kind if limit and end != StopReason.BOUND else self._name_end(half, end, system, start)
-            orbit = half.last.remeshed(LOAD / 2**retries, half.last.intervals * 2 * bool(retries))
-            if not half.end and (reason := _obstacle(orbit, retries, count > budget)):
-                half.end, half.reason = _name_stall(start, orbit), reason
-        return half
+    space: OrbitSpace
+    rows: OrbitRows
+    ends: list[BranchEnd]
 
-    def _run(self, half: Half, orbit: Orbit, is_blind: bool) -> tuple[StopReason, AdaptiveSystem, Orbit | None]:
-        """One call of the stepper. Return why it stopped, and its last orbit."""
-        space = orbit.space
-        stepper, system = space.stepper(orbit)
-        stepper.control.max_step, system.least_clearance = STEP_FACTOR * self.max_step, LEAST_CLEARANCE
-        system.watch(() if is_blind else system.default_tests)
-        stretch = run_stepper(stepper, system, orbit, 3 * MOST_POINTS)
-        _, end, times, u, tangents, unstable, events, _, extremes = stretch
-        if not len(u):
-            return end, system, None
-        half.intervals += len(u) * orbit.intervals
-        accepted = accepted_points(events, system)
-        verdicts = np.full(len(u), UNDECIDED) if is_blind else unstable
-        firsts, signatures = u[:, : len(space.face)].copy(), space.signatures(times, u, orbit.winding)
-        run = Run(u[:, [-1, -2]], extremes, firsts, signatures, verdicts, 0 * events)
-        stop = self._cut(half, space, run)
-        tests, clearances = system.verdicts[: system.count].copy(), (system.amplitude, system.asymmetry)
-        speeds = tangents[:, -1] / system.scale[-1]
-        for row in np.flatnonzero(events[:stop] != NO_EVENT).tolist():
-            beside = np.clip([row - 1, row + 1], 0, len(u) - 1)
-            further = unstable[np.clip([row - FAR_ROWS, row + FAR_ROWS], 0, len(u) - 1)]
-            sides = Sides(tests[np.minimum(accepted[row] + np.arange(2), len(tests) - 1)], speeds[beside], further)
-            if point := name_event(stretch.orbit(row), events[row], sides):
-                half.points.append(point)
-                run.is_event[row] = 1
-        for row in np.flatnonzero(speeds[: stop - 1] * speeds[1:stop] < 0).tolist():
-            has_fold = run.is_event[max(row - FAR_ROWS, 0) : row + 1 + FAR_ROWS].any()
-            if not (has_fold or is_blind) and abs(tests[accepted[row], OrbitTest.ONE]) < NEAR_ONE:
-                half.turns.append((stretch.orbit(row), float(np.sign(speeds[row]))))
-        system.amplitude, system.asymmetry = clearances  # naming an event may have used the same workspace
-        offsets = u[:stop, -1] - (np.nan if self.mark is None else self.mark)
-        for row in np.flatnonzero((offsets[:-1] < 0) != (offsets[1:] < 0)).tolist():
-            before, after = stretch.orbit(row), stretch.orbit(row + 1).on(times[row])
-            share = offsets[row] / (offsets[row] - offsets[row + 1])
-            half.marked.append(replace(before, u=before.u + share * (after.u - before.u)))
-        half.runs.append(run.picked(slice(bool(half.runs), stop)))
-        last = stretch.orbit(stop - 1)
-        is_clear = min(system.amplitude, system.asymmetry) > CLEAR or (len(half.runs) == 1 and end != StopReason.FULL)
-        if not half.end and len(u) > FEWEST_COMPARED and is_clear and self.is_known(space, run):
-            half.end = "joined"
-        return end, system, last
+    @property
+    def stable(self) -> Flags:
+        """A row that is undecided and no special point, as beside a Hopf point or a saddle, is like its neighbours."""
+        unstable = self.rows.unstable
+        decided = np.flatnonzero(unstable != UNDECIDED)
+        if not len(decided):
+            return np.zeros(len(unstable), bool)
+        nearest = decided[np.searchsorted(0.5 * (decided[:-1] + decided[1:]), np.arange(len(unstable)))]
+        return np.asarray((unstable[nearest] == 0) & ~self.rows.points.astype(bool))
 
-    def _cut(self, half: Half, space: OrbitSpace, run: Run) -> int:
-        """The number of rows before a run closes its branch, or meets another at a branch point."""
-        count, first = len(run.unstable), half.runs[0].signatures[:2] if half.runs else run.signatures[:2]
-        if count < 2 or len(first) < 2:
-            return count
-        neutral = np.logical_and.accumulate(run.unstable == UNDECIDED).sum() * (not half.runs)
-        if neutral > FEWEST_NEUTRAL and np.ptp(space.window.fraction(run.places[:neutral, 0])) < STILL:
-            half.end = "neutral"
-            return int(neutral)
-        gaps, lengths = gap_to_path(first[0], run.signatures)
-        has_left = np.maximum.accumulate(gaps > 0.02) | (len(half.runs) > 1 and gaps[0] > SAME_ORBIT)
-        is_back = has_left & (gaps < ON_PATH * lengths + SAME_ORBIT)
-        for row in np.flatnonzero(is_back).tolist():
-            if np.diff(run.signatures[row : row + 2], axis=0)[0] @ (first[1] - first[0]) > 0:
-                half.end = "closed"
-                return int(row) + 1
-        if (met := self.meets(space, run)) is not None and (half.runs or met > 3):
-            half.end = "cycle-branch-point"
-            return met + 1
-        return count
-
-    def _name_end(self, half: Half, end: StopReason, system: AdaptiveSystem, start: Orbit) -> str:
-        orbit, run = half.last, half.runs[-1]
-        assert orbit is not None
-        space, m = orbit.space, len(orbit.winding)
-        if end == StopReason.BOUND:
-            return "window" if orbit.parameter in (space.window.low, space.window.high) else "boundary"
-        if not len(run.unstable):
-            return ""
-        if shrunk := shrunk_end(system):
-            return shrunk
-        depths = (run.extremes[:, m:] - space.levels)[:, space.is_logarithmic]
-        if ((depths[-1] < FADED) & (depths[-1] < depths[0])).any() and _is_still(space, run):
-            return "cycle-branch-point"
-        if ((run.extremes[-1, :m] - space.levels)[space.is_logarithmic] < 1.3 * LEAST_LOGARITHM).any():
-            return "underflow"
-        sizes = [np.ptp(space.states(each.nodes), axis=0).max() for each in (start, orbit)]
-        is_huge = (
-            sizes[1] > ENDLESS * max(sizes[0], np.exp(space.levels).max()) or orbit.period > ENDLESS * start.period
-        )
-        return "unbounded" if end == StopReason.ENDLESS or is_huge else ""
+    def contains(self, orbit: Orbit) -> bool:
+        return orbit.space.key == self.space.key and step_holding(self.rows, orbit) is not None
 
 
-def _is_still(space: OrbitSpace, run: Run) -> bool:
-    return bool(np.ptp(space.window.fraction(run.places[-3:, 0])) < AT_EDGE)
+def follow(family: OrbitFamily, start: Orbit, max_step: float, most_orbits: int) -> HalfBranch:
+    """From an orbit along its tangent, to an end. `most_orbits` is the budget at the default `max_step`."""
+    rows, orbit, intervals, retries, stalls = OrbitRows.of_orbit(start).picked(slice(0)), start, 0, 0, 0
+
+    def finished(cause: StopReason, ending: Ending | None = None) -> HalfBranch:
+        if ending is None:
+            return HalfBranch(rows, BranchEnd(cause), latest.last, intervals)
+        kept = rows.picked(slice(ending.length))
+        if kept.length == rows.length:
+            end = BranchEnd(StopReason.RECOGNIZED if cause == StopReason.PAUSED else cause, ending.meaning)
+            return HalfBranch(rows, end, latest.last, intervals)
+        last = rows.orbit_near(max(kept.length - 1, 0))  # whatever stopped the stepper lay beyond the end
+        return HalfBranch(kept, BranchEnd(StopReason.RECOGNIZED, ending.meaning), last, intervals)
+
+    while True:
+        threads.stop_if_abandoned()
+        with progress.stage(f"{rows.length} orbits, period {orbit.period:.4g}"):
+            latest = family.advance(orbit, rows.length == 0)
+        rows, intervals = rows.followed_by(latest.rows), intervals + latest.rows.length * orbit.intervals
+        if (length := _length_of_loop(rows, latest.rows.length)) is not None:
+            rows = rows.picked(slice(length)).followed_by(rows.picked(slice(1)))
+            return finished(StopReason.CLOSED)
+        if latest.rows.length and (ending := family.classify_end(rows, latest)):
+            return finished(latest.stop, ending)
+        if latest.stop not in (StopReason.PAUSED, StopReason.STALLED):
+            return finished(latest.stop)
+        if latest.last.depths().min(initial=0) < UNDERFLOWING:
+            return finished(StopReason.OUT_OF_RANGE)
+        if rows.length > most_orbits * max(1.0, MAX_STEP / max_step):
+            return finished(StopReason.OUT_OF_POINTS)
+        is_stalled = latest.stop == StopReason.STALLED
+        retries, stalls = (retries + 1, stalls + 1) if is_stalled else (0, stalls)
+        if retries > MOST_RETRIES or stalls > MOST_STALLS:
+            return finished(StopReason.STALLED, family.explain_stall(rows, latest.last) if rows.length else None)
+        orbit = latest.last.remeshed(LOAD / 2**retries, 2 * latest.last.intervals if is_stalled else 0)
+        if orbit.intervals >= MOST_INTERVALS:
+            return finished(StopReason.OUT_OF_INTERVALS)
 
 
-def _name_stall(start: Orbit, orbit: Orbit) -> str:
-    """An edge is often a singular value, such as a rate of zero, towards which the period has no bound."""
-    to_edge = 0.5 - abs(start.space.window.fraction(orbit.parameter) - 0.5)
-    if to_edge < AT_EDGE:
-        return "window"
-    return "unbounded" if to_edge < NEAR_EDGE and orbit.period > GROWN * start.period else "stalled"
+def turned_round(orbit: Orbit) -> Orbit:
+    return replace(orbit, tangent=-np.asarray(orbit.tangent))
 
 
-def _obstacle(orbit: Orbit, retries: int, is_long: bool) -> str:
-    if orbit.intervals >= MOST_INTERVALS:
-        return f"it needs over {MOST_INTERVALS:,} intervals"
-    if retries > MOST_RETRIES:
-        return "Newton's method does not converge there, on any mesh"
-    return "it has too many orbits" * is_long
+def joined(behind: HalfBranch | None, ahead: HalfBranch) -> OrbitBranch:
+    """Two halves from one orbit, or one that is a loop."""
+    if behind is None:
+        return OrbitBranch(ahead.last.space, ahead.rows, [ahead.end, ahead.end])
+    is_shared = behind.intervals and ahead.rows.length  # both have that orbit as their first row
+    rows = behind.rows.picked(slice(1 if is_shared else 0, None)).reversed().followed_by(ahead.rows)
+    return OrbitBranch(ahead.last.space, rows, [behind.end, ahead.end])
+
+
+def shrunk(system: AdaptiveSystem) -> Ending | None:
+    """Whether the system's last orbit is all but a point, or all but one of half its period."""
+    if not min(system.amplitude, system.asymmetry) < system.least_size:
+        return None
+    kind = Kind.HOPF if system.amplitude < 3 * system.least_size else Kind.PERIOD_DOUBLING
+    return Ending(Meaning(kind, Evidence.SHRUNK))
+
+
+def _length_of_loop(rows: OrbitRows, new: int) -> int | None:
+    """The number of rows before the newest ones pass the first orbit again, heading the same way."""
+    if new == 0 or rows.length < 3:
+        return None
+    away = np.flatnonzero(gaps_to_path(rows.signatures[0], rows.signatures)[0] > LEFT)
+    if not len(away):
+        return None
+    first = max(int(away[0]), rows.length - new - 1)
+    if (step := step_holding(rows.picked(slice(first, None)), rows.orbits[0])) is None:
+        return None
+    headings = np.diff(rows.signatures, axis=0)[[0, first + step]]
+    return first + step + 1 if headings[0] @ headings[1] > 0 else None

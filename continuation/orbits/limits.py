@@ -1,23 +1,24 @@
-"""Where a period grows without bound: the orbit closes in on saddles, or on a fold of equilibria.
+"""The evidence that a branch tends to a limit: its orbit closes in on saddles or on a fold, or grows without bound.
 
 Beside a saddle the parameter nears its limit exponentially in the period. So the branch is followed until it stops
 moving, and needs no other boundary conditions. Beside a fold it nears that fold's own value, as 1/T².
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from continuation.branches.branches import Branches
 from continuation.collocation.mesh import node_times
-from continuation.collocation.orbit import Orbit, points_along
-from continuation.compiled.arrays import Matrix, Vector
+from continuation.collocation.orbit import Orbit, OrbitSpace, points_along
+from continuation.compiled.arrays import TINY, Matrix, Vector
 from continuation.normal_forms.coefficients import solve_or_nan
 from continuation.orbits.events import FINE_LOAD
+from continuation.orbits.segments import OrbitRows
+from continuation.outcomes.ends import End, Evidence, Meaning
+from continuation.outcomes.kinds import Kind
 from continuation.roots import stability
 
 NEAR = 2e-2  # of the orbit's range: an equilibrium within it is passed slowly
-BLIND = 1e-3  # nearer to a saddle than this, the multipliers are not watched
+BY_SADDLE = 1e-3  # nearer to a saddle than this, the multipliers are not watched
 STILL = 1e-7  # of the window: the parameter's move while the period grows by `LOOK_BACK`
 SLOW = 1e-3  # the same, for a saddle on a face: logarithms keep the multipliers exact until the parameter all but stops
 SINKING = 0.05  # in a trough's logarithm, meanwhile. If it is less, such a saddle is passed closely but not approached
@@ -26,27 +27,18 @@ LOOK_BACK = 0.2  # in ln T
 AT_FOLD = 1e-5  # of the window
 SETTLED = 0.25  # of that move: two estimates of a limit agree to this. Where T grows in proportion, they differ by 1
 LEAST_LOGARITHM = -500.0  # below its usual size; a state cannot get much smaller
+GROWN, GROWN_AT_STALL = 1e3, 30.0  # the factor over which a period or a size must have kept to a power law
+SAME_POWER = 0.1  # relative: two estimates of that power agree to this
+AT_ZERO, CONVERGED = 0.05, 1e-6  # of the parameter: a limit so small is zero, and one so near has been reached
 
 
-LIMITS = ("homoclinic", "heteroclinic", "snic")
-
-
-class Limit(NamedTuple):
-    kind: str
-    parameter: float
-
-
-class Approach(NamedTuple):
-    limit: Limit | None
-    is_blind: bool
-
-
-def approach(orbit: Orbit, history: Matrix, extremes: Matrix, equilibria: Branches) -> Approach:
-    """`history` has the parameter and ln T of each orbit so far, up to this one, and `extremes` those of its y."""
+def approach(orbit: Orbit, rows: OrbitRows, equilibria: Branches) -> tuple[Meaning | None, bool]:
+    """The limit that the rows up to an orbit have come to, if any; and whether it is very near a saddle."""
+    history, extremes = np.column_stack([rows.parameters[:, 0], np.log(rows.periods)]), rows.extremes
     window, space = orbit.space.window, orbit.space
     earlier = np.flatnonzero(history[:, 1] < history[-1, 1] - LOOK_BACK)
     if not len(earlier) or history[earlier[-1] :, 1].argmax() < len(history) - earlier[-1] - 1:
-        return Approach(None, False)
+        return None, False
     recent, states = history[earlier[-1] :], space.states(orbit.values(node_times(orbit.times)))
     points = equilibria.at(orbit.parameter)
     gaps = _gaps(orbit, states, points)
@@ -54,22 +46,48 @@ def approach(orbit: Orbit, history: Matrix, extremes: Matrix, equilibria: Branch
     is_absent = (points[:, list(space.face)] == 0) & space.is_logarithmic
     is_sinking = (extremes[-1] < extremes[earlier[-1]] - SINKING)[: len(space.face)]
     is_saddle &= (is_sinking | ~is_absent).all(axis=1)
-    is_close = is_saddle & (gaps < BLIND)
+    is_close = is_saddle & (gaps < BY_SADDLE)
     is_slow = np.ptp(window.fraction(recent[:, 0])) < SLOW
-    is_blind = bool((is_close & (is_slow | ~is_absent.any(axis=1))).any())
-    is_deep = (space.coordinates(states[:, list(space.face)]) - space.levels)[:, space.is_logarithmic].min(initial=0)
-    kind = "heteroclinic" if is_close.sum() > 1 else "homoclinic"
-    if is_blind and np.ptp(window.fraction(recent[:, 0])) < STILL:
+    is_by_saddle = bool((is_close & (is_slow | ~is_absent.any(axis=1))).any())
+    kind = Kind.HETEROCLINIC if is_close.sum() > 1 else Kind.HOMOCLINIC
+    if is_by_saddle and np.ptp(window.fraction(recent[:, 0])) < STILL:
         fine = space.solved(orbit, True, FINE_LOAD)
-        return Approach(Limit(kind, (fine.orbit if fine else orbit).parameter), True)
-    if is_close.any() and is_deep < LEAST_LOGARITHM and (limit := _extrapolated(recent)) is not None:
-        return Approach(Limit(kind, limit), True) if window.low <= limit <= window.high else Approach(None, True)
-    for fold in (special.point for special in equilibria.specials if special.kind == "fold"):
+        return Meaning(kind, Evidence.SLOW_PASSAGE, (fine.orbit if fine else orbit).parameter), True
+    if is_close.any() and orbit.depths().min() < LEAST_LOGARITHM and (limit := _extrapolated(recent)) is not None:
+        return Meaning(kind, Evidence.SLOW_PASSAGE, limit) if window.low <= limit <= window.high else None, True
+    for fold in (special.point for special in equilibria.specials if special.kind == Kind.FOLD):
         offsets = np.abs(window.fraction(recent[[0, -1], 0]) - window.fraction(fold[space.index]))
         nearest = min(NEAR, NEARER * gaps[is_saddle & (gaps < NEAR)].min(initial=np.inf))
         if offsets[1] < min(AT_FOLD, offsets[0]) and _gaps(orbit, states, fold[None])[0] < nearest:
-            return Approach(Limit("snic", float(fold[space.index])), True)
-    return Approach(None, is_blind)
+            return Meaning(Kind.SNIC, Evidence.SLOW_PASSAGE, float(fold[space.index])), True
+    return None, is_by_saddle
+
+
+def unbounded_growth(space: OrbitSpace, rows: OrbitRows, factor: float) -> Meaning | None:
+    """Whether the period or a state's range has grown by a factor, as a power of the distance to a value in the window.
+
+    That value must have been reached in all but its last digits, or else be zero, which has no last digits.
+    """
+    least, greatest = space.state_ranges(rows.extremes)
+    with np.errstate(divide="ignore", over="ignore"):
+        sizes = np.log([rows.periods, np.maximum((greatest - least).max(axis=1), np.exp(space.levels).max())])
+    for size, is_period in zip(sizes, (True, False), strict=True):
+        before = np.flatnonzero(size < size[-1] - np.log(factor))
+        if not len(before) or size[before[-1] :].argmax() < rows.length - before[-1] - 1:
+            continue
+        levels = size[-1] - np.log(factor) * np.array([0.75, 0.5, 0.25, 0.0])
+        values = np.interp(levels, np.maximum.accumulate(size[before[-1] :]), rows.parameters[before[-1] :, 0])
+        moves, value = np.diff(values), values[-1]
+        if not is_period and np.abs(moves).max() <= CONVERGED * abs(value):
+            return Meaning(End.UNBOUNDED, Evidence.GROWTH_LAW, value)
+        early, late = moves[1:] / (moves[:-1] + TINY)
+        if 0 < late < 1 and early > 0 and abs(np.log(early) / np.log(late) - 1) < SAME_POWER:
+            limit = value + moves[-1] * late / (1 - late)
+            limit = 0.0 if abs(limit) < AT_ZERO * abs(value) else limit
+            is_reached = limit == 0 or abs(limit - value) < CONVERGED * abs(value)
+            if is_reached and space.window.low <= limit <= space.window.high:
+                return Meaning(End.UNBOUNDED, Evidence.GROWTH_LAW, limit)
+    return None
 
 
 def passes_an_equilibrium(orbit: Orbit) -> bool:
@@ -77,7 +95,7 @@ def passes_an_equilibrium(orbit: Orbit) -> bool:
     dynamics, points = orbit.space.dynamics, points_along(orbit, orbit.times)
     steps = [solve_or_nan(dynamics.jacobian(point)[:, : dynamics.n], dynamics.rates(point)) for point in points]
     ranges = np.ptp(points[:, : dynamics.n], axis=0)
-    return bool((np.abs(steps) <= BLIND * (ranges + BLIND * ranges.max())).all(axis=1).any())
+    return bool((np.abs(steps) <= BY_SADDLE * (ranges + BY_SADDLE * ranges.max())).all(axis=1).any())
 
 
 def _extrapolated(recent: Matrix) -> float | None:

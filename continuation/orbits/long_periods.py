@@ -18,7 +18,7 @@ from continuation.collocation.orbit import Orbit
 from continuation.compiled.arrays import Flags, Matrix, Vector
 from continuation.orbits.curve_space import PERIOD, CurveSpace, along
 from continuation.orbits.limits import LEAST_LOGARITHM
-from continuation.orbits.stretch import Stretch
+from continuation.orbits.segments import Segment
 from continuation.roots.stability import spectra
 
 MOST_DRIFT = 1e-5  # of the windows
@@ -31,7 +31,7 @@ MOST_RUNS = 40  # in one change of the period
 
 
 class Fitness(NamedTuple):
-    """Of the period, for each orbit of a stretch."""
+    """Of the period, for each orbit of a segment."""
 
     drift: Vector
     pace: Vector
@@ -44,39 +44,39 @@ class Fitness(NamedTuple):
         return np.asarray(self.is_short() | (self.depth < LEAST_LOGARITHM))
 
 
-def fitness(space: CurveSpace, stretch: Stretch, drifts: Matrix) -> Fitness:
-    speeds, drift = _speeds(stretch), np.linalg.norm(drifts / space.spans(stretch.u), axis=1)
-    return Fitness(drift, speeds.min(axis=1) / speeds.max(axis=1), _depths(space, stretch))
+def fitness(space: CurveSpace, segment: Segment, drifts: Matrix) -> Fitness:
+    speeds, drift = _speeds(segment), np.linalg.norm(drifts / space.spans(segment.u), axis=1)
+    return Fitness(drift, speeds.min(axis=1) / speeds.max(axis=1), _depths(space, segment))
 
 
-def limits_of(space: CurveSpace, stretch: Stretch) -> tuple[Matrix, Flags]:
+def limits_of(space: CurveSpace, segment: Segment) -> tuple[Matrix, Flags]:
     """The parameters at which each orbit's period would be infinite, and whether a fold is the cause."""
-    rows, m = np.arange(len(stretch.u)), len(space.face)
-    slowest = DEGREE * _speeds(stretch).argmin(axis=1) + DEGREE // 2
-    nodes = stretch.u[:, :PERIOD].reshape(len(rows), -1, m)[rows, slowest]
+    rows, m = np.arange(len(segment.u)), len(space.face)
+    slowest = DEGREE * _speeds(segment).argmin(axis=1) + DEGREE // 2
+    nodes = segment.u[:, :PERIOD].reshape(len(rows), -1, m)[rows, slowest]
     points = np.tile(space.dynamics.point, (len(rows), 1))
-    points[:, : space.dynamics.n], points[:, space.indices] = space.states(nodes), stretch.u[:, -2:]
+    points[:, : space.dynamics.n], points[:, space.indices] = space.states(nodes), segment.u[:, -2:]
     rates = np.abs(spectra(space.dynamics, points)).min(axis=1)
-    is_deep = _depths(space, stretch) < 0.5 * DEEP
+    is_deep = _depths(space, segment) < 0.5 * DEEP
     is_by_face = (nodes - space.levels < BY_FACE)[:, space.is_logarithmic].any(axis=1)
-    is_snic = (rates * np.exp(stretch.u[:, PERIOD]) < GHOST) & ~is_by_face & ~is_deep
-    return stretch.u[:, -2:] + (is_deep + 0.5 * is_snic)[:, None] * space.drifts(stretch), is_snic
+    is_snic = (rates * np.exp(segment.u[:, PERIOD]) < GHOST) & ~is_by_face & ~is_deep
+    return segment.u[:, -2:] + (is_deep + 0.5 * is_snic)[:, None] * space.drifts(segment), is_snic
 
 
 def refitted(space: CurveSpace, orbit: Orbit, max_step: float) -> Orbit | None:
     """The orbit of a period that fits, with the heading that it had in the plane."""
     heading = np.asarray(orbit.tangent)[-2:]
     moves = np.abs(heading / space.spans(orbit.u[None])[0])
-    is_long = ((orbit.nodes - space.levels)[:, space.is_logarithmic] < DEEP).any()
+    is_long = (orbit.depths() < DEEP).any()
     space.held, orbit = int(moves.argmax()) - 2, along(orbit, [-1.0 if is_long else 1.0, 0.0, 0.0])
     try:
         for _ in range(MOST_RUNS):
-            stretch = space.run(orbit, max_step)
-            if len(stretch.u) < 2:
+            segment = space.run(orbit, max_step)
+            if len(segment.u) < 2:
                 return None
-            fit = fitness(space, stretch, stretch.tangents[:, -2:] / stretch.tangents[:, [PERIOD]])
+            fit = fitness(space, segment, segment.tangents[:, -2:] / segment.tangents[:, [PERIOD]])
             done = np.flatnonzero(fit.depth > DEEP + 0.2 * LEAST_LOGARITHM if is_long else ~fit.is_short(MARGIN))
-            orbit = stretch.orbit(done[0] if len(done) else -1).remeshed(LOAD)
+            orbit = segment.orbit(done[0] if len(done) else -1).remeshed(LOAD)
             if len(done):
                 return along(orbit, heading)
         return None
@@ -84,15 +84,15 @@ def refitted(space: CurveSpace, orbit: Orbit, max_step: float) -> Orbit | None:
         space.held = PERIOD
 
 
-def _depths(space: CurveSpace, stretch: Stretch) -> Vector:
-    depths = (stretch.extremes[:, : len(space.face)] - space.levels)[:, space.is_logarithmic]
+def _depths(space: CurveSpace, segment: Segment) -> Vector:
+    depths = (segment.extremes[:, : len(space.face)] - space.levels)[:, space.is_logarithmic]
     return np.asarray(depths.min(axis=1, initial=0.0))
 
 
-def _speeds(stretch: Stretch) -> Matrix:
+def _speeds(segment: Segment) -> Matrix:
     """On each interval, in each orbit's ranges."""
-    winding = stretch.like.winding
-    ends = stretch.u[:, :PERIOD].reshape(len(stretch.u), -1, len(winding))[:, ::DEGREE]
+    winding = segment.like.winding
+    ends = segment.u[:, :PERIOD].reshape(len(segment.u), -1, len(winding))[:, ::DEGREE]
     ends = np.concatenate([ends, ends[:, :1] + winding], axis=1)
-    ranges = np.maximum(np.ptp(ends, axis=1, keepdims=True), 1e-6 * stretch.like.mesh.units)
-    return np.asarray(np.linalg.norm(np.diff(ends, axis=1) / ranges, axis=2) / np.diff(stretch.times))
+    ranges = np.maximum(np.ptp(ends, axis=1, keepdims=True), 1e-6 * segment.like.mesh.units)
+    return np.asarray(np.linalg.norm(np.diff(ends, axis=1) / ranges, axis=2) / np.diff(segment.times))

@@ -15,7 +15,7 @@ from continuation.collocation.mesh import node_times
 from continuation.collocation.orbit import Orbit, OrbitSpace
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.orbits.flow import STEPS_IN_A_TURN, Flow, FlowOutcome, run
-from continuation.orbits.orbit_branch import distance
+from continuation.orbits.identity import separation
 
 STEPS, MOST_LEGS = 1000, 8  # in one leg of a run; and legs before it is given up
 FIRST_STEP = 1e-9
@@ -26,12 +26,12 @@ MOST_LOOPS = 8  # in one period
 MOST_NESTED = 12  # cycles in a plane, from beside which runs start
 STEPS_FOR_AN_INTERVAL = 3
 ASIDE = 1e-2  # of their sizes: how far from an unstable equilibrium a run starts
-DECADES, BLIND_DECADES = (-1.0, 1.0), (-3.0, 3.0)  # of the random starts, around the usual sizes if those are known
+DECADES, UNSIZED_DECADES = (-1.0, 1.0), (-3.0, 3.0)  # of the random starts, around the usual sizes if those are known
 
 
-class Ending(NamedTuple):
+class RunOutcome(NamedTuple):
     guess: Orbit | None = None
-    is_restless: bool = False  # whether the run neither settled nor left
+    is_irregular: bool = False  # whether the run neither settled nor left
     is_firm: bool = False  # whether it came back closely, and is no slow spiral
 
 
@@ -39,7 +39,7 @@ def starts(space: OrbitSpace, unstable: Matrix, equilibria: Matrix, count: int, 
     """Rows of y: beside each unstable equilibrium, at the model's initial state, and so many at random."""
     face, sizes, m = list(space.face), np.exp(space.levels), len(space.face)
     is_known = bool(equilibria[:, face].any())
-    scales = 10.0 ** random.uniform(*(DECADES if is_known else BLIND_DECADES), (count, 1))
+    scales = 10.0 ** random.uniform(*(DECADES if is_known else UNSIZED_DECADES), (count, 1))
     scales[: count // 2] = 10.0 ** random.uniform(*DECADES, (count // 2, 1))
     centres = equilibria[random.integers(len(equilibria), size=count)][:, face] if len(equilibria) else 0.0
     plain = centres + scales * sizes * random.normal(size=(count, m)) * 0.5
@@ -49,7 +49,8 @@ def starts(space: OrbitSpace, unstable: Matrix, equilibria: Matrix, count: int, 
     near = unstable[:, face] + ASIDE * np.where(unstable[:, face] != 0, unstable[:, face], sizes) * np.where(
         space.is_logarithmic, random.uniform(0.1, 1, (len(unstable), m)), random.normal(size=(len(unstable), m))
     )
-    rows = space.coordinates(np.vstack([near, space.dynamics.point[face][None], scattered]))
+    given = np.vstack([near, space.dynamics.point[face]])
+    rows = space.coordinates(np.vstack([given[(given * space.field.signs >= 0).all(axis=1)], scattered]))
     with np.errstate(invalid="ignore"):
         inside = np.where(
             space.is_logarithmic,
@@ -60,23 +61,22 @@ def starts(space: OrbitSpace, unstable: Matrix, equilibria: Matrix, count: int, 
     return rows[(np.isfinite(rows) & (rows >= space.low) & (rows <= space.high)).all(axis=1)]
 
 
-def endings(space: OrbitSpace, parameter: float, rows: Matrix) -> Iterator[Ending]:
+def outcomes(space: OrbitSpace, parameter: float, rows: Matrix) -> Iterator[RunOutcome]:
     """Where the runs from some starts end."""
     flow, period = (
         Flow(space.field, space.angles.copy(), STEPS),
         space.forcing.period(parameter) if space.forcing else math.inf,
     )
-    is_planar, nest = len(space.face) == 2 and not space.forcing, list[Vector]()
+    is_planar, nest = len(space.face) == 2 and not space.forcing, list[Orbit]()
     runs = [(start, sense) for sense in (1.0, -1.0)[: 1 + is_planar] for start in rows]
     while runs:
         start, sense = runs.pop(0)
         _begin(flow, space, start, sense, period)
         yield (ending := _ending(space, flow, parameter, period))
-        if is_planar and ending.guess and ending.is_firm and len(nest) < MOST_NESTED:
-            signature = space.signature(ending.guess)
-            if all(distance(signature, other) > ASIDE for other in nest):
-                nest.append(signature)
-                runs += [(start, -sense) for start in _beside(ending.guess)]
+        cycle = ending.guess if is_planar and ending.is_firm and len(nest) < MOST_NESTED else None
+        if cycle and all(separation(other, cycle) > ASIDE for other in nest):
+            nest.append(cycle)
+            runs += [(start, -sense) for start in _beside(cycle)]
 
 
 def _beside(orbit: Orbit) -> Matrix:
@@ -101,7 +101,7 @@ def _begin(flow: Flow, space: OrbitSpace, start: Vector, sense: float, period: f
     flow.low[:], flow.high[:] = start - ASIDE * flow.sizes, start + ASIDE * flow.sizes
 
 
-def _ending(space: OrbitSpace, flow: Flow, parameter: float, period: float) -> Ending:
+def _ending(space: OrbitSpace, flow: Flow, parameter: float, period: float) -> RunOutcome:
     past, flow.turns[:] = flow.rows[:0], 0.0  # so that a fast spin dies away, or runs off, in a few steps
     for leg in range(MOST_LEGS):
         fate = run(flow, parameter)
@@ -110,20 +110,20 @@ def _ending(space: OrbitSpace, flow: Flow, parameter: float, period: float) -> E
             past, flow.turns[:] = flow.rows[:0], space.angles
             fate = run(flow, parameter)
         if fate != FlowOutcome.MOVING:
-            return Ending()
+            return RunOutcome()
         past = np.vstack([past[-3 * STEPS : -1], flow.rows])
         if (past[-STEPS:, :-1] < space.low).any() or (past[-STEPS:, :-1] > space.high).any():
-            return Ending()
+            return RunOutcome()
         spans, gaps = _stroboscope(space, past, period) if space.forcing else _returns(space, past)
         near = RETURNED if leg + 1 < MOST_LEGS else max(RETURNED, min(NEARLY, 2 * gaps.min(initial=1)))
         if len(close := np.flatnonzero(gaps < near)):
             begin, end = spans[close[0]]
-            return Ending(_guess(space, past, begin, end, parameter, flow.sense, period), False, near == RETURNED)
+            return RunOutcome(_guess(space, past, begin, end, parameter, flow.sense, period), False, near == RETURNED)
         flow.rows[0] = flow.rows[-1]
     first, last = (np.ptp(part[:, :-1], axis=0) for part in (past[:STEPS], past[-STEPS:]))
     angles = np.count_nonzero(space.angles) + bool(space.forcing)
     has_room = len(space.face) - space.field.laws + bool(space.forcing) > 2 or angles > 1  # Poincaré–Bendixson
-    return Ending(
+    return RunOutcome(
         None, bool(has_room and flow.sense > 0 and len(gaps) >= MOST_LOOPS // 2 and (last > 0.8 * first).all())
     )
 
@@ -132,8 +132,8 @@ def _skips_turns(space: OrbitSpace, flow: Flow) -> bool:
     """Whether a run has settled to a rotation so even that its steps do not resolve a turn."""
     before, last = flow.rows[[max(flow.count - 2, 0), flow.count - 1], :-1]
     moves, is_angle = np.abs(last - before), space.angles > 0
-    is_plain = ~is_angle & (space.dynamics.angles.leaders[list(space.face)] == space.face)
-    is_settled = (moves < RETURNED * (np.abs(last) + flow.sizes))[is_plain].all()
+    is_straight = ~space.is_turning
+    is_settled = (moves < RETURNED * (np.abs(last) + flow.sizes))[is_straight].all()
     return bool(is_settled and (STEPS_IN_A_TURN * moves > space.angles)[is_angle].any())
 
 

@@ -1,6 +1,5 @@
 """The orbits that simulations lead to at one value of a parameter, and what else those runs showed."""
 
-import functools
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -8,49 +7,47 @@ import numpy as np
 from continuation import progress
 from continuation.branches.branches import Branches
 from continuation.branches.special_points import frequencies_at
-from continuation.collocation.forcing import Forcing
-from continuation.collocation.orbit import Orbit, OrbitSpace
+from continuation.collocation.orbit import FADED, Orbit, OrbitSpace
 from continuation.collocation.system import NEUTRAL
-from continuation.compiled.arrays import Flags, Matrix, Vector
-from continuation.expressions.names import display
-from continuation.model.timed import typed_name
+from continuation.compiled.arrays import Matrix, Vector
 from continuation.orbits import search, starts
-from continuation.orbits.following import FADED, LEAST_CLEARANCE
+from continuation.orbits.spaces import OrbitSpaces
+from continuation.outcomes.statements import Gap, Stated
 from continuation.roots import stability
+from continuation.vector_field.faces import Face
 
-MOST_FACES = 16
+MOST_SPACES = 64
 UNDAMPED = 1e-10  # the ratio of real to imaginary part at a centre
+AT_REST = 1e-6  # the amplitude of an orbit that is an equilibrium
 
 
 class Simulations:
-    """`restless` are values at which a run never settled, and `centres` those at which an equilibrium is undamped.
+    """`irregular` are values at which a run never settled, and `centres` those at which an equilibrium is undamped.
 
     `unsettled` has the value and state of each run that came back near itself, but to no stable orbit.
     """
 
-    def __init__(self, equilibria: Branches, forcing: Forcing | None) -> None:
-        self._equilibria, self._dynamics, self._forcing = equilibria, equilibria.dynamics, forcing
-        self.name = display(typed_name(self._dynamics.model, equilibria.window.name))
-        self.restless, self.centres, self.unsettled = list[float](), list[float](), list[tuple[float, Vector]]()
-        self._random, self._space_on = np.random.default_rng(0), functools.cache(self._new_space)
+    def __init__(self, equilibria: Branches, spaces: OrbitSpaces, problems: list[Stated]) -> None:
+        """It adds its own gaps to `problems`."""
+        self._equilibria, self._dynamics, self._spaces = equilibria, equilibria.dynamics, spaces
+        self.irregular, self.centres, self.unsettled = list[float](), list[float](), list[tuple[float, Vector]]()
+        self._random, self._problems = np.random.default_rng(0), problems
 
     def found_at(self, value: float, runs: int, is_known: Callable[[Orbit], bool]) -> Iterator[Orbit]:
         """The orbits that simulations lead to; under forcing, also those near the equilibria."""
-        points, faces = self._equilibria.at(value), self._equilibria.faces
-        unstable = points[stability.unstable_counts(self._dynamics, points) != 0] if len(points) else points
-        if not self._forcing and any(len(frequencies_at(self._dynamics, point, UNDAMPED)) for point in points):
+        dynamics, points, forcing = self._dynamics, self._equilibria.at(value), self._spaces.forcing
+        unstable = points[stability.unstable_counts(dynamics, points) != 0] if len(points) else points
+        if not forcing and any(len(frequencies_at(dynamics, point, UNDAMPED)) for point in points):
             self.centres.append(value)
-        for point in points if self._forcing else ():
-            space = self.space_around(point[: self._dynamics.n] != 0)
+        for point in points if forcing else ():
+            space = self._spaces.around(point)
             if space.face and (orbit := starts.from_equilibrium(space, point)) and space.is_inside(orbit):
-                yield orbit
-        for space in list(dict.fromkeys(self.space_around(faces.flags(face)) for face in faces.all))[-MOST_FACES:]:
-            is_driven = self._forcing or space.angles.any()
-            if not space.face or not (is_driven or (len(space.face) > 1 and not faces.is_linear(space.face))):
-                continue
-            within = unstable[~np.delete(unstable[:, : self._dynamics.n], space.face, axis=1).any(axis=1)]
-            rows = search.starts(space, within, points, runs, self._random)
-            with progress.stage(f"simulating at {self.name} = {value:.6g}"):
+                yield self._spaces.adopted(orbit)
+        for face, space in self._regions():
+            is_within = ~np.delete(unstable[:, : dynamics.n], face, axis=1).any(axis=1)
+            rows = search.starts(space, unstable[is_within], points, runs, self._random)
+            rows[:, ~np.isin(space.face, face)] = 0.0
+            with progress.stage(f"simulating at {value:.6g}"):
                 yield from self._reached(space, value, rows, is_known)
 
     def reached_from(self, value: float, states: Matrix, is_known: Callable[[Orbit], bool]) -> Iterator[Orbit]:
@@ -63,38 +60,46 @@ class Simulations:
         space, start = self._start_at(state)
         return search.keeps_moving(space, value, start[0])
 
-    def space_around(self, present: Flags) -> OrbitSpace:
-        """A state that may be negative is always among an orbit's own."""
-        return self._space_on(self._equilibria.faces.around(present | (self._dynamics.low < 0)))
-
-    def _new_space(self, face: tuple[int, ...]) -> OrbitSpace:
-        return OrbitSpace(self._dynamics, face, [self._equilibria.window], self._equilibria.roots, self._forcing)
+    def _regions(self) -> list[tuple[Face, OrbitSpace]]:
+        """The invariant faces that could hold a cycle, each with the spaces of its orthants that have equilibria."""
+        faces, n, regions = self._equilibria.faces, self._dynamics.n, dict[OrbitSpace, Face]()
+        states = [faces.flags(face).astype(float) for face in faces.all]
+        for state in [*states, *np.unique(np.sign(self._equilibria.roots[:, :n]), axis=0)]:
+            space, face = self._spaces.around(state), faces.of(state)
+            is_driven = self._spaces.forcing or space.angles.any()
+            if space.face and (is_driven or (len(face) > 1 and not faces.is_linear(face))):
+                regions[space] = max(regions.get(space, ()), face, key=len)
+        if len(regions) > MOST_SPACES:
+            self._problems.append(Gap.TOO_MANY_FACES(count=MOST_SPACES))
+        return [(face, space) for space, face in regions.items()][-MOST_SPACES:]
 
     def _start_at(self, state: Vector) -> tuple[OrbitSpace, Matrix]:
-        space = self.space_around(state != 0)
+        space = self._spaces.around(state)
         return space, space.coordinates(state[None, list(space.face)])
 
     def _reached(
         self, space: OrbitSpace, value: float, rows: Matrix, is_known: Callable[[Orbit], bool]
     ) -> Iterator[Orbit]:
-        for guess, is_restless, _ in search.endings(space, value, rows):
-            self.restless += [value] * is_restless
-            if guess and not is_known(guess):
-                if orbit := self._settled(guess):
-                    yield orbit
-                elif len(space.face) > 2 or self._forcing:
-                    self.unsettled.append((value, space.states(guess.nodes[:1])[0]))
+        for guess, is_irregular, _ in search.outcomes(space, value, rows):
+            if is_irregular:
+                self.irregular.append(value)
+            if guess is None or is_known(guess):
+                continue
+            if self._spaces.adopted(guess).space.is_logarithmic.sum() > space.is_logarithmic.sum():
+                yield from self.reached_from(value, space.states(guess.nodes[:1]), is_known)  # it entered an orthant
+            elif orbit := self._settled(guess):
+                yield orbit
+            elif len(space.face) > 2 or space.forcing:
+                self.unsettled.append((value, space.states(guess.nodes[:1])[0]))
 
     def _settled(self, guess: Orbit) -> Orbit | None:
         """The orbit near a guess, with its least period, if it attracts within its face or, in a plane, repels."""
         space, found = guess.space, guess.space.solved(guess)
         while found:
-            system = space.stepper(found.orbit)[1]
-            depths = found.orbit.nodes.max(axis=0) - space.levels
-            if system.amplitude < 1e-3 * LEAST_CLEARANCE or (depths < 2 * FADED)[space.is_logarithmic].any():
+            if space.stepper(found.orbit)[1].amplitude < AT_REST or (found.orbit.heights() < 2 * FADED).any():
                 return None
             if (copies := found.orbit.copies()) == 1:
-                own = found.logarithms[: system.own.size]
+                own = found.logarithms[: space.own_multipliers]
                 is_wanted = (np.abs(own) > NEUTRAL).all() and (len(space.face) == 2 or (own < 0).all())
                 return found.orbit if is_wanted and space.is_inside(found.orbit) else None
             found = space.solved(found.orbit.repeated(1 / copies))

@@ -4,24 +4,29 @@ Under forcing, an equilibrium of the model without it starts a branch too.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from continuation.branches.special_points import SpecialPoint
 from continuation.collocation.adaptive import newton_step, other_direction
-from continuation.collocation.mesh import node_times
-from continuation.collocation.orbit import Orbit, OrbitSpace, points_along
-from continuation.compiled.arrays import Flags, Vector
+from continuation.collocation.mesh import DEGREE, node_times
+from continuation.collocation.orbit import FADED, Orbit, OrbitSpace, points_along
+from continuation.collocation.system import OrbitTest
+from continuation.compiled.arrays import Vector
 from continuation.normal_forms.coefficients import Complex, critical_pair
-from continuation.orbits.following import FADED, LEAST_CLEARANCE
+from continuation.orbits.branch_family import LEAST_SIZE
+from continuation.orbits.events import OrbitPoint
+from continuation.orbits.spaces import OrbitSpaces
 
-FIRST_AMPLITUDES = LEAST_CLEARANCE * np.array([4.0, 0.4, 0.04, 4e-3, 4e-4, 4e-5])
+FIRST_AMPLITUDES = LEAST_SIZE * np.array([4.0, 0.4, 0.04, 4e-3, 4e-4, 4e-5])
 NEAR_START = 1e-3  # of the window, and in ln T: how far the first orbit may be from the point
 INVADERS = FADED + 6.0  # their logarithm at the start, from their usual size
 AT_REST = 1e-8  # of the largest entry of an eigenvector
 TOGETHER = 1e-5  # of the frequency: eigenvalues so near one another are one multiple eigenvalue
 TRIES = 32  # random directions among the critical ones, where symmetry makes several modes cross at once
+GONE = -700.0  # stands in for the logarithm of zero
 MOST_DAMPED = 40  # steps of Newton's method
 
 
@@ -48,9 +53,44 @@ def _from_mode(space: OrbitSpace, point: Vector, units: Vector, frequency: float
     sizes = np.abs(shape) / np.where(space.spreads > 0, space.spreads, np.where(centre != 0, np.abs(centre), units))
     known, largest = float(sizes[space.spreads > 0].max(initial=0)), float(sizes.max())
     wave = (np.exp(2j * np.pi * node_times(times))[:, None] * shape).real
-    u = np.append(np.tile(centre, len(wave)), (math.log(2 * math.pi / frequency), point[space.index]))
-    constant, divisors = Orbit(space, times, u, np.zeros(len(face))), [known] * (AT_REST * largest < known < largest)
-    return next(filter(None, (_leave(constant, np.append(wave / k, (0, 0))) for k in (*divisors, largest))), None)
+    constant = Orbit.of(space, times, np.tile(centre, len(wave)), 2 * math.pi / frequency, point[space.index])
+    divisors = [known, largest] if AT_REST * largest < known < largest else [largest]
+    return next(filter(None, (_leave(constant, np.append(wave / k, (0, 0))) for k in divisors)), None)
+
+
+def at_hopf(like: Orbit, hopf: SpecialPoint) -> Orbit:
+    """A Hopf point, as the constant orbit at the end of the branch that has an orbit `like` this."""
+    space = like.space
+    centre = np.maximum(space.coordinates(hopf.point[list(space.face)]), np.where(space.is_logarithmic, GONE, -np.inf))
+    turns = np.divide(like.nodes[0] - centre, space.angles, out=np.zeros(len(centre)), where=space.angles > 0).round()
+    nodes, period = np.tile(centre + turns * space.angles, DEGREE), 2 * np.pi / hopf.details["frequency"]
+    return Orbit.of(space, np.array([0.0, 1.0]), nodes, period, hopf.point[space.index])
+
+
+def at_point(first: Orbit, point: OrbitPoint) -> Orbit:
+    """A special point, as an orbit of the branch that leaves it with a `first` one."""
+    if point.orbit.space is not first.space:
+        return first.with_parameters([point.parameter])
+    return point.orbit.repeated(2) if point.test == OrbitTest.FLIP else point.orbit
+
+
+def from_point(point: OrbitPoint, spaces: OrbitSpaces) -> list[Orbit | None]:
+    """The first orbit of each branch that leaves a doubling or a branch point; None for one that cannot be started.
+
+    An orbit that doubles is, when traversed twice, at a branch point of the doubled problem. Where several multipliers
+    cross 1 at once, Newton's method takes each of many directions to a branch nearby.
+    """
+    if point.test == OrbitTest.INVASION:
+        return [_from_invasion(point.orbit, spaces)]
+    if point.test not in (OrbitTest.ONE, OrbitTest.FLIP):
+        return [None]
+    orbit = point.orbit.repeated(2) if point.test == OrbitTest.FLIP else point.orbit
+    if point.is_multiple:
+        sides = np.random.default_rng(0).normal(size=(TRIES, len(orbit.u)))
+        firsts = [first for side in sides if (first := _leave(orbit, _other_direction(orbit, side)))]
+        return [*map(spaces.adopted, firsts)] or [None]
+    direction, signs = _other_direction(orbit), (1,) if point.test == OrbitTest.FLIP else (1, -1)
+    return [first and spaces.adopted(first) for first in (_leave(orbit, sign * direction) for sign in signs)]
 
 
 def from_equilibrium(space: OrbitSpace, point: Vector) -> Orbit | None:
@@ -58,8 +98,8 @@ def from_equilibrium(space: OrbitSpace, point: Vector) -> Orbit | None:
     assert space.forcing
     times, parameter = space.even_mesh(1), point[space.index]
     nodes = np.tile(space.coordinates(point[list(space.face)]), len(node_times(times)))
-    u = np.append(nodes, (math.log(space.forcing.period(parameter)), parameter))
-    guess, step = Orbit(space, times, u, np.zeros(len(space.face))), np.empty(len(u))
+    guess = Orbit.of(space, times, nodes, space.forcing.period(parameter), parameter)
+    step = np.empty(len(guess.u))
     sizes = np.where(space.is_logarithmic, 1.0, np.where(space.angles > 0, space.angles / 6, np.exp(space.levels)))
     for _ in range(MOST_DAMPED):
         if found := space.solved(guess):
@@ -73,24 +113,7 @@ def from_equilibrium(space: OrbitSpace, point: Vector) -> Orbit | None:
     return None
 
 
-def from_doubling(orbit: Orbit) -> Orbit | None:
-    """The orbit traversed twice is at a branch point of the doubled problem."""
-    doubled = orbit.repeated(2)
-    return _leave(doubled, _other_direction(doubled))
-
-
-def from_crossing(orbit: Orbit) -> list[Orbit | None]:
-    direction = _other_direction(orbit)
-    return [_leave(orbit, sign * direction) for sign in (1, -1)]
-
-
-def from_multiple(orbit: Orbit) -> Iterator[Orbit]:
-    """Where several multipliers cross 1 at once, Newton's method takes each direction to a branch nearby."""
-    sides = np.random.default_rng(0).normal(size=(TRIES, len(orbit.u)))
-    yield from filter(None, (_leave(orbit, _other_direction(orbit, side)) for side in sides))
-
-
-def from_invasion(orbit: Orbit, space_around: Callable[[Flags], OrbitSpace]) -> Orbit | None:
+def _from_invasion(orbit: Orbit, spaces: OrbitSpaces) -> Orbit | None:
     """A few of the absent states come in, with the shape of their leading Floquet solution."""
     from scipy.linalg import expm
 
@@ -111,13 +134,14 @@ def from_invasion(orbit: Orbit, space_around: Callable[[Flags], OrbitSpace]) -> 
         shape[k + 1] = move @ shape[k]
     states = space.states(orbit.values(times))
     states[:, absent] = shape[:-1]
-    larger = space_around(states.any(axis=0) | (dynamics.low < 0))
+    larger = spaces.around(np.where(states[0] != 0, states[0], states.max(axis=0)))
     is_new, nodes = np.isin(larger.face, absent), larger.coordinates(states[:, list(larger.face)] + 1e-300)
     nodes += is_new * (INVADERS - (nodes - larger.levels)[:, is_new].max())
     winding = np.zeros(len(larger.face))
     winding[~is_new] = orbit.winding
     rising = np.append(np.tile(is_new, len(times)), (0.0, 0.0))
-    found = larger.solved(Orbit(larger, orbit.times, np.append(nodes, orbit.u[-2:]), winding, orbit.laps, rising), True)
+    guess = Orbit.of(larger, orbit.times, nodes, orbit.period, orbit.parameters, winding, orbit.laps)
+    found = larger.solved(replace(guess, tangent=rising), True)
     return found.orbit if found else None
 
 
@@ -135,6 +159,6 @@ def _leave(orbit: Orbit, direction: Vector) -> Orbit | None:
         found = orbit.space.corrected(replace(orbit, u=orbit.u + amplitude * direction), direction)
         if found and window.low < found.orbit.parameter < window.high:
             shift = np.ptp(window.fraction([found.orbit.parameter, orbit.parameter]))
-            if max(shift, abs(found.orbit.u[-2] - orbit.u[-2])) < NEAR_START:
+            if max(shift, abs(math.log(found.orbit.period / orbit.period))) < NEAR_START:
                 return found.orbit
     return None

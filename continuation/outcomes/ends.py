@@ -4,6 +4,7 @@ An end keeps its *cause*, which is what stopped the stepper. It has a *meaning* 
 if the cause is a spent budget. Results show its `name`, and are incomplete unless every end `is_complete`.
 """
 
+import math
 from dataclasses import dataclass, replace
 from enum import Enum, IntEnum, auto
 from typing import NamedTuple
@@ -37,10 +38,11 @@ class StopReason(IntEnum):
     TERMINAL = 5  # at the zero of one of the problem's `terminal_tests`
     STALLED = 6
     EDGE = 7  # of a window
-    RECOGNIZED = 8  # nothing failed: the branch starts there, or the driver saw what it tends to
-    OUT_OF_POINTS = 9
-    OUT_OF_INTERVALS = 10
-    OUT_OF_RANGE = 11  # a trough is too deep for a double
+    RECOGNIZED = 8  # nothing failed: the driver saw what the branch has come to
+    START = 9  # the branch was started there
+    OUT_OF_POINTS = 10
+    OUT_OF_INTERVALS = 11
+    OUT_OF_RANGE = 12  # a trough is too deep for a double
 
 
 class Evidence(Enum):
@@ -60,6 +62,7 @@ class Evidence(Enum):
 class Meaning(NamedTuple):
     name: End | Kind  # a kind, if the curve ends at a special point
     evidence: Evidence
+    value: float = math.nan  # of the parameter, at a limit that the branch only tends to
 
 
 class EndFacts(NamedTuple):
@@ -90,10 +93,6 @@ _NAMES = {cause: name for name, facts in ENDS.items() for cause in facts.causes}
 class BranchEnd:
     cause: StopReason
     meaning: Meaning | None = None
-
-    @staticmethod
-    def recognized(name: End | Kind, evidence: Evidence) -> "BranchEnd":
-        return BranchEnd(StopReason.RECOGNIZED, Meaning(name, evidence))
 
     def explained(self, name: End | Kind, evidence: Evidence) -> "BranchEnd":
         """The same end with a meaning, unless a budget ran out there."""

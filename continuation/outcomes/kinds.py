@@ -12,6 +12,7 @@ class Term(StrEnum):
 
 
 class Kind(Term):
+    EQUILIBRIUM = "equilibrium"  # no special point
     FOLD = "fold"
     BRANCH_POINT = "branch-point"
     HOPF = "hopf"
@@ -50,6 +51,7 @@ _LIMITS = (Kind.HOMOCLINIC, Kind.HETEROCLINIC, Kind.SNIC)
 _TORI = (Kind.TORUS, Kind.CYCLE_BRANCH_POINT)
 
 KINDS = {
+    Kind.EQUILIBRIUM: KindFacts("equilibrium", "equilibria"),
     Kind.FOLD: KindFacts("fold", "folds", "black circle", "black solid", 1),
     Kind.BRANCH_POINT: KindFacts("branch point", "branch points", "white square", "blue dashed", 1),
     Kind.HOPF: KindFacts("Hopf point", "Hopf points", "green diamond", "brick dashdot", 2),

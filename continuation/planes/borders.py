@@ -12,6 +12,7 @@ from continuation.branches.junctions import SAME_JUNCTION
 from continuation.branches.kinks import kink_after, placed, turns_back
 from continuation.branches.paths import Path
 from continuation.compiled.arrays import TINY, Matrix, Vector
+from continuation.outcomes.kinds import Kind
 from continuation.systems.base import SystemType
 from continuation.systems.border import Border
 from continuation.systems.kink import Kink
@@ -24,7 +25,6 @@ HUGE = 1e7  # typical sizes: a state that is held so far out is at infinity, as 
 BESIDE = 1e-8  # of its largest value on a branch: how far from zero a denominator or a comparison is held
 AT_ONE = 1e-6  # a power so near 1 is the cause of a jump in stability
 NEAR_ROWS = 3  # on each side of an obstacle, in which stability is read
-NAMES = {"boundary": "boundary", "unbounded": "infinity", "kink": "kink", "undefined": "singularity"}
 
 Held = tuple[int, Vector, float]  # an expression's node, its values along a branch, and the value to hold it at
 
@@ -34,35 +34,35 @@ class BorderSeeds:
 
     def __init__(self, dynamics: Dynamics, sizes: Sizes) -> None:
         self._dynamics, self._sizes = dynamics, sizes
-        self._borders: dict[tuple[str, int, bool], Border] = {}
+        self._borders: dict[tuple[Kind, int, bool], Border] = {}
 
     def on(self, lines: Sequence[Branches]) -> dict[tuple[SystemType, Face], Matrix]:
         """Points near the borders that the lines meet, grouped by border and face."""
         groups: dict[tuple[SystemType, Face], list[Vector]] = defaultdict(list)
         for line in lines:
-            forks = [special for special in line.specials if special.kind == "branch-point" and special.system]
+            forks = [special for special in line.specials if special.kind == Kind.BRANCH_POINT and special.system]
             obstacles = [(path, *obstacle) for path in line.paths for obstacle in _obstacles(path)]
             for path, name, row, inward in obstacles:
-                if name == "kink" and line.curve_set.nearest(path.points[row], forks, SAME_JUNCTION):
+                if name == Kind.KINK and line.curve_set.nearest(path.points[row], forks, SAME_JUNCTION):
                     continue  # the curve of branch points is the border
-                if name == "kink" and (passed := _passed_kink(path, row, inward)):
+                if name == Kind.KINK and (passed := _passed_kink(path, row, inward)):
                     groups[passed[0], path.tracer.face].append(passed[1])
                 elif found := self._seed(path, name, row, inward):
                     groups[found[0], path.tracer.face].append(found[1])
         return {key: np.array(seeds) for key, seeds in groups.items()}
 
-    def _seed(self, path: Path, name: str, row: int, inward: int) -> tuple[Border, Vector] | None:
+    def _seed(self, path: Path, name: Kind, row: int, inward: int) -> tuple[Border, Vector] | None:
         """The border beside an obstacle, and the point at which the branch first reaches its level."""
         points = path.points[row::inward]
-        read = {"boundary": self._bound, "infinity": self._infinity}.get(name)
-        found = read(path, points) if read else self._exponent(path, points) if name == "singularity" else None
-        if not (found := found or (None if read else self._zero(path, points, name == "kink"))):
+        read = {Kind.BOUNDARY: self._bound, Kind.INFINITY: self._infinity}.get(name)
+        found = read(path, points) if read else self._exponent(path, points) if name == Kind.SINGULARITY else None
+        if not (found := found or (None if read else self._zero(path, points, name == Kind.KINK))):
             return None
         node, values, level = found
         border = self._borders.setdefault((name, node, bool(level > values[0])), Border(name, node, float(level)))
         offsets = values - border.level
         rows = np.flatnonzero(offsets[:-1] * offsets[1:] <= 0)
-        if not len(rows) and name != "infinity":
+        if not len(rows) and name != Kind.INFINITY:
             return border, points[0]
         k = rows[0] if len(rows) else 0  # a branch that has ended on its way to infinity is extended
         return border, points[k] + (points[k + 1] - points[k]) * offsets[k] / (offsets[k] - offsets[k + 1] + TINY)
@@ -115,15 +115,15 @@ def _passed_kink(path: Path, row: int, inward: int) -> tuple[Kink, Vector] | Non
     return kink, path.tracer.points(u[None])[0]
 
 
-def _obstacles(path: Path) -> Iterator[tuple[str, int, int]]:
+def _obstacles(path: Path) -> Iterator[tuple[Kind, int, int]]:
     """Where a stable stretch stops with no bifurcation: why, the row, and on which side of it the stretch lies."""
     last, stable = len(path.u) - 1, path.stable
     for row, inward, end in zip((0, last), (1, -1), path.ends, strict=True):
         decided = path.unstable[path.unstable >= 0][::inward]
-        if end in NAMES and last > 0 and len(decided) and decided[0] == 0:
-            yield NAMES[end], row, inward
+        if (border := end.facts.border) and last > 0 and len(decided) and decided[0] == 0:
+            yield border, row, inward
     for row in np.flatnonzero((path.events == KINK) | (path.events == JUMP)).tolist():
         before, after = stable[max(row - NEAR_ROWS, 0) : row + 1].any(), stable[row + 1 : row + 1 + NEAR_ROWS].any()
         turns = path.events[row] == KINK and turns_back(path, row)
         if before != after or (before and turns):
-            yield "kink" if path.events[row] == KINK else "singularity", row + (not before), -1 if before else 1
+            yield Kind.KINK if path.events[row] == KINK else Kind.SINGULARITY, row + (not before), -1 if before else 1

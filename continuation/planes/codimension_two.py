@@ -15,6 +15,7 @@ from continuation.compiled.arrays import Vector
 from continuation.expressions.series import Monomials
 from continuation.normal_forms.centre_manifold import NormalForm, normalized, rates_along
 from continuation.normal_forms.coefficients import null_vectors, solve_or_nan
+from continuation.outcomes.kinds import Kind
 from continuation.results.windows import GOLDEN, Window
 from continuation.roots import stability
 from continuation.vector_field.dynamics import Dynamics
@@ -122,11 +123,11 @@ class Form(NamedTuple):
 
 
 FORMS = {
-    "cusp": Form(_cusp, 1, 0, ("c",), (), _cusp_means),
-    "bogdanov-takens": Form(_bogdanov_takens, 2, 0, ("a", "b"), ("a", "b"), _bogdanov_takens_means),
-    "generalized-hopf": Form(_generalized_hopf, 2, 1, ("l2",), (), _generalized_hopf_means),
-    "zero-hopf": Form(_zero_hopf, 3, 1, ("b", "c", "theta"), ("b", "c"), _zero_hopf_means),
-    "double-hopf": Form(_double_hopf, 4, 2, ("p11", "p22", "p12", "p21"), (), _double_hopf_means),
+    Kind.CUSP: Form(_cusp, 1, 0, ("c",), (), _cusp_means),
+    Kind.BOGDANOV_TAKENS: Form(_bogdanov_takens, 2, 0, ("a", "b"), ("a", "b"), _bogdanov_takens_means),
+    Kind.GENERALIZED_HOPF: Form(_generalized_hopf, 2, 1, ("l2",), (), _generalized_hopf_means),
+    Kind.ZERO_HOPF: Form(_zero_hopf, 3, 1, ("b", "c", "theta"), ("b", "c"), _zero_hopf_means),
+    Kind.DOUBLE_HOPF: Form(_double_hopf, 4, 2, ("p11", "p22", "p12", "p21"), (), _double_hopf_means),
 }
 
 

@@ -10,6 +10,7 @@ from continuation.branches.paths import Path
 from continuation.branches.special_points import SpecialPoint
 from continuation.compiled.arrays import Vector
 from continuation.normal_forms import coefficients
+from continuation.outcomes.kinds import Kind
 from continuation.systems.base import Test
 
 
@@ -36,7 +37,7 @@ def lyapunov_along(path: Path) -> tuple[Vector, list[SpecialPoint]]:
         except (ValueError, RuntimeError):  # a pole, where it has no value
             continue
         if abs(coefficient(point).value) < 1e-3 * max(abs(values[before].value), abs(values[after].value)):
-            specials.append(SpecialPoint("generalized-hopf", point, tracer.face))
+            specials.append(SpecialPoint(Kind.GENERALIZED_HOPF, point, tracer.face))
     column = np.full(len(path.u), np.nan)
     column[rows] = [values[row].value for row in rows]
     return column, specials

@@ -18,6 +18,9 @@ from continuation.branches.paths import Path
 from continuation.branches.special_points import SpecialPoint
 from continuation.compiled.arrays import Vector
 from continuation.normal_forms import coefficients
+from continuation.outcomes.ends import End, Evidence
+from continuation.outcomes.kinds import Kind
+from continuation.outcomes.statements import Gap, Stated
 from continuation.planes.borders import BorderSeeds
 from continuation.planes.criticality import lyapunov_along
 from continuation.results.windows import Window, spread_out
@@ -30,7 +33,6 @@ from continuation.systems.crossing import CrossingSystem
 from continuation.systems.fold import FoldSystem
 from continuation.systems.hopf import HopfSystem
 from continuation.systems.invasion import InvasionSystem
-from continuation.systems.kink import KinkSystem
 from continuation.vector_field.dynamics import Dynamics
 from continuation.vector_field.faces import ON_FACE, Faces
 
@@ -41,7 +43,7 @@ SAME_STATE = 0.1  # scaled, for two points with the same parameters; the states 
 STANDING = 1e-6  # of the unit tangent
 FAR_ROWS = 3  # from an event: far further off than its own error, and not so far as to pass another
 SAME_CORNER = 1e-9  # of a window; each curve stops nearer than this to a kink
-KINK_ENDS = ("kink", *KinkSystem.terminal_tests.values())
+KINK_ENDS = (End.KINK, End.ZERO_EIGENVALUE)
 SAME_POINT = 1e-6  # scaled; two curves locate their meeting point less well than each locates its own
 
 
@@ -68,9 +70,9 @@ class Curves:
         self._finish()
 
     @property
-    def problems(self) -> list[str]:
-        unsettled = [] if self._settled else ["The audit was still finding new curves when it stopped."]
-        return [*self.survey.problems, *self._curve_set.problems("curve"), *unsettled]
+    def problems(self) -> list[Stated]:
+        unsettled = [] if self._settled else [Gap.CURVES_UNSETTLED()]
+        return [*self.survey.problems, *self._curve_set.problems(), *unsettled]
 
     def look_through(self, places: Sequence[Vector]) -> bool:
         """Draw diagrams through these places of the unit square. Return whether they met a new curve."""
@@ -157,10 +159,15 @@ class Curves:
     def _add(self, special: SpecialPoint) -> None:
         """Keep a point once. Beside a tricritical point, rounding gives a fold curve several cusps."""
         near_face = np.where(self.dynamics.low < 0, SAME_FORK / ON_FACE, 1.0) * self.sizes.typical
-        if special.kind == "cusp" and (flat := self.faces.snapped(special.point, special.face, near_face)) is not None:
-            special = SpecialPoint("onset", flat, self.faces.of(flat))  # a fold curve crosses a face at an onset
-        twins = [p for p in self.specials if p.kind == special.kind or (p.kind, special.kind) == ("onset", "cusp")]
-        close = SAME_JUNCTION if special.kind != "cusp" else SAME_POINT
+        if (
+            special.kind == Kind.CUSP
+            and (flat := self.faces.snapped(special.point, special.face, near_face)) is not None
+        ):
+            special = SpecialPoint(Kind.ONSET, flat, self.faces.of(flat))  # a fold curve crosses a face at an onset
+        twins = [
+            p for p in self.specials if p.kind == special.kind or (p.kind, special.kind) == (Kind.ONSET, Kind.CUSP)
+        ]
+        close = SAME_JUNCTION if special.kind != Kind.CUSP else SAME_POINT
         level = [p for p in twins if np.abs(self._place(p) - self._place(special)).max() < SAME_POINT]
         if not any(self._curve_set.nearest(special.point, *pair) for pair in ((twins, close), (level, SAME_STATE))):
             self.specials.append(special)
@@ -170,25 +177,24 @@ class Curves:
 
     def _join_ends(self) -> None:
         """End each curve that stops on another exactly at their common point."""
-        for path in self.paths:
-            for end, row in enumerate((0, -1)):
-                if (
-                    path.ends[end] == "stalled"
-                    and not path.is_noisy
-                    and (junction := self._junction(path, path.points[row]))
-                ):
-                    path.points[row], path.ends[end] = junction.point, "branch-point"
-                    if path.tracer.kind is FoldSystem:
-                        self._add(junction)
-                    continue
-                point, face = path.points[row], self.faces.of(path.points[row])
-                landed = face != path.tracer.face and face in self.faces.all
-                if landed and path.tracer.kind is FoldSystem and self._has_one_zero(point):
-                    self._add(SpecialPoint("onset", point.copy(), face))
-                if (landed and not isinstance(path.tracer.kind, Border)) or path.ends[end] == "bogdanov-takens":
-                    special = self._curve_set.nearest(point, self.specials, SAME_JUNCTION)
-                    path.ends[end] = special.kind if special else "branch-point"
-                    path.points[row] = special.point if special else point
+        for path, (side, row) in itertools.product(self.paths, enumerate((0, -1))):
+            end, point, is_fold = path.ends[side], path.points[row], path.tracer.kind is FoldSystem
+            if end.is_unexplained_stall and not path.is_noisy and (junction := self._junction(path, point)):
+                path.points[row] = junction.point
+                path.ends[side] = end.explained(Kind.BRANCH_POINT, Evidence.AT_SPECIAL_POINT)
+                if is_fold:
+                    self._add(junction)
+                continue
+            face = self.faces.of(point)
+            has_landed = face != path.tracer.face and face in self.faces.all
+            if has_landed and is_fold and self._has_one_zero(point):
+                self._add(SpecialPoint(Kind.ONSET, point.copy(), face))
+            if (has_landed and not isinstance(path.tracer.kind, Border)) or end.name == Kind.BOGDANOV_TAKENS:
+                if special := self._curve_set.nearest(point, self.specials, SAME_JUNCTION):
+                    path.points[row] = special.point
+                    path.ends[side] = end.explained(special.kind, Evidence.AT_SPECIAL_POINT)
+                else:
+                    path.ends[side] = end.explained(Kind.BRANCH_POINT, Evidence.ON_FACE)
 
     def _join_at_kinks(self) -> None:
         """Give curves that end or turn together at a kink the very same parameters, so that they close a region."""
@@ -199,11 +205,11 @@ class Curves:
 
     def _junction(self, path: Path, point: Vector) -> SpecialPoint | None:
         """The point of a curve of branch points at which a curve stalled. Its own equations are singular there."""
-        for other in (p for p in self.paths if p is not path and p.tracer.kind.name == "branch-point"):
+        for other in (p for p in self.paths if p is not path and p.tracer.kind.name == Kind.BRANCH_POINT):
             found = other.tracer.correct_all(other.tracer.unknowns(point[None]), metric=other.metric)
-            met = SpecialPoint("cusp", other.tracer.points(found.u)[0], path.tracer.face)
+            met = SpecialPoint(Kind.CUSP, other.tracer.points(found.u)[0], path.tracer.face)
             states = np.abs(met.point - point)[: self.dynamics.n] / self.sizes.typical
-            apart = np.abs(self._place(met) - self._place(SpecialPoint("end", point, path.tracer.face))).max()
+            apart = np.abs(self._place(met) - self.survey.fractions(point)).max()
             if found.converged[0] and states.max() < SAME_STATE**2 and apart < SAME_JUNCTION:
                 return met
         return None
@@ -215,7 +221,7 @@ class Curves:
 
 def _rows_at_kinks(path: Path) -> list[int]:
     """The ends that are on one, and the rows on both sides of each that is crossed."""
-    ends = [row for row, end in zip((0, -1), path.ends, strict=True) if end in KINK_ENDS]
+    ends = [row for row, end in zip((0, -1), path.end_names, strict=True) if end in KINK_ENDS]
     crossed = np.flatnonzero(path.events[:-1] == KINK)
     return [*ends, *crossed.tolist(), *(crossed + 1).tolist()]
 
@@ -224,17 +230,17 @@ def _name_event(path: Path, row: int) -> SpecialPoint | None:
     tracer, point, test = path.tracer, path.points[row].copy(), path.events[row]
     frequencies = len(special_points.frequencies_at(tracer.dynamics, point))
     if test == Test.DOUBLE_ZERO:
-        kind = "bogdanov-takens"
+        kind = Kind.BOGDANOV_TAKENS
     elif test == Test.QUADRATIC and tracer.kind is FoldSystem:
         if np.abs(path.tangents[row] / path.metric.scale_at(path.u[row]))[: len(tracer.face)].max() < STANDING:
             return None  # at a cusp the curve runs along the null vector; here a whole coupling changes sign
-        kind = "cusp"
+        kind = Kind.CUSP
     elif test == Test.QUADRATIC and is_onset(path, row):
-        kind = "onset"
+        kind = Kind.ONSET
     elif test == Test.PAIR and tracer.kind is HopfSystem and frequencies > 1:
-        kind = "double-hopf"
+        kind = Kind.DOUBLE_HOPF
     elif test == (Test.ZERO if tracer.kind is HopfSystem else Test.PAIR) and frequencies:
-        kind = "zero-hopf"
+        kind = Kind.ZERO_HOPF
     else:
         return None
     details = {"type": tracer.kind.type} if isinstance(tracer.kind, Multiple) else {}
@@ -250,7 +256,7 @@ def is_onset(path: Path, row: int) -> bool:
     dynamics, face, units = path.tracer.dynamics, path.tracer.face, path.tracer.sizes.local(path.points[row])
     rows = np.clip([row, row - FAR_ROWS, row + FAR_ROWS], 0, len(path.u) - 1).tolist()
     if path.tracer.kind is not InvasionSystem:  # along a curve of pitchforks, the test is nothing but rounding
-        beside = (SpecialPoint("branch-point", path.points[k], face, CrossingSystem) for k in rows[1:])
+        beside = (SpecialPoint(Kind.BRANCH_POINT, path.points[k], face, CrossingSystem) for k in rows[1:])
         return any(special_points.branch_point_type(dynamics, p, units)["type"] == "transcritical" for p in beside)
     at, *around = (invasion_coefficient(path, other, units) for other in rows)
     invaders = [coefficients.invasion_vectors(dynamics, path.points[k], face, units)[0] for k in rows[1:]]

@@ -19,20 +19,19 @@ from continuation.collocation.orbit import Orbit
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.expressions.names import listed
 from continuation.orbits.cycle_set import RUNS
-from continuation.orbits.orbit_branch import distance
+from continuation.orbits.identity import are_same
+from continuation.outcomes.statements import Gap, Stated, assignments, counted
 from continuation.planes.cycle_curves import CycleCurves
-from continuation.planes.cycle_lines import Attractor, CycleLine, Sighting
+from continuation.planes.cycle_lines import Attractor, CycleLine, StableOrbit
 from continuation.planes.labels import INSIDE, MOST_DOUBTS, MOST_MENDS, NEAR_BORDER, places_in
 from continuation.planes.polygons import Shape, pieces
 from continuation.results.records import IRREGULAR
-from continuation.results.result import counted
 from continuation.survey.waypoints import Blocks, label_for
 from continuation.vector_field.dynamics import Dynamics
 
 MOST_LINES = 40
 OFF_BORDER = 2e-4  # of the window: no line is believed nearer to an outline, unless the region is as thin
 THINNEST = 2e-5  # of the window: no line is drawn for the sake of a thinner region
-SAME_CYCLE = 1e-4  # in signatures
 NOTHING = "no attractor found"
 BESIDE_CYCLES = {
     "disease-free only": "disease-free",
@@ -41,62 +40,76 @@ BESIDE_CYCLES = {
 }
 
 
-class Vote(NamedTuple):
+class LineSample(NamedTuple):
     """The stable orbits at one place of a line."""
 
     line: CycleLine
     place: Vector
-    sightings: list[Sighting]
+    orbits: list[StableOrbit]
 
     @property
     def attractors(self) -> tuple[Attractor, ...]:
-        return tuple(sighting.attractor for sighting in self.sightings)
+        return tuple(orbit.attractor for orbit in self.orbits)
 
 
 class Disagreement(NamedTuple):
     """Within one piece."""
 
-    poorer: list[Vote]
-    richest: Vote
+    poorer: list[LineSample]
+    richest: LineSample
+
+
+def label_with_cycles(
+    found: CycleCurves, outlines: Sequence[Matrix], shapes: Sequence[Shape], strains: Blocks
+) -> "CycleLabels":
+    """Label, check and mend. `outlines` and `shapes` are those of the equilibria; a forced model has none."""
+    labels = CycleLabels(found, outlines, shapes, strains)
+    for turn in range(MOST_MENDS + 1):
+        labels.cut_and_sample()
+        if disagreements := labels.disagreements():
+            labels.mend(disagreements[:MOST_DOUBTS] if turn < MOST_MENDS else [])
+        elif not labels.simulate():
+            return labels
+    labels.cut_and_sample()
+    return labels
 
 
 class CycleLabels:
-    """The labelled `shapes`, the `restless` places at which runs never settled, and `problems`.
+    """The pieces of a plane, and the stable cycles that its lines have in each."""
 
-    `outlines` and `plain` are the curves and shapes of the equilibria. A forced model has none.
-    """
-
-    def __init__(self, found: CycleCurves, outlines: Sequence[Matrix], plain: Sequence[Shape], strains: Blocks) -> None:
-        self._found, self._plane, self._outlines, self._plain = found, found.plane, outlines, plain
+    def __init__(
+        self, found: CycleCurves, outlines: Sequence[Matrix], shapes: Sequence[Shape], strains: Blocks
+    ) -> None:
+        self._found, self._plane, self._outlines, self._shapes = found, found.plane, outlines, shapes
         self._strains, self._sampled = strains, set[tuple[float, ...]]()
         self._probes: list[CycleLine] = []  # lines that have had simulations at one place, and nothing else
-        for turn in range(MOST_MENDS + 1):
-            self._vote()
-            if doubts := self._disagreements():
-                self._mend(doubts[: MOST_DOUBTS * (turn < MOST_MENDS)])
-            elif not self._simulate():
-                break
-        else:
-            self._vote()
-        self.problems = [*self._unlabelled(), *map(self._message, self._disagreements()[:1]), *self._unconfirmed()]
-        self._simulated = list(dict.fromkeys([*found.lines, *self._probes]))
-        self.restless = [line.place_of(value) for line in self._simulated for value in line.cycles.simulations.restless]
-        self.shapes = self._merged()
+        self._uncounted: list[Vector] = []  # places at which they found a further cycle, when no line was left
 
-    def _vote(self) -> None:
+    def problems(self) -> list[Stated]:
+        blank = (piece for piece, samples in zip(self._pieces, self._samples, strict=True) if not samples)
+        places = [*self._uncounted, *(_inner_point(piece) for piece in blank if _width(piece) > THINNEST)]
+        problems = [Gap.REGION_NOT_COUNTED(place=self._plane.place(place)) for place in places[:1]]
+        for (poor, *_), rich in self.disagreements()[:1]:
+            other = {"other_count": len(rich.orbits), "other_place": self._plane.place(rich.place)}
+            problems.append(Gap.BORDER_MISSING(count=len(poor.orbits), place=self._plane.place(poor.place), **other))
+        return [*problems, *self._unconfirmed()]
+
+    def cut_and_sample(self) -> None:
         """Cut the plane, and draw a line through each piece that has none. That may meet a new curve."""
         tried = set[tuple[float, ...]]()
         while True:
             count = len(self._found.curves)
             self._pieces = pieces([*self._outlines, *self._found.outlines()])
-            self._votes = [[v for line in self._found.lines for v in _votes_in(piece, line)] for piece in self._pieces]
-            for piece, votes in sorted(zip(self._pieces, self._votes, strict=True), key=lambda pair: -pair[0].area):
+            self._samples = [
+                [v for line in self._found.lines for v in _samples_in(piece, line)] for piece in self._pieces
+            ]
+            for piece, samples in sorted(zip(self._pieces, self._samples, strict=True), key=lambda pair: -pair[0].area):
                 place = _inner_point(piece)
-                if not votes and _width(piece) > THINNEST and tuple(place) not in tried and self._has_lines_left():
+                if not samples and _width(piece) > THINNEST and tuple(place) not in tried and self._has_lines_left():
                     tried.add(tuple(place))
                     self._draw(int(np.argmin(np.ptp(np.reshape(piece.bounds, (2, 2)), axis=0))), place)
-                    for other, others in zip(self._pieces, self._votes, strict=True):
-                        others += _votes_in(other, self._found.lines[-1])
+                    for other, others in zip(self._pieces, self._samples, strict=True):
+                        others += _samples_in(other, self._found.lines[-1])
             if len(self._found.curves) == count:
                 return
 
@@ -106,99 +119,85 @@ class CycleLabels:
     def _draw(self, axis: int, place: Vector) -> None:
         self._found.draw(CycleLine(self._plane, axis, float(place[1 - axis])))
 
-    def _disagreements(self) -> list[Disagreement]:
-        pairs = ((votes, _richest(votes)) for votes in self._votes if votes)
-        found = (Disagreement([v for v in votes if v.attractors != best.attractors], best) for votes, best in pairs)
+    def disagreements(self) -> list[Disagreement]:
+        pairs = ((samples, _richest(samples)) for samples in self._samples if samples)
+        found = (Disagreement([v for v in samples if v.attractors != best.attractors], best) for samples, best in pairs)
         return [each for each in found if each.poorer]
 
-    def _mend(self, doubts: Sequence[Disagreement]) -> None:
-        for poorer, rich in doubts:
-            states = np.array([sighting.state for sighting in rich.sightings])
+    def mend(self, disagreements: Sequence[Disagreement]) -> None:
+        for poorer, rich in disagreements:
+            states = np.array([orbit.state for orbit in rich.orbits])
             count = sum(len(line.cycles.branches) for line in self._found.lines)
-            for vote in poorer:
-                vote.line.cycles.search_from(float(vote.line.window.value(vote.place[vote.line.axis])), states)
-                self._found.cover(vote.line)
+            for sample in poorer:
+                sample.line.cycles.search_from(float(sample.line.window.value(sample.place[sample.line.axis])), states)
+                self._found.cover(sample.line)
             if count == sum(len(line.cycles.branches) for line in self._found.lines) and self._has_lines_left():
-                for vote in (poorer[0], rich):
-                    self._draw(1 - vote.line.axis, vote.place)
+                for sample in (poorer[0], rich):
+                    self._draw(1 - sample.line.axis, sample.place)
 
-    def _simulate(self) -> bool:
+    def simulate(self) -> bool:
         """Return whether a run ended on a cycle that its label lacks. Its line is then drawn."""
         count = len(self._found.lines)
-        for piece, votes in zip(self._pieces, self._votes, strict=True):
+        for piece, samples in zip(self._pieces, self._samples, strict=True):
             places = list(places_in(piece)) or [_inner_point(piece)] * (_width(piece) > THINNEST)
-            for place in [*places[:-INSIDE:3], *places[-INSIDE:][:2]] if votes else ():
+            for place in [*places[:-INSIDE:3], *places[-INSIDE:][:2]] if samples else ():
                 if tuple(place) in self._sampled:
                     continue
                 self._sampled.add(tuple(place))
                 self._probes.append(line := CycleLine(self._plane, 0, float(place[1])))
-                with progress.stage(f"simulating at {self._plane.describe(place)}"):
+                with progress.stage(f"simulating at {assignments(self._plane.place(place))}"):
                     orbits = _stable_orbits(line, place)
-                if len(orbits) > len(votes[0].sightings) and self._has_lines_left():
+                if len(orbits) > len(samples[0].orbits) and not self._has_lines_left():
+                    self._uncounted.append(place)
+                elif len(orbits) > len(samples[0].orbits):
                     for orbit in orbits:
                         line.cycles.add(orbit)
                     self._found.draw(line)
                     break
         return len(self._found.lines) > count
 
-    def _unconfirmed(self) -> Iterator[str]:
-        for piece, votes in zip(self._pieces, self._votes, strict=True):
-            inner = [vote for vote in votes if piece.boundary.distance(shapely.Point(vote.place)) > NEAR_BORDER]
-            for vote in inner[:1]:
-                moving = (sighting for sighting in vote.sightings if not sighting.attractor.is_steady)
-                if not all(
-                    vote.line.cycles.simulations.keeps_moving(sighting.value, sighting.state) for sighting in moving
-                ):
-                    yield f"At {self._plane.describe(vote.place)} a simulation leaves a cycle that is labelled stable."
+    def _unconfirmed(self) -> Iterator[Stated]:
+        for piece, samples in zip(self._pieces, self._samples, strict=True):
+            inner = [sample for sample in samples if piece.boundary.distance(shapely.Point(sample.place)) > NEAR_BORDER]
+            for sample in inner[:1]:
+                moving = (orbit for orbit in sample.orbits if not orbit.attractor.is_steady)
+                if not all(sample.line.cycles.simulations.keeps_moving(orbit.value, orbit.state) for orbit in moving):
+                    yield Gap.CYCLE_LEFT(place=self._plane.place(sample.place))
 
-    def _unlabelled(self) -> list[str]:
-        blank = [piece for piece, votes in zip(self._pieces, self._votes, strict=True) if not votes]
-        wide = [self._plane.describe(_inner_point(piece)) for piece in blank if _width(piece) > THINNEST]
-        return [f"The cycles were not counted in the region around {place}." for place in wide[:1]]
-
-    def _message(self, doubt: Disagreement) -> str:
-        poor, rich = (
-            f"{counted(len(vote.sightings), 'stable orbit')} at {self._plane.describe(vote.place)}"
-            for vote in (doubt.poorer[0], doubt.richest)
-        )
-        return f"One region has {poor}, but {rich}. A border is missing between them."
-
-    def _has_unsettled_run(self, piece: shapely.Polygon) -> bool:
-        """If so, its place is `restless` too."""
-        runs = ((line, *run) for line in self._simulated for run in line.cycles.simulations.unsettled)
-        inside = ((line, value, state) for line, value, state in runs if _within(piece, [line.place_of(value)]))
-        found = next(
-            (
-                line.place_of(value)
-                for line, value, state in inside
-                if line.cycles.simulations.keeps_moving(value, state)
-            ),
-            None,
-        )
-        self.restless += [] if found is None else [found]
-        return found is not None
-
-    def _merged(self) -> list[Shape]:
+    def shapes(self) -> tuple[list[Shape], list[Vector]]:
+        """The labelled regions, and the places at which simulations found irregular motion."""
+        lines = list(dict.fromkeys([*self._found.lines, *self._probes]))
+        irregular = [line.place_of(value) for line in lines for value in line.cycles.simulations.irregular]
         groups = defaultdict(list)
-        for piece, votes in zip(self._pieces, self._votes, strict=True):
-            if not votes and _width(piece) <= THINNEST:
+        for piece, samples in zip(self._pieces, self._samples, strict=True):
+            if not samples and _width(piece) <= THINNEST:
                 continue
-            attractors, point = _richest(votes).attractors if votes else (), piece.point_on_surface()
-            plain = min(self._plain, key=lambda shape: shape.polygon.distance(point), default=None)
+            attractors, point = _richest(samples).attractors if samples else (), piece.point_on_surface()
+            of_equilibria = min(self._shapes, key=lambda shape: shape.polygon.distance(point), default=None)
             inner = piece.buffer(-min(NEAR_BORDER, 0.25 * _width(piece)))  # beside a border, every run is slow
-            if attractors or (plain and plain.stable):  # and a slow approach to one of those may look restless once
-                is_irregular = _width(piece) > NEAR_BORDER and len(_within(inner, self.restless)) > 1
+            if attractors or (of_equilibria and of_equilibria.stable):  # a slow approach may look irregular once
+                is_irregular = _width(piece) > NEAR_BORDER and len(_within(inner, irregular)) > 1
             else:
-                is_irregular = bool(_within(inner, self.restless)) or self._has_unsettled_run(inner)
-            groups[_label(self._plane.dynamics, plain, attractors, is_irregular, self._strains)].append(piece)
+                if not _within(inner, irregular):
+                    irregular += itertools.islice(_unsettled_places(lines, inner), 1)
+                is_irregular = bool(_within(inner, irregular))
+            groups[_label(self._plane.dynamics, of_equilibria, attractors, is_irregular, self._strains)].append(piece)
         return [
             Shape(label, stable, strains, part, cycles)
             for (label, stable, strains, cycles), group in groups.items()
             for part in shapely.get_parts(shapely.union_all(group))
-        ]
+        ], irregular
 
 
-def _votes_in(piece: shapely.Polygon, line: CycleLine) -> list[Vote]:
+def _unsettled_places(lines: Sequence[CycleLine], piece: shapely.Polygon) -> Iterator[Vector]:
+    """Those at which a run came back near itself, but to no stable orbit, and never stops."""
+    for line in lines:
+        for value, state in line.cycles.simulations.unsettled:
+            if _within(piece, [line.place_of(value)]) and line.cycles.simulations.keeps_moving(value, state):
+                yield line.place_of(value)
+
+
+def _samples_in(piece: shapely.Polygon, line: CycleLine) -> list[LineSample]:
     """One between each two places at which the line enters the piece, leaves it, or has a special point."""
     crossing = shapely.get_coordinates(piece.intersection(shapely.LineString([line.place(0), line.place(1)])))
     if not len(crossing):
@@ -208,15 +207,15 @@ def _votes_in(piece: shapely.Polygon, line: CycleLine) -> list[Vote]:
     margin = min(OFF_BORDER, 0.2 * max(_width(piece), 0.5 * THINNEST))
     clear = (place for place in places if piece.boundary.distance(shapely.Point(place)) > margin)
     return [
-        Vote(line, place, line.stable_at(place[line.axis]))
+        LineSample(line, place, line.stable_at(place[line.axis]))
         for place in clear
         if np.abs(edges - place[line.axis]).min() > margin
     ]
 
 
-def _richest(votes: Sequence[Vote]) -> Vote:
+def _richest(samples: Sequence[LineSample]) -> LineSample:
     """A cycle that was found is there, while one that was not may have been missed."""
-    return max(votes, key=lambda vote: len(vote.sightings))
+    return max(samples, key=lambda sample: len(sample.orbits))
 
 
 def _within(polygon: shapely.Polygon, places: Sequence[Vector]) -> list[Vector]:
@@ -237,15 +236,14 @@ def _stable_orbits(line: CycleLine, place: Vector) -> list[Orbit]:
     for orbit in line.cycles.simulations.found_at(
         float(line.window.value(place[line.axis])), 2 * RUNS, lambda guess: False
     ):
-        space, solved = orbit.space, orbit.space.corrected(orbit)
-        gaps = (distance(*map(space.signature, (orbit, other))) for other in kept if other.space is space)
-        if solved and (solved.logarithms < 0).all() and min(gaps, default=np.inf) > SAME_CYCLE:
+        solved = orbit.space.corrected(orbit)
+        if solved and (solved.logarithms < 0).all() and not any(are_same(orbit, other) for other in kept):
             kept.append(orbit)
     return kept
 
 
 def _label(
-    dynamics: Dynamics, plain: Shape | None, attractors: Sequence[Attractor], is_irregular: bool, blocks: Blocks
+    dynamics: Dynamics, of_equilibria: Shape | None, attractors: Sequence[Attractor], is_irregular: bool, blocks: Blocks
 ) -> tuple[str, int, tuple[str, ...], int]:
     """In words, the number of stable equilibria, the strains that persist, and the number of stable cycles."""
 
@@ -258,8 +256,8 @@ def _label(
         return f"{quality} cycle" if len(laps) == 1 and quality != "stable" else counted(len(laps), f"{quality} cycle")
 
     steady, moving = ([each for each in attractors if each.is_steady is wanted] for wanted in (True, False))
-    stable = plain.stable if plain else len(steady)
-    label = plain.label if plain else label_for(dynamics, stable, sum(map(is_endemic, steady)))
+    stable = of_equilibria.stable if of_equilibria else len(steady)
+    label = of_equilibria.label if of_equilibria else label_for(dynamics, stable, sum(map(is_endemic, steady)))
     strains = {" + ".join(name for name in blocks if set(blocks[name]) & set(each.face)) for each in attractors}
     groups = defaultdict(list)
     for each in moving:
@@ -268,4 +266,9 @@ def _label(
     words = [phrase(*group) for group in sorted(groups.items())] + [IRREGULAR] * is_irregular
     if words or not stable:
         label = " or ".join([BESIDE_CYCLES.get(label, label)] * bool(stable) + words) or NOTHING
-    return label, stable, tuple(sorted({*(plain.strains if plain else ()), *strains} - {""})), len(moving)
+    return (
+        label,
+        stable,
+        tuple(sorted({*(of_equilibria.strains if of_equilibria else ()), *strains} - {""})),
+        len(moving),
+    )

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -10,22 +10,22 @@ import numpy as np
 
 from continuation.branches.branches import Branches
 from continuation.collocation.forcing import Forcing
-from continuation.collocation.orbit import Orbit
+from continuation.collocation.orbit import Orbit, OrbitSpace
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.model.timed import typed_name
 from continuation.orbits.curve_space import CurveSpace
 from continuation.orbits.cycle_set import CycleSet, Effort
-from continuation.orbits.limits import LIMITS
-from continuation.orbits.orbit_branch import OrbitBranch
+from continuation.orbits.following import OrbitBranch
+from continuation.outcomes.statements import Place
 from continuation.planes.polygons import values_at
-from continuation.results.records import STEADY, assignments
+from continuation.results.records import STEADY
 from continuation.results.windows import MAX_STEP, Window
 from continuation.survey.lines import LINE_STEP
 from continuation.survey.survey import MOST_HINTS
 from continuation.vector_field.dynamics import Dynamics
 from continuation.vector_field.faces import Face, Faces
 
-EFFORT = Effort(depth=3, orbits=2000, intervals=200_000, laps=8, more_slices=0)  # on each line
+EFFORT = Effort(depth=3, laps=8, orbits=2000, intervals=600_000, more_slices=0)  # on each line
 
 
 @dataclass(frozen=True)
@@ -38,14 +38,12 @@ class Plane:
     roots: Matrix
     forcing: Forcing | None
 
-    def space(self, face: Face) -> CurveSpace:
-        return CurveSpace(self.dynamics, face, self.windows, self.roots, self.forcing)
+    def space(self, like: OrbitSpace) -> CurveSpace:
+        return CurveSpace(self.dynamics, *like.key, self.windows, self.roots, self.forcing)
 
-    def describe(self, place: Vector) -> str:
-        return self.written(values_at(self.windows, place))
-
-    def written(self, values: Mapping[str, float]) -> str:
-        return assignments({typed_name(self.dynamics.model, name): value for name, value in values.items()})
+    def place(self, fractions: Vector) -> Place:
+        """A place in the unit square, for a sentence."""
+        return {typed_name(self.dynamics.model, name): x for name, x in values_at(self.windows, fractions).items()}
 
 
 class Attractor(NamedTuple):
@@ -56,7 +54,7 @@ class Attractor(NamedTuple):
     face: Face
 
 
-class Sighting(NamedTuple):
+class StableOrbit(NamedTuple):
     attractor: Attractor
     value: float  # of the line's parameter, nearby
     state: Vector  # on the orbit there, at time 0
@@ -68,13 +66,16 @@ class CycleLine:
     def __init__(self, plane: Plane, axis: int, level: float) -> None:
         self.axis, self.level, self.window, other = axis, level, plane.windows[axis], plane.windows[1 - axis]
         value, forcing = float(other.value(level)), plane.forcing
-        self.held, dynamics = plane.written({other.name: value}), plane.dynamics.moved({other.name: value})
+        self.held, dynamics = (
+            {typed_name(plane.dynamics.model, other.name): value},
+            plane.dynamics.moved({other.name: value}),
+        )
         if forcing:
             stretch = math.log(abs(value) ** forcing.powers[1 - axis])
             forcing = replace(forcing, log_period=forcing.log_period + stretch, powers=(forcing.powers[axis],))
         hints = plane.roots[:: 1 + len(plane.roots) // MOST_HINTS].copy()
         self.cycles = CycleSet(
-            Branches(dynamics, self.window, LINE_STEP, plane.faces, hints), forcing, MAX_STEP, None, EFFORT
+            Branches(dynamics, self.window, LINE_STEP, plane.faces, hints), forcing, MAX_STEP, EFFORT
         )
         self._values = functools.cache(self._fractions)
 
@@ -86,35 +87,34 @@ class CycleLine:
 
     def take(self, orbit: Orbit, fraction: float) -> None:
         """Trace the branch nearest to an orbit of the plane, which is nearly at this fraction of the line."""
-        space = self.cycles.space_around(np.isin(np.arange(self.cycles.dynamics.n), orbit.space.face))
-        guess = replace(orbit, space=space, u=np.append(orbit.u[:-2], self.window.value(fraction)), tangent=None)
-        if (found := space.corrected(guess, np.zeros(len(guess.u)))) and 0 < self.window.fraction(
-            found.orbit.parameter
-        ) < 1:
-            self.cycles.add(found.orbit)
+        space = self.cycles.spaces.around(orbit.space.states(orbit.nodes[:1])[0])
+        if space.key == orbit.space.key:
+            guess = orbit.with_parameters([self.window.value(fraction)], space)
+            found = space.corrected(guess, np.zeros(len(guess.u)))
+            if found and 0 < self.window.fraction(found.orbit.parameter) < 1:
+                self.cycles.add(found.orbit)
 
     def breaks(self) -> list[float]:
         """The fractions between which the stable orbits stay alike."""
         ends = [self._values(branch)[row] for branch in self.cycles.branches for row in (0, -1)]
         return [*ends, *self.window.fraction([point.parameter for point in self.cycles.points]).tolist()]
 
-    def stable_at(self, fraction: float) -> list[Sighting]:
+    def stable_at(self, fraction: float) -> list[StableOrbit]:
         found = []
         for branch in self.cycles.branches:
             is_below, stable, rows, space = self._values(branch) < fraction, branch.stable, branch.rows, branch.space
             for step in np.flatnonzero((is_below[:-1] != is_below[1:]) & (stable[:-1] | stable[1:])).tolist():
                 row = step + (not stable[step])
-                value, log_period = rows.places[row]
-                least, greatest = space.states(rows.extremes[row].reshape(2, -1))
-                laps = round(math.exp(log_period) / space.forcing.period(value)) if space.forcing else 1
+                value, (least, greatest) = rows.parameters[row, 0], space.state_ranges(rows.extremes[[row]])
+                laps = round(rows.periods[row] / space.forcing.period(value)) if space.forcing else 1
                 attractor = Attractor(bool((greatest <= least + STEADY * np.abs(least)).all()), laps, space.face)
-                found.append(Sighting(attractor, float(value), space.states(rows.firsts[[row]])[0]))
-        return sorted(found, key=lambda sighting: sighting.attractor)
+                found.append(StableOrbit(attractor, float(value), space.states(rows.firsts[[row]])[0]))
+        return sorted(found, key=lambda stable_orbit: stable_orbit.attractor)
 
     def _fractions(self, branch: OrbitBranch) -> Vector:
         """A branch whose period grows without bound is taken on to its limit."""
-        values = branch.rows.places[:, 0].copy()
+        values = branch.rows.parameters[:, 0].copy()
         for row, end in zip((0, -1), branch.ends, strict=True):
-            if limits := [point.parameter for point in self.cycles.points if point.kind == end and end in LIMITS]:
-                values[row] = limits[np.abs(limits - values[row]).argmin()]
+            if end.meaning and math.isfinite(end.meaning.value):
+                values[row] = end.meaning.value
         return self.window.fraction(values)

@@ -15,9 +15,10 @@ import numpy as np
 import shapely
 
 from continuation.compiled.arrays import Matrix, Vector
+from continuation.outcomes.statements import Gap, Stated
 from continuation.planes.curves import Curves
 from continuation.planes.polygons import Shape, outlines, pieces, values_at
-from continuation.results.records import assignments, region_name
+from continuation.results.records import region_name
 from continuation.results.windows import GOLDEN, spread_out
 from continuation.roots.finder import STARTS_AT_A_POINT, RootFinder
 from continuation.survey.waypoints import Blocks, Label, labels_of, solved_labels
@@ -51,7 +52,7 @@ class Labels:
                 break
             if not found.look_through([doubt.place for doubt in doubts]) and turn:
                 break
-        self.problems = [*self._finder.problems, *map(self._message, doubts[:1])]
+        self.problems = [*self._finder.problems, *map(self._gap, doubts[:1])]
 
     def lines(self) -> Iterator[WrongLabel]:
         """A line that was not searched as a diagram may itself be at fault. It is drawn again before it is believed."""
@@ -106,10 +107,9 @@ class Labels:
         roots = self._finder.at_places(self._survey.places(places), starts)
         return solved_labels(self._found.dynamics, roots, len(places), self._strains)
 
-    def _message(self, doubt: WrongLabel) -> str:
-        place = assignments(values_at(self._found.windows, doubt.place))
+    def _gap(self, doubt: WrongLabel) -> Stated:
         right, wrong = (region_name(label[0], label[2]) for label in (doubt.found, doubt.shape))
-        return f'At {place} the label should be "{right}", not "{wrong}". A border is missing there.'
+        return Gap.WRONG_LABEL(place=values_at(self._found.windows, doubt.place), right=right, wrong=wrong)
 
 
 def places_in(polygon: shapely.Polygon) -> Iterator[Vector]:

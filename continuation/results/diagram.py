@@ -3,28 +3,36 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from continuation.compiled.arrays import Matrix, Vector
-from continuation.expressions.names import display, listed
-from continuation.results.records import SAME_NUMBER, Branch, CycleBranch, CyclePoint, Point, Proof, number_name
-from continuation.results.result import (
-    Result,
-    Table,
-    certificate_tables,
-    column_table,
+from continuation.outcomes.kinds import Kind
+from continuation.outcomes.statements import (
+    Finding,
+    ParameterIntervals,
+    Stated,
     counted,
-    cycle_tables,
-    point_table,
 )
+from continuation.results.records import SAME_NUMBER, Branch, CycleBranch, CyclePoint, Point, Proof, number_name
+from continuation.results.result import Result, Table, certificate_tables, column_table, cycle_tables, point_table
 from continuation.results.serial import to_plain
 from continuation.results.windows import Window
 
 ROUNDED_ZERO = 1e-15  # of a window around zero, in which values are found to that error and no better
 SAME_VALUE = 1e-7  # of the window
 NARROWEST = 1e-10  # of the window: a bistable interval, or a gap in one, that is narrower is rounding error
+
+
+class DiagramCycles(NamedTuple):
+    """The part of a diagram that its cycles make. It has no branches if they could not be followed."""
+
+    branches: tuple[CycleBranch, ...] | None = None
+    points: tuple[CyclePoint, ...] | None = None
+    forcing_period: float | None = None
+    notes: Sequence[Stated] = ()
+    problems: Sequence[Stated] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -44,7 +52,7 @@ class Diagram(Result):
     def bistable(self) -> list[tuple[float, float]]:
         """The intervals of the parameter in which more than one equilibrium is stable."""
         (window,) = self.windows
-        junctions = np.array([p.parameters[window.name] for p in self.points if p.kind == "branch-point"])
+        junctions = np.array([p.parameters[window.name] for p in self.points if p.kind == Kind.BRANCH_POINT])
         spans = np.vstack([np.empty((0, 2)), *map(stable_spans, self.branches)])
         for value in junctions:  # each branch has its own estimate of a branch point
             spans[np.abs(window.fraction(spans) - window.fraction(value)) < SAME_VALUE] = value
@@ -58,8 +66,8 @@ class Diagram(Result):
         window = self.windows[0]
         counts = f"{counted(len(self.branches), 'branch', 'branches')} and {counted(len(self.points), 'special point')}"
         lines = [f"For {window}, found {counts}.", *point_sentences(self.points)]
-        if intervals := [f"{low:.6g} < {display(window.name)} < {high:.6g}" for low, high in self.bistable()]:
-            lines.append(f"More than one equilibrium is stable for {listed(intervals)}.")
+        if spans := self.bistable():
+            lines.append(str(Finding.BISTABLE(intervals=ParameterIntervals(window.name, spans))))
         if self.forcing_period:
             heading = f"With the schedules set aside, for {window}, found {counts}."
             return [*self.cycle_findings, heading, *lines[1:], *([str(self.proof)] if self.proof else [])]
@@ -76,7 +84,9 @@ class Diagram(Result):
             return []
         if least == 1:
             return [f"No endemic equilibrium on this diagram has {number_name(self.strain)} < 1."]
-        for fold in (p for p in self.points if p.kind == "fold" and p.R0 and abs(p.R0 - least) <= SAME_NUMBER * least):
+        for fold in (
+            p for p in self.points if p.kind == Kind.FOLD and p.R0 and abs(p.R0 - least) <= SAME_NUMBER * least
+        ):
             return [f"The eradication threshold is {number_name(fold.strain)} = {least:.6g}."]
         return [
             f"Endemic equilibria exist down to R0 = {least:.6g}; the eradication threshold may lie below the window."

@@ -9,22 +9,9 @@ from numpy.typing import NDArray
 
 from continuation.compiled.arrays import Flags, Indices, Vector
 from continuation.expressions.names import display, listed
-
-NAMES = {
-    "hopf": "Hopf point",
-    "branch-point": "branch point",
-    "bogdanov-takens": "Bogdanov–Takens point",
-    "zero-hopf": "zero-Hopf point",
-    "double-hopf": "double-Hopf point",
-    "generalized-hopf": "generalized Hopf point",
-    "cycle-fold": "fold of cycles",
-    "period-doubling": "period doubling",
-    "torus": "torus point",
-    "cycle-branch-point": "branch point of cycles",
-    "homoclinic": "homoclinic orbit",
-    "heteroclinic": "heteroclinic cycle",
-    "snic": "saddle-node on a cycle (SNIC)",
-}
+from continuation.outcomes.ends import End
+from continuation.outcomes.kinds import KINDS, Kind
+from continuation.outcomes.statements import assignments
 
 IRREGULAR = "irregular motion"  # in a label: an attractor that is neither an equilibrium nor a cycle
 SAME_NUMBER = 1e-9  # relative
@@ -45,12 +32,12 @@ class Proof:
     """Whether no point of some `kinds` can be missing from a diagram. `reason` says what was not proved, and why."""
 
     complete: bool
-    kinds: tuple[str, ...]
+    kinds: tuple[Kind, ...]
     method: str
     reason: str | None = None
 
     def __str__(self) -> str:
-        kinds = listed([NAMES.get(kind, kind) for kind in self.kinds], "or")
+        kinds = listed([KINDS[kind].name for kind in self.kinds], "or")
         claim = f"Proved: no {kinds} is missing inside the window." if self.complete else "Not proved complete."
         return f"{claim} {self.reason or ''}".strip()
 
@@ -59,7 +46,7 @@ class Proof:
 class Point:
     """A special point. `parameters` holds the varied ones. If it has a `strain`, `R0` is that strain's number."""
 
-    kind: str
+    kind: Kind
     parameters: Mapping[str, float]
     state: Mapping[str, float]
     R0: float | None = None
@@ -74,7 +61,7 @@ class Point:
     meaning: str | None = None  # and what they imply
 
     def __str__(self) -> str:
-        words = [self.direction, self.type, NAMES.get(self.kind, self.kind)]
+        words = [self.direction, self.type, KINDS[self.kind].name]
         words = ["fold on a kink"] if self.type == "kink" else words
         values = {**self.parameters, **({} if self.R0 is None else {number_name(self.strain): self.R0})}
         return f"{' '.join(filter(None, words))} at {assignments(values)}"
@@ -97,7 +84,7 @@ class Branch:
     parameters: Mapping[str, Vector]
     state: Mapping[str, Vector]
     stable: Flags
-    ends: tuple[str, ...]
+    ends: tuple[End | Kind, ...]
     R0: Vector | None = None
     strain_R0: Mapping[str, Vector] | None = None  # as a point's
 
@@ -122,7 +109,7 @@ class CycleBranch:
     stable: Flags
     minimum: Mapping[str, Vector]
     maximum: Mapping[str, Vector]
-    ends: tuple[str, ...]
+    ends: tuple[End | Kind, ...]
 
     @property
     def is_steady(self) -> bool:
@@ -134,7 +121,7 @@ class CycleBranch:
 class CyclePoint:
     """A bifurcation of cycles. A limit in which the period is infinite has none, and the extremes of the last orbit."""
 
-    kind: str
+    kind: Kind
     parameters: Mapping[str, float]
     period: float | None
     minimum: Mapping[str, float]
@@ -142,7 +129,7 @@ class CyclePoint:
 
     def __str__(self) -> str:
         period = "" if self.period is None else f", with period {self.period:.6g}"
-        return f"{NAMES[self.kind]} at {assignments(self.parameters)}{period}"
+        return f"{KINDS[self.kind].name} at {assignments(self.parameters)}{period}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,10 +139,10 @@ class Curve:
     On a curve of cycles, `state` is one point of each orbit.
     """
 
-    kind: str
+    kind: Kind
     parameters: Mapping[str, Vector]
     state: Mapping[str, Vector]
-    ends: tuple[str, ...]
+    ends: tuple[End | Kind, ...]
     type: str | None = None  # "kink" for folds at a kink in the equations
     strain: str | None = None  # as a point's
     lyapunov: Vector | None = None  # of Hopf points: the first coefficient, which is negative where supercritical
@@ -181,6 +168,10 @@ class Region:
     def name(self) -> str:
         return region_name(self.label, self.strains)
 
+    @property
+    def is_irregular(self) -> bool:
+        return IRREGULAR in self.label.split(" or ")
+
 
 @dataclass(frozen=True)
 class Waypoint:
@@ -196,7 +187,7 @@ class Waypoint:
 class Sheet:
     """A connected triangle mesh in three parameters."""
 
-    kind: str
+    kind: Kind
     parameters: Mapping[str, Vector]
     state: Mapping[str, Vector]
     triangles: Indices  # (count, 3), all wound the same way
@@ -210,10 +201,6 @@ def number_name(strain: str | None) -> str:
 
 def region_name(label: str, strains: Sequence[str]) -> str:
     return f"{label}: {listed(strains, 'or')}" if strains else label
-
-
-def assignments(values: Mapping[str, float]) -> str:
-    return ", ".join(f"{display(name)} = {value:.6g}" for name, value in values.items())
 
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:

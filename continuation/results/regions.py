@@ -1,14 +1,27 @@
 """A map of a plane of two parameters, as a result."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from continuation.expressions.names import listed
+from continuation.outcomes.statements import Stated, counted
 from continuation.results.diagram import point_sentences
 from continuation.results.records import Curve, Point, Region, Waypoint
-from continuation.results.result import Result, Table, column_table, counted, path_tables, point_table
+from continuation.results.result import Result, Table, column_table, path_tables, point_table
 
 MOST_LABELS = 10  # in a sentence
+
+
+class MapCycles(NamedTuple):
+    """The part of a map that its cycles make. It has no regions if they could not be followed."""
+
+    curves: tuple[Curve, ...] = ()
+    regions: tuple[Region, ...] | None = None
+    forcing_period: float | None = None
+    notes: Sequence[Stated] = ()
+    problems: Sequence[Stated] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

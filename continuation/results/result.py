@@ -191,10 +191,6 @@ def aligned(equations: Iterable[str]) -> str:
     return "\\begin{align*}\n" + " \\\\\n".join(f"  {line}" for line in equations) + "\n\\end{align*}\n"
 
 
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count or 'no'} {noun if count == 1 else plural or noun + 's'}"
-
-
 def _shown(cell: Any, number: Callable[[float], str]) -> str:
     if isinstance(cell, bool):
         return "yes" if cell else "no"

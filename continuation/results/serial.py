@@ -1,6 +1,7 @@
 """Results to and from plain JSON data, guided by their type annotations."""
 
 import dataclasses
+import enum
 import math
 import types
 import typing
@@ -18,7 +19,10 @@ def to_plain(value: Any) -> Any:
     if isinstance(value, Model):
         return value.to_dict()
     if dataclasses.is_dataclass(value):
-        return {field.name: to_plain(getattr(value, field.name)) for field in dataclasses.fields(value)}
+        saved = (field.name for field in dataclasses.fields(value) if field.metadata.get("saved", True))
+        return {name: to_plain(getattr(value, name)) for name in saved}
+    if isinstance(value, enum.Enum):
+        return value.value
     if isinstance(value, Mapping):
         return {name: to_plain(item) for name, item in value.items()}
     if isinstance(value, np.ndarray):
@@ -34,6 +38,8 @@ def from_plain(kind: Any, data: Any) -> Any:
     """Rebuild a value of the annotated type. Keys that the type does not know are passed over."""
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if origin in (types.UnionType, typing.Union):
+        if all(isinstance(each, enum.EnumType) for each in arguments):
+            return {member.value: member for each in arguments for member in each}[data]
         return None if data is None else from_plain(arguments[0], data)
     if kind is Model:
         return from_dict(data)

@@ -12,6 +12,7 @@ from continuation.arclength.metric import Metric
 from continuation.compiled.arrays import Flags, FlagTable, Indices, Matrix, Vector
 from continuation.errors import InputError
 from continuation.expressions.names import listed
+from continuation.outcomes.statements import Gap, Stated
 from continuation.results.windows import Window
 from continuation.roots.flow import run_to_rest
 from continuation.roots.search import NEGLIGIBLE, search_for
@@ -91,7 +92,7 @@ class RootFinder:
         self._indices = dynamics.indices(self._windows)
         self._metrics: dict[Face, Metric] = {}
         self._seed, self._random = 0, np.random.default_rng(1)
-        self.problems: list[str] = []
+        self.problems: list[Stated] = []
         self.known_roots = np.empty((0, len(dynamics.point))) if hints is None else hints
         self._sizes: Sizes | None = None
 
@@ -144,7 +145,7 @@ class RootFinder:
             if len(roots.points) <= len(known) or self.problems:
                 break
         else:
-            self.problems.append("The search was still finding new equilibria when it stopped.")
+            self.problems.append(Gap.SEARCH_UNSETTLED())
         return roots
 
     def search(
@@ -272,7 +273,7 @@ class RootFinder:
                 keep[rows] = False
             elif len(rows) > MOST_ROOTS:
                 keep[rows[np.argsort(np.abs(points[rows][:, face]).max(axis=1))[MOST_ROOTS:]]] = False
-                self.problems = [f"There are over {MOST_ROOTS} equilibria. Bound the states in [ranges]."]
+                self.problems = [Gap.TOO_MANY_EQUILIBRIA(count=MOST_ROOTS)]
         return keep
 
     def _continuum(self, roots: Matrix) -> str:

@@ -15,6 +15,7 @@ import numpy as np
 from continuation import threads
 from continuation.branches.branches import Branches
 from continuation.compiled.arrays import Matrix
+from continuation.outcomes.statements import Gap, Stated
 from continuation.results.windows import Window, spread_out
 from continuation.roots import stability
 from continuation.roots.finder import RootFinder
@@ -41,7 +42,7 @@ class Solid:
 
     def __init__(self, dynamics: Dynamics, survey: Survey, windows: Sequence[Window], max_step: float) -> None:
         self._dynamics, self._survey, self._windows, self._max_step = dynamics, survey, windows, max_step
-        self._hints, self.meshes, self.problems = survey.roots(), list[TriangleMesh](), list[str]()
+        self._hints, self.meshes, self.problems = survey.roots(), list[TriangleMesh](), list[Stated]()
         # The survey seldom fails its own checks, so those need not hold up the meshing.
         parts = threads.together(*self._jobs(), lambda: (survey.check(), survey.strays()), self._sample)
         (has_passed, self._strays), self._samples = parts[-2:]
@@ -55,8 +56,8 @@ class Solid:
                 return
             self._keep(threads.together(*self._jobs()))
             if len(missing := self._off(missing)):
-                self.problems.append(f"A sheet is missing at {self._dynamics.describe(missing[0], self._windows)}.")
-        self.problems = self.problems or ["The checks were still finding new sheets when they stopped."]
+                self.problems.append(Gap.SHEET_MISSING(place=self._dynamics.place(missing[0], self._windows)))
+        self.problems = self.problems or [Gap.SHEETS_UNSETTLED()]
 
     def missing_points(self) -> Matrix:
         """Special points that lie on no sheet."""
@@ -75,17 +76,17 @@ class Solid:
                 missing = self._off(_special_points(self._survey.through(roots[row]), none))
         return missing
 
-    def _jobs(self) -> list[Callable[[], tuple[list[TriangleMesh], list[str]]]]:
+    def _jobs(self) -> list[Callable[[], tuple[list[TriangleMesh], list[Stated]]]]:
         """One to mesh each family, from the survey as it is now. The last families take longest, and come first."""
         sizes, levels = self._survey.sizes(), [self._survey.held_values(axis) for axis in range(3)]
-        groups, jobs = self._survey.seeds(), list[Callable[[], tuple[list[TriangleMesh], list[str]]]]()
+        groups, jobs = self._survey.seeds(), list[Callable[[], tuple[list[TriangleMesh], list[Stated]]]]()
         for (kind, face), seeds in reversed(groups.items()):
             has_crossings = (CrossingSystem, face) in groups
             family = Family(self._dynamics, self._survey.faces, sizes, self._windows, kind, face, has_crossings)
             jobs.append(functools.partial(mesh, family.freed_at(seeds), seeds, levels, self._max_step))
         return jobs
 
-    def _keep(self, parts: Sequence[tuple[list[TriangleMesh], list[str]]]) -> None:
+    def _keep(self, parts: Sequence[tuple[list[TriangleMesh], list[Stated]]]) -> None:
         self.meshes = [item for meshes, _ in reversed(parts) for item in meshes]
         self.problems = [*self._survey.problems, *(problem for _, problems in reversed(parts) for problem in problems)]
 

@@ -13,6 +13,7 @@ from continuation.branches.curve_set import CurveSet
 from continuation.compiled.arrays import Flags, Indices, Matrix, Vector
 from continuation.compiled.decorators import entry, kernel
 from continuation.compiled.records import Record
+from continuation.outcomes.statements import Stated
 from continuation.results.windows import Window
 from continuation.systems.base import SystemType, Test
 from continuation.systems.crossing import CrossingSystem
@@ -135,10 +136,10 @@ class SlicePlanes:
             bundles += [self._batch.adopt(path, self._owners[value]) for path in paths if len(path.u) > 1]
         return bundles
 
-    def problems(self, values: Sequence[float] | None = None) -> list[str]:
+    def problems(self, values: Sequence[float] | None = None) -> list[Stated]:
         """Those of the planes with some values, or of all."""
         chosen = self._curve_sets if values is None else (value for value in values if value in self._curve_sets)
-        return [problem for value in chosen for problem in self._curve_sets[value].problems("curve")]
+        return [problem for value in chosen for problem in self._curve_sets[value].problems()]
 
     def exact_onsets(self, ends: Matrix) -> Matrix:
         """A fold curve reaches a face by extrapolation. The curve of branch points has that end to full precision."""

@@ -7,8 +7,9 @@ import numpy as np
 
 from continuation.branches.batches import BatchedCurves
 from continuation.compiled.arrays import TINY, Flags, IndexTable, Matrix, Vector
+from continuation.outcomes.statements import MOST_GAPS, Gap, Stated
 from continuation.surfaces.families import Family, SlicePlanes
-from continuation.surfaces.sheets import MOST_PROBLEMS, SECTION_STEP, THIN, SliceStack
+from continuation.surfaces.sheets import SECTION_STEP, THIN, SliceStack
 from continuation.surfaces.triangles import are_near
 from continuation.survey.survey import MARGIN
 
@@ -35,7 +36,7 @@ class CrossSection(NamedTuple):
 
 def mesh(
     family: Family, seeds: Matrix, levels: Sequence[Vector], max_step: float
-) -> tuple[list[TriangleMesh], list[str]]:
+) -> tuple[list[TriangleMesh], list[Stated]]:
     """The meshes through some seeds, and any problems. Each seed is on two planes, of those at `levels[axis]`.
 
     They are sliced along the axis that cuts them best, and along another for any sheet that this leaves out.
@@ -44,7 +45,7 @@ def mesh(
     for item, values in zip(planes, levels, strict=True):
         for bundle in item.cover(seeds[(seeds[:, [item.index]] == values).any(axis=1)]):
             sections.append(CrossSection(item.axis, bundle, family.fractions(bundle.points())))
-    problems = [problem for item in planes for problem in item.problems()][:MOST_PROBLEMS]
+    problems = [problem for item in planes for problem in item.problems()][:MOST_GAPS]
     meshes, axes = list[TriangleMesh](), [0, 1, 2]
     while sections:
         axes.remove(axis := min(axes, key=lambda axis: (_has_level_edge(sections, axis), _flatness(sections, axis))))
@@ -56,8 +57,8 @@ def mesh(
             is_left_out = np.logical_and.reduceat(misses, curves.starts[:-1]) & bool(axes)
             if len(gap := np.flatnonzero(misses & ~is_left_out[curves.curves])):
                 gap = gap[curves.curves[gap] == curves.curves[gap[0]]]
-                at = family.dynamics.describe(curves.points(gap)[len(gap) // 2], family.windows)
-                return meshes, [*problems, f"A {family.kind.name} sheet has a gap at {at}."]
+                place = family.dynamics.place(curves.points(gap)[len(gap) // 2], family.windows)
+                return meshes, [*problems, Gap.SHEET_TORN(kind=family.kind.name, place=place)]
             if is_left_out.any():
                 unmeshed.append(CrossSection(held, curves.only(is_left_out), corners[is_left_out[curves.curves]]))
         sections = unmeshed
@@ -96,7 +97,7 @@ def _has_level_edge(sections: Sequence[CrossSection], axis: int) -> bool:
 
     No slice would reach that edge, and those beside it would hold curves whose states are all but zero.
     """
-    ends = (s.corners[s.curves.tips[[end == "boundary" for end in s.curves.ends]]] for s in sections if s.held != axis)
+    ends = (s.corners[s.curves.landings] for s in sections if s.held != axis)
     tips = np.concatenate([np.empty((0, 3)), *ends])
     distances = np.linalg.norm(tips[:, None] - tips, axis=2)
     is_level = (np.abs(tips[:, None, axis] - tips[:, axis]) < LEVEL * distances) & (distances > APART)

@@ -15,6 +15,7 @@ import numpy as np
 from continuation import progress
 from continuation.branches.batches import BatchedCurves
 from continuation.compiled.arrays import IndexTable, Indices, Vector
+from continuation.outcomes.statements import MOST_GAPS, Gap
 from continuation.results.windows import GOLDEN, spread_out
 from continuation.surfaces.families import Family, SlicePlanes
 from continuation.surfaces.slices import Slice, Slices
@@ -32,7 +33,6 @@ FIRST_SLABS = 5  # times `max_step` thick
 SECTION_STEP = 0.08  # curves across the slices are not drawn; they only seed the slices, and check them
 MOST_SLICES = 4000
 MOST_MOVES = 8  # of slices on which a curve fails; more failures are no accident
-MOST_PROBLEMS = 3
 
 Pair = tuple[Slice, Slice]
 
@@ -67,9 +67,9 @@ class SliceStack:
         patches = [patch for slab in slabs if slab for patch in slab.patches]
         pieces = without_specks(self._table.shape, assemble(self._table.shape, patches))
         self.meshes = [(self._table.points[rows], faces) for rows, faces in pieces]
-        self.problems = self._table.problems(self._slices)[:MOST_PROBLEMS]
+        self.problems = self._table.problems(self._slices)[:MOST_GAPS]
         if pairs:
-            self.problems.append(f"A sheet was still not resolved by {MOST_SLICES} slices.")
+            self.problems.append(Gap.SHEET_UNRESOLVED(count=MOST_SLICES))
 
     def _first_slices(self, max_step: float, cross_sections: Sequence[BatchedCurves]) -> list[Slice]:
         family, levels = self._family, [0.0, 1.0, *spread_out(max(2, round(1 / (FIRST_SLABS * max_step))), 0).tolist()]
@@ -170,7 +170,7 @@ class SliceStack:
             side, point = self._sides(edge[0]), self._table.points[[vertex]]
             for bundle in side.cover(point):
                 ends = side.exact_onsets(bundle.points(bundle.tips))
-                self._corners[edge] += zip(ends, self._family.shape(ends).tolist(), bundle.ends, strict=True)
+                self._corners[edge] += zip(ends, self._family.shape(ends).tolist(), bundle.end_names, strict=True)
         corners = [
             (end, tip)
             for end, tip, name in self._corners[edge]

@@ -14,6 +14,8 @@ from continuation.branches.batches import BatchedCurves
 from continuation.compiled.arrays import Indices, Matrix, Vector
 from continuation.compiled.decorators import entry
 from continuation.linalg.vectors import copy
+from continuation.outcomes.ends import End
+from continuation.outcomes.statements import Stated
 from continuation.surfaces.families import Family, Frame, SlicePlanes, write_shape
 from continuation.surfaces.stitching import Polyline
 
@@ -70,7 +72,7 @@ class Slices:
         self._chords = np.concatenate([self._chords, chords], axis=1)
         self._seed(self._cuts(chords, np.array(list(self._by_value))))
 
-    def problems(self, slices: Sequence[Slice]) -> list[str]:
+    def problems(self, slices: Sequence[Slice]) -> list[Stated]:
         return self._planes.problems([item.value for item in slices])
 
     def add(self, points: Matrix, shape: Matrix) -> Indices:
@@ -129,26 +131,26 @@ class Slices:
         self.count = int(rows[-1])
         ends_shape = self.shape[rows.repeat(2)[1:-1] - np.arange(len(bundle.ends)) % 2]
         ends_shape[:, self._axis] = 0.0
-        tips = ends_shape.tolist()
+        tips, names = ends_shape.tolist(), bundle.end_names
         values, bounds = bundle.settings[:, self._planes.index].tolist(), rows.tolist()
         creased = set(bundle.curves[bundle.events == KINK].tolist()) if self._family.dynamics.code.kinked else ()
         for k, value in enumerate(values):
-            own, ends = np.arange(bounds[k], bounds[k + 1]), bundle.ends[2 * k : 2 * k + 2]
+            own, ends = np.arange(bounds[k], bounds[k + 1]), names[2 * k : 2 * k + 2]
             own_tips = tips[2 * k], tips[2 * k + 1]
-            if ends[0] == "closed":
+            if ends[0] == End.CLOSED:
                 polyline = Polyline(own[:-1], None, own_tips, k in creased)
             else:
                 first, last = (_edge(tip, end, self._axis) for tip, end in zip(own_tips, ends, strict=True))
                 polyline = Polyline(own, (first, last), own_tips, k in creased)
             if 1 < len(polyline.rows) < LONGEST_POLYLINE / self._max_step:
                 self._by_value[value].add(polyline)
-                self._landings += [int(own[-side]) for side, end in enumerate(ends) if end == "boundary"]
+                self._landings += [int(own[-side]) for side, end in enumerate(ends) if end == End.BOUNDARY]
 
 
 def _edge(tip: Sequence[float], end: str, held: int) -> Hashable:
     """(axis, 0 or 1) for an end on a side of the box, and otherwise the reason for the end."""
     sides = [(axis, int(tip[axis])) for axis in range(3) if axis != held and tip[axis] in (0.0, 1.0)]
-    return sides[0] if end == "window" and sides else end
+    return sides[0] if end == End.WINDOW and sides else end
 
 
 @entry

@@ -233,7 +233,7 @@ class Lines:
                     self._specials[kind, face].append(marks)
                     invasions += [marks] * (kind is InvasionSystem)
             self.plain[bundle.owners[bundle.curves[np.append(spoilt, rows[~is_known])]]] = False
-            tips = bundle.tips[[end == "boundary" for end in bundle.ends]]
+            tips = bundle.landings
             landings.append(Marks(bundle.points(tips), bundle.owners[bundle.curves[tips]]))
         return Marks.joined(landings), Marks.joined(invasions)
 

@@ -12,7 +12,7 @@ from continuation.branches.checks import irregularities
 from continuation.branches.multiple import Multiple, kind_through, simple_kind
 from continuation.branches.special_points import SpecialPoint
 from continuation.compiled.arrays import Matrix, Vector
-from continuation.results.records import assignments
+from continuation.outcomes.statements import MOST_GAPS, Gap, Stated
 from continuation.results.windows import MAX_STEP, Window, fractions_in
 from continuation.survey.lines import LINE_STEP, Lines
 from continuation.survey.strays import Strays, find_strays
@@ -27,7 +27,6 @@ from continuation.vector_field.sizes import Sizes
 
 MARGIN = 1.3e-4  # of a window: the outermost lines keep off its edges, where models are often degenerate
 NUDGE = 1.7e-5  # more for each further window, so that no lines meet on a diagonal, where two rates are equal
-MOST_PROBLEMS = 3
 MOST_FALSE_STRAYS = 4  # through which the diagrams meet nothing new; the rest are then taken to be false too
 MOST_HINTS = 200  # known equilibria around which a diagram starts its search
 _ORDER = (InvasionSystem, CrossingSystem, FoldSystem, HopfSystem)  # each kind's curves may end on the earlier kinds'
@@ -42,11 +41,11 @@ class Survey:
         self._dynamics, self.faces, self._windows = dynamics, faces, windows
         self._indices = dynamics.indices(windows)
         self.lines, self.diagrams = Lines(dynamics, faces, windows), dict[int, Branches]()
-        self._problems, self.multiples, self._roamed = list[str](), list[Multiple](), 0
+        self._problems, self.multiples, self._roamed = list[Stated](), list[Multiple](), 0
 
     @property
-    def problems(self) -> list[str]:
-        return list(dict.fromkeys([*self.faces.problems, *self._problems, *self.lines.finder.problems]))
+    def problems(self) -> list[Stated]:
+        return [*self.faces.problems, *self._problems, *self.lines.finder.problems]
 
     def draw(self, lines: Iterable[Line], stops: Sequence[Sequence[float]]) -> None:
         """Trace lines, searching at some fractions of each window. Lines that meet at those share what they find."""
@@ -89,9 +88,9 @@ class Survey:
             special.system = kind_through(found.dynamics, self._windows, special, units, self.multiples)
             self.multiples += [special.system] if special.system and special.system not in self.multiples else []
         if any(special.system is None and not special.is_at_kink for special in found.specials):
-            gaps.append("Several eigenvalues cross at once, and no symmetry tells why. Such curves are not traced.")
-        if gaps and len(self._problems) < MOST_PROBLEMS:
-            self._problems.append(f"With {assignments(held)}: {gaps[0]}")
+            gaps.append(Gap.NO_SYMMETRY())
+        if gaps and len(self._problems) < MOST_GAPS:
+            self._problems.append(Gap.ON_LINE(place=held, gap=gaps[0]))
         return found
 
     def through(self, root: Vector) -> list[Branches]:

@@ -7,8 +7,8 @@ import numpy as np
 
 from continuation.compiled.arrays import Indices, Matrix
 from continuation.model.schedules import scheduled_values
+from continuation.outcomes.statements import counted
 from continuation.results.records import Waypoint
-from continuation.results.result import counted
 from continuation.results.windows import Window
 from continuation.roots.finder import RootFinder, Roots
 from continuation.roots.stability import unstable_counts

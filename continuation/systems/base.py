@@ -17,6 +17,7 @@ from continuation.compiled.lowering import call_routine
 from continuation.compiled.records import method
 from continuation.linalg import lu
 from continuation.linalg.vectors import clear, copy
+from continuation.outcomes.kinds import Kind
 from continuation.results.windows import Window
 from continuation.vector_field.dynamics import Dynamics
 from continuation.vector_field.eigenvalues import Eigenvalues, count_modes, find_eigenvalues
@@ -43,7 +44,7 @@ class Test(IntEnum):
 class DefiningSystem(DenseProblem):
     """Its unknowns are the face's states, the windows' parameters, and then any `extra_unknowns`."""
 
-    name: ClassVar[str]  # the kind of the points on its curves
+    name: ClassVar[Kind]  # the kind of the points on its curves
     type: ClassVar[str | None] = None  # and what sets them apart from others of that kind
     test_count: ClassVar[int] = len(Test)
     edge_tests: ClassVar[Collection[int]] = (Test.TURNING_POINT, Test.PAIR)
@@ -115,7 +116,7 @@ class SystemType(Protocol):
     """What makes a defining system: most often its class."""
 
     @property
-    def name(self) -> str: ...
+    def name(self) -> Kind: ...
 
     @property
     def type(self) -> str | None: ...

@@ -17,6 +17,7 @@ import numpy as np
 from continuation.compiled.arrays import EPSILON, Indices, Vector
 from continuation.compiled.lowering import call_routine
 from continuation.compiled.records import method
+from continuation.outcomes.kinds import Kind
 from continuation.results.windows import Window
 from continuation.systems.base import DefiningSystem
 from continuation.vector_field.dynamics import Dynamics
@@ -29,7 +30,7 @@ from continuation.vector_field.sizes import Sizes
 class Border:
     """A kind of curve, as a class of defining systems is."""
 
-    name: str
+    name: Kind
     node: int  # h
     level: float  # c
     type: ClassVar[str | None] = None

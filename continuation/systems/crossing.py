@@ -24,6 +24,7 @@ import numpy as np
 from continuation.compiled.arrays import Vector
 from continuation.compiled.decorators import kernel
 from continuation.compiled.records import method
+from continuation.outcomes.kinds import Kind
 from continuation.results.windows import Window
 from continuation.systems.augmented import V_HAS_NO_PARAMETER, add_gradient, begin_equation, begin_evaluation
 from continuation.systems.base import Test
@@ -34,7 +35,7 @@ from continuation.vector_field.sizes import Sizes
 
 
 class CrossingSystem(ZeroEigenvalueSystem):
-    name = "branch-point"
+    name = Kind.BRANCH_POINT
     default_tests = (Test.QUADRATIC, Test.PAIR)
     extra_unknowns = 1
 

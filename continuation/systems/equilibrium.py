@@ -21,6 +21,7 @@ from continuation.arclength.problem import CurvePoint
 from continuation.compiled.arrays import Vector
 from continuation.compiled.decorators import kernel
 from continuation.compiled.records import method
+from continuation.outcomes.kinds import Kind
 from continuation.systems.base import (
     DefiningSystem,
     Test,
@@ -37,7 +38,7 @@ LOST_ERROR = 1e-5  # scaled: the position error where one is less, so that steps
 
 
 class EquilibriumSystem(DefiningSystem):
-    name = "equilibrium"
+    name = Kind.EQUILIBRIUM
     default_tests = (Test.TURNING_POINT, Test.DETERMINANT, Test.ZERO, Test.PAIR, Test.STABILITY_JUMP)
     landing_error = 1e-9  # a branch meets a face at an angle, so the corrector stays well conditioned close to it
 

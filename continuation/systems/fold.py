@@ -17,13 +17,14 @@ Kuznetsov, Elements of Applied Bifurcation Theory, 3rd edition (2004), section 1
 
 from continuation.compiled.arrays import Vector
 from continuation.compiled.records import method
+from continuation.outcomes.kinds import Kind
 from continuation.systems.augmented import V_HAS_NO_PARAMETER, add_gradient, begin_equation, begin_evaluation
 from continuation.systems.base import Test
 from continuation.systems.zero_eigenvalue import ZeroEigenvalueSystem, solve_bordered
 
 
 class FoldSystem(ZeroEigenvalueSystem):
-    name = "fold"
+    name = Kind.FOLD
     default_tests = (Test.DETERMINANT, Test.QUADRATIC, Test.DOUBLE_ZERO, Test.PAIR)
     shaping_tests = (Test.DETERMINANT, Test.QUADRATIC)  # enough for the slices of a surface, which need the cusps
 

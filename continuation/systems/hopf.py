@@ -27,6 +27,8 @@ from continuation.compiled.arrays import Matrix, Vector
 from continuation.compiled.decorators import kernel
 from continuation.compiled.records import method
 from continuation.linalg.vectors import clear, copy, scaled_dot
+from continuation.outcomes.ends import End
+from continuation.outcomes.kinds import Kind
 from continuation.results.windows import Window
 from continuation.systems.augmented import (
     V_HAS_NO_PARAMETER,
@@ -49,10 +51,10 @@ LEAST_RATE = 1e-6  # of the size of J's diagonal; it stands in for the frequency
 
 
 class HopfSystem(AugmentedSystem):
-    name = "hopf"
+    name = Kind.HOPF
     default_tests = (Test.DETERMINANT, Test.DOUBLE_ZERO, Test.ZERO, Test.PAIR)
     shaping_tests = (Test.DETERMINANT, Test.DOUBLE_ZERO)
-    terminal_tests: ClassVar[Mapping[int, str]] = {Test.DOUBLE_ZERO: "bogdanov-takens"}
+    terminal_tests: ClassVar[Mapping[int, End | Kind]] = {Test.DOUBLE_ZERO: Kind.BOGDANOV_TAKENS}
 
     v: Matrix  # (2, n): Vᵀ, Wᵀ and κ at the last evaluation
     w: Matrix

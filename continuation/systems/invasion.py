@@ -17,13 +17,14 @@ QUADRATIC is the coefficient a of Castillo-Chavez and Song, Mathematical Bioscie
 from continuation.compiled.arrays import Vector
 from continuation.compiled.decorators import kernel
 from continuation.compiled.records import method
+from continuation.outcomes.kinds import Kind
 from continuation.systems.augmented import V_HAS_NO_PARAMETER, add_gradient, begin_equation, begin_evaluation
 from continuation.systems.base import Test
 from continuation.systems.zero_eigenvalue import ZeroEigenvalueSystem, solve_bordered
 
 
 class InvasionSystem(ZeroEigenvalueSystem):
-    name = "branch-point"
+    name = Kind.BRANCH_POINT
     default_tests = (Test.DETERMINANT, Test.QUADRATIC, Test.PAIR)
     shaping_tests = (Test.DETERMINANT,)
 

@@ -35,6 +35,8 @@ from continuation.compiled.decorators import kernel
 from continuation.compiled.records import method
 from continuation.linalg.lu import Factors
 from continuation.linalg.vectors import clear, copy
+from continuation.outcomes.ends import End
+from continuation.outcomes.kinds import Kind
 from continuation.results.windows import Window
 from continuation.systems.base import Test
 from continuation.systems.border import Border, BorderSystem
@@ -56,8 +58,8 @@ class Kink:
     extra_unknowns: ClassVar[int] = 0
 
     @property
-    def name(self) -> str:
-        return "fold" if self.is_fold else "kink"
+    def name(self) -> Kind:
+        return Kind.FOLD if self.is_fold else Kind.KINK
 
     @property
     def type(self) -> str | None:
@@ -73,7 +75,7 @@ class Kink:
 
 class KinkSystem(BorderSystem):
     default_tests = (Test.DETERMINANT, Test.ZERO)
-    terminal_tests: ClassVar[Mapping[int, str]] = {Test.ZERO: "zero-eigenvalue"}
+    terminal_tests: ClassVar[Mapping[int, End | Kind]] = {Test.ZERO: End.ZERO_EIGENVALUE}
 
     is_fold: bool
     far: FaceField  # f₊

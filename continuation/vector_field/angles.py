@@ -34,6 +34,7 @@ class Angles:
             self.periods[joint[0]], self.leaders[joint] = TURN, joint[0]  # as for pendula joined by a spring
         self.flags: Flags = self.periods > 0
         self.states = np.flatnonzero(self.flags)
+        self.is_turning: Flags = self.flags | (self.leaders != np.arange(n))  # an angle, or shifted with one
 
     def seams(self) -> tuple[Vector, Vector]:
         """The bounds that kernels see, for each of `states`."""

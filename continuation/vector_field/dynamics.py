@@ -12,10 +12,10 @@ import numpy as np
 
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.errors import InputError
-from continuation.expressions.names import display
 from continuation.expressions.tape import split
 from continuation.model.codegen import Function, Tie, code_for
 from continuation.model.model import Model, exact_values, field_of, is_nonnegative
+from continuation.outcomes.statements import Place
 from continuation.results.records import frozen
 from continuation.results.windows import GOLDEN, Window
 from continuation.vector_field.angles import Angles
@@ -138,11 +138,11 @@ class Dynamics:
             "state": {name: pick(name) for name in self.model.states},
         }
 
-    def describe(self, point: Vector, windows: Sequence[Window]) -> str:
-        """Where a point is, for a message."""
+    def place(self, point: Vector, windows: Sequence[Window]) -> Place:
+        """Where a point is, for a sentence: its parameters and its first states."""
         point = self.angles.reported(point)
         names = [*(window.name for window in windows), *self.model.states[:3]]
-        return ", ".join(f"{display(name)} = {point[self.field.index[name]]:.6g}" for name in names)
+        return {name: float(point[self.field.index[name]]) for name in names}
 
     def _limit(self, function: Function, point: Vector, *directions: Vector) -> Vector:
         """A function's outputs, with their limits where they have no value because a state is zero."""

@@ -1,14 +1,16 @@
 """Invariant faces: sets of states that can be non-zero while all the others stay exactly zero."""
 
+import functools
 import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from continuation.compiled.arrays import TINY, Flags, FlagTable, Matrix, Vector
+from continuation.compiled.arrays import TINY, Flags, FlagTable, Indices, Matrix, Vector
 from continuation.errors import InputError
 from continuation.expressions.calculus import degrees
+from continuation.outcomes.statements import Gap, Stated
 from continuation.results.windows import Window
 from continuation.vector_field.dynamics import NEARLY_ZERO, Dynamics
 
@@ -21,6 +23,7 @@ TRACE = 1e-25  # of a state's typical size
 BESIDE_TRACE = 1e-20  # where one state is a trace, those that vanish with it may be so much larger
 PROBE_SIZES = (1e-7, 1e-2, 0.3, 3.0, 1e2, 1e7)  # a rate is identically zero if it is zero at each of these sizes
 PIECE_PROBES = 96  # more, with unrelated sizes and signs, where a rate may be zero on one side of a kink alone
+SIDE_PROBES = 512  # on each side of an orthant
 
 
 class Faces:
@@ -29,7 +32,7 @@ class Faces:
     def __init__(self, dynamics: Dynamics, windows: Sequence[Window]) -> None:
         if dynamics.field.unanchored:
             raise InputError(dynamics.field.unanchored)
-        self._dynamics = dynamics
+        self._dynamics, self._windows, self._signs = dynamics, windows, dict[bytes, Indices]()
         n, random = dynamics.n, np.random.default_rng(0)
         states = random.uniform(0.2, 1.0, (len(PROBE_SIZES), n)) * np.array(PROBE_SIZES)[:, None]
         states[1::2] *= np.where(dynamics.low < 0, -1.0, 1.0)
@@ -43,7 +46,7 @@ class Faces:
         self._activities: dict[bytes, tuple[Flags, Flags]] = {}
         self._linear: dict[Face, bool] = {}
         self._within: dict[Face, FlagTable] = {}
-        self.problems: list[str] = []
+        self.problems: list[Stated] = []
         self.all = self._enumerate()
 
     def around(self, present: Flags, implied: Mapping[int, Face] | None = None) -> Face:
@@ -58,6 +61,41 @@ class Faces:
                 present = present | fed | self.flags(state for face in known for state in face)
             self._closures[key] = tuple(np.flatnonzero(present).tolist())
         return self._closures[key]
+
+    def lasting_signs(self, state: Vector) -> Indices:
+        """Of each state that keeps its sign for ever after this one, that sign; 0 for any other.
+
+        Together they bound an invariant orthant: on each of its sides, the flow is nowhere outward.
+        """
+        dynamics, face = self._dynamics, self.flags(self.of(state))
+        is_declared, is_angle = dynamics.low >= 0, dynamics.angles.is_turning
+        signs = np.where(is_declared, face, np.sign(state[: dynamics.n]) * ~is_angle).astype(np.int64)
+        if (key := signs.tobytes() + face.tobytes()) not in self._signs:
+            while len(undeclared := np.flatnonzero(signs * ~is_declared)):
+                probes = self._side_probes.copy()
+                states = probes[:, : dynamics.n]
+                states[:] = np.where(signs, signs * np.abs(states), states).clip(dynamics.low, dynamics.high) * face
+                is_left = [
+                    signs[k] * dynamics.rates_at(probes * (np.arange(probes.shape[1]) != k))[:, k] < 0
+                    for k in undeclared
+                ]
+                if not np.any(is_left):
+                    break
+                signs[undeclared[np.any(is_left, axis=1)]] = 0
+            self._signs[key] = signs
+        return self._signs[key]
+
+    @functools.cached_property
+    def _side_probes(self) -> Matrix:
+        dynamics, random = self._dynamics, np.random.default_rng(0)
+        sizes = 10.0 ** (random.uniform(-1, 1, (SIDE_PROBES, dynamics.n + 1)) * random.uniform(0, 8, (SIDE_PROBES, 1)))
+        signs = np.where(dynamics.low < 0, random.choice([-1.0, 1.0], (SIDE_PROBES, dynamics.n)), 1.0)
+        probes = _probes_at(dynamics, self._windows, signs * sizes[:, :-1], random)
+        for window, index in zip(self._windows, dynamics.indices(self._windows), strict=True):
+            probes[:, index] = window.value(random.uniform(-0.1, 1.1, SIDE_PROBES).clip(0, 1))
+        if "t" in dynamics.model.parameters:
+            probes[:, dynamics.field.index["t"]] = sizes[:, -1] * random.uniform(0, 100, SIDE_PROBES)
+        return probes
 
     def is_linear(self, face: Face) -> bool:
         """Whether the face's equations are linear and regular, so that it has one equilibrium at most."""
@@ -171,7 +209,7 @@ class Faces:
                     found[larger] = None
                     waiting.append(larger)
             if len(found) > MOST_FACES:
-                self.problems.append(f"The model has over {MOST_FACES} invariant faces; the rest were not searched.")
+                self.problems.append(Gap.TOO_MANY_FACES(count=MOST_FACES))
                 break
         defined_faces = [face for face in found if self.activity(self.flags(face))[1].all()]
         self._undefined = [face for face in found if face not in defined_faces]

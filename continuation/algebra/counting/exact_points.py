@@ -38,6 +38,7 @@ from continuation.errors import ComputationError
 from continuation.expressions.calculus import gradients
 from continuation.expressions.graph import Graph
 from continuation.model.model import Model
+from continuation.outcomes.kinds import Kind
 from continuation.results.windows import Window
 
 PRECISION = 512  # bits; a k-fold root is enclosed to a k-th of them
@@ -66,7 +67,7 @@ def exact_points(model: Model, window: Window, hopf: bool) -> ExactPoints:
         curves = [_Curve(model, window, piece) for piece in found]
         kinks = [] if hopf else list(_kinks(model, curves))
         points = [point for curve in curves for point in curve.points(hopf)]
-        points += [("fold", place) for place, is_fold in kinks if is_fold]
+        points += [(Kind.FOLD, place) for place, is_fold in kinks if is_fold]
         edges = sorted({window.low, window.high, *(p[-1] for _, p in points), *(p[-1] for p, _ in kinks)})
         levels = (
             [] if hopf else [float(window.value(window.fraction(pair).mean())) for pair in itertools.pairwise(edges)]
@@ -128,7 +129,7 @@ class _Curve:
                 continue
             if self.kinks_at(solution):
                 raise ComputationError(f"{self._ring.model.name}: {ON_KINK}.")
-            yield "hopf" if hopf else "fold" if self.is_regular(solution) else "branch-point", _place(solution)
+            yield Kind.HOPF if hopf else Kind.FOLD if self.is_regular(solution) else Kind.BRANCH_POINT, _place(solution)
 
     def on_kinks(self) -> Iterator[Solution]:
         for side in self.piece.inequalities:

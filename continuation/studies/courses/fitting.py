@@ -16,9 +16,10 @@ from continuation.expressions.scope import located
 from continuation.model.model import Model, field_of, from_dict, parameter_name
 from continuation.model.sections import read_range
 from continuation.model.timed import base_name
+from continuation.outcomes.statements import assignments, counted
 from continuation.readers.reader import Source, as_model
-from continuation.results.records import assignments, finite, frozen
-from continuation.results.result import Result, Table, counted
+from continuation.results.records import finite, frozen
+from continuation.results.result import Result, Table
 from continuation.results.windows import Vary, Window, named_ranges
 from continuation.studies.courses.integrator import Integrator
 from continuation.studies.courses.simulation import quiet_solver

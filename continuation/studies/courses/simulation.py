@@ -16,8 +16,9 @@ from continuation.errors import InputError
 from continuation.expressions.scope import located, read_number
 from continuation.model.model import Model, from_dict, state_name
 from continuation.model.sections import read_range, read_table
+from continuation.outcomes.statements import assignments
 from continuation.readers.reader import Source, as_model
-from continuation.results.records import Equilibrium, assignments, frozen
+from continuation.results.records import Equilibrium, frozen
 from continuation.results.result import Result, Table, column_table
 from continuation.results.windows import Window
 from continuation.studies.courses.integrator import Integrator, whole_years

@@ -20,10 +20,12 @@ from continuation.epidemic.split import check_split
 from continuation.errors import ComputationError, InputError
 from continuation.expressions.names import display, listed
 from continuation.model.model import Model
+from continuation.outcomes.kinds import Kind
+from continuation.outcomes.statements import MOST_GAPS, Gap, Stated, counted, sentences
 from continuation.planes.curves import Curves
 from continuation.readers.reader import Source
-from continuation.results.records import assignments, frozen
-from continuation.results.result import Result, Table, counted
+from continuation.results.records import frozen
+from continuation.results.result import Result, Table
 from continuation.results.windows import MAX_STEP, Vary, Window, read_request
 from continuation.studies.exact.descartes import Descartes, compare_at_point
 from continuation.studies.exact.sample_counts import UNPROVED, SampleCounts
@@ -35,7 +37,6 @@ from continuation.vector_field.dynamics import Dynamics
 from continuation.vector_field.faces import Faces
 
 SAMPLES = {1: 200, 2: 50}  # along each window, by the number of windows
-MOST_SHOWN = 5  # disagreements
 ZERO_SET_LINES = 24  # across each window, for drawing the discriminant's zero set
 
 
@@ -163,8 +164,7 @@ def _compare(
     is_known = counts[:, 2] != UNPROVED
     wrong = np.flatnonzero(is_known & (counts[:, 2] != numerical))
     problems += [
-        f"At {assignments(exact.points[k])}, exact algebra counts {counts[k, 2]} but continuation {numerical[k]}."
-        for k in wrong[:MOST_SHOWN]
+        Gap.MISCOUNTED(place=exact.points[k], exact=counts[k, 2], traced=numerical[k]) for k in wrong[:MOST_GAPS]
     ]
     ring = ring_for(model, names)
     zero_set = _ZeroSet([from_terms(ring, terms) for terms in factors or ()], ring, windows)
@@ -187,7 +187,7 @@ def _compare(
         if zero_set.factors
         else None,
         notes=tuple(notes),
-        problems=tuple(dict.fromkeys([*survey.problems, *problems])),
+        problems=sentences([*survey.problems, *problems]),
     )
 
 
@@ -204,13 +204,13 @@ def _discriminants(model: Model, derivation: Derivation) -> Iterator[list[Terms]
 
 def _traced_folds(
     dynamics: Dynamics, windows: Sequence[Window], variable: Variable, line: Branches
-) -> tuple[list[Matrix], list[str]]:
+) -> tuple[list[Matrix], list[Stated]]:
     """The parameters along each fold curve, or at each fold, where the variable is not zero.
 
     A fold at a kink is left out, since it is no multiple root of any polynomial.
     """
     if len(windows) == 1:
-        smooth = (p for p in line.specials if p.kind == "fold" and not p.is_at_kink)
+        smooth = (p for p in line.specials if p.kind == Kind.FOLD and not p.is_at_kink)
         groups, problems = [special.point[None] for special in smooth], []
     else:
         curves = Curves(dynamics, windows, MAX_STEP)

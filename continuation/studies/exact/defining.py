@@ -11,6 +11,7 @@ from continuation.expressions.calculus import gradients
 from continuation.expressions.switches import gap_of, switches_in, with_held
 from continuation.model.model import exact_values
 from continuation.normal_forms import coefficients
+from continuation.outcomes.kinds import Kind
 from continuation.vector_field.dynamics import Dynamics
 from continuation.vector_field.faces import Faces
 from continuation.vector_field.sizes import Sizes
@@ -61,25 +62,25 @@ class DefiningEquations:
     def define(self, kind: str) -> None:
         dynamics, point, everything = self._dynamics, self._point, list(range(self._dynamics.n))
         matrix, apply = dynamics.jacobian(point)[:, : dynamics.n], self.graph.apply
-        if kind == "fold":
+        if kind == Kind.FOLD:
             right = np.zeros(dynamics.n)
             right[self._on] = coefficients.null_vectors(matrix[np.ix_(self._on, self._on)], self._units[self._on])[0]
             self.equations += self._along(self.equations, self._vector(right, self._on))
-        elif kind == "hopf" and (pair := coefficients.critical_pair(matrix, self._units)):
+        elif kind == Kind.HOPF and (pair := coefficients.critical_pair(matrix, self._units)):
             vector = pair[1] / pair[1][pivot := int(np.argmax(np.abs(pair[1] / self._units)))]
             a, b = (self._vector(part, everything, pivot) for part in (vector.real, vector.imag))
             frequency = self._unknown(pair[0].imag)
             for op, first, second in (("add", a, b), ("sub", b, a)):
                 moved = self._along(self._rates, first)
                 self.equations += [apply(op, moved[k], apply("mul", frequency, second[k])) for k in everything]
-        elif kind in ("branch-point", "onset") and self._off:
+        elif kind in (Kind.BRANCH_POINT, Kind.ONSET) and self._off:
             right, left = coefficients.invasion_vectors(dynamics, point, tuple(self._on), self._units)
             if not np.isfinite(right).all():
                 raise UnprovedError("its defining system is singular")
             w = self._vector(right, everything, self._off[int(np.argmax(np.abs(right / self._units)[self._off]))])
             moved = self._along(self._rates, w)
             self.equations += moved
-            if kind == "onset":
+            if kind == Kind.ONSET:
                 self._add_onset(left, right, self._along([moved[k] for k in self._off], w))
         else:
             raise UnprovedError("a branch point inside a face vanishes under rounding, so no interval test applies")

@@ -13,7 +13,8 @@ from continuation.algebra.limits import Job, TimeLimitError, longer_than, share_
 from continuation.algebra.ratios import as_fmpq
 from continuation.expressions.names import display, listed
 from continuation.model.model import Model
-from continuation.results.result import Result, Table, counted
+from continuation.outcomes.statements import counted
+from continuation.results.result import Result, Table
 from continuation.studies.exact.sign_patterns import allowed_text, signs_text
 from continuation.studies.exact.traced_counts import Traced, proved_count
 from continuation.studies.exact.variables import variable_notes

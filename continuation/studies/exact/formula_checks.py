@@ -13,6 +13,7 @@ from continuation.epidemic.threshold import Threshold
 from continuation.expressions.graph import COMPARISONS, Graph
 from continuation.expressions.scope import Scope
 from continuation.normal_forms.coefficients import null_vectors
+from continuation.outcomes.kinds import Kind
 from continuation.vector_field.dynamics import Dynamics
 from continuation.vector_field.faces import Faces
 
@@ -43,7 +44,7 @@ class FormulaChecks:
     def unreal(self) -> list[str]:
         """The onsets that have no real value at the present parameters."""
         return [
-            name for name, x in self._values(self._point).items() if name.startswith("onset") and not np.isfinite(x)
+            name for name, x in self._values(self._point).items() if name.startswith(Kind.ONSET) and not np.isfinite(x)
         ]
 
     def beyond_kinks(self, names: Sequence[str]) -> list[str]:

@@ -14,15 +14,18 @@ from continuation.analyses.diagram import diagram_of
 from continuation.branches.branches import Branches
 from continuation.compiled.arrays import TINY
 from continuation.errors import ContinuationError
+from continuation.outcomes.kinds import Kind
+from continuation.outcomes.statements import Gap, Stated, assignments, sentences
+from continuation.results.attractors import with_attractors
 from continuation.results.diagram import Diagram
-from continuation.results.records import Proof, assignments
+from continuation.results.records import Proof
 from continuation.results.windows import MAX_STEP
 from continuation.vector_field.dynamics import Dynamics
 
 TIME_LIMIT = 20.0  # seconds
 METHOD = "exact elimination, with the real roots of its resultants enclosed in ball arithmetic"
-REAL_KINDS: tuple[str, ...] = ("fold", "branch-point")
-HOPF_KINDS: tuple[str, ...] = ("hopf",)
+REAL_KINDS: tuple[Kind, ...] = (Kind.FOLD, Kind.BRANCH_POINT)
+HOPF_KINDS: tuple[Kind, ...] = (Kind.HOPF,)
 SAME_VALUE, SAME_STATE = 1e-6, 1e-3  # of the window, and of each state's size: a listed point is an exact one
 NEAR_POINT = (
     1e-9  # of the window: so near a special point, the rows of a branch do not say how many equilibria there are
@@ -45,11 +48,11 @@ def with_proof(diagram: Diagram, time_limit: float = TIME_LIMIT) -> Diagram:
         _unlisted(diagram, kinds, exact[kinds]) if kinds in exact else hopf for kinds in (REAL_KINDS, HOPF_KINDS)
     )
     if errors or real_doubt:
-        proof = Proof(False, REAL_KINDS, METHOD, errors[0] if errors else str(real_doubt))
+        proof = Proof(False, REAL_KINDS, METHOD, str(errors[0] if errors else real_doubt))
     else:
         reason = f"Hopf points are not covered. {hopf_doubt}" if hopf_doubt else None
         proof = Proof(True, REAL_KINDS + (() if reason else HOPF_KINDS), METHOD, reason)
-    return replace(diagram, proof=proof, problems=(*diagram.problems, *errors[:1]))
+    return replace(diagram, proof=proof, problems=sentences([*diagram.problems, *errors[:1]]))
 
 
 def _attempt(diagram: Diagram, is_hopf: bool, time_limit: float) -> ExactPoints | str:
@@ -64,14 +67,20 @@ def _attempt(diagram: Diagram, is_hopf: bool, time_limit: float) -> ExactPoints 
 
 
 def _seeded(diagram: Diagram, places: Sequence[Place]) -> Diagram:
+    """With its equilibria traced again through some exact ones. All else is kept."""
     dynamics, (window,) = Dynamics(diagram.model, diagram.windows), diagram.windows
     seeds = np.tile(dynamics.point, (len(places), 1))
     seeds[:, [*range(dynamics.n), *dynamics.indices([window])]] = np.reshape(places, (-1, dynamics.n + 1))
-    cycles = {
-        name: getattr(diagram, name)
-        for name in ("cycle_branches", "cycle_points", "cycle_findings", "forcing_period", "notes")
-    }
-    return replace(diagram_of(Branches(dynamics, window, MAX_STEP, seeds=seeds)), **cycles)
+    new = diagram_of(Branches(dynamics, window, MAX_STEP, seeds=seeds))
+    gaps: list[Stated] = []
+    if diagram.cycle_branches is not None and not diagram.forcing_period:
+        known = window.fraction([p.parameters[window.name] for p in diagram.points if p.kind == Kind.HOPF])
+        for point in (p for p in new.points if p.kind == Kind.HOPF):
+            if np.abs(known - window.fraction(point.parameters[window.name])).min(initial=1) > SAME_VALUE:
+                gaps.append(Gap.HOPF_NOT_FOLLOWED(place=point.parameters))
+    notes, problems = sentences([*diagram.notes, *new.notes]), sentences([*diagram.problems, *new.problems, *gaps])
+    equilibria = {name: getattr(new, name) for name in ("points", "branches", "eradication_R0", "strain")}
+    return with_attractors(replace(diagram, **equilibria, notes=notes, problems=problems))
 
 
 def _unlisted(diagram: Diagram, kinds: Sequence[str], exact: ExactPoints) -> str | None:
@@ -83,24 +92,22 @@ def _unlisted(diagram: Diagram, kinds: Sequence[str], exact: ExactPoints) -> str
     return f"An eigenvalue may be on the imaginary axis{jump} at {at}, where the diagram has no such point."
 
 
-def _errors(diagram: Diagram, exact: Mapping[tuple[str, ...], ExactPoints]) -> list[str]:
+def _errors(diagram: Diagram, exact: Mapping[tuple[Kind, ...], ExactPoints]) -> list[Stated]:
     """The ways in which the diagram is certainly wrong."""
     invented = (k for kinds, found in exact.items() for k in _unmatched(diagram, kinds, found.points)[1])
     return [
-        *(f"The exact algebra has no {diagram.points[k]}." for k in invented),
+        *(Gap.POINT_INVENTED(point=diagram.points[k]) for k in invented),
         *_miscounts(diagram, exact[REAL_KINDS]),
     ]
 
 
-def _miscounts(diagram: Diagram, exact: ExactPoints) -> list[str]:
+def _miscounts(diagram: Diagram, exact: ExactPoints) -> list[Stated]:
     (window,), errors = diagram.windows, []
     values = window.fraction([place[-1] for _, place in exact.points])
     for level, places in exact.samples.items():
         count = sum(np.diff(branch.parameters[window.name] > level).sum() for branch in diagram.branches)
         if count != len(places) and (np.abs(values - window.fraction(level)) > NEAR_POINT).all():
-            errors.append(
-                f"At {assignments({window.name: level})} there are {len(places)} equilibria, and not {count}."
-            )
+            errors.append(Gap.MISCOUNTED(place={window.name: level}, exact=len(places), traced=count))
     return errors
 
 

@@ -12,6 +12,7 @@ from continuation.analyses.equilibria import equilibria
 from continuation.branches.branches import Branches
 from continuation.compiled.arrays import Flags, Indices, Matrix, Vector
 from continuation.model.model import Model
+from continuation.outcomes.statements import sentences
 from continuation.results.windows import MAX_STEP, Window
 from continuation.studies.exact.defining import DefiningEquations
 from continuation.studies.exact.variables import values_of
@@ -50,7 +51,7 @@ class Traced:
             along = path.points[:, branches.index]
             along[np.abs(along / self._value - 1) < AT_VALUE] = self._value
         self.points = branches.at(self._value)
-        return branches.problems
+        return list(sentences(branches.problems))
 
     def count(self, variable: Variable) -> int:
         if self._branches is None:

@@ -9,7 +9,8 @@ from typing import Any
 from continuation.errors import InputError
 from continuation.expressions.names import listed
 from continuation.model.model import LABELS, Model, field_of, with_starts_fixed
-from continuation.results.result import FORMAT, counted
+from continuation.outcomes.statements import counted
+from continuation.results.result import FORMAT
 from continuation.storage import read_bytes, write_atomically
 from continuation.version import build
 

@@ -11,8 +11,9 @@ from continuation.analyses.equilibria import equilibria
 from continuation.errors import InputError
 from continuation.expressions.names import display
 from continuation.model.model import Model
+from continuation.outcomes.statements import assignments
 from continuation.results.diagram import Diagram
-from continuation.results.records import Equilibrium, assignments
+from continuation.results.records import Equilibrium
 from continuation.studies.courses.simulation import Simulation, simulate
 from continuation.views.explorer.workbench import View, Workbench
 from continuation.views.figures.shapes import is_at_threshold

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from continuation.analyses.critical import critical, telling_parameter
-from continuation.analyses.cycle_diagram import with_cycles
+from continuation.analyses.cycle_diagram import follow_cycles
 from continuation.analyses.diagram import diagram_of
 from continuation.analyses.regions import regions
 from continuation.analyses.surface import surface
@@ -22,10 +22,10 @@ from continuation.epidemic.threshold import Threshold
 from continuation.errors import ContinuationError, InputError
 from continuation.expressions.names import display
 from continuation.model.model import Model, Number, from_dict, state_name
+from continuation.outcomes.statements import counted
 from continuation.readers.reader import Source, as_model
 from continuation.results.diagram import Diagram, stable_spans
 from continuation.results.regions import Regions
-from continuation.results.result import counted
 from continuation.results.windows import MAX_STEP, Vary, Window, as_vary, ranged_parameters, read_request
 from continuation.studies.exact.comparison import descartes
 from continuation.survey.waypoints import label_of
@@ -172,7 +172,8 @@ def _map_with_surroundings(model: Model, vary: Vary) -> Regions:
 
 def _diagram_with_cycles(model: Model, vary: Vary) -> Diagram:
     (window,) = read_request(model, vary, [1])[1]
-    return with_cycles(Branches(Dynamics(model, [window]), window, MAX_STEP), (), MAX_STEP, None)
+    found = Branches(Dynamics(model, [window]), window, MAX_STEP)
+    return diagram_of(found, (), follow_cycles(found, MAX_STEP, None))
 
 
 def _stable_cycles(result: Diagram, value: float) -> str:

@@ -10,8 +10,9 @@ import numpy as np
 
 from continuation.expressions.names import display
 from continuation.model.model import Model
-from continuation.results.records import IRREGULAR, NAMES, Curve, CycleBranch, Region, Sheet
-from continuation.results.result import counted
+from continuation.outcomes.kinds import KINDS, Kind
+from continuation.outcomes.statements import counted
+from continuation.results.records import IRREGULAR, Curve, CycleBranch, Region, Sheet
 
 BLACK, BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
     "#000000",
@@ -147,7 +148,7 @@ def axis_label(model: Model, name: str, strain: str | None = None, width: int = 
 
 
 def point_name(kind: str) -> str:
-    return "SNIC" if kind == "snic" else NAMES.get(kind, kind)
+    return "SNIC" if kind == "snic" else KINDS[Kind(kind)].name
 
 
 def branch_line(stable: bool, beside_cycles: bool) -> tuple[str, Look]:

@@ -5,15 +5,24 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from continuation.arclength.newton import CONVERGED, ROUNDING
+from continuation.epidemic.threshold import Threshold
 from continuation.expressions.names import display, listed
 from continuation.model.model import Model
+from continuation.outcomes.kinds import KINDS, Kind
+from continuation.outcomes.statements import (
+    Finding,
+    ParameterIntervals,
+    Stated,
+    counted,
+)
 from continuation.results.diagram import Diagram
-from continuation.results.records import NAMES
-from continuation.results.result import Result, counted
+from continuation.results.result import Result
 from continuation.results.windows import MAX_STEP, Window
+from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.faces import Faces
 from continuation.version import VERSION
 from continuation.views.figures import shapes, style
-from continuation.views.reporting.overview import Report
+from continuation.views.reporting.overview import Report, stable_cycles
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -27,12 +36,11 @@ class Answer(NamedTuple):
     critical: str = ""  # the parameter whose critical value this is
 
 
-def four_digits(value: float) -> str:
-    mantissa, _, exponent = f"{value:.3e}".partition("e")
+def four_digits(value: float, digits: int = 4) -> str:
+    mantissa, _, exponent = f"{value:.{digits - 1}e}".partition("e")
     if exponent and not -4 < int(exponent) < 6:
-        digits = mantissa.rstrip("0").rstrip(".")
-        return f"{digits}×10{str(int(exponent)).translate(_RAISED)}".replace("-", "−")
-    return f"{float(f'{value:.4g}') + 0.0:,.10g}".replace("-", "−")
+        return f"{mantissa.rstrip('0').rstrip('.')}×10{str(int(exponent)).translate(_RAISED)}".replace("-", "−")
+    return f"{float(f'{value:.{digits}g}') + 0.0:,.{max(digits, 10)}g}".replace("-", "−")
 
 
 def shortened(text: str) -> str:
@@ -60,25 +68,26 @@ def answers(report: Report) -> list[Answer]:
     if here.R0 is not None:
         rows = [Answer("R₀", four_digits(here.R0), f"At the present values: {found}."), *_thresholds(report)]
     else:
-        causes = [note.removeprefix("R0 is not defined: ") for note in here.notes[-1:] if report.model.epidemic]
-        rows = [Answer("R₀", "not defined", cause[0].upper() + cause[1:]) for cause in causes]
-        rows += [Answer("At the present values", found), *_bifurcations(report)]
-    persisting = [line for line in report.waves() if "R0 < 1" in line] or report.waves()
-    return [
-        *rows,
-        *(Answer("Cycles", "stable ones exist", shortened(line)) for line in persisting[:1]),
-        _proved(report),
-    ]
+        rows = [*_why_no_number(report.model), Answer("At the present values", found), *_bifurcations(report)]
+    for finding in (_cycles_below_threshold(report) or stable_cycles(report))[:1]:
+        rows.append(Answer("Cycles", "stable ones exist", shortened(str(finding))))
+    return [*rows, _proved(report)]
+
+
+def _why_no_number(model: Model) -> Iterator[Answer]:
+    if model.epidemic:
+        dynamics = Dynamics(model, [])
+        cause = str(Threshold(dynamics, Faces(dynamics, []), []).obstacle().facts["cause"])
+        yield Answer("R₀", "not defined", cause[0].upper() + cause[1:])
+
+
+def _cycles_below_threshold(report: Report) -> list[Stated]:
+    return [finding for finding in stable_cycles(report) if finding.statement == Finding.CYCLE_BELOW_THRESHOLD]
 
 
 def _intervals(window: Window, spans: Sequence[tuple[float, float]]) -> str:
-    """An end of the window is no end of an interval."""
-    name, texts = style.label(window.name), []
-    for low, high in spans:
-        ends = [four_digits(end) if window.low < end < window.high else "" for end in (low, high)]
-        one_sided = f"{name} > {ends[0]}" if ends[0] else f"{name} < {ends[1]}" if ends[1] else f"every {name} in range"
-        texts.append(f"{ends[0]} < {name} < {ends[1]}" if all(ends) else one_sided)
-    return listed(texts)
+    intervals = ParameterIntervals(window.name, spans, (window.low, window.high))
+    return intervals.written(style.label(window.name), four_digits, 4)
 
 
 def _thresholds(report: Report) -> Iterator[Answer]:
@@ -106,7 +115,7 @@ def _thresholds(report: Report) -> Iterator[Answer]:
         (c for c in report.critical if c.persistence),
         key=lambda c: not main or c.windows[0].name != main.windows[0].name,
     )
-    nowhere = "only as a cycle" if any("R0 < 1" in line for line in report.waves()) else "not at an equilibrium"
+    nowhere = "only as a cycle" if _cycles_below_threshold(report) else "not at an equilibrium"
     first, *others = [_intervals(part.windows[0], part.persistence) for part in spans] or [nowhere]
     rest = f"Or, moving another alone: {'; '.join(others)}." if others else "" if spans else "In the windows searched."
     if report.critical:
@@ -134,18 +143,14 @@ def _proved(report: Report) -> Answer:
     if not proved:
         reasons = [part.proof.reason for part in report.diagrams if part.proof and part.proof.reason]
         return Answer("Proved", "nothing", " ".join(["The results are checked numerically.", *reasons[:1]]))
-    kinds = [
-        kind for kind in NAMES.keys() | {"fold"} if all(part.proof and kind in part.proof.kinds for part in proved)
-    ]
-    missing = listed(
-        sorted((NAMES.get(kind, kind) for kind in kinds), key=lambda name: (name[0] != "f", name.lower())), "or"
-    )
+    kinds = [kind for kind in Kind if all(part.proof and kind in part.proof.kinds for part in proved)]
+    missing = listed([KINDS[kind].name for kind in kinds], "or")
     names = listed(style.label(part.windows[0].name) for part in proved)
     which = (
         "every diagram" if len(proved) == len(report.diagrams) else f"{len(proved)} of {len(report.diagrams)} diagrams"
     )
     detail = f"By exact algebra, no {missing} is missing in {names}."
-    if "hopf" not in kinds:
+    if Kind.HOPF not in kinds:
         return Answer(
             "Proved", f"{which} complete, but for Hopf points", f"{detail} Hopf points are checked numerically."
         )
@@ -164,8 +169,8 @@ def shortcomings(report: Report) -> list[str]:
     """For the top of a report. The reasons for which a figure is incomplete come later."""
     parts = [part for part in pictured(report) if part.problems]
     rest = [shortened(text) for text in report.problems if not any(text in part.problems for part in parts)]
-    opening = [f"{'; '.join(map(figure_name, parts))}. The reasons are given below."]
-    return [f"Incomplete: {text}" for text in (*opening * bool(parts), *rest)]
+    opening = [f"{'; '.join(map(figure_name, parts))}. The reasons are given below."] if parts else []
+    return [f"Incomplete: {text}" for text in (*opening, *rest)]
 
 
 def name_rows(model: Model, values: dict[str, float | None], heading: str) -> tuple[list[str], list[list[str]]]:
@@ -195,7 +200,8 @@ def methods(report: Report) -> str:
             f"R0 is the spectral radius of the next-generation matrix of {infected} "
             "(van den Driessche and Watmough, 2002)."
         )
-        lines += ["The coefficients a and b are those of Castillo-Chavez and Song (2004)."] * bool(report.formulas)
+        if report.formulas:
+            lines.append("The coefficients a and b are those of Castillo-Chavez and Song (2004).")
     if any(part.cycle_branches for part in report.diagrams):
         lines.append(
             "Periodic orbits were found by Gauss collocation on an adaptive mesh, and their stability "
@@ -205,6 +211,6 @@ def methods(report: Report) -> str:
         lines.append(
             f"The schedule of {listed(map(display, model.schedules))} was set aside, and the value in the table used."
         )
-    if (proof := _proved(report)).answer != "nothing":
-        lines.append(proof.detail)
+    if any(part.proof and part.proof.complete for part in report.diagrams):
+        lines.append(_proved(report).detail)
     return " ".join(lines)

@@ -5,7 +5,7 @@ import itertools
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from continuation import progress, threads
@@ -16,10 +16,13 @@ from continuation.analyses.regions import regions
 from continuation.analyses.surface import Surface, surface
 from continuation.analyses.widening import is_plain, surroundings, widened_note
 from continuation.errors import ContinuationError, IncompleteWarning, InputError
-from continuation.expressions.names import display, listed
+from continuation.expressions.names import display
 from continuation.model.model import Model, from_dict
 from continuation.orbits.scope import obstacle
+from continuation.outcomes.kinds import Kind
+from continuation.outcomes.statements import Finding, Stated, sentences
 from continuation.readers.reader import Source, as_model
+from continuation.results.attractors import stability
 from continuation.results.diagram import Diagram
 from continuation.results.regions import Regions
 from continuation.results.result import Result, Table
@@ -33,8 +36,6 @@ from continuation.studies.exact.proofs import with_proof
 PATIENCE = 20.0  # seconds for each piece of exact algebra
 PROOF_PATIENCE = 15.0  # and for the proof of each diagram
 MAP_PATIENCE = 60.0  # and for the cycles of each map
-OUT_OF_TIME = "This map has equilibria alone: its cycles took over {:g} s. Run regions --cycles, which has no limit."
-LEFT_OUT = "Left out ("  # and then the analysis, in a note
 SQUEEZED = 0.01  # of a window: a critical value nearer than this to zero is shown on a logarithmic axis
 
 
@@ -51,6 +52,7 @@ class Report(Result):
     descartes: Descartes | None
     comparison: Comparison | None
     eradication_R0: float | None = None
+    omissions: tuple[Stated, ...] = field(default=(), metadata={"saved": False})  # the records behind `notes`
 
     def parts(self) -> Iterator[Result]:
         exact = (self.brief_formulas, self.formulas, self.descartes, self.comparison)
@@ -58,11 +60,11 @@ class Report(Result):
 
     def left_out(self, *commands: str) -> list[str]:
         """The notes on those analyses that failed or ran out of time."""
-        return [note for note in self.notes if note.startswith(tuple(LEFT_OUT + command for command in commands))]
+        return sorted(str(omission) for omission in self.omissions if omission.facts["command"] in commands)
 
     def waves(self) -> list[str]:
         """The sentences on stable cycles."""
-        return [line for part in self.diagrams for line in part.cycle_findings if "stable cycle" in line]
+        return [str(finding) for finding in stable_cycles(self)]
 
     def sentences(self) -> list[str]:
         onsets = [part.findings[0] for part in self.critical if part.onset is not None]
@@ -72,6 +74,11 @@ class Report(Result):
 
     def tables(self) -> dict[str, Table]:
         return {"parameters": Table(["parameter", "value"], list(self.model.parameters.items()), bulk=True)}
+
+
+def stable_cycles(report: Report) -> list[Stated]:
+    wanted = (Finding.STABLE_CYCLE, Finding.CYCLE_BELOW_THRESHOLD)
+    return [finding for part in report.diagrams for finding in stability(part) if finding.statement in wanted]
 
 
 def gather(model: Source, vary: Vary | None = None, meanwhile: Callable[[Result | Model], object] = id) -> Report:
@@ -123,8 +130,9 @@ def gather(model: Source, vary: Vary | None = None, meanwhile: Callable[[Result 
         eradication_R0=next((part.eradication_R0 for part in criticals if part), None),
         comparison=comparison,
     )
-    problems = dict.fromkeys([*(problem for part in report.parts() for problem in part.problems), *sorted(work.faults)])
-    return replace(report, notes=tuple(sorted(work.notes)), problems=tuple(problems))
+    problems = [*(problem for part in report.parts() for problem in part.problems), *sorted(sentences(work.faults))]
+    notes = tuple(sorted(sentences(work.omissions)))
+    return replace(report, omissions=tuple(work.omissions), notes=notes, problems=sentences(problems))
 
 
 class _Work:
@@ -132,8 +140,8 @@ class _Work:
 
     def __init__(self, model: Model, may_widen: bool) -> None:
         self._model, self._may_widen = model, may_widen
-        self.notes: list[str] = []
-        self.faults: list[str] = []  # the failures that no message of ours explains
+        self.omissions: list[Stated] = []
+        self.faults: list[Stated] = []  # the failures that no message of ours explains
 
     def run(self, analysis: Callable[..., Any], chosen: Sequence[Window], apart: bool = False, **options: Any) -> Any:
         """`apart` gives it a model of its own: threads cannot both add nodes to one graph."""
@@ -141,17 +149,18 @@ class _Work:
         return self._attempt(analysis.__name__, chosen, lambda: analysis(model, as_vary(chosen), **options))
 
     def _attempt(self, command: str, chosen: Sequence[Window], job: Callable[[], Any]) -> Any:
-        name = command + (f" in {listed(display(window.name) for window in chosen)}" if chosen else "")
+        names = [display(window.name) for window in chosen]
+        left_out = functools.partial(Finding.LEFT_OUT_IN if names else Finding.LEFT_OUT, command=command, names=names)
         try:
-            with progress.stage(name[0].upper() + name[1:]):
+            with progress.stage(f"{command.capitalize()} {', '.join(names)}"):
                 return job()
         except (TimeoutError, CancelledError):
             raise
         except ContinuationError as error:
-            self.notes.append(f"{LEFT_OUT}{name}): {str(error).removeprefix(f'{self._model.name}: ')}")
+            self.omissions.append(left_out(reason=str(error).removeprefix(f"{self._model.name}: ")))
         except Exception as error:  # the other parts are still worth having
-            self.notes.append(f"{LEFT_OUT}{name}): it failed, with {error!r:.200}.")
-            self.faults.append(self.notes[-1])
+            self.omissions.append(left_out(reason=f"it failed, with {error!r:.200}."))
+            self.faults.append(self.omissions[-1])
         return None
 
     def diagram(self, window: Window) -> Diagram | None:
@@ -180,12 +189,12 @@ class _Work:
             around = surroundings(plain, regions)
             wider = self.run(regions, around.windows) if around.windows and around.windows != plain.windows else None
             plain, notes = wider or plain, [widened_note(pair, around.windows) if wider else around.sentence]
-        if plain and not obstacle(self._model) and any(curve.kind == "hopf" for curve in plain.curves):
+        if plain and not obstacle(self._model) and any(curve.kind == Kind.HOPF for curve in plain.curves):
             try:
                 with threads.within(MAP_PATIENCE):
                     plain = self.run(regions, plain.windows, cycles=True) or plain
             except TimeoutError:
-                notes.append(OUT_OF_TIME.format(MAP_PATIENCE))
+                notes.append(str(Finding.MAP_OUT_OF_TIME(seconds=MAP_PATIENCE)))
         return plain and replace(plain, notes=(*plain.notes, *notes))
 
 
@@ -194,7 +203,7 @@ def copy_of(model: Model) -> Model:
 
 
 def _may_oscillate(result: Diagram) -> bool:
-    return any(point.kind == "hopf" for point in result.points) and not obstacle(result.model)
+    return any(point.kind == Kind.HOPF for point in result.points) and not obstacle(result.model)
 
 
 def legible(window: Window, values: Critical | None) -> Window:

@@ -1,0 +1,123 @@
+"""Orbits along one parameter, for the driver: their special points, and the evidence for each of their ends."""
+
+import bisect
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from continuation.arclength.buffer import UNDECIDED
+from continuation.arclength.events import NO_EVENT
+from continuation.branches.branches import Branches
+from continuation.collocation.adaptive import MOST_POINTS
+from continuation.collocation.orbit import FADED, Orbit
+from continuation.collocation.system import NEAR_ONE, OrbitTest
+from continuation.orbits import limits
+from continuation.orbits.events import BothSides, name_event
+from continuation.orbits.following import STEP_FACTOR, Advance, Ending, shrunk
+from continuation.orbits.identity import gaps_to_path
+from continuation.orbits.segments import OrbitRows, Segment, run_stepper
+from continuation.outcomes.ends import End, Evidence, Meaning, StopReason
+from continuation.outcomes.kinds import Kind
+
+LEAST_SIZE = 1e-3  # see `AdaptiveSystem`
+FEWEST_COMPARED = 8  # orbits in a row, before they are taken to be on a known branch
+FEWEST_NEW = 3  # beside a branch point, so many orbits may seem to be off the branch that they are on
+FEWEST_NEUTRAL = 20  # orbits, all at one value and with a multiplier of 1: they are a family, as around a centre
+FAR_ROWS = 3  # from an event
+AT_EDGE = 1e-6  # of the window
+AT_CROSSING = 2e-3  # in signatures
+
+
+class BranchFamily:
+    """`turns` are the orbits at which it turns back with no fold, each with the sign of its heading."""
+
+    def __init__(
+        self, equilibria: Branches, max_step: float, is_known: Callable[[Orbit], bool], crossings: Sequence[Orbit]
+    ) -> None:
+        """`crossings` are the orbits at the branch points of the known branches."""
+        self._equilibria, self._max_step, self._is_known, self._crossings = equilibria, max_step, is_known, crossings
+        self.turns: list[tuple[Orbit, float]] = []
+        self._watches_multipliers = True  # they mean nothing very near a saddle
+        self._shrunk: Ending | None = None
+
+    def advance(self, orbit: Orbit, is_first: bool) -> Advance:
+        stepper, system = orbit.space.stepper(orbit)
+        stepper.control.max_step, system.least_size = STEP_FACTOR * self._max_step, LEAST_SIZE
+        system.watch(system.default_tests if self._watches_multipliers else ())
+        segment = run_stepper(stepper, system, orbit, 3 * MOST_POINTS)
+        self._shrunk, rows = shrunk(system), segment.rows()
+        if self._watches_multipliers:
+            self._name_events(segment, rows)
+        else:
+            rows.unstable[:] = UNDECIDED
+        last = rows.orbits[-1] if rows.length else orbit
+        return Advance(rows if is_first else rows.picked(slice(1, None)), segment.stop, last)
+
+    def classify_end(self, rows: OrbitRows, latest: Advance) -> Ending | None:
+        ending = self._neutral_family(rows) or self._crossing(rows, latest) or self._known_branch(rows, latest)
+        if ending or latest.stop in (StopReason.EDGE, StopReason.BOUND):
+            return ending
+        if not latest.last.space.forcing:
+            limit, is_by_saddle = limits.approach(latest.last, rows, self._equilibria)
+            self._watches_multipliers = not is_by_saddle
+            if limit:
+                return Ending(limit)
+        if self._shrunk:
+            return self._shrunk
+        if self._has_faded(latest):
+            return Ending(Meaning(Kind.CYCLE_BRANCH_POINT, Evidence.ON_FACE))
+        growth = limits.unbounded_growth(latest.last.space, rows, limits.GROWN)
+        return Ending(growth) if growth else None
+
+    def explain_stall(self, rows: OrbitRows, last: Orbit) -> Ending | None:
+        """An edge is often a singular value, such as a rate of zero."""
+        if growth := limits.unbounded_growth(last.space, rows, limits.GROWN_AT_STALL):
+            return Ending(growth)
+        if abs(last.space.window.fraction(last.parameter) - 0.5) > 0.5 - AT_EDGE:
+            return Ending(Meaning(End.WINDOW, Evidence.AT_EDGE))
+        return None
+
+    def _name_events(self, segment: Segment, rows: OrbitRows) -> None:
+        speeds, last = segment.tangents[:, -1] / segment.scale[-1], rows.length - 1
+        steps = np.flatnonzero(segment.events == NO_EVENT)
+        for row in np.flatnonzero(segment.events != NO_EVENT).tolist():
+            after = steps[min(int(np.searchsorted(steps, row)), len(steps) - 1)]
+            beside, further = np.clip(row + np.array([[-1, 1], [-FAR_ROWS, FAR_ROWS]]), 0, last)
+            sides = BothSides(segment.tests[[row, after]], speeds[beside], segment.unstable[further])
+            rows.points[row] = name_event(segment.orbit(row), segment.events[row], sides)
+        for row in np.flatnonzero(speeds[:-1] * speeds[1:] < 0).tolist():
+            has_fold = any(rows.points[max(row - FAR_ROWS, 0) : row + 1 + FAR_ROWS])
+            if not has_fold and abs(segment.tests[row, OrbitTest.ONE]) < NEAR_ONE:
+                self.turns.append((segment.orbit(row), float(np.sign(speeds[row]))))
+
+    def _neutral_family(self, rows: OrbitRows) -> Ending | None:
+        count = int(np.logical_and.accumulate(rows.unstable == UNDECIDED).sum())
+        if count > FEWEST_NEUTRAL and np.ptp(self._equilibria.window.fraction(rows.parameters[:count])) < limits.STILL:
+            return Ending(Meaning(End.NEUTRAL, Evidence.NEUTRAL_FAMILY), count)
+        return None
+
+    def _crossing(self, rows: OrbitRows, latest: Advance) -> Ending | None:
+        """A branch that comes to a pitchfork of another, and turns there, ends."""
+        turns = 1 + np.flatnonzero(np.diff(np.sign(np.diff(rows.parameters[:, 0]))))
+        own = [orbit.signature for orbit in self._crossings if orbit.space is latest.last.space]
+        for row in turns[turns > max(FAR_ROWS, rows.length - latest.rows.length - 2)].tolist():
+            if any(gaps_to_path(at, rows.signatures[row - 1 : row + 2])[0].min() < AT_CROSSING for at in own):
+                return Ending(Meaning(Kind.CYCLE_BRANCH_POINT, Evidence.AT_SPECIAL_POINT), row + 1)
+        return None
+
+    def _known_branch(self, rows: OrbitRows, latest: Advance) -> Ending | None:
+        """It is seen to have joined one only after many orbits along it. Those are dropped."""
+        if latest.rows.length <= FEWEST_COMPARED:
+            return None
+        if not (self._is_known(latest.last) and self._is_known(latest.rows.orbit_near(latest.rows.length // 2))):
+            return None
+        whole = rows.whole()
+        first = whole[bisect.bisect_left(rows.orbits[whole[:-1]].tolist(), True, key=self._is_known)]
+        return Ending(Meaning(End.JOINED, Evidence.CORRECTS_TO_BRANCH), int(first) + 1 if first > FEWEST_NEW else 0)
+
+    def _has_faded(self, latest: Advance) -> bool:
+        """Whether some states are falling to zero all round the orbit, while the parameter stands still."""
+        space, rows = latest.last.space, latest.rows
+        first, last = (rows.extremes[[0, -1], len(space.face) :] - space.levels)[:, space.is_logarithmic]
+        is_still = np.ptp(space.window.fraction(rows.parameters[-3:])) < AT_EDGE
+        return bool(is_still and ((last < FADED) & (last < first)).any())

@@ -1,0 +1,267 @@
+"""Findings and gaps as records, and the one place in which they become sentences.
+
+A *gap* is a way in which a result is known to be incomplete, and a *finding* is anything else that it says. The
+numerics return records and decide by them. An analysis calls `sentences` last, and no code reads what that returns.
+"""
+
+import string
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from enum import Enum
+from typing import Any, NamedTuple
+
+from continuation.expressions.names import display, listed
+from continuation.outcomes.kinds import KINDS, Kind
+
+MOST_SHOWN = 4  # values, intervals or places in one sentence
+MOST_GAPS = 3  # of one sort in a result; more would only repeat them
+HERE = "these values"  # in place of `ParameterValues`
+
+Place = Mapping[str, float]  # some parameters and states
+
+
+class Statement(Enum):
+    """The value of each is its sentence. Calling one, with the facts that the sentence names, makes a record."""
+
+    def __call__(self, **facts: Any) -> "Stated":
+        return Stated(self, facts)
+
+
+class Stated(NamedTuple):
+    statement: Statement
+    facts: Mapping[str, Any]
+
+    def __str__(self) -> str:
+        return _Words().format(self.statement.value, **self.facts)
+
+
+class Gap(Statement):
+    # The search for equilibria
+    SEARCH_UNSETTLED = "The search was still finding new equilibria when it stopped."
+    TOO_MANY_EQUILIBRIA = "There are over {count} equilibria. Bound the states in [ranges]."
+    TOO_MANY_FACES = "The model has over {count} invariant faces; the rest were not searched."
+    NO_SLOPES = "The rates have no slopes at {place}; its stability is unknown."
+    # Their branches
+    BRANCH_STALLED = "A branch could not be followed beyond {place}."
+    BRANCH_NOT_STARTED = "No branch could be started at {place}."
+    BRANCHES_UNSETTLED = "The audit was still finding new branches when it stopped. Bound the states in [ranges]."
+    TOO_MANY_CURVES = "Only the first {count} curves were traced. Bound the states in [ranges]."
+    POINT_MISSING = "Stability changes near {place}, and no special point was found there."
+    NOTHING_CROSSES = "No eigenvalue crosses at the {kind} at {place}."
+    BRANCH_MISSING = "A branch is missing on one side of {place}."
+    COUNTS_DIFFER = (
+        "At {place} the branches have {count} equilibria, {stable} stable, "
+        "but solving afresh gives {fresh_count}, {fresh_stable} stable."
+    )
+    REST_OFF_BRANCHES = "A simulation comes to rest at {place}, which is on no branch."
+    EIGENVALUE_MISSED = "An eigenvalue that was not followed has crossed the axis before {place}."
+    # Exact algebra against them
+    POINT_INVENTED = "The exact algebra has no {point}."
+    MISCOUNTED = "At {place}, exact algebra counts {exact} equilibria but continuation {traced}."
+    HOPF_NOT_FOLLOWED = "The exact algebra led to a Hopf point at {place}, from which no cycles were followed."
+    # Planes and surfaces
+    ON_LINE = "With {place}: {gap}"
+    CURVE_STALLED = "A curve of {kind:plural} could not be followed beyond {place}."
+    CURVE_NOT_STARTED = "No curve of {kind:plural} could be started at {place}."
+    CURVES_UNSETTLED = "The audit was still finding new curves when it stopped."
+    NO_SYMMETRY = "Several eigenvalues cross at once, and no symmetry tells why. Such curves are not traced."
+    WRONG_LABEL = 'At {place} the label should be "{right}", not "{wrong}". A border is missing there.'
+    SHEET_MISSING = "A sheet is missing at {place}."
+    SHEET_TORN = "A sheet of {kind:plural} has a gap at {place}."
+    SHEET_UNRESOLVED = "A sheet was still not resolved by {count} slices."
+    SHEETS_UNSETTLED = "The checks were still finding new sheets when they stopped."
+    # Branches of cycles
+    TOO_MANY_STATES = "Cycles cannot be followed in a model with over {most} states, and this has {count}."
+    KINKED = "Cycles cannot be followed across a kink, as of min, max, abs or a condition. Smooth it, or simulate."
+    CYCLES_STALLED = (
+        "A branch of cycles stops at {place}, with period {period}: Newton's method does not converge there."
+    )
+    OUT_OF_ORBITS = "A branch of cycles stops at {place}, with period {period}: it has too many orbits."
+    OUT_OF_INTERVALS = "A branch of cycles stops at {place}, with period {period}: it needs too fine a mesh."
+    TROUGH_TOO_DEEP = "A branch of cycles comes too near zero to be followed beyond {place}."
+    NO_HOPF_POINT = "A branch of cycles shrinks to a point at {place}, where no Hopf point was found."
+    CYCLES_NOT_STARTED = "No branch of cycles could be started at the {kind} at {place}."
+    TOO_MANY_BRANCHES = "There are too many branches of cycles to trace them all, as in chaos. Narrow the window."
+    ORBIT_LOST = "An orbit was found, and then lost on a finer mesh."
+    # Cycles in a plane
+    TOO_MANY_CYCLE_CURVES = "There are too many curves of cycles to trace them all, as in chaos. Narrow the windows."
+    CURVE_MISSING = "No curve of {kind:plural} was found from the {source} at {place}."
+    REGION_NOT_COUNTED = "The cycles were not counted in the region around {place}."
+    BORDER_MISSING = (
+        "One region has {count:stable orbit} at {place}, but {other_count:stable orbit} at {other_place}. "
+        "A border is missing between them."
+    )
+    CYCLE_LEFT = "At {place} a simulation leaves a cycle that is labelled stable."
+
+
+class Finding(Statement):
+    # R0
+    NO_R0 = "R0 is not defined: {cause}"
+    INFINITE_SLOPE = "a rate has no finite slope at the disease-free state."
+    INFECTIONS_LAST = "there is no stable disease-free state in which every infection ends."
+    INFECTED_INFLOW = (
+        "there is no disease-free state, because {states} gains people even when nobody is infected. "
+        "Set the rates of that inflow to 0 to get one."
+    )
+    NO_VALUE_WITHOUT_INFECTION = "the equations have no value when nobody is infected."
+    # Onsets and folds
+    NO_TRANSMISSION = "An onset needs an [epidemic] section that names the transmission parameter."
+    TRANSMISSION_VARIED = "{name} has no onset: it is the transmission parameter, which R0 = 1 fixes."
+    NO_ONSET_WITHOUT_R0 = "There is no onset. {reason}"
+    NO_BIFURCATION = (
+        "There is no onset for {window}: no value of {moved} gives a forward or backward bifurcation at R0 = 1."
+    )
+    ONE_DIRECTION = "There is no onset: the bifurcation at R0 = 1 is {direction} for {window}."
+    ONE_DIRECTION_IN_PART = (
+        "There is no onset: the bifurcation at R0 = 1 is {direction} for {window}, wherever {moved} can make R0 = 1."
+    )
+    BACKWARD = "The bifurcation at R0 = 1 is backward for {intervals} (now {now}), with {moved} moved to keep R0 = 1."
+    NO_ONSET_CURVE = "There is no onset for {window}."
+    ONSET_MOVES = "The onset in {name} moves from {start} at {here} to {stop} at {there}."
+    OTHERS_HELD = "With the other parameters held"
+    TRANSMISSION_HELD = "At {place}"
+    FOLDS = "{held}, {equilibria} appear or vanish in a fold at {name} = {values}."
+    NO_FOLD = "{held}, there is no fold of {equilibria} for {window}."
+    PERSISTS = "{held}, a stable endemic state persists with R0 < 1 for {intervals}."
+    # Eradication
+    NO_ERADICATION = "There is no eradication threshold in {name}: lowering it leaves R0 above 1."
+    ERADICATION_UNKNOWN = "The eradication threshold was not found. {gaps}"
+    ERADICATION_AT_ONE = "The eradication threshold is R0 = 1: no value of {name} has an endemic state below it."
+    ERADICATION_AT_FOLD = "The eradication threshold is {number}, at {place}: an endemic state exists down to there."
+    NEVER_ERADICATED = "Lowering {name} does not eradicate: an endemic state exists down to R0 = {least:.3g}."
+    # Branches of equilibria
+    BRANCH_END = "A branch {end.of_equilibria} at {place}."
+    TURN_AT_KINK = "A branch turns back at a kink in the equations, at {place}."
+    CHANGE_AT_KINK = "A branch changes stability at a kink in the equations, at {place}."
+    TURN_AND_CHANGE_AT_KINK = "A branch turns back and changes stability at a kink in the equations, at {place}."
+    EIGENVALUE_JUMPS = "A branch changes stability at {place}, where an eigenvalue jumps. That is no bifurcation."
+    BISTABLE = "More than one equilibrium is stable for {intervals}."
+    THIN_SEARCH = "With {count} states the search is thin: equilibria far from those found may be missing."
+    UNMESHED_BORDERS = (
+        "Equilibria also end at a bound, a jump, a pole or infinity, or change stability at a kink without turning "
+        "back. That has no sheet here; a map of a plane shows it."
+    )
+    # What is stable, counting cycles
+    CYCLES_FOUND = "Found {branches} of cycles, with {points:special point}."
+    NO_CYCLES = "Found no cycles."
+    FORCED_CYCLES_FOUND = (
+        "For {window}, forced with period {period}, found {branches} of periodic solutions, "
+        "with {points:special point}."
+    )
+    NO_FORCED_CYCLES = "For {window}, forced with period {period}, found no periodic solutions."
+    STABLE_REST = "A state that the forcing leaves at rest is stable for {intervals}."
+    STABLE_CYCLE = "There is a stable cycle for {intervals}."
+    MULTISTABLE = "Counting cycles, there is more than one attractor for {intervals}."
+    CYCLE_BELOW_THRESHOLD = "A stable cycle persists with R0 < 1 for {intervals}."
+    STABLE_STATE_AT_REST = "The forcing leaves a stable state at rest: {place}."
+    UNSTABLE_STATE_AT_REST = "The forcing leaves an unstable state at rest: {place}."
+    NO_ATTRACTOR = (
+        "Nothing stable was found. Solutions may leave for infinity, be irregular, or come too near zero to be "
+        "followed."
+    )
+    # How far the search for cycles went
+    CYCLES_NOT_ASKED_FOR = "Cycles were not followed from the Hopf points; add --cycles, or cycles=True."
+    SCHEDULES_SET_ASIDE = "The schedules are set aside, so the cycles are those at the values in [parameters]."
+    CYCLE_BRANCH_END = "A branch of cycles {end.of_cycles} {place}."
+    CASCADE_LEFT = (
+        "A cascade is followed through {depth} doublings of stable cycles, or {unstable_depth} of unstable ones. "
+        "The branches that leave at {values} were not traced."
+    )
+    SEVERAL_MODES = (
+        "At {values} several modes cross at once. Branches of cycles were started in many directions, but one may be "
+        "missing."
+    )
+    CENTRE = (
+        "At {values} an equilibrium is a centre, to first order. Closed orbits around it that are not isolated are "
+        "not listed."
+    )
+    IRREGULAR_RUN = "At {values} a simulation settled on no equilibrium and no cycle. There may be a torus or chaos."
+    SOUGHT_ALONG = "Unstable cycles were sought along the branches in {names}; one that is on none may be missing."
+    SOUGHT_PARTLY_ALONG = (
+        "Unstable cycles were sought along the branches in {names}, not all of them to their ends; one that is on "
+        "none may be missing."
+    )
+    SIMULATED_ONLY = "No parameter could be varied, so only the cycles that simulation reaches were sought."
+    MAP_CASCADE = (
+        "A cascade is followed through {depth} doublings. Longer cycles count as irregular motion, where simulation "
+        "finds them."
+    )
+    FORCED_MAP_CASCADE = (
+        "A cascade is followed to {laps} forcing periods. Longer cycles count as irregular motion, where simulation "
+        "finds them."
+    )
+    IRREGULAR_REGION = (
+        "Irregular motion is an attractor that is neither an equilibrium nor a cycle, such as a torus or chaos. "
+        "Simulation found it at {places}; it may not fill its region."
+    )
+    # The report
+    LEFT_OUT = "Left out ({command}): {reason}"
+    LEFT_OUT_IN = "Left out ({command} in {names}): {reason}"
+    MAP_OUT_OF_TIME = (
+        "This map has equilibria alone: its cycles took over {seconds} s. Run regions --cycles, which has no limit."
+    )
+
+
+class ParameterValues(NamedTuple):
+    name: str
+    values: Sequence[float]
+
+    def __str__(self) -> str:
+        texts = list(dict.fromkeys(f"{value:.6g}" for value in sorted(self.values)))
+        if len(texts) > MOST_SHOWN:
+            texts[MOST_SHOWN:] = ["others"]
+        return f"{display(self.name)} = {listed(texts)}"
+
+
+class ParameterIntervals(NamedTuple):
+    name: str
+    spans: Sequence[tuple[float, float]]
+    edges: tuple[float, ...] = ()  # of the window, if those are not to be written as ends of intervals
+
+    def __str__(self) -> str:
+        return self.written(display(self.name), lambda value, digits: f"{value:.{digits}g}", 6)
+
+    def written(self, name: str, number: Callable[[float, int], str], least_digits: int) -> str:
+        """With more digits wherever the two ends would otherwise look the same."""
+        texts = []
+        for low, high in self.spans[:MOST_SHOWN]:
+            digits = next((k for k in range(least_digits, 18) if number(low, k) != number(high, k)), least_digits)
+            if high in self.edges:
+                texts.append(f"every {name} in the range" if low in self.edges else f"{name} > {number(low, digits)}")
+            else:
+                below = f"{name} < {number(high, digits)}"
+                texts.append(below if low in self.edges else f"{number(low, digits)} < {below}")
+        if len(self.spans) > MOST_SHOWN:
+            texts.append(counted(len(self.spans) - MOST_SHOWN, "more interval"))
+        return listed(texts)
+
+
+def sentences(records: Iterable[Stated | str]) -> tuple[str, ...]:
+    """Each once. Remarks on the model's own text, which nothing decides by, come as strings."""
+    return tuple(dict.fromkeys(str(record).strip() for record in records))
+
+
+def assignments(place: Place) -> str:
+    return ", ".join(f"{display(name)} = {value:.6g}" for name, value in place.items())
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count or 'no'} {noun if count == 1 else plural or noun + 's'}"
+
+
+class _Words(string.Formatter):
+    """Writes a fact by its type. After the colon may stand "plural" for a kind, or a noun for a count."""
+
+    def format_field(self, value: Any, spec: str) -> str:
+        match value:
+            case Kind():
+                return KINDS[value].plural if spec else KINDS[value].name
+            case Mapping():
+                return assignments(value)
+            case list():
+                texts = [f"({assignments(x)})" if isinstance(x, Mapping) else self.format_field(x, "") for x in value]
+                return listed(texts) if texts else ""
+            case float():
+                return format(value, spec or ".6g")
+            case int() if spec:
+                return counted(value, spec)
+        return str(value)
