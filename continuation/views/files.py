@@ -50,7 +50,9 @@ def _views(result: Result, chosen: dict[str, str]) -> dict[str, dict[str, str]]:
     if isinstance(result, Cycles) and not chosen and (others := _partners(result)):
         views["phase plane"] = {"x": others[0]}
     if isinstance(result, Simulation) and not chosen:
-        views |= {name: {"y": name} for name in (*result.model.outputs, *["R0"] * (result.R0 is not None))}
+        views |= {name: {"y": name} for name in result.model.outputs}
+        if result.R0 is not None:
+            views["R0"] = {"y": "R0"}
         if others := _partners(result):
             views["phase plane"] = {"x": others[0]}
     return views

@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 
 from continuation.analyses.surface import Surface
 from continuation.errors import InputError
+from continuation.outcomes.kinds import Kind
 from continuation.storage import write_atomically
 from continuation.systems.kink import AT_KINK
 
 TRIANGLE = 5  # VTK's cell type
-KIND_CODES = {"fold": 0, "branch-point": 1, "hopf": 2}
+KIND_CODES: dict[str, int] = {Kind.FOLD: 0, Kind.BRANCH_POINT: 1, Kind.HOPF: 2}
 
 
 def write_mesh(result: Surface, path: str | os.PathLike[str]) -> Path:

@@ -11,7 +11,8 @@ from scipy.integrate import solve_ivp
 import continuation as ct
 from continuation.planes import cycle_curves
 from continuation.vector_field.dynamics import Dynamics
-from continuation.views.figures import interactive
+from continuation.views.figures.interactive import as_plotly
+from continuation.views.figures.plot import describe
 from continuation.views.reporting import overview
 
 SQUARE = "(x^2 + y^2)"
@@ -70,7 +71,7 @@ def test_a_map_with_cycles_is_saved_tabled_and_drawn(tmp_path):
     assert "stable cycles" in loaded.tables()["labels"].header
     names = {"fold of cycles", "1 stable state or 1 stable cycle"}
     assert names <= {text.get_text().replace("\n", " ") for text in ct.plot(loaded).get_legend().get_texts()}
-    traces = interactive.regions_figure(loaded)["data"]
+    traces = as_plotly(describe(loaded))["data"]
     assert names <= {trace["name"].replace("<br>", " ") for trace in traces}
     assert len({trace["fillcolor"] for trace in traces if "fillcolor" in trace}) == 3
 

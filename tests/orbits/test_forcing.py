@@ -6,7 +6,8 @@ from orbits.known import cycle_points, monodromy
 from scipy.optimize import brentq
 
 import continuation as ct
-from continuation.views.figures import interactive
+from continuation.views.figures.interactive import as_plotly
+from continuation.views.figures.plot import describe
 
 TURN = 2 * np.pi
 LAG = ct.Model(
@@ -80,6 +81,6 @@ def test_without_seasons_the_two_numbers_agree():
 
 def test_infection_invades_where_the_periodic_number_is_one(number):
     result = ct.diagram(SEASONAL, {"b": (5, 10)}, cycles=True)
-    shown = {trace["name"] for trace in interactive.diagram_figure(result)["data"]}
+    shown = {trace["name"] for trace in as_plotly(describe(result))["data"]}
     assert shown == {"stable steady state", "unstable steady state", "stable cycle", "branch point of cycles"}
     assert cycle_points(result, "b") == [("cycle-branch-point", pytest.approx(7 / number, rel=1e-9), pytest.approx(4))]

@@ -19,7 +19,8 @@ from continuation.model.model import from_dict
 from continuation.views.explorer.courses import from_both_sides, from_point
 from continuation.views.explorer.lanes import Lanes, SupersededError
 from continuation.views.explorer.workbench import View, Workbench
-from continuation.views.figures import interactive
+from continuation.views.figures.interactive import as_plotly
+from continuation.views.figures.plot import describe
 
 
 @pytest.fixture(scope="module")
@@ -165,7 +166,7 @@ def test_every_catalogue_model_has_a_first_view(name):
     result, sentence = bench.diagram(bench.first)
     stable = sum(item.stable for item in ct.equilibria(name).equilibria)
     assert (result.complete, "bistable" in sentence) == (True, stable > 1)
-    assert "eigenvalues" in interactive.diagram_figure(result)["data"][0]["text"][0]
+    assert "eigenvalues" in as_plotly(describe(result))["data"][0]["text"][0]
 
 
 @pytest.mark.parametrize(("value", "words"), [("-1.5", "and no stable cycle"), ("1", "plus 1 stable cycle")])
@@ -173,11 +174,11 @@ def test_stable_cycles_are_counted(value, words):
     bench = Workbench(from_dict(BAUTIN.to_dict() | {"ranges": {"p": [-2, 1]}}), {})
     result, sentence = bench.diagram(View({"p": value}, ["p"], "x", cycles=True))
     assert words in sentence
-    assert {"stable cycle", "unstable cycle"} < {trace["name"] for trace in interactive.diagram_figure(result)["data"]}
+    assert {"stable cycle", "unstable cycle"} < {trace["name"] for trace in as_plotly(describe(result))["data"]}
 
 
 def test_hover_gives_the_eigenvalues():
-    figure = interactive.diagram_figure(ct.diagram(ct.Model({"x": "p - x^2"}, {"p": 1}), {"p": (-1, 4)}))
+    figure = as_plotly(describe(ct.diagram(ct.Model({"x": "p - x^2"}, {"p": 1}), {"p": (-1, 4)})))
     stable = figure["data"][0]
     assert stable["text"][stable["x"].argmax()] == "p = 4<br>x = 2<br>eigenvalues:<br>  -4"
 

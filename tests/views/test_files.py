@@ -4,7 +4,8 @@ from support import case
 
 import continuation as ct
 from continuation import storage
-from continuation.views.figures import interactive
+from continuation.views.figures.interactive import as_plotly
+from continuation.views.figures.plot import describe
 
 
 @pytest.mark.parametrize(
@@ -53,6 +54,6 @@ def test_a_description_on_an_axis_stays_text():
     ax = ct.plot(result)
     ax.figure.canvas.draw()
     assert ax.get_xlabel() == r"k$_\mathregular{on}$, \$\bad\$ <b> (\$)"
-    title = interactive.diagram_figure(result)["layout"]["xaxis"]["title"]["text"]
+    title = as_plotly(describe(result))["layout"]["xaxis"]["title"]["text"]
     assert title == r"k<sub>on</sub>, $\bad$ &lt;b&gt; ($)"
     pyplot.close("all")

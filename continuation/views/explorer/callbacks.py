@@ -23,13 +23,19 @@ from continuation.views.explorer.courses import Courses, from_both_sides, from_p
 from continuation.views.explorer.lanes import Lanes, SupersededError
 from continuation.views.explorer.page import BLANK, layout
 from continuation.views.explorer.workbench import View, Workbench
-from continuation.views.figures import interactive
+from continuation.views.figures.branch_figure import diagram_chart, present_rule
+from continuation.views.figures.description import Chart
+from continuation.views.figures.interactive import CONFIG, as_plotly
+from continuation.views.figures.plane_figure import regions_chart
 from continuation.views.figures.plot import figure_of, render
+from continuation.views.figures.surface_figure import surface_chart
+from continuation.views.figures.time_figure import course_chart
 from continuation.views.files import stem_of
 
 Request = Mapping[str, Any]  # a View's fields, and the page that sent it
 
 TABLES = {"diagram": "branches", "map": "curves", "surface": "vertices", "course": "course"}
+PICTURES: dict[str, tuple[int, Callable[..., Chart]]] = {"map": (2, regions_chart), "surface": (3, surface_chart)}
 
 
 def new_app(bench: Workbench, path: str) -> Dash:
@@ -41,8 +47,8 @@ def new_app(bench: Workbench, path: str) -> Dash:
     lanes = Lanes()
     _connect_controls(app)
     _connect_diagram(app, bench, lanes)
-    _connect_picture(app, bench, lanes, "map", 2, interactive.regions_figure)
-    _connect_picture(app, bench, lanes, "surface", 3, interactive.surface_figure)
+    _connect_picture(app, bench, lanes, "map")
+    _connect_picture(app, bench, lanes, "surface")
     _connect_sentence(app, lanes, "onset", bench.onset)
     _connect_sentence(app, lanes, "comparison", bench.comparison)
     _connect_course(app, bench, lanes)
@@ -86,21 +92,23 @@ def _connect_diagram(app: Dash, bench: Workbench, lanes: Lanes) -> None:
 
         def work() -> tuple[Any, ...]:
             result, sentence = bench.diagram(view)
-            figure = interactive.diagram_figure(result, y=view.state, marked=True)
-            axes = (result.windows, view.state, figure["layout"]["meta"])
+            chart = diagram_chart(result, y=view.state)
+            chart.spans.append(present_rule(result))
+            figure = as_plotly(chart)
+            axes = (result.windows, view.state, chart.axes[1].is_log, chart.axes[1].linear_below)
             figure["layout"]["uirevision"] = repr(axes)  # a zoom is kept until these change
             return figure, _remarks(result, bench), sentence, *bench.reproduction(view)
 
         with lanes.urgent():
             figure, *texts = _attempt(worker.submit(work).result, lambda message: (BLANK, message, message, "", ""))
         named = dict(zip(("diagram-message", "sentence", "commands", "python"), texts, strict=True))
-        answer = {"figure": figure | {"config": interactive.CONFIG}, "texts": named}
+        answer = {"figure": figure | {"config": CONFIG}, "texts": named}
         return flask.Response(to_json_plotly(answer), mimetype="application/json")
 
 
-def _connect_picture(
-    app: Dash, bench: Workbench, lanes: Lanes, name: str, count: int, draw: Callable[..., Any]
-) -> None:
+def _connect_picture(app: Dash, bench: Workbench, lanes: Lanes, name: str) -> None:
+    count, describe = PICTURES[name]
+
     @app.callback(Output(name, "figure"), Output(f"{name}-message", "children"), Input("settled", "data"))
     def redraw(request: Request) -> Any:
         view = _view(request)
@@ -108,7 +116,7 @@ def _connect_picture(
         def work() -> tuple[Any, str]:
             with lanes.patient((request["page"], name)):
                 result = bench.picture(view, count)
-            figure = draw(result)
+            figure = as_plotly(describe(result))
             figure["layout"]["uirevision"] = repr(result.windows)  # keep the user's zoom and rotation
             return figure, _remarks(result, bench)
 
@@ -141,18 +149,22 @@ def _connect_course(app: Dash, bench: Workbench, lanes: Lanes) -> None:
         def work() -> tuple[Any, str]:
             with lanes.patient((start["page"], "course")):
                 runs, sentence = _courses(bench, start)
-            return interactive.course_figure(runs, view.state), sentence
+            return as_plotly(course_chart(runs, view.state)), sentence
 
         return _attempt(work, lambda message: (BLANK, message))
 
 
 def _connect_downloads(app: Dash, bench: Workbench) -> None:
-    def result_of(name: str, view: View, start: Request | None) -> Result:
+    def shown_in(name: str, view: View, start: Request | None) -> tuple[Result, Chart]:
         if name == "course":
-            return _courses(bench, start).together()
+            courses = _courses(bench, start)
+            return courses.together(), course_chart(courses.runs, view.state)
         if name == "diagram":
-            return bench.diagram(view)[0]
-        return bench.picture(view, 2 + (name == "surface"))
+            diagram, _ = bench.diagram(view)
+            return diagram, diagram_chart(diagram, y=view.state)
+        count, describe = PICTURES[name]
+        result = bench.picture(view, count)
+        return result, describe(result)
 
     buttons = Input({"type": "save", "view": ALL, "kind": ALL}, "n_clicks")
     states = State("settled", "data"), State("start", "data")
@@ -162,11 +174,10 @@ def _connect_downloads(app: Dash, bench: Workbench) -> None:
         view, name, suffix = _view(request), ctx.triggered_id["view"], ctx.triggered_id["kind"].lower()
 
         def work() -> Any:
-            result = result_of(name, view, start)
+            result, chart = shown_in(name, view, start)
             if suffix == "csv":
                 return dcc.send_string(result.tables()[TABLES[name]].to_csv(), f"{stem_of(result)}.csv")
-            figure = figure_of(result, y=view.state if name in ("diagram", "course") else None)
-            return dcc.send_bytes(render(figure, suffix), f"{stem_of(result)}.{suffix}")
+            return dcc.send_bytes(render(figure_of(chart), suffix), f"{stem_of(result)}.{suffix}")
 
         def failed(message: str) -> Any:
             set_props(f"{name}-message", {"children": message})

@@ -83,7 +83,7 @@ def _parameter(model: Model, window: Window) -> Any:
     return html.Div(
         [html.Label(html.Span(symbol)), html.Small(meaning)],
         className="parameter",
-        title=f"{window}{', logarithmic' * window.log}",
+        title=f"{window}, logarithmic" if window.log else str(window),
         id=f"parameter-{window.name}",
     )
 

@@ -84,7 +84,8 @@ def new_server(
     with _listening(port) as listener:
         port = listener.getsockname()[1]
         app = new_app(Workbench(model, values or {}), secret or "/").server
-        hosts = {f"{name}{end}" for name in (HOST, "localhost") for end in (f":{port}", *[""] * (port == 80))}
+        endings = [f":{port}", ""] if port == 80 else [f":{port}"]  # a browser leaves out HTTP's own port
+        hosts = {f"{name}{end}" for name in (HOST, "localhost") for end in endings}
 
         def check_host() -> None:
             is_ours = request.headers.get("Host", "").lower() in hosts  # or another site's name points at this machine

@@ -131,24 +131,13 @@ class Workbench:
         python[-1] += f".with_parameters({typed!r})" if typed else ""
         for count, command in enumerate(("diagram", "regions", "surface"), 1):
             if len(set(view.axes[:count])) == count:
-                vary, shown = as_vary(self.windows_in(view, count)), ["--y", view.state] * (count == 1)
+                vary = as_vary(self.windows_in(view, count))
                 flags, options = (["--cycles"], ", cycles=True") if view.cycles and count == 1 else ([], "")
+                shown, height = (["--y", view.state], f", y={view.state!r}") if count == 1 else ([], "")
                 ranges = [word for name, ends in vary.items() for word in ("--vary", f"{name}={_range(ends)}")]
-                words = [
-                    "continuation",
-                    command,
-                    self._origin or "MODEL",
-                    *ranges,
-                    *flags,
-                    *settings,
-                    *shown,
-                    "--out",
-                    "out",
-                ]
-                commands.append(shlex.join(words))
-                python.append(
-                    f"ct.plot(ct.{command}(model, {vary!r}{options}){f', y={view.state!r}' if shown else ''})"
-                )
+                opening = ["continuation", command, self._origin or "MODEL"]
+                commands.append(shlex.join([*opening, *ranges, *flags, *settings, *shown, "--out", "out"]))
+                python.append(f"ct.plot(ct.{command}(model, {vary!r}{options}){height})")
         return "\n".join(commands), "\n".join(python)
 
     def _slider_window(self, name: str) -> Window:

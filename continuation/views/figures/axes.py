@@ -1,88 +1,80 @@
-"""Small steps that the matplotlib figures share."""
-
-from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+"""The axes of figures: their titles, scales and ticks."""
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.patheffects import withStroke
+from matplotlib.ticker import LogLocator, MaxNLocator
 
-from continuation.compiled.arrays import Matrix
+from continuation.compiled.arrays import Vector
 from continuation.model.model import Model
-from continuation.results.records import CyclePoint, Point, Waypoint
+from continuation.outcomes.ends import End
+from continuation.results.diagram import Diagram
+from continuation.results.records import Branch, CycleBranch
 from continuation.results.windows import Window
 from continuation.views.figures import style
-from continuation.views.figures.shapes import named_times
-from continuation.views.typesetting.escaping import figure_label
+from continuation.views.figures.description import Axis
 
-P = TypeVar("P", Point, CyclePoint)
-
-LETTERS_AN_INCH = 14
-LEGEND_ROOM = 0.8  # the share of the axes' width that is left once the legend stands beside them
-
-
-def set_label(ax: Axes, axis: str, model: Model, name: str, strain: str | None = None) -> None:
-    """Label the "x" or "y" axis, in lines that fit along it."""
-    box = ax.get_window_extent()
-    letters = int((box.width * LEGEND_ROOM if axis == "x" else box.height) / ax.figure.dpi * LETTERS_AN_INCH)
-    ax.set(**{f"{axis}label": figure_label(style.axis_label(model, name, strain, max(letters, 16)))})
+INVISIBLE = 0.01  # of the axis: a branch so near zero cannot be told from it
+NOTICEABLE = 0.1  # of the window: if so much of a branch is invisible, the axis becomes logarithmic
+MARGIN = 0.04  # of the greatest height
+MANY_DECADES = 30  # the ratio of a logarithmic axis's ends beyond which only powers of ten are ticks
 
 
-def set_window(ax: Axes, axis: str, window: Window, model: Model) -> None:
-    """Make the "x" or "y" axis show a window."""
-    ax.set(**{f"{axis}scale": "log" if window.log else "linear"})
-    ax.set(**{f"{axis}lim": (window.low, window.high)})
-    set_label(ax, axis, model, window.name)
-    if not window.log:
-        ax.ticklabel_format(axis="x" if axis == "x" else "y", useOffset=False, scilimits=(-3, 6), useMathText=True)
+def named_axis(model: Model, name: str, log: bool | None = False, is_tight: bool = False) -> Axis:
+    return Axis(name, style.axis_label(model, name), is_log=bool(log), is_tight=is_tight)
 
 
-def mark_points(ax: Axes, points: Sequence[P], position: Callable[[P], tuple[float | None, float | None]]) -> None:
-    for kind, look in style.POINTS.items():
-        if positions := [position(point) for point in points if point.kind == kind]:
-            ax.plot(
-                *zip(*positions, strict=True),
-                linestyle="none",
-                marker=look.shape,
-                markersize=12 if look.shape == "*" else 6.5,
-                markerfacecolor=look.colour,
-                markeredgecolor=style.BLACK,
-                markeredgewidth=0.9,
-                label=style.point_name(kind),
-                clip_on=False,
-                zorder=5,
-            )
+def window_axis(model: Model, window: Window) -> Axis:
+    return Axis(window.name, style.axis_label(model, window.name), (window.low, window.high), window.log)
 
 
-def finish(ax: Axes) -> None:
-    """Set a short vertical label upright, and put the legend beside the axes, where it hides nothing."""
-    if len(ax.get_ylabel()) <= 2:
-        ax.yaxis.label.set(rotation=0, horizontalalignment="right", verticalalignment="center", fontsize=12)
-    if len(ax.get_xlabel()) <= 2:
-        ax.xaxis.label.set(fontsize=12)
-    handles, labels = ax.get_legend_handles_labels()
-    if entries := dict(zip(labels, handles, strict=True)):
-        ax.legend(
-            entries.values(), entries.keys(), loc="upper left", bbox_to_anchor=(1.02, 1), borderaxespad=0, frameon=False
-        )
+def diagram_axis(result: Diagram, name: str) -> Axis:
+    return Axis(name, style.axis_label(result.model, name, result.strain), is_tight=name == "R0")
 
 
-def draw_path(ax: Any, path: Sequence[Waypoint], positions: Matrix) -> None:
-    """A dot for each time, coloured by what is stable then."""
-    for label, stable in dict.fromkeys((point.label, point.stable) for point in path):
-        rows, colour = [point.label == label for point in path], style.region_colour(label, stable)
-        look = {"markerfacecolor": colour, "markeredgecolor": style.BLACK, "markeredgewidth": 0.6, "markersize": 4.5}
-        ax.plot(
-            *positions[rows].T, "o", label=f"year: {label}" if positions.shape[1] == 3 else "schedule", zorder=7, **look
-        )
-    for k in named_times(path):
-        look = {"fontsize": 8, "zorder": 8, "path_effects": [withStroke(linewidth=2, foreground="#FFFFFF")]}
-        if positions.shape[1] == 3:
-            ax.text(*positions[k] + [0, 0, 0.05], f"{path[k].time:g}", horizontalalignment="center", **look)
-            continue
-        # Beside the path, and leaning inwards at its ends.
-        end, level = (k == 0) - (k == len(path) - 1), np.ptp(positions[:, 1]) == 0
-        side = ("center", "left", "right")[end] if level else "right"
-        height = "top" if level else ("center", "bottom", "top")[end]
-        offset = (0, -5) if level else (-5, 0)
-        ax.annotate(f"{path[k].time:g}", positions[k], offset, textcoords="offset points", ha=side, va=height, **look)
+def across_axis(result: Diagram, name: str) -> Axis:
+    (window,) = result.windows
+    return window_axis(result.model, window) if name == window.name else diagram_axis(result, name)
+
+
+def height_axis(result: Diagram, name: str, heights: list[Vector], log: bool | None) -> Axis:
+    """Keep a branch that runs to infinity from flattening the rest, and one near zero from vanishing.
+
+    `heights` are those of the branches, and may go on with those of the branches of cycles.
+    """
+    window, axis = result.windows[0], diagram_axis(result, name)
+    branches: list[Branch | CycleBranch] = [*result.branches, *(result.cycle_branches or ())]
+    widths = [np.abs(np.diff(window.fraction(each.parameters[window.name]))) for each in branches[: len(heights)]]
+    width, height = np.concatenate([[], *widths]), np.concatenate([[], *(0.5 * (up[1:] + up[:-1]) for up in heights)])
+    present = (height != 0) & np.isfinite(height)
+    if not width[present].any():
+        is_all_zero = result.model.nonnegative and len(height) and not height.any()
+        return axis._replace(limits=(-MARGIN, 1.0) if is_all_zero else None)  # or half of the axis would be negative
+    width, height = width[present], height[present]
+    top, is_positive = np.abs(height).max(), (height > 0).all()
+    if is_endless := any(End.UNBOUNDED in branch.ends for branch in branches):
+        top = 2 * np.quantile(np.abs(height), 0.95, weights=width, method="inverted_cdf")
+    if log is None:
+        log = bool(is_positive and width[height < INVISIBLE * top].sum() > NOTICEABLE)
+    if not log:
+        limits = np.clip(height.min(), -top, 0.0) - MARGIN * top, np.clip(height.max(), 0.0, top) + MARGIN * top
+        return axis._replace(limits=limits if is_endless else None)
+    if all((up > 0).all() for up in heights):
+        return axis._replace(is_log=True)
+    least = np.quantile(np.abs(height), 0.03, weights=width, method="inverted_cdf")
+    unit = 10.0 ** np.floor(np.log10(max(least, 1e-9 * top)))
+    return axis._replace(is_log=True, linear_below=unit, limits=(-0.25 * unit if is_positive else None, 2 * top))
+
+
+def window_of(axis: Axis) -> Window:
+    assert axis.limits
+    return Window(axis.name, *axis.limits, axis.is_log)
+
+
+def round_ticks(window: Window, power: str) -> dict[float, str]:
+    """Round values in a window, with their labels. `power` is the format of a power of ten."""
+    decades = window.log and window.high > MANY_DECADES * window.low
+    values = (LogLocator(numticks=6) if decades else MaxNLocator(4)).tick_values(window.low, window.high)
+    return {
+        value: power.format(round(np.log10(value))) if decades else f"{value:.6g}".replace("-", "−")
+        for value in values
+        if (value > 0 or not window.log) and -1e-9 <= window.fraction(value) <= 1 + 1e-9
+    }

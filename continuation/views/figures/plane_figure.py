@@ -1,26 +1,50 @@
 """Figures over a plane of two parameters: the region map, and the onset against a second parameter."""
 
-from textwrap import fill
+import itertools
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.patches import PathPatch
-from matplotlib.path import Path
 
 from continuation.analyses.critical import Critical
 from continuation.errors import InputError
 from continuation.expressions.names import canonical
+from continuation.outcomes.kinds import KINDS, Kind
+from continuation.results.records import Curve
 from continuation.results.regions import Regions
-from continuation.results.result import Result
 from continuation.results.windows import Window
 from continuation.views.figures import style
-from continuation.views.figures.axes import draw_path, finish, mark_points, set_label, set_window
-from continuation.views.figures.shapes import holds_present
+from continuation.views.figures.axes import MARGIN, window_axis
+from continuation.views.figures.description import Area, Chart, Markers, Stroke
+from continuation.views.figures.marks import add_schedule, hover_values, present_values, special_points
 
-LEGEND_WIDTH = 30  # characters
+CRITICALITY = {False: ("supercritical", "solid"), True: ("subcritical", "dashed")}  # by whether `lyapunov` is positive
+FURTHER_CURVES = (style.BLACK, "#8B1A1A", style.FOREST, style.INDIGO, style.BLUE)  # dark, to show on any region
 
 
-def chosen_windows(result: Result, x: str | None, y: str | None) -> tuple[Window, Window]:
+def regions_chart(result: Regions, x: str | None = None, y: str | None = None, log: bool | None = None) -> Chart:
+    windows = _chosen_windows(result, x, y)
+
+    def placed(values: Mapping[str, Any]) -> Any:
+        return np.array([values[window.name] for window in windows])
+
+    chart, fills = Chart([window_axis(result.model, window) for window in windows]), style.region_fills(result.regions)
+    for region in sorted(result.regions, key=lambda region: list(fills).index(region.name)):
+        name, colour = fills[region.name]
+        chart.areas.append(Area(name, [placed(ring).T for ring in (region.outline, *region.holes)], colour))
+    for curve, rows, name, look in _curve_parts(result):
+        hover = partial(hover_values, curve, rows)
+        chart.strokes.append(Stroke(name, placed(curve.parameters)[:, rows], look, hover=hover))
+    chart.markers += special_points(result.points, lambda point: placed(point.parameters))
+    if result.path:
+        add_schedule(chart, result.path, np.array([placed(point.parameters) for point in result.path]))
+    else:
+        chart.markers += present_values(result, placed(result.model.parameters))
+    return chart
+
+
+def _chosen_windows(result: Regions, x: str | None, y: str | None) -> tuple[Window, Window]:
     """The two windows, in the order that `x` or `y` asks for."""
     first, second = result.windows
     for across, up in ((first, second), (second, first)):
@@ -29,44 +53,40 @@ def chosen_windows(result: Result, x: str | None, y: str | None) -> tuple[Window
     raise InputError(f"{result.model.name}: the axes of this figure are {first.name} and {second.name}.")
 
 
-def draw_regions(result: Regions, ax: Axes, x: str | None, y: str | None, log: bool | None) -> None:
-    across, up = chosen_windows(result, x, y)
-    fills = style.region_fills(result.regions)
-    for region in sorted(result.regions, key=lambda region: list(fills).index(region.name)):
-        rings = [np.column_stack([ring[across.name], ring[up.name]]) for ring in (region.outline, *region.holes)]
-        outline = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
-        name, colour = fills[region.name]
-        ax.add_patch(PathPatch(outline, facecolor=colour, linewidth=0, label=fill(name, LEGEND_WIDTH)))
-    for curve, rows, name, look in style.strokes(result.curves, result.model):
-        line = (curve.parameters[window.name][rows] for window in (across, up))
-        ax.plot(*line, color=look.colour, linestyle=look.shape, label=name)
-    mark_points(ax, result.points, lambda point: (point.parameters[across.name], point.parameters[up.name]))
-    draw_path(ax, result.path, np.reshape([[p.parameters[w.name] for w in (across, up)] for p in result.path], (-1, 2)))
-    here = [result.model.parameters[window.name] for window in (across, up)]
-    if not result.path and holds_present(result):
-        ax.plot(*here, "+", color=style.BLACK, markersize=9, markeredgewidth=1.4, label=style.HERE, zorder=6)
-    set_window(ax, "x", across, result.model)
-    set_window(ax, "y", up, result.model)
-    if not across.log:
-        ax.locator_params(axis="x", nbins=6)  # the legend leaves little width
-    finish(ax)
+def _curve_parts(result: Regions) -> Iterator[tuple[Curve, slice, str, style.Look]]:
+    """Each name among the curves of one kind has its own colour. A Hopf curve is cut where its criticality changes."""
+    named = [(curve, style.curve_name(curve, result.model)) for curve in result.curves]
+    for curve, name in named:
+        usual = style.look_of(KINDS[Kind(curve.kind)].line)
+        colours = list(dict.fromkeys([usual.colour, *FURTHER_CURVES]))
+        namesakes = sorted({other_name for other, other_name in named if other.kind == curve.kind})
+        colour = colours[namesakes.index(name) % len(colours)]
+        values = np.empty(0) if curve.lyapunov is None else curve.lyapunov
+        if not len(rows := np.flatnonzero(np.isfinite(values))):
+            yield curve, slice(None), name, style.Look(colour, usual.shape)
+            continue
+        for first, last in itertools.pairwise([0, *rows[1:][np.diff(values[rows] > 0)].tolist(), len(values) - 1]):
+            word, dash = CRITICALITY[bool(values[rows[rows >= first][0]] > 0)]
+            yield curve, slice(first, last + 1), f"{word} {name}", style.Look(colour, dash)
 
 
-def draw_onset(result: Critical, ax: Axes, x: str | None, y: str | None, log: bool | None) -> None:
+def onset_chart(result: Critical, x: str | None, y: str | None, log: bool | None) -> Chart:
     if not result.onset_curve:
         raise InputError(f"{result.model.name}: a critical value is plotted against a second parameter. Vary one more.")
     first, second = result.windows
     across, up = result.onset_curve[second.name], result.onset_curve[first.name]
-    single = len(np.unique(across)) == len(across)
-    ax.plot(across, up, "-" if single else ".", color=style.BLACK, label="onset")
-    set_window(ax, "x", second, result.model)
-    set_label(ax, "y", result.model, first.name)
-    ax.set_yscale("log" if log else "linear")
-    if not log:
-        ax.ticklabel_format(axis="y", scilimits=(-3, 6), useMathText=True)
-    if single and result.backward_when:
-        limits = ax.get_ylim()
-        edge = limits[result.backward_when == "above"]
-        ax.fill_between(across, up, edge, color=style.BISTABLE, linewidth=0, label="backward\nbifurcation")
-        ax.set_ylim(limits)
-    finish(ax)
+    shown = Window(first.name, first.low, first.high, bool(log) and first.low > 0)
+    if len(up) and not np.allclose(up, up[0], atol=0):
+        reached = Window(first.name, up.min(), up.max(), bool(log) and up.min() > 0)
+        low, high = reached.value([-MARGIN, 1 + MARGIN])
+        shown = Window(first.name, low, high, reached.log)
+    chart = Chart([window_axis(result.model, second), window_axis(result.model, shown)])
+    if len(np.unique(across)) < len(across):  # some value has several onsets
+        chart.markers.append(Markers("onset", (across, up), style.Look(style.BLACK, "circle"), 3))
+        return chart
+    chart.strokes.append(Stroke("onset", (across, up), style.Look(style.BLACK, "solid")))
+    if result.backward_when and len(up):
+        edge = shown.high if result.backward_when == "above" else shown.low
+        ring = np.array([*zip(across, up, strict=True), (across[-1], edge), (across[0], edge), (across[0], up[0])])
+        chart.areas.append(Area("backward bifurcation", [ring], style.BISTABLE))
+    return chart

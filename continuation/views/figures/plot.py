@@ -14,25 +14,30 @@ from continuation.errors import InputError
 from continuation.model.model import Model
 from continuation.results.result import Result
 from continuation.storage import write_atomically
-from continuation.views.figures.branch_figure import draw_diagram
+from continuation.studies.exact.comparison import Comparison
+from continuation.views.figures.branch_figure import diagram_chart
 from continuation.views.figures.comparison_figure import draw_comparison
-from continuation.views.figures.cycle_figure import draw_cycles
+from continuation.views.figures.cycle_figure import cycles_chart
+from continuation.views.figures.description import Chart
 from continuation.views.figures.flow_figure import draw_flows, flows_of
-from continuation.views.figures.plane_figure import draw_onset, draw_regions
-from continuation.views.figures.surface_figure import draw_surface
-from continuation.views.figures.time_figure import draw_fit, draw_sensitivity, draw_simulation
+from continuation.views.figures.plane_figure import onset_chart, regions_chart
+from continuation.views.figures.printed import draw_flat
+from continuation.views.figures.printed_surface import draw_spatial
+from continuation.views.figures.surface_figure import surface_chart
+from continuation.views.figures.time_figure import fit_chart, sensitivity_chart, simulation_chart
+
+Drawable = Chart | Model | Comparison  # flow diagrams and counts are only printed, and draw themselves
 
 FORMATS = ("png", "svg", "pdf")
-_DRAWERS: dict[str, Callable[..., None]] = {
-    "diagram": draw_diagram,
-    "cycles": draw_cycles,
-    "regions": draw_regions,
-    "critical": draw_onset,
-    "surface": draw_surface,
-    "simulate": draw_simulation,
-    "fit": draw_fit,
-    "sensitivity": draw_sensitivity,
-    "descartes-window": draw_comparison,
+_CHARTS: dict[str, Callable[..., Chart]] = {
+    "diagram": diagram_chart,
+    "cycles": cycles_chart,
+    "regions": regions_chart,
+    "critical": onset_chart,
+    "surface": surface_chart,
+    "simulate": simulation_chart,
+    "fit": fit_chart,
+    "sensitivity": sensitivity_chart,
 }
 
 
@@ -50,44 +55,57 @@ def plot(
     may be "period". `log` makes the vertical axis logarithmic or not; by default it is, where a branch would otherwise
     be lost against zero.
     """
-    if not isinstance(result, Model) and getattr(result, "command", None) not in _DRAWERS:
-        raise InputError(f"there is no figure of {type(result).__name__}.")
+    described = describe(result, x, y, log)
     if ax is None:
         from matplotlib import pyplot  # chooses a window system, which saving a file does not need
 
-        return _drawn(result, pyplot.figure, x, y, log)
-    if isinstance(result, Model):
-        draw_flows(result, flows_of(result), ax)
-    else:
-        _DRAWERS[result.command](result, ax, x, y, log)
-    return ax
+        return _on_new_axes(described, pyplot.figure)
+    return _draw(described, ax)
 
 
-def _drawn(
-    result: Result | Model,
-    new_figure: Callable[..., Figure],
-    x: str | None = None,
-    y: str | None = None,
-    log: bool | None = None,
-) -> Axes:
-    if not isinstance(result, Model):
-        return plot(result, x=x, y=y, log=log, ax=_new_axes(result, new_figure))
-    arrows = flows_of(result)  # refuse before pyplot is left with an empty figure
-    figure = new_figure()
-    figure.set_size_inches(draw_flows(result, arrows, ax := figure.add_axes((0, 0, 1, 1))))
-    return ax
+def describe(subject: Result | Model, x: str | None = None, y: str | None = None, log: bool | None = None) -> Drawable:
+    if isinstance(subject, Model | Comparison):
+        return subject
+    if getattr(subject, "command", None) not in _CHARTS:
+        raise InputError(f"there is no figure of {type(subject).__name__}.")
+    return _CHARTS[subject.command](subject, x, y, log)
 
 
 def has_figure(result: Result) -> bool:
-    needs = {"critical": "onset_curve", "cycles": "cycles"}.get(result.command)
-    return result.command in _DRAWERS and (needs is None or bool(getattr(result, needs)))
+    if needs := {"critical": "onset_curve", "cycles": "cycles"}.get(result.command):
+        return bool(getattr(result, needs))
+    return result.command in _CHARTS or isinstance(result, Comparison)
 
 
-def figure_of(result: Result | Model, **options: Any) -> Figure:
+def figure_of(subject: Result | Drawable, **options: Any) -> Figure:
     """A figure that pyplot does not know of, and so does not keep."""
-    figure = _drawn(result, Figure, **options).figure
+    figure = _on_new_axes(subject if isinstance(subject, Chart) else describe(subject, **options), Figure).figure
     assert isinstance(figure, Figure)
     return figure
+
+
+def _draw(subject: Drawable, ax: Axes) -> Axes:
+    if isinstance(subject, Model):
+        draw_flows(subject, flows_of(subject), ax)
+    elif isinstance(subject, Comparison):
+        draw_comparison(subject, ax)
+    elif subject.is_spatial:
+        draw_spatial(subject, ax)
+    else:
+        draw_flat(subject, ax)
+    return ax
+
+
+def _on_new_axes(subject: Drawable, new_figure: Callable[..., Figure]) -> Axes:
+    if isinstance(subject, Model):
+        arrows = flows_of(subject)  # refuse before pyplot is left with an empty figure
+        figure = new_figure()
+        figure.set_size_inches(draw_flows(subject, arrows, ax := figure.add_axes((0, 0, 1, 1))))
+        return ax
+    if isinstance(subject, Chart) and subject.is_spatial:  # matplotlib 3.10 cannot lay out its labels by itself
+        return _draw(subject, new_figure(figsize=(6.4, 5.6)).add_axes((0.0, 0.03, 1.0, 0.96), projection="3d"))
+    is_wide = isinstance(subject, Comparison) and len(subject.windows) == 2
+    return _draw(subject, new_figure(figsize=(9.0, 3.6) if is_wide else (7.0, 4.0), layout="constrained").add_subplot())
 
 
 def check_format(suffix: str) -> None:
@@ -106,10 +124,3 @@ def render(figure: Figure, suffix: str) -> bytes:
 
 def save_figure(figure: Figure, path: str | os.PathLike[str]) -> Path:
     return write_atomically(path, render(figure, Path(path).suffix[1:]))
-
-
-def _new_axes(result: Result, new_figure: Callable[..., Figure]) -> Axes:
-    if result.command == "surface":  # matplotlib 3.10 cannot lay out the labels of these axes by itself
-        return new_figure(figsize=(6.4, 5.6)).add_axes((0.0, 0.03, 1.0, 0.96), projection="3d")
-    wide = result.command == "descartes-window" and len(result.windows) == 2
-    return new_figure(figsize=(9.0, 3.6) if wide else (7.0, 4.0), layout="constrained").add_subplot()

@@ -6,22 +6,20 @@ import textwrap
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
+from continuation.branches.special_points import MULTIPLE
 from continuation.expressions.names import display
 from continuation.model.model import Model
-from continuation.results.records import IRREGULAR, NAMES, Curve, CycleBranch, Region, Sheet
+from continuation.outcomes.kinds import KINDS, Kind
+from continuation.results.records import IRREGULAR, Curve, Region, Sheet
 from continuation.results.result import counted
+from continuation.systems.kink import AT_KINK
 
-BLACK, BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
-    "#000000",
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#CC79A7",
-    "#56B4E9",
-)
+BLACK, WHITE, BLUE, VERMILION, GREEN = "#000000", "#FFFFFF", "#0072B2", "#D55E00", "#009E73"
+ORANGE, PURPLE, SKY, FOREST, INDIGO = "#E69F00", "#CC79A7", "#56B4E9", "#00563B", "#5B2A86"
+# The words for them in `KINDS`:
+COLOURS = {"black": BLACK, "white": WHITE, "blue": BLUE, "vermilion": VERMILION, "green": GREEN, "orange": ORANGE}
+COLOURS |= {"purple": PURPLE, "sky": SKY, "forest": FOREST, "indigo": INDIGO}
+COLOURS |= {"yellow": "#F0E442", "brick": "#A3200B", "magenta": "#E6007E"}
 SERIES = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK)
 DASHES = ("solid", "dashed", "dashdot", "dotted")
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
@@ -29,61 +27,24 @@ _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
 class Look(NamedTuple):
     colour: str
-    shape: str  # a matplotlib marker or line style
+    shape: str  # one of DASHES; or circle, square, diamond, triangle, wedge, star, plus or cross
 
 
 BRANCHES = {True: Look(BLUE, "solid"), False: Look(VERMILION, "dashed")}
 STABILITY = {True: "stable", False: "unstable"}
 CYCLES = {True: Look(GREEN, "solid"), False: Look(PURPLE, "dotted")}
 HERE = "current values"
-CURVES = {"fold": Look(BLACK, "solid"), "branch-point": Look(BLUE, "dashed"), "hopf": Look("#A3200B", "dashdot")}
-CURVES |= {
-    "cycle-fold": Look("#00563B", "solid"),
-    "period-doubling": Look("#5B2A86", "dashdot"),
-    "torus": Look("#00563B", "dashdot"),
-    "cycle-branch-point": Look(BLUE, "dashed"),
-    "homoclinic": Look(BLACK, "dotted"),
-    "heteroclinic": Look("#5B2A86", "dotted"),
-    "snic": Look("#E6007E", "solid"),  # it lies on a fold curve, which is black
-}
-CRITICALITY = {False: ("supercritical", "solid"), True: ("subcritical", "dashed")}  # by whether `lyapunov` is positive
-BORDERS = {
-    "boundary": "state at its bound",
-    "infinity": "state at infinity",
-    "kink": "kink",
-    "singularity": "singularity",
-}
-CURVES |= {
-    kind: Look(colour, "dotted") for kind, colour in zip(BORDERS, (GREEN, BLACK, PURPLE, VERMILION), strict=True)
-}
-SHEETS = {"fold": "#7A7A7A", "branch-point": SKY, "hopf": PURPLE}
-CUTS = ("#F0AE1A", "#C97F00", "#F8D277")  # of the bistable volume, across each axis, as if lit from above
-POINTS = {
-    "fold": Look(BLACK, "o"),
-    "branch-point": Look("#FFFFFF", "s"),
-    "hopf": Look(GREEN, "D"),
-    "cusp": Look(BLACK, "^"),
-    "onset": Look("#F0E442", "*"),
-    "bogdanov-takens": Look(GREEN, "s"),
-    "zero-hopf": Look(PURPLE, "v"),
-    "double-hopf": Look(SKY, "D"),
-    "generalized-hopf": Look("#FFFFFF", "o"),
-    "cycle-fold": Look(GREEN, "o"),
-    "period-doubling": Look(ORANGE, "v"),
-    "torus": Look(SKY, "^"),
-    "cycle-branch-point": Look(PURPLE, "s"),
-    "homoclinic": Look("#F0E442", "*"),
-    "heteroclinic": Look(SKY, "*"),
-    "snic": Look(ORANGE, "*"),
-}
+BRANCH_WIDTH = 1.8  # points
+BISTABLE_INTERVAL = Look("#FAE8C3", "solid")
 # Their lightness differs too, so that they stay apart in greyscale.
 _REGIONS = {"disease-free only": "#E3F1FB", "bistable": "#F5CD79", "endemic only": "#E59866"}
 _BY_COUNT = ("#A9A9A9", "#E3F1FB", "#F5CD79", "#CC79A7", "#3FAE8E")
 _FURTHER_REGIONS = ("#8FD3BE", "#CDA8DB", "#7FB6DC", "#F7F19A", "#8C8C8C", "#E8C4D8", "#B5C95A", "#C9B79C", "#5FA8A0")
 _SHADES = ("#A9A9A9", "#FFFBE6", "#FDE9B0", "#F9CE83", "#F2AB63", "#E28450")
-_FURTHER_CURVES = (BLACK, "#8B1A1A", "#00563B", "#5B2A86", BLUE)  # dark, to show on any region
 BISTABLE = _REGIONS["bistable"]
 WELL, INFECTED = "#E3F1FB", "#F6D5BD"  # compartments
+MOST_NAMED = 8  # runs or orbits in a legend
+LONGEST_SYMBOL = 2  # characters: so short a title of an axis is set larger, and upright
 LONGEST_DESCRIPTION = 44  # characters, on an axis
 
 
@@ -92,20 +53,28 @@ class Fill(NamedTuple):
     colour: str
 
 
+def look_of(words: str) -> Look:
+    """A kind's `marker` or `line`."""
+    colour, shape = words.split()
+    return Look(COLOURS[colour], shape)
+
+
+def series_look(k: int) -> Look:
+    return Look(SERIES[k % len(SERIES)], DASHES[k % len(DASHES)])
+
+
 def region_fills(regions: Sequence[Region]) -> dict[str, Fill]:
     """By name, in the legend's order. A region with cycles has a tint of its own, and so has each further one that
     strains tell apart. Where those are too many, the legend only counts the attractors.
     """
     fills: dict[str, Fill] = {}
-    spare, has_many = (
-        itertools.cycle(_FURTHER_REGIONS),
-        len({r.name for r in regions if r.stable_cycles}) > len(_FURTHER_REGIONS),
-    )
+    spare = itertools.cycle(_FURTHER_REGIONS)
+    has_many = len({region.name for region in regions if region.stable_cycles}) > len(_FURTHER_REGIONS)
     for region in sorted(regions, key=lambda r: (_attractors(r), r.stable_cycles or 0, len(r.name), r.name)):
         if has_many:
             count = min(_attractors(region), len(_SHADES) - 1)
-            name = counted(count, "attractor") + " or more" * (count == len(_SHADES) - 1)
-            fills[region.name] = Fill(name, _SHADES[count])
+            name = counted(count, "attractor")
+            fills[region.name] = Fill(f"{name} or more" if count == len(_SHADES) - 1 else name, _SHADES[count])
         elif region.name not in fills:
             usual = region_colour(region.label, region.stable)
             is_taken = any(fill.colour == usual for fill in fills.values())
@@ -133,72 +102,39 @@ def label(name: str, strain: str | None = None) -> str:
     return stem + shown[len(stem) :].translate(_SUBSCRIPTS) if len(stem) == 1 else shown
 
 
-def axis_label(model: Model, name: str, strain: str | None = None, width: int = 80) -> str:
-    """With the name's description and unit, where the model has them, in lines of at most `width` characters."""
+def axis_label(model: Model, name: str, strain: str | None = None) -> str:
+    """With the name's description and unit, where the model has them. The unit's spaces do not break."""
     words, unit = model.descriptions.get(name, ""), model.units.get(name)
     words = words if len(words) <= LONGEST_DESCRIPTION else re.split("[,;:]", words)[0]
     words = textwrap.shorten(words, LONGEST_DESCRIPTION, placeholder="…").removeprefix("…")
     unit = f"({textwrap.shorten(unit, LONGEST_DESCRIPTION, placeholder='…')})".replace(" ", "\xa0") if unit else ""
-    text = f"{label(name, strain)}{', ' * bool(words)}{words} {unit}"
+    named = f"{label(name, strain)}, {words}" if words else label(name, strain)
+    return f"{named} {unit}".rstrip()
+
+
+def wrapped(text: str, width: int) -> str:
+    """An axis label in even lines of at most `width` characters, unless a word is longer."""
+    longest_word = max(map(len, text.split(" ")))
     count = len(textwrap.wrap(text, width))
-    while count > 1 and width > len(unit) and len(textwrap.wrap(text, width - 1)) == count:  # make the lines even
+    while count > 1 and width > longest_word and len(textwrap.wrap(text, width - 1)) == count:
         width -= 1
-    return textwrap.fill(text, max(width, *map(len, text.split(" ")))).replace("\xa0", " ")
+    return textwrap.fill(text, max(width, longest_word)).replace("\xa0", " ")
 
 
 def point_name(kind: str) -> str:
-    return "SNIC" if kind == "snic" else NAMES.get(kind, kind)
-
-
-def branch_line(stable: bool, beside_cycles: bool) -> tuple[str, Look]:
-    """The name and the look of a stretch of equilibria."""
-    return STABILITY[stable] + " equilibrium" * beside_cycles, BRANCHES[stable]
-
-
-def cycle_line(branch: CycleBranch, stable: bool) -> tuple[str, Look]:
-    """A name and a look. A state that the forcing leaves at rest looks like an equilibrium."""
-    noun, looks = ("steady state", BRANCHES) if branch.is_steady else ("cycle", CYCLES)
-    return f"{STABILITY[stable]} {noun}", looks[stable]
+    return "SNIC" if kind == Kind.SNIC else KINDS[Kind(kind)].name
 
 
 def curve_name(item: Curve | Sheet, model: Model) -> str:
-    if item.type == "kink" and item.kind == "fold":
+    if item.type == AT_KINK and item.kind == Kind.FOLD:
         return "fold on a kink"
-    quality = "multiple " * (item.type == "multiple")
-    if item.kind not in ("branch-point", "cycle-branch-point"):
-        return quality + ("Hopf" if item.kind == "hopf" else BORDERS.get(item.kind) or point_name(item.kind))
-    if model.epidemic and not quality and not any(item.state[name].any() for name in model.epidemic.infected):
-        return f"{'periodic ' * (item.kind != 'branch-point')}{label('R0', item.strain)} = 1"
-    return quality + (f"{label(item.strain)} invades" if item.strain else point_name(item.kind))
-
-
-class Stroke(NamedTuple):
-    curve: Curve
-    rows: slice
-    name: str
-    look: Look
-
-
-def strokes(curves: Sequence[Curve], model: Model) -> list[Stroke]:
-    """Each name among the curves of one kind has its own colour. A Hopf curve is cut where its criticality changes."""
-    names = [(curve.kind, curve_name(curve, model)) for curve in curves]
-    looks: dict[tuple[str, str], Look] = {}
-    for kind, name in sorted(set(names)):
-        colours = list(dict.fromkeys([CURVES[kind].colour, *_FURTHER_CURVES]))
-        looks[kind, name] = CURVES[kind]._replace(colour=colours[sum(k == kind for k, _ in looks) % len(colours)])
-    found = []
-    for curve, key in zip(curves, names, strict=True):
-        values = np.empty(0) if curve.lyapunov is None else curve.lyapunov
-        if not len(rows := np.flatnonzero(np.isfinite(values))):
-            found.append(Stroke(curve, slice(None), key[1], looks[key]))
-            continue
-        cuts = [0, *rows[1:][np.diff(values[rows] > 0)].tolist(), len(values) - 1]
-        for first, last in itertools.pairwise(cuts):
-            word, shape = CRITICALITY[bool(values[rows[rows >= first][0]] > 0)]
-            found.append(Stroke(curve, slice(first, last + 1), f"{word} {key[1]}", looks[key]._replace(shape=shape)))
-    return found
-
-
-def border_name(sheet: Sheet, model: Model) -> str:
-    """Of the edge at which a sheet stops inside the box."""
-    return "onset" if sheet.kind == "fold" and model.epidemic else "end of a sheet"
+    name = "Hopf" if item.kind == Kind.HOPF else point_name(item.kind)
+    is_crossing = item.kind in (Kind.BRANCH_POINT, Kind.CYCLE_BRANCH_POINT)
+    if is_crossing and item.strain:
+        name = f"{label(item.strain)} invades"
+    if item.type == MULTIPLE:
+        return f"multiple {name}"
+    if is_crossing and model.epidemic and not any(item.state[state].any() for state in model.epidemic.infected):
+        threshold = f"{label('R0', item.strain)} = 1"
+        return threshold if item.kind == Kind.BRANCH_POINT else f"periodic {threshold}"
+    return name

@@ -1,123 +1,93 @@
-"""The sheets in three parameters and the bistable volume between them, in the unit cube with the windows' ticks."""
+"""The sheets in three parameters and the bistable volume between them, in the unit cube."""
 
-from typing import Any
+from collections.abc import Iterable, Mapping
+from functools import partial
 
 import numpy as np
-from matplotlib.colors import to_rgb
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch, PathPatch
-from matplotlib.path import Path
-from matplotlib.patheffects import withStroke
-from mpl_toolkits.mplot3d.art3d import Line3DCollection
-from mpl_toolkits.mplot3d.proj3d import proj_transform
 
 from continuation.analyses.surface import Surface
 from continuation.compiled.arrays import Matrix
-from continuation.errors import InputError
-from continuation.expressions.names import name_latex
+from continuation.outcomes.kinds import KINDS, Kind
 from continuation.results.records import Sheet
-from continuation.views.figures import style
-from continuation.views.figures.axes import draw_path
-from continuation.views.figures.shapes import ELEVATION, border, holds_present, in_cube, sight, ticks
-from continuation.views.figures.sheet_looks import edge_name, sheet_colour
-from continuation.views.figures.volume import best_azimuth, bistable_cuts, contours, onset_parameter
-from continuation.views.typesetting.escaping import figure_label
+from continuation.systems.kink import AT_KINK
+from continuation.views.figures import style, volume
+from continuation.views.figures.axes import window_axis
+from continuation.views.figures.description import Annotation, Chart, Facets, Feature, Stroke
+from continuation.views.figures.marks import add_schedule, hover_values, present_values
 
-SHEET_OPACITY, CUT_OPACITY, FAR_OPACITY = 0.3, 0.6, 0.25
-HALO = [withStroke(linewidth=3, foreground="#FFFFFF")]
-LONGEST_SYMBOL = 3  # letters; a longer name is written smaller
-CORNER = 0.04  # of an axis
-
-
-class _Veil(PathPatch):
-    """Polygons in space, filled as one shape. Drawn one by one, translucent triangles would show their seams."""
-
-    def __init__(self, polygons: Matrix | list[Matrix], **look: Any) -> None:
-        super().__init__(Path(np.zeros((1, 2))), **look)
-        self._polygons = polygons
-
-    def do_3d_projection(self) -> float:
-        def flat(points: Matrix) -> Matrix:
-            projected = proj_transform(*points.reshape(-1, 3).T, self.axes.M)  # type: ignore[union-attr]
-            return np.stack(projected[:2], axis=-1).reshape(*points.shape[:-1], 2)
-
-        if isinstance(self._polygons, list):
-            self.set_path(Path.make_compound_path(*(Path(flat(ring), closed=True) for ring in self._polygons)))
-            return 0.0
-        corners = flat(self._polygons)
-        is_clockwise = np.linalg.det(corners[:, 1:] - corners[:, :1]) < 0  # where a sheet folds over, they would cancel
-        corners[is_clockwise] = corners[is_clockwise, ::-1]
-        self.set_path(Path.make_compound_path_from_polys(corners))
-        return 0.0
+SHEETS: dict[str, str] = {Kind.FOLD: "#7A7A7A", Kind.HOPF: style.PURPLE}
+CROSSINGS = (style.SKY, style.GREEN, style.INDIGO, style.BLUE, style.VERMILION)  # sheets of branch points, by name
+CUTS = ("#F0AE1A", "#C97F00", "#F8D277")  # of the bistable volume, across each axis, as if lit from above
+SHEET_OPACITY, CUT_OPACITY = 0.3, 0.6
+SHADE = 0.6  # of a colour, in its outline
 
 
-def draw_surface(result: Surface, ax: Any, x: str | None, y: str | None, log: bool | None) -> None:
-    if ax.name != "3d":
-        raise InputError('a surface needs axes made with projection="3d".')
-    ax.computed_zorder = False
-    cuts = bistable_cuts(result)
-    azimuth, handles = best_azimuth(result, cuts), dict[str, Any]()
+def surface_chart(result: Surface, x: str | None = None, y: str | None = None, log: bool | None = None) -> Chart:
+    def placed(values: Mapping[str, float]) -> list[float]:
+        return [float(window.fraction(values[window.name])) for window in result.windows]
+
+    cuts = volume.bistable_cuts(result)
+    chart = Chart([window_axis(result.model, w) for w in result.windows], azimuth=volume.best_azimuth(result, cuts))
     for sheet in result.sheets:
-        handles |= _draw_sheet(result, sheet, ax)
-    towards = sight(azimuth, ELEVATION)
+        _add_sheet(chart, result, sheet)
+    _add_cuts(chart, cuts)
+    if result.path:
+        add_schedule(chart, result.path, np.array([placed(point.parameters) for point in result.path]))
+    across, along, up = here = placed(result.model.parameters)
+    for marker in present_values(result, here):  # a line down to the floor shows where it is in depth
+        chart.markers.append(marker)
+        chart.strokes.append(Stroke("", ([across] * 2, [along] * 2, [0, up]), style.Look(style.BLACK, "dotted"), 1))
+    return chart
+
+
+def _add_sheet(chart: Chart, result: Surface, sheet: Sheet) -> None:
+    name, colour = style.curve_name(sheet, result.model), _sheet_colour(result, sheet)
+    points, (sides, inner) = volume.in_cube(result, sheet), volume.border(result, sheet)
+    chart.facets.append(Facets(name, points, sheet.triangles, colour, SHEET_OPACITY, partial(hover_values, sheet)))
+    contours = np.vstack([volume.contours(result, sheet, axis) for axis in (0, 1)])
+    chart.strokes += [_outline(sides, colour, 1.0), _outline(contours, colour, 0.35)]
+    if len(inner):
+        _add_edge(chart, result, sheet, inner)
+
+
+def _add_edge(chart: Chart, result: Surface, sheet: Sheet, segments: Matrix) -> None:
+    """The edge at which a sheet stops inside the box. A fold sheet may stop at a kink, which is no onset."""
+    is_fold, has_kinks = sheet.kind == Kind.FOLD, any(other.type == AT_KINK for other in result.sheets)
+    name = "onset" if is_fold and result.model.epidemic and not has_kinks else "end of a sheet"
+    if critical := volume.onset_parameter(result, sheet):
+        letter, points = style.label(critical), segments.reshape(-1, 3)
+        symbol, size = (f"{letter}_c", 14) if len(letter) == 1 else (f"critical {letter}", 10)
+        name = f"{symbol}: onset of backward bifurcation"
+        chart.annotations.append(Annotation(symbol, points[points[:, 2].argmax()], (0, 1), size))
+        chart.critical_parameters.append(critical)
+    look = style.look_of(KINDS[Kind(sheet.kind)].line)._replace(shape="solid")
+    chart.strokes.append(Stroke(name, _broken(segments), look, 2.4 if is_fold else 1.4, layer=1))
+
+
+def _add_cuts(chart: Chart, cuts: list[volume.Cut]) -> None:
+    """From the farthest to the nearest."""
+    towards = volume.sight(chart.azimuth)
     for cut in sorted(cuts, key=lambda cut: towards[cut.axis] * (cut.level - 0.5)):
         is_behind = cut.level in (0.0, 1.0) and towards[cut.axis] * (cut.level - 0.5) < 0
-        fill = (*to_rgb(style.CUTS[cut.axis]), FAR_OPACITY if is_behind else CUT_OPACITY)
-        ax.add_artist(_Veil(cut.rings, facecolor=fill, edgecolor=_darker(style.ORANGE), linewidth=0.6, zorder=3))
-        handles["bistable volume, in section"] = Patch(facecolor=style.ORANGE, alpha=CUT_OPACITY)
-    places = np.reshape([[w.fraction(p.parameters[w.name]) for w in result.windows] for p in result.path], (-1, 3))
-    draw_path(ax, result.path, places)
-    _mark_present(result, ax)
-    handles |= dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
-    for axis, window in zip((ax.xaxis, ax.yaxis, ax.zaxis), result.windows, strict=True):
-        labels, text = ticks(window, "$10^{{{}}}$"), style.axis_label(result.model, window.name, width=26)
-        if axis is ax.yaxis:  # it meets the first axis in front, where two labels would overlap
-            labels = {x: text for x, text in labels.items() if abs(window.fraction(x) - (towards[1] > 0)) > CORNER}
-        extra = max(max(map(len, labels.values()), default=0) - 4, 0) * (not window.log)  # letters in a long tick
-        axis.set_tick_params(pad=3.5 + 1.5 * extra * (axis is ax.zaxis))
-        axis.set_ticks(window.fraction(list(labels)), list(labels.values()), fontsize=9)
-        axis.set_label_text(figure_label(text), fontsize=12 if len(text) < 3 else 9.5)
-        axis.set_rotate_label(len(text) > 2 and axis is not ax.zaxis)
-        axis.label.set_rotation(90 * (len(text) > 2))  # to read upwards; matplotlib turns the other two itself
-        axis.set_pane_color((0.965, 0.965, 0.965))
-        axis.labelpad = 8 + 3 * (text.count("\n") + extra)
-    ax.set(xlim=(0, 1), ylim=(0, 1), zlim=(0, 1))
-    ax.grid(False)
-    ax.set_box_aspect((1, 1, 0.85), zoom=0.86)
-    ax.view_init(elev=ELEVATION, azim=azimuth)
-    ax.legend(handles.values(), handles.keys(), loc="upper center", ncols=2, frameon=False, fontsize=9, borderaxespad=0)
+        name, colour = "bistable volume, in section", CUTS[cut.axis]
+        chart.facets.append(Facets(name, *volume.triangulated(cut), colour, CUT_OPACITY, is_behind=is_behind))
+        chart.strokes.append(_outline(cut.rings, style.ORANGE, 0.6))
+        chart.features.add(Feature.BISTABLE_VOLUME)
 
 
-def _darker(colour: str) -> Any:
-    return 0.6 * np.array(to_rgb(colour))
+def _sheet_colour(result: Surface, sheet: Sheet) -> str:
+    if sheet.kind == Kind.BRANCH_POINT:
+        names = dict.fromkeys(style.curve_name(s, result.model) for s in result.sheets if s.kind == sheet.kind)
+        return CROSSINGS[list(names).index(style.curve_name(sheet, result.model)) % len(CROSSINGS)]
+    return style.GREEN if sheet.type == AT_KINK else SHEETS[sheet.kind]
 
 
-def _draw_sheet(result: Surface, sheet: Sheet, ax: Any) -> dict[str, Any]:
-    """Returns its entries for the legend."""
-    colour, (sides, inner) = sheet_colour(result, sheet), border(result, sheet)
-    fill = (*to_rgb(colour), SHEET_OPACITY)
-    ax.add_artist(_Veil(in_cube(result, sheet)[sheet.triangles], facecolor=fill, linewidth=0, rasterized=True))
-    handles: dict[str, Any] = {style.curve_name(sheet, result.model): Patch(facecolor=fill, edgecolor=_darker(colour))}
-    for segments, width in ((sides, 1.0), *((contours(result, sheet, axis), 0.35) for axis in (0, 1))):
-        if len(segments):
-            ax.add_collection3d(Line3DCollection(segments, colors=[_darker(colour)], linewidths=width, zorder=3.5))
-    if len(inner):
-        name, critical = edge_name(result, sheet), onset_parameter(result, sheet)
-        ink, width = (style.BLACK, 2.4) if sheet.kind == "fold" else (style.CURVES[sheet.kind].colour, 1.4)
-        ax.add_collection3d(Line3DCollection(inner, colors=ink, linewidths=width, capstyle="round", zorder=4))
-        if critical:
-            symbol, points = f"${name_latex(critical, 'c')}$", inner.reshape(-1, 3)
-            name, top = f"{symbol}: the bifurcation turns backward", points[points[:, 2].argmax()]
-            size = 14 if len(style.label(critical)) <= LONGEST_SYMBOL else 10
-            ax.text(*top + np.array([0, 0, 0.04]), symbol, fontsize=size, ha="center", path_effects=HALO, zorder=9)
-        handles[name] = Line2D([], [], color=ink, linewidth=width)
-    return handles
+def _outline(lines: Iterable[Matrix], colour: str, width: float) -> Stroke:
+    darker = "#" + bytes(round(SHADE * part) for part in bytes.fromhex(colour[1:])).hex()
+    return Stroke("", _broken(lines), style.Look(darker, "solid"), width)
 
 
-def _mark_present(result: Surface, ax: Any) -> None:
-    """With a line down to the floor, which shows where it is in depth."""
-    if holds_present(result):
-        x, y, z = (float(window.fraction(result.model.parameters[window.name])) for window in result.windows)
-        ax.plot([x, x], [y, y], [0, z], ":o", color=style.BLACK, linewidth=1, markersize=2.5, markevery=[0], zorder=6)
-        look = {"markersize": 10, "markerfacecolor": "#FFFFFF", "markeredgecolor": style.BLACK, "zorder": 8}
-        ax.plot([x], [y], [z], "P", label=style.HERE, **look)
+def _broken(lines: Iterable[Matrix]) -> Matrix:
+    """The columns of one stroke that holds several lines."""
+    gap = np.full((1, 3), np.nan)
+    return np.vstack([gap, *(part for line in lines for part in (line, gap))]).T

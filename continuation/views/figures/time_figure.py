@@ -1,105 +1,94 @@
 """Figures over time: courses, phase planes, fits and PRCC."""
 
+import itertools
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from continuation.compiled.arrays import Vector
-from continuation.errors import InputError
-from continuation.expressions.names import canonical, suggest
-from continuation.model.model import Model, state_name
-from continuation.results.result import Result
+from continuation.model.model import state_name
 from continuation.studies.courses.fitting import Fit
 from continuation.studies.courses.sensitivity import Sensitivity
 from continuation.studies.courses.simulation import Run, Simulation
 from continuation.views.figures import style
-from continuation.views.figures.axes import finish, set_label
+from continuation.views.figures.axes import NOTICEABLE, named_axis
+from continuation.views.figures.description import Axis, Chart, Markers, Span, Stroke
+from continuation.views.figures.marks import equilibrium_dots
+from continuation.views.figures.shapes import plottable
+from continuation.views.figures.style import Look
 
 SIGNIFICANT = 0.4  # the PRCC below which Cole and Wirkus call an input not significant
+MOST_INPUTS = 12  # that are named
 
 
-def _pick(result: Result, choices: Mapping[str, object], typed: str) -> str:
-    if (name := canonical(typed)) not in choices:
-        raise InputError(f'{result.model.name}: cannot plot "{typed}".{suggest(name, choices)}')
-    return name
+def _courses(result: Simulation, run: Run) -> dict[str, Vector]:
+    numbers = {} if result.R0 is None or run.R_eff is None else {"R0": result.R0, "R_eff": run.R_eff}
+    return {"t": result.time, **numbers, **run.outputs, **run.state}
 
 
-def _series(k: int) -> dict[str, Any]:
-    return {"color": style.SERIES[k % len(style.SERIES)], "linestyle": style.DASHES[k % len(style.DASHES)]}
-
-
-def _plain_axes(ax: Axes, model: Model, x: str, y: str, log: bool | None) -> None:
-    set_label(ax, "x", model, x)
-    set_label(ax, "y", model, y)
-    ax.ticklabel_format(useOffset=False, scilimits=(-3, 6), useMathText=True)
-    if log:
-        ax.set_yscale("log")
-    if x == "t":
-        ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    finish(ax)
-
-
-def draw_simulation(result: Simulation, ax: Axes, x: str | None, y: str | None, log: bool | None) -> None:
-    def courses(run: Run) -> dict[str, Vector]:
-        numbers = {} if result.R0 is None or run.R_eff is None else {"R0": result.R0, "R_eff": run.R_eff}
-        return {"t": result.time, **numbers, **run.outputs, **run.state}
-
-    model, several, known = result.model, len(result.runs) > 1, courses(result.runs[0])
-    across = _pick(result, known, x or "t")
-    every = model.epidemic.infected if model.epidemic else model.states
-    names = [_pick(result, known, y or state_name(model, None))] if y or several or across != "t" else list(every)
-    names += ["R_eff"] * (names == ["R0"] and not several)
-    for k, (run, name) in enumerate((run, name) for run in result.runs for name in names):
-        values, label = courses(run), f"run {k + 1}" if several else style.label(name) if len(names) > 1 else None
-        ax.plot(values[across], values[name], label=label if k < 8 else None, **_series(k))
-    for values in map(courses, result.runs) if across != "t" else ():
-        ax.plot(values[across][0], values[names[0]][0], "x", color=style.BLACK, markersize=5, label="start")
+def simulation_chart(result: Simulation, x: str | None, y: str | None, log: bool | None) -> Chart:
+    model, runs = result.model, [_courses(result, run) for run in result.runs]
+    x, has_several = plottable(model, x or "t", runs[0]), len(runs) > 1
+    names, height = list(model.epidemic.infected if model.epidemic else model.states), "state"
+    if y or has_several or x != "t":
+        names = [plottable(model, y or state_name(model, None), runs[0])]
+    if names == ["R0"] and not has_several:
+        names, height = ["R0", "R_eff"], "reproduction number"
+    elif len(names) == 1:
+        height = names[0]
+    chart = Chart([named_axis(model, x, is_tight=x == "t"), named_axis(model, height, log)])
+    for k, (run, name) in enumerate(itertools.product(runs, names)):
+        label = f"run {k + 1}" if has_several else style.label(name)
+        is_named = len(runs) * len(names) > 1 and k < style.MOST_NAMED
+        chart.strokes.append(Stroke(label if is_named else "", (run[x], run[name]), style.series_look(k)))
+    if x != "t":
+        starts = [[run[name][0] for run in runs] for name in (x, names[0])]
+        chart.markers.append(Markers("start", starts, Look(style.BLACK, "cross"), 5))
     if names[0] in ("R0", "R_eff"):
-        ax.axhline(1, color=style.BLACK, linewidth=0.6)
-    for item in result.equilibria if across in model.states and names[0] in model.states else ():
-        fill, label = (style.BLACK, "stable equilibrium") if item.stable else ("#FFFFFF", "unstable equilibrium")
-        ax.plot(
-            item.state[across],
-            item.state[names[0]],
-            "o",
-            color=style.BLACK,
-            markerfacecolor=fill,
-            label=label,
-            zorder=5,
-        )
-    if across == "t":
-        ax.margins(x=0)
-    _plain_axes(
-        ax, model, across, names[0] if len(names) == 1 else "reproduction number" if "R0" in names else "state", log
-    )
+        chart.spans.append(Span("", 1, 1, Look(style.BLACK, "solid"), 0.6, is_horizontal=True))
+    chart.markers += equilibrium_dots(result.equilibria, x, names[0])
+    return chart
 
 
-def draw_fit(result: Fit, ax: Axes, x: str | None, y: str | None, log: bool | None) -> None:
-    name = _pick(result, result.series, y or next(iter(result.series)))
-    series = result.series[name]
-    ax.plot(series.curve_time, series.curve, color=style.BLUE, label="fitted model")
-    ax.plot(series.time, series.observed, "o", color=style.BLACK, markersize=5, label="data")
+def course_chart(courses: Mapping[str, Simulation], y: str) -> Chart:
+    """One state over time in each named run, and the levels of the equilibria that all the runs share."""
+    first, *others = courses.values()
+    height, levels = named_axis(first.model, y), [abs(item.state[y]) for item in first.equilibria if item.state[y]]
+    if others and first.model.nonnegative and levels and min(levels) < NOTICEABLE * max(levels):
+        height = height._replace(is_log=True, limits=(min(levels) / 100, 2 * max(levels)))
+    chart = Chart([named_axis(first.model, "t", is_tight=True), height])
+    if all(other.model == first.model for other in others):
+        for item in first.equilibria:
+            name, level = f"{style.STABILITY[item.stable]} equilibrium", (first.time[[0, -1]], [item.state[y]] * 2)
+            chart.strokes.append(Stroke(name, level, style.BRANCHES[item.stable], 0.7))
+    for colour, (name, result) in zip((style.BLACK, style.GREEN), courses.items(), strict=False):
+        course = result.time, result.runs[0].state[y]
+        chart.strokes.append(Stroke(name, course, Look(colour, "solid"), style.BRANCH_WIDTH))
+    return chart
+
+
+def fit_chart(result: Fit, x: str | None, y: str | None, log: bool | None) -> Chart:
+    name = plottable(result.model, y or next(iter(result.series)), result.series)
+    series, height = result.series[name], named_axis(result.model, name, log)
     if not log and min(series.curve.min(), series.observed.min()) >= 0:
-        ax.set_ylim(0, 1.08 * max(series.curve.max(), series.observed.max(), 1e-300))
-    _plain_axes(ax, result.model, "t", name, log)
+        height = height._replace(limits=(0, 1.08 * max(series.curve.max(), series.observed.max(), 1e-300)))
+    fitted = Stroke("fitted model", (series.curve_time, series.curve), Look(style.BLUE, "solid"))
+    observed = Markers("data", (series.time, series.observed), Look(style.BLACK, "circle"), 5)
+    return Chart([named_axis(result.model, "t"), height], strokes=[fitted], markers=[observed])
 
 
-def draw_sensitivity(result: Sensitivity, ax: Axes, x: str | None, y: str | None, log: bool | None) -> None:
-    name = _pick(result, result.prcc, y or state_name(result.model, None))
+def sensitivity_chart(result: Sensitivity, x: str | None, y: str | None, log: bool | None) -> Chart:
+    name = plottable(result.model, y or state_name(result.model, None), result.prcc)
     rows = {key: np.nan_to_num(values) for key, values in result.prcc[name].items()}
-    strong = sorted(sorted(rows, key=lambda key: -np.abs(rows[key]).max())[:12], key=lambda key: -rows[key][-1])
-    ax.axhspan(-SIGNIFICANT, SIGNIFICANT, color="#EBEBEB", linewidth=0)
-    for k, key in enumerate(key for key in strong if np.abs(rows[key]).max() > SIGNIFICANT):
-        ax.plot(
-            result.time,
-            rows.pop(key),
-            label=style.label(key) + " at start" * (key in result.model.states),
-            **_series(k),
-        )
-    for values in rows.values():
-        ax.plot(result.time, values, color="#A0A0A0", linewidth=0.6, label="others", zorder=1.5)
-    ax.set(ylim=(-1.03, 1.03), xmargin=0)
-    _plain_axes(ax, result.model, "t", f"PRCC with {style.label(name)}", False)
+    peaks = {key: np.abs(values).max() for key, values in rows.items()}
+    strong = [key for key in sorted(rows, key=lambda key: -peaks[key])[:MOST_INPUTS] if peaks[key] > SIGNIFICANT]
+    height = Axis(name, f"PRCC with {style.label(name)}", (-1.03, 1.03))
+    chart = Chart([named_axis(result.model, "t", is_tight=True), height])
+    chart.spans.append(Span("", -SIGNIFICANT, SIGNIFICANT, Look("#EBEBEB", "solid"), 0, is_horizontal=True))
+    for k, key in enumerate(sorted(strong, key=lambda key: -rows[key][-1])):
+        label = f"{style.label(key)} at start" if key in result.model.states else style.label(key)
+        chart.strokes.append(Stroke(label, (result.time, rows.pop(key)), style.series_look(k)))
+    chart.strokes += [
+        Stroke("others", (result.time, up), Look("#A0A0A0", "solid"), 0.6, layer=-1) for up in rows.values()
+    ]
+    return chart

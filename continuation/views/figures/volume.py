@@ -13,14 +13,15 @@ from continuation.analyses.surface import Surface
 from continuation.compiled.arrays import IndexTable, Matrix
 from continuation.errors import ContinuationError, IncompleteWarning
 from continuation.model.model import Model
+from continuation.outcomes.kinds import Kind
 from continuation.results.records import Sheet
 from continuation.results.windows import Window, as_vary
-from continuation.views.figures.shapes import ELEVATION, border, facets, in_cube, sight
 
 CUTS = (0.25, 0.5, 0.75)  # of a window
 FINEST = 1e-3  # detail, as a share of the cube
 MOST_STATES = 30  # each cut is a region map, and larger models would be slow to draw
 VIEWS = (-60.0, -30.0, 30.0, 60.0, 120.0, 150.0, -150.0, -120.0)  # degrees
+ELEVATION = 18.0  # degrees
 SLANT = 0.4  # the share of their area that the sheets should show
 ON_THRESHOLD = 0.02  # of their largest values: infected states below it are at an onset, where they vanish
 
@@ -34,9 +35,33 @@ class Cut(NamedTuple):
     shape: shapely.Polygon  # in the other two axes
 
 
+def in_cube(result: Surface, sheet: Sheet) -> Matrix:
+    return np.column_stack([window.fraction(sheet.parameters[window.name]) for window in result.windows])
+
+
+def border(result: Surface, sheet: Sheet) -> tuple[Matrix, Matrix]:
+    """The edges of a sheet's border, (count, 2, 3) in the cube: those on the box's sides, and those inside it."""
+    pairs = np.sort(sheet.triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2), axis=1)
+    edges, counts = np.unique(pairs, axis=0, return_counts=True)
+    segments = in_cube(result, sheet)[edges[counts == 1]]
+    on_side = (np.abs(segments - 0.5) > 0.5 - 2e-6).all(axis=1).any(axis=1)
+    return segments[on_side], segments[~on_side]
+
+
+def _normals(result: Surface) -> Matrix:
+    """Of every triangle in the cube."""
+    corners = np.vstack([np.empty((0, 3, 3)), *(in_cube(result, sheet)[sheet.triangles] for sheet in result.sheets)])
+    return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+
+
+def sight(azimuth: float) -> Matrix:
+    around, up = np.radians([azimuth, ELEVATION])
+    return np.array([np.cos(around) * np.cos(up), np.sin(around) * np.cos(up), np.sin(up)])
+
+
 def bistable_cuts(result: Surface) -> list[Cut]:
     """On the sides of the box, and across the direction along which the folds change least."""
-    if not any(sheet.kind != "branch-point" for sheet in result.sheets) or len(result.model.states) > MOST_STATES:
+    if not any(sheet.kind != Kind.BRANCH_POINT for sheet in result.sheets) or len(result.model.states) > MOST_STATES:
         return []
     corner = result.model.with_parameters({window.name: window.high for window in result.windows})
     return _cuts(corner, result.windows, lengthwise(result))
@@ -46,7 +71,7 @@ def lengthwise(result: Surface) -> int:
     """The axis that the onset runs along, or else the one to which the sheets are most nearly parallel."""
     edges = np.vstack([np.empty((0, 2, 3)), *(border(result, sheet)[1] for sheet in result.sheets)])
     runs = np.abs(np.diff(edges, axis=1)).sum(axis=(0, 1))
-    return int(runs[:2].argmax() if len(edges) else np.abs(facets(result)[1]).sum(axis=0)[:2].argmin())
+    return int(runs[:2].argmax() if len(edges) else np.abs(_normals(result)).sum(axis=0)[:2].argmin())
 
 
 @functools.lru_cache(maxsize=4)
@@ -91,7 +116,7 @@ def contours(result: Surface, sheet: Sheet, axis: int) -> Matrix:
 def onset_parameter(result: Surface, sheet: Sheet) -> str | None:
     """If a fold sheet ends on R0 = 1: the parameter whose critical value that edge gives, as it does ε_c."""
     epidemic, edges = result.model.epidemic, border(result, sheet)[1]
-    if not (epidemic and sheet.kind == "fold" and len(edges)):
+    if not (epidemic and sheet.kind == Kind.FOLD and len(edges)):
         return None
     on_edge = {tuple(point) for point in edges.reshape(-1, 3).tolist()}
     rows = [tuple(point) in on_edge for point in in_cube(result, sheet).tolist()]
@@ -104,12 +129,12 @@ def onset_parameter(result: Surface, sheet: Sheet) -> str | None:
 
 def best_azimuth(result: Surface, cuts: list[Cut]) -> float:
     """The corner view that sees the sheets at a slant, so that one does not hide another, and faces the cuts."""
-    normals = facets(result)[1]
+    normals = _normals(result)
     area = np.linalg.norm(normals, axis=1).sum() + 1e-300
     outer = [cut for cut in cuts if cut.level in (0.0, 1.0)]
 
     def demerit(azimuth: float) -> float:
-        towards = sight(azimuth, ELEVATION)
+        towards = sight(azimuth)
         shown = sum(cut.shape.area * max(towards[cut.axis] * (2 * cut.level - 1), 0.0) for cut in outer)
         facing = shown / (sum(cut.shape.area for cut in outer) or 1.0)
         return float(abs(np.abs(normals @ towards).sum() / area - SLANT) - 0.5 * facing)

@@ -1,61 +1,57 @@
 """What each figure of a report shows, in words that can stand under it in a paper."""
 
-from collections.abc import Mapping
-
-from continuation.analyses.surface import Surface
 from continuation.expressions.names import display, listed
 from continuation.model.model import Model
 from continuation.results.diagram import Diagram
-from continuation.results.regions import Regions
+from continuation.results.records import number_name
 from continuation.results.result import Result
-from continuation.views.figures import shapes, style
+from continuation.views.figures import style
 from continuation.views.figures.cycle_figure import PERIOD
-from continuation.views.figures.volume import bistable_cuts, onset_parameter
+from continuation.views.figures.description import Chart, Feature
+from continuation.views.figures.plot import Drawable
 
 HELD = "Other parameters are as in the table of parameters."
+FLOWS = "The flows between the compartments, read from the equations. Each arrow carries its rate."
+COUNTS = "The number of equilibria across {}: Descartes’ bound, the exact count, and the count by continuation."
+ONSET = "The fold sheet meets R0 = 1 along the black curve, the critical value of {}."
+FEATURES = {
+    Feature.CYCLE_EXTREMES: "Cycles are shown by their least and greatest values.",
+    Feature.BISTABLE_INTERVAL: "The shaded interval is bistable.",
+    Feature.BISTABLE_VOLUME: "More than one equilibrium is stable in the orange volume, which is shown in section.",
+    Feature.SCHEDULE: "The dots follow the schedule in time.",
+}
 
 
-def caption_of(subject: Result | Model, axes: Mapping[str, str]) -> str:
+def caption_of(subject: Result | Model, chart: Drawable) -> str:
     if isinstance(subject, Model):
-        infected = " The infected compartments are orange." * bool(subject.epidemic)
-        return f"The flows between the compartments, read from the equations. Each arrow carries its rate.{infected}"
+        return f"{FLOWS} The infected compartments are orange." if subject.epidemic else FLOWS
     names = listed(display(window.name) for window in subject.windows)
+    if not isinstance(chart, Chart):
+        return COUNTS.format(names)
     if isinstance(subject, Diagram):
-        return f"{_of_diagram(subject, axes)} {HELD}"
-    if isinstance(subject, Regions):
-        path = " The dots follow the schedule in time." * bool(subject.path)
-        return f"What is stable in the plane of {names}, and the curves on which that changes.{path} {HELD}"
-    if isinstance(subject, Surface):
-        return f"The bifurcations in {names}.{_of_surface(subject)} {HELD}"
-    return f"The number of equilibria across {names}: Descartes’ bound, the exact count, and the count by continuation."
+        lines = _of_diagram(subject, chart)
+    elif chart.is_spatial:
+        lines = [f"The bifurcations in {names}."]
+        if not chart.facets:
+            lines.append("There are none in this box.")
+    else:
+        lines = [f"What is stable in the plane of {names}, and the curves on which that changes."]
+    lines += [ONSET.format(style.label(name)) for name in dict.fromkeys(chart.critical_parameters)]
+    lines += [text for feature, text in FEATURES.items() if feature in chart.features]
+    return " ".join([*lines, HELD])
 
 
-def _of_diagram(result: Diagram, axes: Mapping[str, str]) -> str:
-    name = display(result.windows[0].name)
-    if axes.get("y") == PERIOD:
-        return f"The period of each cycle against {name}."
-    height = shapes.usual_height(result)
-    shown = "The sum of the infected states" if height not in result.model.states else f"The state {display(height)}"
-    number = f"R0({display(result.strain)})" if result.strain else "R0"
-    lines = [f"{shown} at equilibrium against {f'{number}, as {name} varies' if axes.get('x') else name}."]
-    lines += ["Stable branches are solid, and unstable ones dashed."]
-    heights = shapes.heights_of(result, axes.get("x", result.windows[0].name), height)
-    if shapes.height_scale(result, heights, None).unit:
-        has_zero = not all((values > 0).all() for values in heights)
-        lines += [f"The vertical axis is logarithmic{', except near zero' * has_zero}."]
-    lines += ["Cycles are shown by their least and greatest values."] * bool(result.cycle_branches)
-    lines += ["The shaded interval is bistable."] * bool(
-        result.bistable() if result.multistable is None else result.multistable
-    )
-    return " ".join(lines)
-
-
-def _of_surface(result: Surface) -> str:
-    if not result.sheets:
-        return " There are none in this box."
-    text = " More than one equilibrium is stable in the orange volume, which is shown in section." * bool(
-        bistable_cuts(result)
-    )
-    for name in dict.fromkeys(filter(None, (onset_parameter(result, sheet) for sheet in result.sheets))):
-        text += f" The fold sheet meets R0 = 1 along the black curve, the critical value of {style.label(name)}."
-    return text + " The dots follow the schedule in time." * bool(result.path)
+def _of_diagram(result: Diagram, chart: Chart) -> list[str]:
+    (across, up), parameter = chart.axes, result.windows[0].name
+    against = display(parameter)
+    if across.name != parameter:
+        against = f"{number_name(result.strain)}, as {against} varies"
+    if up.name == PERIOD:
+        return [f"The period of each cycle against {against}."]
+    shown = f"The state {display(up.name)}" if up.name in result.model.states else "The sum of the infected states"
+    lines = [f"{shown} at equilibrium against {against}.", "Stable branches are solid, and unstable ones dashed."]
+    if up.linear_below:
+        lines.append("The vertical axis is logarithmic, except near zero.")
+    elif up.is_log:
+        lines.append("The vertical axis is logarithmic.")
+    return lines

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from continuation import progress
+from continuation.analyses.surface import Surface
 from continuation.errors import InputError
 from continuation.model.model import Model
 from continuation.readers.writer import write_model
@@ -14,9 +15,11 @@ from continuation.results.regions import Regions
 from continuation.results.result import Result
 from continuation.results.windows import as_vary
 from continuation.storage import write_atomically
-from continuation.views.figures import interactive
+from continuation.views.figures.cycle_figure import PERIOD
+from continuation.views.figures.description import Chart
 from continuation.views.figures.flow_figure import flows_of
-from continuation.views.figures.plot import figure_of, render
+from continuation.views.figures.interactive import as_plotly
+from continuation.views.figures.plot import describe, figure_of, render
 from continuation.views.files import stem_of, views_of, write_data
 from continuation.views.reporting.captions import caption_of
 from continuation.views.reporting.overview import Report
@@ -72,18 +75,19 @@ class Folder:
     def _draw(self, subject: Result | Model, stem: str, axes: dict[str, str]) -> Plate:
         try:
             with progress.stage(f"Drawing {stem}"):
-                figure = figure_of(subject, **axes)
+                described = describe(subject, axes.get("x"), axes.get("y"))
+                figure = figure_of(described)
                 images = {suffix: render(figure, suffix) for suffix in dict.fromkeys(["png", *self.formats])}
-                live = None if isinstance(subject, Model) else interactive.figure_of(subject, **axes)
+                is_live = isinstance(subject, Diagram | Regions | Surface) and axes.get("y") != PERIOD
+                live = as_plotly(described) if is_live and isinstance(described, Chart) else None
         except Exception as error:  # the rest of the report is still worth having
             self.faults.append(f"The figure {stem} could not be drawn ({error!r:.200}).")
             return Plate(stem, self.faults[-1])
         for suffix in self.formats:
             write_atomically(self.path / f"{stem}.{suffix}", images[suffix])
         width, height = figure.get_size_inches()
-        return Plate(
-            stem, caption_of(subject, axes), _python(subject, stem, axes), images["png"], (width, height), live
-        )
+        caption, python = caption_of(subject, described), _python(subject, stem, axes)
+        return Plate(stem, caption, python, images["png"], (width, height), live)
 
 
 def _python(subject: Result | Model, stem: str, axes: dict[str, str]) -> str:
@@ -93,6 +97,7 @@ def _python(subject: Result | Model, stem: str, axes: dict[str, str]) -> str:
         has_cycles = isinstance(subject, Diagram) and subject.cycle_branches is not None
         has_cycles |= isinstance(subject, Regions) and any(r.stable_cycles is not None for r in subject.regions)
         call, drawn = subject.command.removesuffix("-window"), "result"
-        lines.append(f"result = ct.{call}(model, {as_vary(subject.windows)!a}{', cycles=True' * has_cycles})")
+        cycles = ", cycles=True" if has_cycles else ""
+        lines.append(f"result = ct.{call}(model, {as_vary(subject.windows)!a}{cycles})")
     options = "".join(f", {key}={value!a}" for key, value in axes.items())
     return "\n".join([*lines, f"ct.plot({drawn}{options}).figure.savefig({f'{stem}.pdf'!a})"])

@@ -35,7 +35,8 @@ def model_lines(model: Model, notation: Latex) -> list[Line]:
             rise = notation.product(d, left, True) if is_word else notation.row(d, left)
             left = notation.fraction(rise, notation.row(d, t)) if key == "equations" else left
             left = notation.row(left, notation.fenced(t, "()()", False)) if key == "schedules" else left
-            lines.append(Line(left, _typeset(typeset, text), f"{name}{chr(39) * (key == 'equations')} = {text}"))
+            typed = f"{name}' = {text}" if key == "equations" else f"{name} = {text}"
+            lines.append(Line(left, _typeset(typeset, text), typed))
     return lines
 
 
@@ -103,7 +104,8 @@ def _terms(piece: TypesetExpression) -> list[str]:
     terms, depth = [""], 0
     for part in re.split("(</?mrow>|(?<!\\(</mo>)<mo>[+−]</mo>)", piece.markup):
         depth += (part == "<mrow>") - (part == "</mrow>")
-        terms += [""] * bool(not depth and terms[-1] and part in ("<mo>+</mo>", "<mo>−</mo>"))
+        if not depth and terms[-1] and part in ("<mo>+</mo>", "<mo>−</mo>"):
+            terms.append("")
         terms[-1] += part
     return terms
 
@@ -121,17 +123,17 @@ def as_html(lines: Sequence[Line], marked_up: Callable[[str], str] = escape) -> 
         else:
             first, *rest = _terms(right)
             signed = (term.replace("<mo>", '<mo form="infix">', 1) for term in rest)
-            shown = "<wbr>".join([math(notation.sign("=") * bool(left), first), *map(math, signed)])
+            shown = "<wbr>".join([math(notation.sign("=") if left else "", first), *map(math, signed)])
         rows.append(f'<div class="left">{math(left)}</div><div class="right">{shown}</div>')
         rows.append(f'<div class="meaning">{marked_up(meaning)}</div>')
-    more = f'<p class="note">{escape(_omitted(lines))}</p>' * (len(lines) > MOST_LINES)
+    more = f'<p class="note">{escape(_omitted(lines))}</p>' if len(lines) > MOST_LINES else ""
     return f'<div class="equations">{"".join(rows)}</div>{more}'
 
 
 def as_latex(lines: Sequence[Line]) -> str:
     """It needs the package amsmath, and a command `fitted` that shrinks a term to the line."""
     rows = [row for line in lines[:MOST_LINES] for row in _latex_rows(line)]
-    more = latex_text(_omitted(lines)) * (len(lines) > MOST_LINES)
+    more = latex_text(_omitted(lines)) if len(lines) > MOST_LINES else ""
     return "\\begin{align*}\n  " + " \\\\\n  ".join(rows) + f"\n\\end{{align*}}\n{more}" if rows else ""
 
 
@@ -146,7 +148,7 @@ def _latex_rows(line: Line) -> Iterator[str]:
     if right is None:
         yield f"{left} &\\quad \\text{{is too long to print; it is in the files}}"
         return
-    start, row = f"{left} &{'=' * bool(left)} ", list[TypesetExpression]()
+    start, row = f"{left} &= " if left else " & ", list[TypesetExpression]()
     if _is_too_wide(right):
         yield f"{start}\\parbox[t]{{0.75\\linewidth}}{{\\raggedright${right.markup}$}}"
         return

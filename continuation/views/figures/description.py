@@ -1,0 +1,110 @@
+"""What a figure shows, apart from the library that draws it. Texts are plain, and each renderer escapes them.
+
+`columns` hold the positions, one sequence for each axis. Marks with one `name` share an entry in the legend, and those
+with an empty name have none. Widths and sizes are in points on paper.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+from continuation.compiled.arrays import IndexTable, Matrix, Vector
+from continuation.views.figures.style import Look
+
+Columns = Sequence[Any] | Matrix
+Hover = Callable[[], Mapping[str, Vector] | list[str]]  # named values or a text at each position; only pages call it
+
+
+class Axis(NamedTuple):
+    name: str  # of the quantity
+    title: str
+    limits: tuple[Any, float] | None = None  # the lower one may be None
+    is_log: bool = False
+    linear_below: float = 0.0  # of a logarithmic axis on which zero has a place
+    ticks: Mapping[float, str] | None = None
+    is_tight: bool = False  # it ends where the marks do
+
+
+class Stroke(NamedTuple):
+    name: str
+    columns: Columns  # NaN breaks the line
+    look: Look
+    width: float = 1.5
+    hover: Hover | None = None
+    layer: int = 0  # a higher one is drawn over a lower
+    arrow: int | None = None  # the step that has an arrowhead, on paper
+
+
+class Markers(NamedTuple):
+    name: str
+    columns: Columns
+    look: Look
+    size: float = 6.5
+    hover: Hover | None = None
+    is_clipped: bool = True  # by the frame
+
+
+class Span(NamedTuple):
+    """A shaded interval of one axis, behind all else. If it has no length, it is a rule."""
+
+    name: str
+    low: float
+    high: float
+    look: Look
+    width: float = 1.0
+    is_horizontal: bool = False
+
+
+class Area(NamedTuple):
+    name: str
+    rings: Sequence[Matrix]  # the outline, and then the holes
+    colour: str
+
+
+class Facets(NamedTuple):
+    """Translucent triangles in space."""
+
+    name: str
+    points: Matrix
+    triangles: IndexTable
+    colour: str
+    opacity: float
+    hover: Hover | None = None
+    is_behind: bool = False  # as first seen
+
+
+class Annotation(NamedTuple):
+    text: str
+    position: Vector
+    side: tuple[int, int]  # of the position: -1, 0 or 1 across the page, and up it
+    size: float = 8
+
+
+class Feature(Enum):
+    """What a caption has to explain."""
+
+    CYCLE_EXTREMES = auto()
+    BISTABLE_INTERVAL = auto()
+    BISTABLE_VOLUME = auto()
+    SCHEDULE = auto()
+
+
+@dataclass
+class Chart:
+    """With three axes, positions are in the unit cube, and the axes' limits are the values at its sides."""
+
+    axes: list[Axis]
+    areas: list[Area] = field(default_factory=list)
+    facets: list[Facets] = field(default_factory=list)
+    strokes: list[Stroke] = field(default_factory=list)
+    markers: list[Markers] = field(default_factory=list)
+    spans: list[Span] = field(default_factory=list)
+    annotations: list[Annotation] = field(default_factory=list)
+    features: set[Feature] = field(default_factory=set)
+    critical_parameters: list[str] = field(default_factory=list)  # those whose critical values are drawn
+    azimuth: float = 0.0  # degrees, of the view of three axes
+
+    @property
+    def is_spatial(self) -> bool:
+        return len(self.axes) == 3

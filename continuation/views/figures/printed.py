@@ -1,0 +1,118 @@
+"""Draw a chart with matplotlib."""
+
+from textwrap import fill
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import ScalarFormatter
+from matplotlib.transforms import offset_copy
+
+from continuation.views.figures import style
+from continuation.views.figures.description import Annotation, Axis, Chart, Markers, Span, Stroke
+from continuation.views.typesetting.escaping import figure_label
+
+LETTERS_AN_INCH = 14
+LEGEND_ROOM = 0.8  # the share of the axes' width that is left once the legend stands beside them
+LEGEND_WIDTH = 30  # characters, of an area's name
+MOST_TICKS = 6  # across the page
+STAND_OFF = 5  # points, of an annotation
+SYMBOLS = {"circle": "o", "square": "s", "diamond": "D", "triangle": "^", "wedge": "v", "star": "*"}
+SYMBOLS |= {"plus": "P", "cross": "x"}
+
+
+def draw_flat(chart: Chart, ax: Axes) -> None:
+    for name, rings, colour in chart.areas:
+        outline = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
+        ax.add_patch(PathPatch(outline, facecolor=colour, linewidth=0, label=figure_label(fill(name, LEGEND_WIDTH))))
+    draw_marks(chart, ax)
+    for span in chart.spans:
+        _draw_span(span, ax)
+    set_axis(ax, "x", chart.axes[0])
+    set_axis(ax, "y", chart.axes[1])
+    finish(ax)
+
+
+def draw_marks(chart: Chart, ax: Axes) -> None:
+    """Those that may lie in a plane or in space."""
+    for stroke in chart.strokes:
+        _draw_stroke(stroke, ax)
+    for markers in chart.markers:
+        _draw_markers(markers, ax)
+    for annotation in chart.annotations:
+        _draw_annotation(annotation, ax)
+
+
+def _pen(mark: Stroke | Span) -> dict[str, Any]:
+    colour, dash = mark.look
+    return {"color": colour, "linestyle": dash, "linewidth": mark.width, "label": figure_label(mark.name)}
+
+
+def _draw_stroke(stroke: Stroke, ax: Axes) -> None:
+    ax.plot(*stroke.columns, **_pen(stroke), zorder=2 + 0.1 * stroke.layer)
+    if stroke.arrow is not None:
+        tail, tip = np.transpose(stroke.columns)[stroke.arrow : stroke.arrow + 2]
+        head = {"arrowstyle": "-|>", "color": stroke.look.colour, "shrinkA": 0, "shrinkB": 0, "mutation_scale": 16}
+        ax.annotate("", tip, tail, arrowprops=head | {"linewidth": 0})
+
+
+def _draw_markers(markers: Markers, ax: Axes) -> None:
+    look: dict[str, Any] = {"markersize": markers.size, "markerfacecolor": markers.look.colour, "color": style.BLACK}
+    look |= {"markeredgewidth": 0.8, "clip_on": markers.is_clipped, "zorder": 5}
+    ax.plot(*markers.columns, SYMBOLS[markers.look.shape], label=figure_label(markers.name), **look)
+
+
+def _draw_span(span: Span, ax: Axes) -> None:
+    band, rule = (ax.axhspan, ax.axhline) if span.is_horizontal else (ax.axvspan, ax.axvline)
+    if span.low == span.high:
+        rule(span.low, **_pen(span), zorder=1)
+    else:
+        band(span.low, span.high, **_pen(span), zorder=0)
+
+
+def _draw_annotation(annotation: Annotation, ax: Any) -> None:
+    text, position, (across, up), size = annotation
+    shifted = offset_copy(ax.transData, ax.figure, STAND_OFF * across, STAND_OFF * up, units="points")
+    anchor = {"ha": {-1: "right", 0: "center", 1: "left"}[across], "va": {-1: "top", 0: "center", 1: "bottom"}[up]}
+    halo = [withStroke(linewidth=size / 4, foreground=style.WHITE)]
+    ax.text(*position, figure_label(text), transform=shifted, fontsize=size, path_effects=halo, zorder=8, **anchor)
+
+
+def set_axis(ax: Axes, letter: Literal["x", "y"], axis: Axis) -> None:
+    """Its title is set in lines that fit along it."""
+    box, drawn = ax.get_window_extent(), getattr(ax, f"{letter}axis")
+    inches = (box.width * LEGEND_ROOM if letter == "x" else box.height) / ax.figure.dpi
+    drawn.set_label_text(figure_label(style.wrapped(axis.title, max(int(inches * LETTERS_AN_INCH), 16))))
+    if axis.linear_below:
+        getattr(ax, f"set_{letter}scale")("symlog", linthresh=axis.linear_below, linscale=0.7)
+    elif axis.is_log:
+        ax.set(**{f"{letter}scale": "log"})
+    elif isinstance(drawn.get_major_formatter(), ScalarFormatter):  # unless the caller has chosen another
+        ax.ticklabel_format(axis=letter, useOffset=False, scilimits=(-3, 6), useMathText=True)
+        if letter == "x":
+            ax.locator_params(axis="x", nbins=MOST_TICKS, steps=[1, 2, 5, 10])
+    if axis.ticks:
+        drawn.set_ticks(list(axis.ticks), list(axis.ticks.values()))
+        drawn.set_ticks([], minor=True)
+    if axis.limits:
+        ax.set(**{f"{letter}lim": axis.limits})
+    elif axis.is_tight and letter == "x":
+        ax.margins(x=0)
+
+
+def finish(ax: Axes) -> None:
+    """Set a short vertical label upright, and put the legend beside the axes, where it hides nothing."""
+    if len(ax.get_ylabel()) <= style.LONGEST_SYMBOL:
+        ax.yaxis.label.set(rotation=0, horizontalalignment="right", verticalalignment="center", fontsize=12)
+    if len(ax.get_xlabel()) <= style.LONGEST_SYMBOL:
+        ax.xaxis.label.set(fontsize=12)
+    add_legend(ax, loc="upper left", bbox_to_anchor=(1.02, 1), borderaxespad=0)
+
+
+def add_legend(ax: Axes, **place: Any) -> None:
+    handles, labels = ax.get_legend_handles_labels()
+    if entries := dict(zip(labels, handles, strict=True)):
+        ax.legend(entries.values(), entries.keys(), frameon=False, **place)
