@@ -19,7 +19,7 @@ from plotly.io.json import to_json_plotly
 
 from continuation.errors import ContinuationError, IncompleteWarning
 from continuation.results.result import Result
-from continuation.views.explorer.courses import Courses, from_both_sides, from_point
+from continuation.views.explorer.courses import from_both_sides, from_point
 from continuation.views.explorer.lanes import Lanes, SupersededError
 from continuation.views.explorer.page import BLANK, layout
 from continuation.views.explorer.workbench import View, Workbench
@@ -35,7 +35,6 @@ from continuation.views.files import stem_of
 Request = Mapping[str, Any]  # a View's fields, and the page that sent it
 
 TABLES = {"diagram": "branches", "map": "curves", "surface": "vertices", "course": "course"}
-PICTURES: dict[str, tuple[int, Callable[..., Chart]]] = {"map": (2, regions_chart), "surface": (3, surface_chart)}
 
 
 def new_app(bench: Workbench, path: str) -> Dash:
@@ -47,11 +46,10 @@ def new_app(bench: Workbench, path: str) -> Dash:
     lanes = Lanes()
     _connect_controls(app)
     _connect_diagram(app, bench, lanes)
-    _connect_picture(app, bench, lanes, "map")
-    _connect_picture(app, bench, lanes, "surface")
+    for name, store in (("map", "settled"), ("surface", "settled"), ("course", "start")):
+        _connect_panel(app, bench, lanes, name, store)
     _connect_sentence(app, lanes, "onset", bench.onset)
     _connect_sentence(app, lanes, "comparison", bench.comparison)
-    _connect_course(app, bench, lanes)
     _connect_downloads(app, bench)
     return app
 
@@ -65,7 +63,7 @@ def _view(request: Request | None) -> View:
 def _attempt(work: Callable[[], Any], failed: Callable[[str], Any]) -> Any:
     try:
         return work()
-    except SupersededError:
+    except (SupersededError, PreventUpdate):  # or there is no request yet
         raise PreventUpdate from None
     except ContinuationError as error:
         return failed(str(error))
@@ -76,6 +74,19 @@ def _attempt(work: Callable[[], Any], failed: Callable[[str], Any]) -> Any:
 def _remarks(result: Result, bench: Workbench) -> str:
     notes = (note for note in result.notes if note not in bench.notes)  # those stand under the equations
     return " ".join([*(f"Incomplete: {problem}" for problem in result.problems), *notes])
+
+
+def _shown_in(panel: str, bench: Workbench, request: Request) -> tuple[Result, Chart, str]:
+    """A panel's result, its figure, and its message. A click in the diagram gives a time course its place."""
+    view, place = _view(request), request.get("place")
+    if panel == "course":
+        courses = from_point(bench, view, *place) if place else from_both_sides(bench, view)
+        return courses.together(), course_chart(courses.runs, view.state), courses.sentence
+    if panel == "diagram":
+        result, _ = bench.diagram(view)
+        return result, diagram_chart(result, y=view.state), _remarks(result, bench)
+    picture = bench.picture(view, 2 if panel == "map" else 3)
+    return picture, regions_chart(picture) if panel == "map" else surface_chart(picture), _remarks(picture, bench)
 
 
 def _connect_controls(app: Dash) -> None:
@@ -106,20 +117,19 @@ def _connect_diagram(app: Dash, bench: Workbench, lanes: Lanes) -> None:
         return flask.Response(to_json_plotly(answer), mimetype="application/json")
 
 
-def _connect_picture(app: Dash, bench: Workbench, lanes: Lanes, name: str) -> None:
-    count, describe = PICTURES[name]
-
-    @app.callback(Output(name, "figure"), Output(f"{name}-message", "children"), Input("settled", "data"))
+def _connect_panel(app: Dash, bench: Workbench, lanes: Lanes, name: str, store: str) -> None:
+    @app.callback(Output(name, "figure"), Output(f"{name}-message", "children"), Input(store, "data"))
     def redraw(request: Request) -> Any:
-        view = _view(request)
-
         def work() -> tuple[Any, str]:
             with lanes.patient((request["page"], name)):
-                result = bench.picture(view, count)
-            figure = as_plotly(describe(result))
-            figure["layout"]["uirevision"] = repr(result.windows)  # keep the user's zoom and rotation
-            return figure, _remarks(result, bench)
+                result, chart, message = _shown_in(name, bench, request)
+            figure = as_plotly(chart)
+            if name != "course":  # keep the user's zoom and rotation
+                figure["layout"]["uirevision"] = repr(result.windows)
+            return figure, message
 
+        if not request:
+            raise PreventUpdate
         return _attempt(work, lambda message: (BLANK, message))
 
 
@@ -135,46 +145,16 @@ def _connect_sentence(app: Dash, lanes: Lanes, name: str, write: Callable[[View]
         return _attempt(work, lambda _: "")  # the sentence above it gives the cause
 
 
-def _courses(bench: Workbench, start: Request | None) -> Courses:
-    """A click in the diagram gives the start its place."""
-    view, place = _view(start), (start or {}).get("place")
-    return from_point(bench, view, *place) if place else from_both_sides(bench, view)
-
-
-def _connect_course(app: Dash, bench: Workbench, lanes: Lanes) -> None:
-    @app.callback(Output("course", "figure"), Output("course-message", "children"), Input("start", "data"))
-    def run(start: Request) -> Any:
-        view = _view(start)
-
-        def work() -> tuple[Any, str]:
-            with lanes.patient((start["page"], "course")):
-                runs, sentence = _courses(bench, start)
-            return as_plotly(course_chart(runs, view.state)), sentence
-
-        return _attempt(work, lambda message: (BLANK, message))
-
-
 def _connect_downloads(app: Dash, bench: Workbench) -> None:
-    def shown_in(name: str, view: View, start: Request | None) -> tuple[Result, Chart]:
-        if name == "course":
-            courses = _courses(bench, start)
-            return courses.together(), course_chart(courses.runs, view.state)
-        if name == "diagram":
-            diagram, _ = bench.diagram(view)
-            return diagram, diagram_chart(diagram, y=view.state)
-        count, describe = PICTURES[name]
-        result = bench.picture(view, count)
-        return result, describe(result)
-
     buttons = Input({"type": "save", "view": ALL, "kind": ALL}, "n_clicks")
     states = State("settled", "data"), State("start", "data")
 
     @app.callback(Output("download", "data"), buttons, *states, prevent_initial_call=True)
-    def save(_: Any, request: Request, start: Request | None) -> Any:
-        view, name, suffix = _view(request), ctx.triggered_id["view"], ctx.triggered_id["kind"].lower()
+    def save(_: Any, request: Request, start: Request) -> Any:
+        name, suffix = ctx.triggered_id["view"], ctx.triggered_id["kind"].lower()
 
         def work() -> Any:
-            result, chart = shown_in(name, view, start)
+            result, chart, _ = _shown_in(name, bench, start if name == "course" else request)
             if suffix == "csv":
                 return dcc.send_string(result.tables()[TABLES[name]].to_csv(), f"{stem_of(result)}.csv")
             return dcc.send_bytes(render(figure_of(chart), suffix), f"{stem_of(result)}.{suffix}")

@@ -93,7 +93,7 @@ def new_server(
                 abort(403)
 
         def confine(response: Response) -> Response:
-            response.headers["Content-Security-Policy"] = POLICY + UNFRAMED * (not secret)
+            response.headers["Content-Security-Policy"] = POLICY if secret else POLICY + UNFRAMED
             return response
 
         app.debug = False

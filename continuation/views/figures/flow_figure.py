@@ -48,7 +48,7 @@ def draw_flows(model: Model, arrows: Sequence[Transfer], ax: Axes) -> tuple[floa
     typeset = Typesetter(Mathtext())
     inner = [arrow for arrow in arrows if arrow.source and arrow.target]
     cells = arrange(len(model.states), [(model.states.index(str(a)), model.states.index(str(b))) for a, b, _ in inner])
-    sheet, key, spacing = _Sheet(ax), list[str](), SPACING * (ROOMY if len(inner) > 2 * len(cells) else 1.0)
+    sheet, key, spacing = _FlowCanvas(ax), list[str](), SPACING * (ROOMY if len(inner) > 2 * len(cells) else 1.0)
     for name, cell in zip(model.states, cells, strict=True):
         is_infected = model.epidemic and name in model.epidemic.infected
         sheet.add_box(
@@ -86,7 +86,7 @@ def _beside(start: Vector, stop: Vector, is_paired: bool) -> Iterator[_Spot]:
     """The label of a slanted arrow lies along it, and that of one of a pair on the outer side."""
     along = (stop - start) / np.linalg.norm(stop - start)
     angle = float(np.degrees(np.arctan(along[1] / along[0]))) if abs(along[0]) > 0.01 else 0.0
-    for share, side in itertools.product((0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8), (1, -1)[: 2 - is_paired]):
+    for share, side in itertools.product((0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8), (1,) if is_paired else (1, -1)):
         yield _Spot(start + share * (stop - start), side * np.array([-along[1], along[0]]), angle)
 
 
@@ -98,7 +98,7 @@ def _rectangle(centre: Vector, size: Vector) -> shapely.Polygon:
     return shapely.box(*(centre - size / 2), *(centre + size / 2))
 
 
-class _Sheet:
+class _FlowCanvas:
     """Draws each thing where it overlaps least of what is `taken`."""
 
     def __init__(self, ax: Axes) -> None:
@@ -121,7 +121,7 @@ class _Sheet:
     def link(self, source: str, target: str, is_paired: bool) -> tuple[Vector, Vector]:
         way = self._boxes[target][0] - self._boxes[source][0]
         way /= np.linalg.norm(way)
-        shift = APART * is_paired * np.array([-way[1], way[0]])
+        shift = (APART if is_paired else 0.0) * np.array([-way[1], way[0]])
         return self._add_arrow(self._edge(source, way, shift), self._edge(target, -way, shift))
 
     def _add_arrow(self, start: Vector, stop: Vector) -> tuple[Vector, Vector]:

@@ -40,7 +40,8 @@ def as_plotly(chart: Chart) -> Json:
     """A vertical axis that is linear near zero holds arcsinh(y/unit), and `layout.meta.unit` tells a page so."""
     areas = sorted(chart.areas, key=lambda area: -np.ptp(area.rings[0], axis=0).sum())  # before any in its holes
     traces = [*map(_area, areas), *(_facets(chart, facets) for facets in chart.facets)]
-    traces += [_stroke(chart, stroke) for stroke in sorted(chart.strokes, key=lambda stroke: stroke.layer)]
+    strokes = sorted(enumerate(chart.strokes, 1), key=lambda ranked: ranked[1].layer)
+    traces += [_stroke(chart, stroke) | {"legendrank": rank} for rank, stroke in strokes]
     traces += [_markers(chart, markers) for markers in chart.markers]
     traces += [_annotation(chart, annotation) for annotation in chart.annotations]
     shapes = [_span(chart, span) for span in chart.spans]
@@ -86,29 +87,24 @@ def _stroke(chart: Chart, stroke: Stroke) -> Json:
 
 
 def _markers(chart: Chart, markers: Markers) -> Json:
-    (colour, shape), size = markers.look, markers.size if chart.is_spatial else PIXELS * markers.size
-    look = {
-        "symbol": SYMBOLS.get(shape, shape),
-        "size": size,
-        "color": colour,
-        "line": {"color": style.BLACK, "width": 1},
-    }
-    return _trace(chart, markers, markers.columns) | {
-        "mode": "markers",
-        "marker": look,
-        "cliponaxis": markers.is_clipped,
-    }
+    colour, shape = markers.look
+    look: Json = {"symbol": SYMBOLS.get(shape, shape), "color": colour, "line": {"color": style.BLACK, "width": 1}}
+    look["size"] = markers.size if chart.is_spatial else PIXELS * markers.size
+    if chart.is_spatial and colour == style.WHITE:  # which would be lost behind translucent sheets
+        look["color"] = style.BLACK
+    trace = _trace(chart, markers, markers.columns)
+    return trace | {"mode": "markers", "marker": look, "cliponaxis": markers.is_clipped}
 
 
 def _area(area: Area) -> Json:
     (x, y), fill = area.rings[0].T, {"mode": "none", "fill": "toself", "fillcolor": area.colour}
-    return fill | {"name": area.name, "x": x, "y": y, "hoverinfo": "skip"}
+    return fill | {"name": area.name, "x": x, "y": y, "hoverinfo": "skip", "legendrank": 0}
 
 
 def _facets(chart: Chart, facets: Facets) -> Json:
     look = {"color": facets.colour, "opacity": facets.opacity + 0.1, "lighting": {"ambient": 0.7, "diffuse": 0.5}}
     corners = dict(zip("ijk", facets.triangles.T, strict=True))
-    return _trace(chart, facets, facets.points.T) | {"type": "mesh3d"} | corners | look
+    return _trace(chart, facets, facets.points.T) | {"type": "mesh3d", "legendrank": 0} | corners | look
 
 
 def _annotation(chart: Chart, annotation: Annotation) -> Json:
@@ -132,7 +128,7 @@ def _enter_in_legend(entries: list[Json]) -> int:
     lines: dict[str, list[str]] = {}
     for entry in entries:
         name = entry["name"]
-        entry |= {"legendgroup": name, "showlegend": bool(name) and name not in lines}
+        entry |= {"legendgroup": escape(name), "showlegend": bool(name) and name not in lines}
         lines[name] = textwrap.wrap(name, LEGEND_WIDTH, break_long_words=False)
         entry["name"] = "<br>".join(map(html_label, lines[name]))
     counts = [len(wrapped) for wrapped in lines.values() if wrapped]

@@ -68,21 +68,24 @@ def across_cycles(result: Diagram, x: str, item: CycleBranch | CyclePoint | Poin
     return _across(result, x, item.parameters[result.windows[0].name])
 
 
+def _along_branches(result: Diagram, name: str) -> Vector:
+    return np.concatenate([quantity(result, branch, name) for branch in result.branches])
+
+
 def _across(result: Diagram, x: str, at: Vector | float) -> Any:
     if x == (name := result.windows[0].name):
         return at
-    values, shown = (np.concatenate([quantity(result, b, key) for b in result.branches]) for key in (name, x))
-    return np.interp(at, np.sort(values), shown[np.argsort(values)])
+    values = _along_branches(result, name)
+    return np.interp(at, np.sort(values), _along_branches(result, x)[np.argsort(values)])
 
 
 def bistable_spans(result: Diagram, x: str) -> Iterator[tuple[float, float]]:
     """The bistable intervals on the horizontal axis, if that shows the parameter or R0."""
     name = result.windows[0].name
-    spans = result.bistable() if result.multistable is None else result.multistable
-    for low, high in spans if x == name or x.split("_")[0] == "R0" else ():
+    for low, high in result.bistable() if result.multistable is None else result.multistable:
         if x == name or (x == "R0" and result.multistable):
             yield tuple(sorted(_across(result, x, np.array([low, high]))))
-            continue
-        values, shown = (np.concatenate([quantity(result, b, key) for b in result.branches]) for key in (name, x))
-        if len(inside := shown[(values >= low) & (values <= high) & np.isfinite(shown)]):
-            yield inside.min(), inside.max()
+        elif x == "R0" or x.startswith("R0_"):
+            values, shown = _along_branches(result, name), _along_branches(result, x)
+            if len(inside := shown[(values >= low) & (values <= high) & np.isfinite(shown)]):
+                yield inside.min(), inside.max()

@@ -12,7 +12,7 @@ from continuation.results.records import Sheet
 from continuation.systems.kink import AT_KINK
 from continuation.views.figures import style, volume
 from continuation.views.figures.axes import window_axis
-from continuation.views.figures.description import Annotation, Chart, Facets, Feature, Stroke
+from continuation.views.figures.description import Annotation, Chart, Facets, Feature, Markers, Stroke
 from continuation.views.figures.marks import add_schedule, hover_values, present_values
 
 SHEETS: dict[str, str] = {Kind.FOLD: "#7A7A7A", Kind.HOPF: style.PURPLE}
@@ -35,7 +35,7 @@ def surface_chart(result: Surface, x: str | None = None, y: str | None = None, l
         add_schedule(chart, result.path, np.array([placed(point.parameters) for point in result.path]))
     across, along, up = here = placed(result.model.parameters)
     for marker in present_values(result, here):  # a line down to the floor shows where it is in depth
-        chart.markers.append(marker)
+        chart.markers += [marker, Markers("", ([across], [along], [0]), style.Look(style.BLACK, "circle"), 2)]
         chart.strokes.append(Stroke("", ([across] * 2, [along] * 2, [0, up]), style.Look(style.BLACK, "dotted"), 1))
     return chart
 
@@ -71,8 +71,8 @@ def _add_cuts(chart: Chart, cuts: list[volume.Cut]) -> None:
         is_behind = cut.level in (0.0, 1.0) and towards[cut.axis] * (cut.level - 0.5) < 0
         name, colour = "bistable volume, in section", CUTS[cut.axis]
         chart.facets.append(Facets(name, *volume.triangulated(cut), colour, CUT_OPACITY, is_behind=is_behind))
-        chart.strokes.append(_outline(cut.rings, style.ORANGE, 0.6))
         chart.features.add(Feature.BISTABLE_VOLUME)
+    chart.strokes.insert(0, _outline([ring for cut in cuts for ring in cut.rings], style.ORANGE, 0.6))
 
 
 def _sheet_colour(result: Surface, sheet: Sheet) -> str:

@@ -113,7 +113,7 @@ class Mathml(Latex):
         return f"<mn>{escape(text.replace('-', '−'))}</mn>"
 
     def sign(self, text: str) -> str:
-        spacing = ' lspace="0" rspace="0"' * (text in "/*")
+        spacing = ' lspace="0" rspace="0"' if text in "/*" else ""
         return f"<mo{spacing}>{escape(_SIGNS[text][0] if text in _SIGNS else text)}</mo>"
 
     def word(self, text: str) -> str:
@@ -186,11 +186,13 @@ class Typesetter:
         markup = self.out.raised(markup, self.out.number(mark)) if mark else markup
         width = len(display(stem)) + (len(",".join(map(display, subscripts))) + 1) // 2
         is_word = len(display(stem)) > 1
-        return TypesetExpression(markup, POWER if mark else ATOM, width, lead="w" * is_word, ends_in_word=is_word)
+        lead = "w" if is_word else ""
+        return TypesetExpression(markup, POWER if mark else ATOM, width, lead=lead, ends_in_word=is_word)
 
     def _number(self, text: str) -> TypesetExpression:
         digits, _, exponent = text.lower().partition("e")
-        digits = "0" * digits.startswith(".") + (digits.rstrip("0").rstrip(".") if "." in digits else digits)
+        whole, _, decimals = digits.partition(".")
+        digits = f"{whole or 0}.{decimals}".rstrip("0").rstrip(".")
         if not exponent:
             return TypesetExpression(self.out.number(digits), ATOM, len(digits), lead="1")
         power = self.out.raised(self.out.number("10"), self.out.number(str(int(exponent))))
@@ -201,9 +203,8 @@ class Typesetter:
         """In brackets, unless it holds at least so tightly."""
         if piece.hold >= hold:
             return piece
-        return TypesetExpression(
-            self.out.fenced(piece.markup, fence, piece.is_tall), ATOM, piece.width + 2, (), piece.is_tall
-        )
+        markup = self.out.fenced(piece.markup, fence, piece.is_tall)
+        return TypesetExpression(markup, ATOM, piece.width + 2, (), piece.is_tall)
 
     def _joined(self, parts: Sequence[TypesetExpression], sign: str, hold: int) -> TypesetExpression:
         markups = [markup for part in parts for markup in (self.out.sign(sign), part.markup)][1:]
@@ -212,14 +213,8 @@ class Typesetter:
 
     def _signed(self, sign: str, piece: TypesetExpression) -> TypesetExpression:
         piece = self._held(piece, ATOM + 1 if piece.lead == "-" else QUOTIENT)
-        return TypesetExpression(
-            self.out.row(self.out.sign(sign), piece.markup),
-            min(piece.hold, PRODUCT),
-            piece.width + 2,
-            (),
-            piece.is_tall,
-            "-",
-        )
+        markup = self.out.row(self.out.sign(sign), piece.markup)
+        return TypesetExpression(markup, min(piece.hold, PRODUCT), piece.width + 2, (), piece.is_tall, "-")
 
     def _operator(self, sign: str, parts: list[TypesetExpression]) -> TypesetExpression:
         first, last = parts[0], parts[-1]
