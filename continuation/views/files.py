@@ -20,7 +20,7 @@ from continuation.studies.courses.sensitivity import Sensitivity
 from continuation.studies.courses.simulation import Simulation
 from continuation.studies.exact.closed_forms import Formulas
 from continuation.studies.sweeps.sweep import Sweep
-from continuation.views.figures.plot import FORMATS, figure_of, has_figure, save_figure
+from continuation.views.figures.plot import FORMATS, figure_of, has_figure, render
 from continuation.views.meshes import write_mesh
 
 
@@ -47,19 +47,14 @@ def _views(result: Result, chosen: dict[str, str]) -> dict[str, dict[str, str]]:
         views |= {"R0": {"x": "R0"}} if varies and result.forcing_period is None else {}
     if isinstance(result, Diagram) and "y" not in chosen and any(not b.is_steady for b in result.cycle_branches or ()):
         views["period"] = {"y": "period"}
-    if isinstance(result, Cycles) and not chosen and (others := _partners(result)):
-        views["phase plane"] = {"x": others[0]}
     if isinstance(result, Simulation) and not chosen:
         views |= {name: {"y": name} for name in result.model.outputs}
         if result.R0 is not None:
             views["R0"] = {"y": "R0"}
-        if others := _partners(result):
-            views["phase plane"] = {"x": others[0]}
+    if isinstance(result, Cycles | Simulation) and not chosen and len(result.model.states) > 1:
+        height = state_name(result.model, None)
+        views["phase plane"] = {"x": next(name for name in result.model.states if name != height)}
     return views
-
-
-def _partners(result: Result) -> list[str]:
-    return [name for name in result.model.states if name != state_name(result.model, None)]
 
 
 def write_data(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
@@ -80,8 +75,8 @@ def write_files(
     result: Result, folder: str | os.PathLike[str], formats: Sequence[str] = FORMATS, **options: Any
 ) -> list[Path]:
     with progress.stage("Writing files"):
-        data = write_data(result, folder)
-        figures = ((stem, figure_of(result, **axes)) for stem, axes in views_of(result, **options).items())
-        return data + [
-            save_figure(figure, Path(folder) / f"{stem}.{suffix}") for stem, figure in figures for suffix in formats
-        ]
+        written = write_data(result, folder)
+        for stem, axes in views_of(result, **options).items():
+            figure = figure_of(result, **axes)
+            written += [write_atomically(Path(folder) / f"{stem}.{end}", render(figure, end)) for end in formats]
+        return written

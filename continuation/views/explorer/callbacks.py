@@ -63,7 +63,7 @@ def _view(request: Request | None) -> View:
 def _attempt(work: Callable[[], Any], failed: Callable[[str], Any]) -> Any:
     try:
         return work()
-    except (SupersededError, PreventUpdate):  # or there is no request yet
+    except (SupersededError, PreventUpdate):  # the latter before the controls first rest
         raise PreventUpdate from None
     except ContinuationError as error:
         return failed(str(error))
@@ -128,21 +128,17 @@ def _connect_panel(app: Dash, bench: Workbench, lanes: Lanes, name: str, store: 
                 figure["layout"]["uirevision"] = repr(result.windows)
             return figure, message
 
-        if not request:
-            raise PreventUpdate
-        return _attempt(work, lambda message: (BLANK, message))
+        return _attempt(work, lambda message: (BLANK, message)) if request else no_update
 
 
 def _connect_sentence(app: Dash, lanes: Lanes, name: str, write: Callable[[View], str]) -> None:
     @app.callback(Output(name, "children"), Input("settled", "data"))
     def rewrite(request: Request) -> Any:
-        view = _view(request)
-
         def work() -> str:
             with lanes.patient((request["page"], name)):
-                return write(view)
+                return write(_view(request))
 
-        return _attempt(work, lambda _: "")  # the sentence above it gives the cause
+        return _attempt(work, lambda _: "") if request else no_update  # the sentence above it gives the cause
 
 
 def _connect_downloads(app: Dash, bench: Workbench) -> None:

@@ -26,13 +26,11 @@ def window_axis(model: Model, window: Window) -> Axis:
     return Axis(window.name, style.axis_label(model, window.name), (window.low, window.high), window.log)
 
 
-def diagram_axis(result: Diagram, name: str) -> Axis:
-    return Axis(name, style.axis_label(result.model, name, result.strain), is_tight=name == "R0")
-
-
 def across_axis(result: Diagram, name: str) -> Axis:
     (window,) = result.windows
-    return window_axis(result.model, window) if name == window.name else diagram_axis(result, name)
+    if name == window.name:
+        return window_axis(result.model, window)
+    return Axis(name, style.axis_label(result.model, name, result.strain), is_tight=name == "R0")
 
 
 def height_axis(result: Diagram, name: str, heights: list[Vector], log: bool | None) -> Axis:
@@ -40,7 +38,7 @@ def height_axis(result: Diagram, name: str, heights: list[Vector], log: bool | N
 
     `heights` are those of the branches, and may go on with those of the branches of cycles.
     """
-    window, axis = result.windows[0], diagram_axis(result, name)
+    window, axis = result.windows[0], Axis(name, style.axis_label(result.model, name, result.strain))
     branches: list[Branch | CycleBranch] = [*result.branches, *(result.cycle_branches or ())]
     widths = [np.abs(np.diff(window.fraction(each.parameters[window.name]))) for each in branches[: len(heights)]]
     width, height = np.concatenate([[], *widths]), np.concatenate([[], *(0.5 * (up[1:] + up[:-1]) for up in heights)])

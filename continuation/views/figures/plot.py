@@ -1,9 +1,7 @@
 """Draw any result, and save the drawing."""
 
 import io
-import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -13,7 +11,6 @@ from matplotlib.figure import Figure
 from continuation.errors import InputError
 from continuation.model.model import Model
 from continuation.results.result import Result
-from continuation.storage import write_atomically
 from continuation.studies.exact.comparison import Comparison
 from continuation.views.figures.branch_figure import diagram_chart
 from continuation.views.figures.comparison_figure import draw_comparison
@@ -120,7 +117,3 @@ def render(figure: Figure, suffix: str) -> bytes:
         figure.savefig(content, format=suffix, dpi=200)
     figure.set_layout_engine("none")  # it is laid out now, and the next format need not do that again
     return content.getvalue()
-
-
-def save_figure(figure: Figure, path: str | os.PathLike[str]) -> Path:
-    return write_atomically(path, render(figure, Path(path).suffix[1:]))

@@ -247,9 +247,8 @@ class Typesetter:
         if not self.out.stacks:
             parts = [self._held(top, QUOTIENT), self._held(bottom, POWER)]
             return self._joined(parts, "/", QUOTIENT)
-        return TypesetExpression(
-            self.out.fraction(top.markup, bottom.markup), PRODUCT, max(top.width, bottom.width) + 1, (), True, "/"
-        )
+        markup = self.out.fraction(top.markup, bottom.markup)
+        return TypesetExpression(markup, PRODUCT, max(top.width, bottom.width) + 1, (), True, "/")
 
     def _power(self, base: TypesetExpression, exponent: TypesetExpression) -> TypesetExpression:
         base = self._held(base, ATOM)
