@@ -49,13 +49,13 @@ def in_unit_square(plane, values):
     return np.stack([window.fraction(values[window.name]) for window in plane.windows], axis=-1)
 
 
-def stable_at(plane, values, margin=0.0):
+def stable_at(plane, values, margin=0.0, field="stable"):
     """The count of stable states of each region that holds a point, further than a margin from its outline."""
     at = shapely.Point(in_unit_square(plane, values))
     rings = [[in_unit_square(plane, ring) for ring in (r.outline, *r.holes)] for r in plane.regions]
     shapes = [shapely.Polygon(outline, holes) for outline, *holes in rings]
     inside = [shape.contains(at) and shape.boundary.distance(at) >= margin for shape in shapes]
-    return [region.stable for region, holds in zip(plane.regions, inside, strict=True) if holds]
+    return [getattr(region, field) for region, holds in zip(plane.regions, inside, strict=True) if holds]
 
 
 def rates_at_start(model):

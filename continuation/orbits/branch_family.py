@@ -101,7 +101,7 @@ class BranchFamily:
         turns = 1 + np.flatnonzero(np.diff(np.sign(np.diff(rows.parameters[:, 0]))))
         own = [orbit.signature for orbit in self._crossings if orbit.space is latest.last.space]
         for row in turns[turns > max(FAR_ROWS, rows.length - latest.rows.length - 2)].tolist():
-            if any(gaps_to_path(at, rows.signatures[row - 1 : row + 2])[0].min() < AT_CROSSING for at in own):
+            if any(gaps_to_path(at, rows.signatures[row - 1 : row + 2]).gaps.min() < AT_CROSSING for at in own):
                 return Ending(Meaning(Kind.CYCLE_BRANCH_POINT, Evidence.AT_SPECIAL_POINT), row + 1)
         return None
 

@@ -333,7 +333,7 @@ class CycleSet:
 
     def _is_roughly_known(self, guess: Orbit) -> bool:
         paths = (branch.rows.signatures for branch in self._isolated() if branch.space is guess.space)
-        return any(gaps_to_path(guess.signature, path)[0].min() < ROUGHLY for path in paths)
+        return any(gaps_to_path(guess.signature, path).gaps.min() < ROUGHLY for path in paths)
 
 
 def _start_at(kind: Kind, orbit: Orbit) -> HalfBranch:

@@ -145,10 +145,11 @@ def _length_of_loop(rows: OrbitRows, new: int) -> int | None:
     """The number of rows before the newest ones pass the first orbit again, heading the same way."""
     if new == 0 or rows.length < 3:
         return None
-    away = np.flatnonzero(gaps_to_path(rows.signatures[0], rows.signatures)[0] > LEFT)
-    if not len(away):
+    gaps, _, is_ahead = gaps_to_path(rows.signatures[0], rows.signatures)
+    returning = np.flatnonzero(np.logical_or.accumulate(gaps > LEFT) & is_ahead)
+    if not len(returning := returning[returning >= rows.length - new - 1]):
         return None
-    first = max(int(away[0]), rows.length - new - 1)
+    first = int(returning[0])
     if (step := step_holding(rows.picked(slice(first, None)), rows.orbits[0])) is None:
         return None
     headings = np.diff(rows.signatures, axis=0)[[0, first + step]]

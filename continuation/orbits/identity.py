@@ -5,10 +5,12 @@ whatever their starts and meshes. An orbit lies on a branch if a point of that b
 say which points are worth trying.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from continuation.collocation.orbit import Orbit
-from continuation.compiled.arrays import TINY, Matrix, Vector
+from continuation.compiled.arrays import TINY, Flags, Matrix, Vector
 from continuation.orbits.segments import OrbitRows
 
 PROBES, CHORDS = 48, 32  # points of one orbit, and chords for each interval of the other
@@ -17,6 +19,14 @@ FAR_APART = 0.2  # in ln T or in the parameters; the curves are then not compare
 WORTH_TRYING, LEAST_REACH = 0.3, 2e-3  # a signature within that share of a step's length, and this much, from it
 MOST_TRIED = 3  # steps of a branch
 MOST_SLIDES, LONGEST_SLIDE, NUDGE = 5, 0.5, 1e-6  # along a branch, in scaled arclength
+
+
+class GapsToSteps(NamedTuple):
+    """Of one signature from each step of a path of them."""
+
+    gaps: Vector
+    lengths: Vector  # of the steps
+    is_ahead: Flags  # whether the step starts out towards it
 
 
 def separation(orbit: Orbit, other: Orbit) -> float:
@@ -52,7 +62,7 @@ def are_same(orbit: Orbit, other: Orbit) -> bool:
 
 def steps_near(signature: Vector, rows: OrbitRows) -> list[int]:
     """The steps that an orbit might lie on, the nearest first."""
-    gaps, lengths = gaps_to_path(signature, rows.signatures)
+    gaps, lengths, _ = gaps_to_path(signature, rows.signatures)
     near = np.flatnonzero(gaps < WORTH_TRYING * lengths + LEAST_REACH)
     return near[np.argsort(gaps[near])][:MOST_TRIED].tolist()
 
@@ -65,14 +75,13 @@ def step_holding(rows: OrbitRows, orbit: Orbit) -> int | None:
     return None
 
 
-def gaps_to_path(signature: Vector, path: Matrix) -> tuple[Vector, Vector]:
-    """For each step of a path of signatures: the distance of one more from it, and its length."""
+def gaps_to_path(signature: Vector, path: Matrix) -> GapsToSteps:
     chords = np.diff(path, axis=0)
     units = np.maximum(_units(signature), np.abs(chords))  # so that no one entry swamps
     starts, chords = (signature - path[:-1]) / units, chords / units
     squares = np.einsum("ij,ij->i", chords, chords)
     shares = np.clip(np.einsum("ij,ij->i", starts, chords) / (squares + TINY), 0, 1)
-    return np.linalg.norm(starts - shares[:, None] * chords, axis=1), np.sqrt(squares)
+    return GapsToSteps(np.linalg.norm(starts - shares[:, None] * chords, axis=1), np.sqrt(squares), shares > 0)
 
 
 def _slid(orbit: Orbit, signature: Vector) -> Orbit:

@@ -195,6 +195,11 @@ class Sheet:
     strain: str | None = None
 
 
+def is_endemic_label(label: str) -> bool:
+    """A label is all that a saved map has to tell this by."""
+    return "endemic" in label.split()
+
+
 def number_name(strain: str | None) -> str:
     return f"R0({display(strain)})" if strain else "R0"
 

@@ -1,5 +1,7 @@
-"""The reference cases, none of whose values was computed by continuation."""
+"""The reference cases, none of whose values was computed by this package."""
 
+import collections
+import itertools
 import json
 import shlex
 import tomllib
@@ -38,14 +40,33 @@ def test_reference_case(folder, case, run, monkeypatch, tmp_path):
     result, tolerance = json.loads(out), case.get("tolerance", 1e-8)
     for key, want in case.get("expect", {}).items():
         assert agrees(result[key], want, tolerance), key
-    for key in {"points", "equilibria"} & set(case):
-        found = [item | item.get("parameters", {}) | item["state"] for item in result[key]]
-        for want in case[key]:
-            assert sum(all(agrees(got[k], value, tolerance) for k, value in want.items()) for got in found) == 1, want
-        assert case.get("others") or len(found) == len(case[key])
+    for key in {"points", "equilibria", "cycle_points", "cycles"} & set(case):
+        check_records(result[key], case[key], case)
+    for want in case.get("cycles_at", []):
+        check_stable_periods(result, want, case.get("period_tolerance", 1e-2))
     if result["command"] == "regions":
         (tmp_path / "plane.json").write_text(out, encoding="utf-8")
         check_plane(ct.load_result(tmp_path / "plane.json"), case)
+
+
+def check_records(records, wanted, case):
+    """Mirror images have the same values, so where others are allowed a record may be there twice."""
+    tolerances = collections.defaultdict(lambda: case.get("tolerance", 1e-8), period=case.get("period_tolerance", 1e-5))
+    found = [item | item.get("parameters", {}) | item.get("state", {}) for item in records]
+    for want in wanted:
+        count = sum(all(agrees(got[k], value, tolerances[k]) for k, value in want.items()) for got in found)
+        assert count == 1 or (count > 1 and case.get("others")), want
+    assert case.get("others") or len(found) == len(wanted)
+
+
+def check_stable_periods(result, want, tolerance):
+    name, periods = result["windows"][0]["name"], []
+    for branch in result["cycle_branches"]:
+        rows = zip(branch["parameters"][name], branch["period"], branch["stable"], strict=True)
+        for (a, period_a, stable_a), (b, period_b, stable_b) in itertools.pairwise(rows):
+            if (a <= want[name]) != (b <= want[name]) and stable_a and stable_b:
+                periods.append(period_a + (want[name] - a) / (b - a) * (period_b - period_a))
+    assert sorted(periods) == pytest.approx(want["stable_periods"], rel=tolerance)
 
 
 def check_plane(plane, case):
@@ -54,3 +75,4 @@ def check_plane(plane, case):
         assert shapely.MultiLineString(lines).distance(shapely.Point(in_unit_square(plane, want))) < 2e-3, want
     for want in case.get("in_regions", []):
         assert stable_at(plane, want) == [want["stable"]], want
+        assert stable_at(plane, want, field="stable_cycles") == [want.get("stable_cycles")], want

@@ -43,7 +43,7 @@ def orders():
     """The powers of the interval's length at which the errors fall."""
     window = Window("p", 1.5, 2.5)
     equilibria = Branches(Dynamics(UNEVEN, [window]), window, MAX_STEP)
-    space = CycleSet(equilibria, None, MAX_STEP).space_around(np.ones(2, bool))
+    space = CycleSet(equilibria, None, MAX_STEP).spaces.around(np.ones(2))
 
     def errors(count):
         times = np.linspace(0, 1, count + 1)

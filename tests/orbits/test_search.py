@@ -7,9 +7,9 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import continuation as ct
-from continuation.orbits import cycle_set
-from continuation.orbits.orthant import HELD_POSITIVE, held_positive
+from continuation.results.windows import Window
 from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.faces import Faces
 from tests.orbits.known import bautin_period, course, cycle_points, extended, flow, rings
 
 
@@ -48,7 +48,10 @@ def test_a_rotation_at_an_even_speed_has_the_period_of_one_turn():
 
 def test_a_slow_spiral_in_a_plane_is_not_called_irregular():
     result = ct.diagram(ct.Model(**rings("p + s - s^2", "1 + s/2", p=0)), {"p": (0, 1)}, cycles=True)
-    assert "chaos" not in str(result)
+    (branch,) = result.cycle_branches
+    squares = 0.5 + np.sqrt(0.25 + branch.parameters["p"])
+    assert branch.period == pytest.approx(bautin_period(squares), rel=1e-6) and branch.stable.all()
+    assert result.complete and "chaos" not in str(result)
 
 
 def test_a_large_constant_term_does_not_hide_the_period_of_the_forcing():
@@ -85,25 +88,28 @@ def test_several_modes_cross_at_once_in_identical_patches():
     result = ct.diagram(ct.Model(equations=equations, parameters={"p": 0}), {"p": (-0.5, 0.3)}, cycles=True)
     assert result.complete and "several modes" in str(result)
     assert [value for kind, value, _ in cycle_points(result) if kind != "cycle-fold"] == pytest.approx([0.15])
-    (wave,) = (branch for branch in result.cycle_branches if branch.stable.any())
-    assert wave.maximum["x0"] ** 2 == pytest.approx(wave.parameters["p"] + 0.3, abs=1e-5)
+    waves = [branch for branch in result.cycle_branches if branch.stable.any()]
+    assert len(waves) == 2  # one runs each way round the patches
+    for wave in waves:
+        assert wave.maximum["x0"] ** 2 == pytest.approx(wave.parameters["p"] + 0.3, abs=1e-5)
 
 
-def test_a_cascade_stops_sooner_when_the_work_runs_out(monkeypatch):
-    monkeypatch.setattr(cycle_set, "MOST_BRANCHES", 2)
-    rossler = ct.Model(equations={"x": "-y - z", "y": "x + 0.2*y", "z": "0.2 + z*(x - p)"}, parameters={"p": 3})
-    result = ct.diagram(rossler, {"p": (2, 4.15)}, cycles=True)
-    assert result.complete and "were not traced" in str(result)
-    assert [value for _, value, _ in cycle_points(result)][:2] == pytest.approx([2.8324, 3.8374], abs=1e-4)
+def test_a_period_that_grows_as_a_power_towards_a_rate_of_zero_is_unbounded():
+    """The unit circle is gone round at the speed p."""
+    result = ct.diagram(ct.Model(**rings("1 - s", "p", p=1)), {"p": (0, 2)}, cycles=True)
+    (branch,) = result.cycle_branches
+    assert result.complete and set(branch.ends) == {"unbounded", "window"} and "period, near p = 0." in str(result)
+    assert branch.period == pytest.approx(2 * np.pi / branch.parameters["p"])
 
 
-def test_a_period_may_grow_without_bound_at_the_edge_of_the_window():
-    """Without its inflow of x, Schnakenberg's reaction has no bounded cycle here."""
+@pytest.mark.filterwarnings("ignore::continuation.IncompleteWarning")
+def test_a_long_period_is_followed_to_the_edge_or_is_a_gap():
+    """Integration gives this cycle a period of 16769 at p = 3e-5, so it is bounded throughout the window."""
     rates = {"x": "p - x + x^2*y", "y": "0.5 - x^2*y"}
-    result = ct.diagram(
-        ct.Model(equations=rates, parameters={"p": 0.1}, nonnegative=True), {"p": (0, 0.3)}, cycles=True
-    )
-    assert result.complete and [branch.ends for branch in result.cycle_branches] == [("hopf", "unbounded")]
+    result = ct.diagram(ct.Model(rates, {"p": 0.1}, nonnegative=True), {"p": (1e-5, 0.3)}, cycles=True)
+    (branch,) = result.cycle_branches
+    assert branch.ends == ("hopf", "window" if result.complete else "stalled")
+    assert "without bound" not in str(result)
 
 
 def test_a_deep_trough_hides_no_bifurcation():
@@ -146,9 +152,28 @@ def test_a_deep_trough_is_followed_though_the_model_is_not_declared_non_negative
     result = ct.cycles(model)
     (cycle,) = result.cycles
     assert cycle.period == pytest.approx(run.t_events[0][-1] - run.t_events[0][-3], rel=1e-6)
-    assert (cycle.stable, result.model, HELD_POSITIVE in result.notes) == (True, model, True)
+    assert (cycle.stable, result.model, result.complete) == (True, model, True)
 
 
-@pytest.mark.parametrize(("rate", "stays"), [("1 - x*y", True), ("x*(1 - y)", True), ("1 - y", False)])
-def test_only_an_orthant_that_no_flow_leaves_is_held(rate, stays):
-    assert (held_positive(Dynamics(ct.Model({"x": rate, "y": "x - y"}))) is not None) == stays
+@pytest.mark.parametrize(
+    ("rate", "state", "signs"),
+    [
+        ("1 - x*y", (1, 1), [1, 1]),
+        ("1 - x*y", (-1, 1), [0, 0]),
+        ("x*(1 - y)", (-1, -1), [-1, -1]),
+        ("x*(1 - y)", (-1, 1), [-1, 0]),
+        ("1 - y", (1, 1), [0, 0]),
+        ("p - x", (1, 1), [0, 0]),  # the inflow is negative in a small part of the window
+    ],
+)
+def test_only_a_sign_that_no_flow_changes_lasts(rate, state, signs):
+    model, windows = ct.Model({"x": rate, "y": "x - y"}, {"p": 1}), [Window("p", -1e-6, 1)]
+    assert Faces(Dynamics(model, windows), windows).lasting_signs(np.array(state, float)).tolist() == signs
+
+
+def test_a_cycle_is_the_same_in_the_opposite_orthant():
+    rates = {"x": "x*(1 - {0}x/K) - x*y/(1 + {0}x)", "y": "{0}x*y/(1 + {0}x) - y/2"}
+    models = [ct.Model({k: text.format(sign) for k, text in rates.items()}, {"K": 15}) for sign in ("", "-1*")]
+    (cycle,), (image,) = (ct.cycles(model).cycles for model in models)
+    assert image.period == pytest.approx(cycle.period, rel=1e-8)
+    assert image.state["x"].max() == pytest.approx(-cycle.state["x"].min(), rel=1e-5)

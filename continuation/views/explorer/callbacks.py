@@ -19,12 +19,17 @@ from plotly.io.json import to_json_plotly
 
 from continuation.errors import ContinuationError, IncompleteWarning
 from continuation.results.result import Result
-from continuation.views.explorer.courses import Courses, from_both_sides, from_point
+from continuation.views.explorer.courses import from_both_sides, from_point
 from continuation.views.explorer.lanes import Lanes, SupersededError
 from continuation.views.explorer.page import BLANK, layout
 from continuation.views.explorer.workbench import View, Workbench
-from continuation.views.figures import interactive
+from continuation.views.figures.branch_figure import diagram_chart, present_rule
+from continuation.views.figures.description import Chart
+from continuation.views.figures.interactive import CONFIG, as_plotly
+from continuation.views.figures.plane_figure import regions_chart
 from continuation.views.figures.plot import figure_of, render
+from continuation.views.figures.surface_figure import surface_chart
+from continuation.views.figures.time_figure import course_chart
 from continuation.views.files import stem_of
 
 Request = Mapping[str, Any]  # a View's fields, and the page that sent it
@@ -41,11 +46,10 @@ def new_app(bench: Workbench, path: str) -> Dash:
     lanes = Lanes()
     _connect_controls(app)
     _connect_diagram(app, bench, lanes)
-    _connect_picture(app, bench, lanes, "map", 2, interactive.regions_figure)
-    _connect_picture(app, bench, lanes, "surface", 3, interactive.surface_figure)
+    for name, store in (("map", "settled"), ("surface", "settled"), ("course", "start")):
+        _connect_panel(app, bench, lanes, name, store)
     _connect_sentence(app, lanes, "onset", bench.onset)
     _connect_sentence(app, lanes, "comparison", bench.comparison)
-    _connect_course(app, bench, lanes)
     _connect_downloads(app, bench)
     return app
 
@@ -59,7 +63,7 @@ def _view(request: Request | None) -> View:
 def _attempt(work: Callable[[], Any], failed: Callable[[str], Any]) -> Any:
     try:
         return work()
-    except SupersededError:
+    except (SupersededError, PreventUpdate):  # the latter before the controls first rest
         raise PreventUpdate from None
     except ContinuationError as error:
         return failed(str(error))
@@ -70,6 +74,19 @@ def _attempt(work: Callable[[], Any], failed: Callable[[str], Any]) -> Any:
 def _remarks(result: Result, bench: Workbench) -> str:
     notes = (note for note in result.notes if note not in bench.notes)  # those stand under the equations
     return " ".join([*(f"Incomplete: {problem}" for problem in result.problems), *notes])
+
+
+def _shown_in(panel: str, bench: Workbench, request: Request) -> tuple[Result, Chart, str]:
+    """A panel's result, its figure, and its message. A click in the diagram gives a time course its place."""
+    view, place = _view(request), request.get("place")
+    if panel == "course":
+        courses = from_point(bench, view, *place) if place else from_both_sides(bench, view)
+        return courses.together(), course_chart(courses.runs, view.state), courses.sentence
+    if panel == "diagram":
+        result, _ = bench.diagram(view)
+        return result, diagram_chart(result, y=view.state), _remarks(result, bench)
+    picture = bench.picture(view, 2 if panel == "map" else 3)
+    return picture, regions_chart(picture) if panel == "map" else surface_chart(picture), _remarks(picture, bench)
 
 
 def _connect_controls(app: Dash) -> None:
@@ -86,87 +103,57 @@ def _connect_diagram(app: Dash, bench: Workbench, lanes: Lanes) -> None:
 
         def work() -> tuple[Any, ...]:
             result, sentence = bench.diagram(view)
-            figure = interactive.diagram_figure(result, y=view.state, marked=True)
-            axes = (result.windows, view.state, figure["layout"]["meta"])
+            chart = diagram_chart(result, y=view.state)
+            chart.spans.append(present_rule(result))
+            figure = as_plotly(chart)
+            axes = (result.windows, view.state, chart.axes[1].is_log, chart.axes[1].linear_below)
             figure["layout"]["uirevision"] = repr(axes)  # a zoom is kept until these change
             return figure, _remarks(result, bench), sentence, *bench.reproduction(view)
 
         with lanes.urgent():
             figure, *texts = _attempt(worker.submit(work).result, lambda message: (BLANK, message, message, "", ""))
         named = dict(zip(("diagram-message", "sentence", "commands", "python"), texts, strict=True))
-        answer = {"figure": figure | {"config": interactive.CONFIG}, "texts": named}
+        answer = {"figure": figure | {"config": CONFIG}, "texts": named}
         return flask.Response(to_json_plotly(answer), mimetype="application/json")
 
 
-def _connect_picture(
-    app: Dash, bench: Workbench, lanes: Lanes, name: str, count: int, draw: Callable[..., Any]
-) -> None:
-    @app.callback(Output(name, "figure"), Output(f"{name}-message", "children"), Input("settled", "data"))
+def _connect_panel(app: Dash, bench: Workbench, lanes: Lanes, name: str, store: str) -> None:
+    @app.callback(Output(name, "figure"), Output(f"{name}-message", "children"), Input(store, "data"))
     def redraw(request: Request) -> Any:
-        view = _view(request)
-
         def work() -> tuple[Any, str]:
             with lanes.patient((request["page"], name)):
-                result = bench.picture(view, count)
-            figure = draw(result)
-            figure["layout"]["uirevision"] = repr(result.windows)  # keep the user's zoom and rotation
-            return figure, _remarks(result, bench)
+                result, chart, message = _shown_in(name, bench, request)
+            figure = as_plotly(chart)
+            if name != "course":  # keep the user's zoom and rotation
+                figure["layout"]["uirevision"] = repr(result.windows)
+            return figure, message
 
-        return _attempt(work, lambda message: (BLANK, message))
+        return _attempt(work, lambda message: (BLANK, message)) if request else no_update
 
 
 def _connect_sentence(app: Dash, lanes: Lanes, name: str, write: Callable[[View], str]) -> None:
     @app.callback(Output(name, "children"), Input("settled", "data"))
     def rewrite(request: Request) -> Any:
-        view = _view(request)
-
         def work() -> str:
             with lanes.patient((request["page"], name)):
-                return write(view)
+                return write(_view(request))
 
-        return _attempt(work, lambda _: "")  # the sentence above it gives the cause
-
-
-def _courses(bench: Workbench, start: Request | None) -> Courses:
-    """A click in the diagram gives the start its place."""
-    view, place = _view(start), (start or {}).get("place")
-    return from_point(bench, view, *place) if place else from_both_sides(bench, view)
-
-
-def _connect_course(app: Dash, bench: Workbench, lanes: Lanes) -> None:
-    @app.callback(Output("course", "figure"), Output("course-message", "children"), Input("start", "data"))
-    def run(start: Request) -> Any:
-        view = _view(start)
-
-        def work() -> tuple[Any, str]:
-            with lanes.patient((start["page"], "course")):
-                runs, sentence = _courses(bench, start)
-            return interactive.course_figure(runs, view.state), sentence
-
-        return _attempt(work, lambda message: (BLANK, message))
+        return _attempt(work, lambda _: "") if request else no_update  # the sentence above it gives the cause
 
 
 def _connect_downloads(app: Dash, bench: Workbench) -> None:
-    def result_of(name: str, view: View, start: Request | None) -> Result:
-        if name == "course":
-            return _courses(bench, start).together()
-        if name == "diagram":
-            return bench.diagram(view)[0]
-        return bench.picture(view, 2 + (name == "surface"))
-
     buttons = Input({"type": "save", "view": ALL, "kind": ALL}, "n_clicks")
     states = State("settled", "data"), State("start", "data")
 
     @app.callback(Output("download", "data"), buttons, *states, prevent_initial_call=True)
-    def save(_: Any, request: Request, start: Request | None) -> Any:
-        view, name, suffix = _view(request), ctx.triggered_id["view"], ctx.triggered_id["kind"].lower()
+    def save(_: Any, request: Request, start: Request) -> Any:
+        name, suffix = ctx.triggered_id["view"], ctx.triggered_id["kind"].lower()
 
         def work() -> Any:
-            result = result_of(name, view, start)
+            result, chart, _ = _shown_in(name, bench, start if name == "course" else request)
             if suffix == "csv":
                 return dcc.send_string(result.tables()[TABLES[name]].to_csv(), f"{stem_of(result)}.csv")
-            figure = figure_of(result, y=view.state if name in ("diagram", "course") else None)
-            return dcc.send_bytes(render(figure, suffix), f"{stem_of(result)}.{suffix}")
+            return dcc.send_bytes(render(figure_of(chart), suffix), f"{stem_of(result)}.{suffix}")
 
         def failed(message: str) -> Any:
             set_props(f"{name}-message", {"children": message})
