@@ -225,7 +225,7 @@ class OrbitSpace:
         states = np.zeros((len(coordinates), self.dynamics.n))
         with np.errstate(over="ignore"):
             states[:, list(self.face)] = np.where(
-                self.is_logarithmic, self.field.signs * np.exp(coordinates), coordinates
+                self.is_logarithmic, np.copysign(np.exp(coordinates), self.field.signs), coordinates
             )
         return states
 

@@ -1,7 +1,6 @@
 """Orbits along one parameter, for the driver: their special points, and the evidence for each of their ends."""
 
-import bisect
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,8 +12,8 @@ from continuation.collocation.orbit import FADED, Orbit
 from continuation.collocation.system import NEAR_ONE, OrbitTest
 from continuation.orbits import limits
 from continuation.orbits.events import BothSides, name_event
-from continuation.orbits.following import STEP_FACTOR, Advance, Ending, shrunk
-from continuation.orbits.identity import gaps_to_path
+from continuation.orbits.following import STEP_FACTOR, Advance, Ending, OrbitBranch, shrunk
+from continuation.orbits.identity import gaps_to_path, steps_near
 from continuation.orbits.segments import OrbitRows, Segment, run_stepper
 from continuation.outcomes.ends import End, Evidence, Meaning, StopReason
 from continuation.outcomes.kinds import Kind
@@ -32,10 +31,10 @@ class BranchFamily:
     """`turns` are the orbits at which it turns back with no fold, each with the sign of its heading."""
 
     def __init__(
-        self, equilibria: Branches, max_step: float, is_known: Callable[[Orbit], bool], crossings: Sequence[Orbit]
+        self, equilibria: Branches, max_step: float, known: Sequence[OrbitBranch], crossings: Sequence[Orbit]
     ) -> None:
-        """`crossings` are the orbits at the branch points of the known branches."""
-        self._equilibria, self._max_step, self._is_known, self._crossings = equilibria, max_step, is_known, crossings
+        """`crossings` are the orbits at the branch points of the `known` branches."""
+        self._equilibria, self._max_step, self._known, self._crossings = equilibria, max_step, known, crossings
         self.turns: list[tuple[Orbit, float]] = []
         self._watches_multipliers = True  # they mean nothing very near a saddle
         self._shrunk: Ending | None = None
@@ -109,11 +108,12 @@ class BranchFamily:
         """It is seen to have joined one only after many orbits along it. Those are dropped."""
         if latest.rows.length <= FEWEST_COMPARED:
             return None
-        if not (self._is_known(latest.last) and self._is_known(latest.rows.orbit_near(latest.rows.length // 2))):
+        middle = latest.rows.orbit_near(latest.rows.length // 2)
+        if not any(branch.contains(latest.last) and branch.contains(middle) for branch in self._known):
             return None
-        whole = rows.whole()
-        first = whole[bisect.bisect_left(rows.orbits[whole[:-1]].tolist(), True, key=self._is_known)]
-        return Ending(Meaning(End.JOINED, Evidence.CORRECTS_TO_BRANCH), int(first) + 1 if first > FEWEST_NEW else 0)
+        own = [branch.rows for branch in self._known if branch.space is middle.space]
+        new = np.flatnonzero([not any(steps_near(signature, other) for other in own) for signature in rows.signatures])
+        return Ending(Meaning(End.JOINED, Evidence.CORRECTS_TO_BRANCH), new[-1] + 2 if len(new) > FEWEST_NEW else 0)
 
     def _has_faded(self, latest: Advance) -> bool:
         """Whether some states are falling to zero all round the orbit, while the parameter stands still."""

@@ -46,6 +46,7 @@ SHIFTS = (1e-3, 1e-5)  # of the window, off a special point
 MOST_TURNS = 8  # at no fold, on half a branch; any more are noise
 PAST_FOLD = 1e-2  # of the window: there a run starts where a fold's equilibria were
 ROUGHLY = 1e-2  # in signatures: a guess this near a branch is not solved for
+STARTING = (Kind.PERIOD_DOUBLING, Kind.CYCLE_BRANCH_POINT)  # the points from which other branches leave
 FAILURES = {
     StopReason.STALLED: Gap.CYCLES_STALLED,
     StopReason.OUT_OF_POINTS: Gap.OUT_OF_ORBITS,
@@ -171,7 +172,7 @@ class CycleSet:
         space, value = self.spaces.around(hopf.point), hopf.point[self._equilibria.index]
         firsts = list(starts.from_hopf(space, hopf.point, self._equilibria.sizes.local(hopf.point), hopf.is_multiple))
         for first in map(self.spaces.adopted, firsts):
-            if not (hopf.is_multiple and self._is_known(first)) and self._has_budget():
+            if not self._is_known(first) and self._has_budget():
                 self._keep(_start_at(Kind.HOPF, starts.at_hopf(first, hopf)), self._follow(first, 0), 0)
         if not firsts and self.window.low < value < self.window.high and len(space.face) == self.dynamics.n:
             self.problems.append(Gap.CYCLES_NOT_STARTED(kind=Kind.HOPF, place={self.name: value}))
@@ -179,9 +180,7 @@ class CycleSet:
             self.multiple.append(value)
 
     def _leave(self, point: OrbitPoint, depth: int) -> None:
-        if point.is_spent:
-            return
-        point.is_spent, is_doubling = True, point.kind == Kind.PERIOD_DOUBLING
+        is_doubling = point.kind == Kind.PERIOD_DOUBLING
         most = self._effort.depth if point.bounds_stability else UNSTABLE_DEPTH
         if is_doubling and (depth >= most or 2 * point.orbit.laps > self._effort.laps):
             point.is_unfollowed = True
@@ -191,7 +190,7 @@ class CycleSet:
         for first in starts.from_point(point, self.spaces) if self._has_budget() else ():
             if first is None:
                 self.problems.append(Gap.CYCLES_NOT_STARTED(kind=point.kind, place={self.name: point.parameter}))
-            elif not (point.is_multiple and self._is_known(first)):
+            elif not self._is_known(first):
                 half = self._follow(first, depth + is_doubling)
                 is_back = point.is_multiple and half.end.name == point.kind and half.rows.length <= FEWEST_NEW
                 if not is_back and (half.rows.length or half.end.name != End.JOINED):
@@ -199,7 +198,7 @@ class CycleSet:
 
     def _follow(self, start: Orbit, depth: int) -> HalfBranch:
         crossings = [point.orbit for point in self.points if point.kind == Kind.CYCLE_BRANCH_POINT]
-        family = BranchFamily(self._equilibria, self._max_step, self._is_known, crossings)
+        family = BranchFamily(self._equilibria, self._max_step, list(self._isolated()), crossings)
         half = follow(family, start, self._max_step, self._effort.orbits)
         self._intervals_left -= half.intervals
         if half.end.name == End.NEUTRAL:
@@ -226,7 +225,7 @@ class CycleSet:
         for point in filter(None, map(self._beside_families, points)):
             if not any(self._are_one(point, other) for other in self.points):
                 self.points.append(point)
-                if point.kind in (Kind.PERIOD_DOUBLING, Kind.CYCLE_BRANCH_POINT):
+                if point.kind in STARTING and point.parameter not in self._families:
                     self._waiting.append(WaitingBranch(self._rank(point), functools.partial(self._leave, point, depth)))
 
     def _rank(self, point: OrbitPoint) -> tuple[float, ...]:
@@ -248,7 +247,7 @@ class CycleSet:
         for value in self._families:
             if np.ptp(self.window.fraction([value, point.parameter])) < STILL:
                 is_crossing = point.kind == Kind.CYCLE_BRANCH_POINT
-                return replace(point, parameter=value, is_spent=True) if is_crossing else None
+                return replace(point, parameter=value) if is_crossing else None
         return point
 
     def _take_end(self, half: HalfBranch, depth: int) -> HalfBranch:
@@ -282,23 +281,13 @@ class CycleSet:
         return half
 
     def _meet(self, guess: Orbit, kind: Kind, depth: int) -> None:
-        """A branch has ended on the one through a guess. Trace that, and do not leave it there again."""
-
-        def mark_spent() -> bool:
-            gaps = {point: separation(guess, point.orbit) for point in self.points if point.kind == kind}
-            if is_there := min(gaps.values(), default=np.inf) < AT_POINT:
-                min(gaps, key=gaps.__getitem__).is_spent = True
-            return is_there
-
-        def trace() -> None:
-            if orbit := self._shifted(guess, (1, -1)):
-                self._through(orbit, depth)
-            else:
-                self.problems.append(Gap.CYCLES_NOT_STARTED(kind=kind, place={self.name: guess.parameter}))
-            mark_spent()
-
-        if not mark_spent():
-            self._waiting.append(WaitingBranch((), trace))
+        """A branch has ended on the one through a guess. Trace that, unless it is known."""
+        if any(point.kind == kind and separation(guess, point.orbit) < AT_POINT for point in self.points):
+            return
+        if orbit := self._shifted(guess, (1, -1)):
+            self._waiting.append(WaitingBranch((), functools.partial(self._through, orbit, depth)))
+        else:
+            self.problems.append(Gap.CYCLES_NOT_STARTED(kind=kind, place={self.name: guess.parameter}))
 
     def _pass_pitchfork(self, turn: Orbit, heading: float, depth: int) -> None:
         """A branch that turns back with no fold is at a pitchfork. Beyond it lies only the symmetric branch."""

@@ -42,7 +42,6 @@ class OrbitPoint:
     bounds_stability: bool = False  # whether the orbit is stable on one side of it, within its face
     is_unfollowed: bool = False  # whether a cascade was given up here
     is_multiple: bool = False  # whether several real multipliers cross together
-    is_spent: bool = False  # whether the branch that leaves it has been traced
 
 
 class BothSides(NamedTuple):

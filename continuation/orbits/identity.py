@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from continuation.collocation.mesh import DEGREE
 from continuation.collocation.orbit import Orbit
 from continuation.compiled.arrays import TINY, Flags, Matrix, Vector
 from continuation.orbits.segments import OrbitRows
 
-PROBES, CHORDS = 48, 32  # points of one orbit, and chords for each interval of the other
-MOST_CHORDS = 4096
+PROBES, CHORDS = 32, 16  # points of one orbit, and chords for each interval of the other
+MOST_CHORDS, NEAREST_CHORDS = 2048, 6
 FAR_APART = 0.2  # in ln T or in the parameters; the curves are then not compared
 WORTH_TRYING, LEAST_REACH = 0.3, 2e-3  # a signature within that share of a step's length, and this much, from it
 MOST_TRIED = 3  # steps of a branch
@@ -42,18 +43,24 @@ def separation(orbit: Orbit, other: Orbit) -> float:
 
 
 def gap_between_curves(orbit: Orbit, other: Orbit) -> float:
-    """How far the first orbit strays from the states that the second passes through."""
-    probes = orbit.times[: -1 : 1 + orbit.intervals // PROBES].copy()
-    count = min(CHORDS * other.intervals, max(MOST_CHORDS, 4 * other.intervals))
-    corners = np.interp(np.linspace(0, 1, count + 1), np.linspace(0, 1, len(other.times)), other.times)
-    points, path = (_embedded(each, times, orbit.resolution()) for each, times in ((orbit, probes), (other, corners)))
-    points, path = points - path[0], path - path[0]
-    chords = np.diff(path, axis=0)
+    """How far the first orbit gets from the states that the second passes through.
+
+    The chords of the second show where it is nearest to each probe, and the gap is measured from the curve there.
+    """
+    units, count = orbit.resolution(), min(CHORDS * other.intervals, max(MOST_CHORDS, DEGREE * other.intervals))
+    times = np.interp(np.linspace(0, 1, count + 1), np.linspace(0, 1, len(other.times)), other.times)
+    probes = _embedded(orbit, orbit.times[: -1 : 1 + orbit.intervals // PROBES].copy(), units)
+    corners = _embedded(other, times, units)
+    points, starts, chords = probes - corners[0], corners[:-1] - corners[0], np.diff(corners, axis=0)
     squares = np.square(chords).sum(axis=1) + TINY
-    along = points @ chords.T - (path[:-1] * chords).sum(axis=1)
-    to_starts = np.square(points).sum(axis=1)[:, None] - 2 * points @ path[:-1].T + np.square(path[:-1]).sum(axis=1)
-    shares = (along / squares).clip(0, 1)
-    return float(np.sqrt((to_starts - shares * (2 * along - shares * squares)).min(axis=1).max().clip(0)))
+    shares = (points @ chords.T - (starts * chords).sum(axis=1)) / squares
+    inside = shares.clip(0, 1)
+    distances = np.square(starts).sum(axis=1) - 2 * points @ starts.T - inside * (2 * shares - inside) * squares
+    near = np.argpartition(distances, NEAREST_CHORDS, axis=1)[:, :NEAREST_CHORDS]
+    feet = times[near] + np.take_along_axis(inside, near, axis=1) * np.diff(times)[near]
+    offsets = probes[:, None] - _embedded(other, feet.ravel(), units).reshape(*near.shape, -1)
+    slips = ((offsets * chords[near]).sum(axis=2) / squares[near]).clip(-0.5, 0.5)
+    return float(np.linalg.norm(offsets - slips[..., None] * chords[near], axis=2).min(axis=1).max())
 
 
 def are_same(orbit: Orbit, other: Orbit) -> bool:

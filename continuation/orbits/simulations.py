@@ -1,5 +1,7 @@
 """The orbits that simulations lead to at one value of a parameter, and what else those runs showed."""
 
+import functools
+import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -43,7 +45,7 @@ class Simulations:
             space = self._spaces.around(point)
             if space.face and (orbit := starts.from_equilibrium(space, point)) and space.is_inside(orbit):
                 yield self._spaces.adopted(orbit)
-        for face, space in self._regions():
+        for face, space in self._regions:
             is_within = ~np.delete(unstable[:, : dynamics.n], face, axis=1).any(axis=1)
             rows = search.starts(space, unstable[is_within], points, runs, self._random)
             rows[:, ~np.isin(space.face, face)] = 0.0
@@ -60,12 +62,13 @@ class Simulations:
         space, start = self._start_at(state)
         return search.keeps_moving(space, value, start[0])
 
+    @functools.cached_property
     def _regions(self) -> list[tuple[Face, OrbitSpace]]:
-        """The invariant faces that could hold a cycle, each with the spaces of its orthants that have equilibria."""
+        """The invariant faces that could hold a cycle, in the positive orthant and in each that has equilibria."""
         faces, n, regions = self._equilibria.faces, self._dynamics.n, dict[OrbitSpace, Face]()
-        states = [faces.flags(face).astype(float) for face in faces.all]
-        for state in [*states, *np.unique(np.sign(self._equilibria.roots[:, :n]), axis=0)]:
-            space, face = self._spaces.around(state), faces.of(state)
+        orthants = np.unique(np.where(np.vstack([np.ones(n), self._equilibria.roots[:, :n]]) < 0, -1.0, 1.0), axis=0)
+        for face, signs in itertools.product(faces.all, orthants[::-1][:MOST_SPACES]):
+            space = self._spaces.around(signs * faces.flags(face))
             is_driven = self._spaces.forcing or space.angles.any()
             if space.face and (is_driven or (len(face) > 1 and not faces.is_linear(face))):
                 regions[space] = max(regions.get(space, ()), face, key=len)

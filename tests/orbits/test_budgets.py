@@ -36,7 +36,6 @@ def test_a_stall_keeps_its_cause_when_it_is_explained():
         ("arclength.tracer.MOST_POINTS", 10, "A branch could not be followed"),
         ("branches.curve_set.MOST_CURVES", 1, "Only the first 1 curves"),
         ("vector_field.faces.MOST_FACES", 1, "invariant faces"),
-        ("roots.finder.MOST_ROOTS", 1, "over 1 equilibria"),
     ],
 )
 def test_the_budgets_of_equilibria(monkeypatch, budget, value, words):
@@ -45,9 +44,13 @@ def test_the_budgets_of_equilibria(monkeypatch, budget, value, words):
     incomplete(words, ct.diagram, rivals, {"p": (0.1, 4)})
 
 
+def test_the_equilibria_at_one_value():
+    incomplete("over 200 equilibria|still finding", ct.equilibria, ct.Model({"x": "sin(x) - x/1000"}, {}))
+
+
 def test_the_orbits_of_a_branch(monkeypatch):
     monkeypatch.setattr(cycle_set.CycleSet.__init__, "__defaults__", (cycle_set.Effort(orbits=5), None))
-    result = incomplete("too many orbits", ct.diagram, BAUTIN, {"p": (-2, 1)}, cycles=True, max_step=0.02)
+    result = incomplete("too many orbits", ct.diagram, BAUTIN, {"p": (-2, 1)}, cycles=True)
     assert "stalled" in result.cycle_branches[0].ends
 
 
@@ -88,7 +91,7 @@ def test_the_budgets_of_a_map(monkeypatch, budget, value, words):
     monkeypatch.setattr(f"continuation.{budget}", value)
     monkeypatch.setattr("continuation.planes.cycle_curves.LINES", 1)
     monkeypatch.setattr("continuation.planes.cycle_labels.MOST_LINES", 0)
-    incomplete(words, ct.regions, PLANE, {"p": (-1, 0.5), "q": (-1, 1.5)}, cycles=True, max_step=0.02)
+    incomplete(words, ct.regions, PLANE, {"p": (-1, 0.5), "q": (-1, 1.5)}, cycles=True, max_step=0.002)
 
 
 def test_the_slices_of_a_surface(monkeypatch):
