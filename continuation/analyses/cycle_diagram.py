@@ -1,7 +1,7 @@
 """The part of a diagram that its periodic orbits make."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -16,8 +16,9 @@ from continuation.orbits.cycle_set import EFFORT, UNSTABLE_DEPTH, CycleSet
 from continuation.orbits.events import OrbitPoint
 from continuation.orbits.following import OrbitBranch
 from continuation.orbits.scope import obstacle
+from continuation.orbits.simulations import IrregularRun
 from continuation.outcomes.kinds import KINDS
-from continuation.outcomes.statements import Finding, ParameterValues, Stated
+from continuation.outcomes.statements import HERE, Finding, ParameterValues, Stated
 from continuation.results.diagram import DiagramCycles
 from continuation.results.records import CycleBranch, CyclePoint, frozen
 from continuation.results.windows import MAX_STEP
@@ -85,5 +86,16 @@ def _notes(traced: CycleSet) -> Iterator[Stated]:
         yield Finding.SEVERAL_MODES(values=ParameterValues(name, traced.multiple))
     if len(runs.centres) > 1:
         yield Finding.CENTRE(values=ParameterValues(name, runs.centres))
-    if runs.irregular:
-        yield Finding.IRREGULAR_RUN(values=ParameterValues(name, runs.irregular))
+    yield from irregular_findings(runs.irregular, name)
+
+
+def irregular_findings(runs: Sequence[IrregularRun], name: str | None) -> Iterator[Stated]:
+    """Along the parameter of this name, or else at the model's own values."""
+    if tori := [run for run in runs if not run.is_chaotic]:
+        values = ParameterValues(name, [run.value for run in tori]) if name else HERE
+        yield Finding.TORUS(values=values, error=max(run.error for run in tori))
+    if chaos := [run for run in runs if run.is_chaotic]:
+        values = ParameterValues(name, [run.value for run in chaos]) if name else HERE
+        exponents = sorted(run.exponent for run in chaos)
+        shown = " to ".join(dict.fromkeys(f"{exponent:.2g}" for exponent in (exponents[0], exponents[-1])))
+        yield Finding.CHAOS(values=values, exponents=shown)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from continuation import progress
+from continuation.analyses.cycle_diagram import irregular_findings
 from continuation.analyses.equilibria import Equilibria, equilibria
 from continuation.analyses.timed import forced_model
 from continuation.collocation.mesh import node_times
@@ -120,8 +121,7 @@ def cycles(model: Source, *, period: float | None = None) -> Cycles:
 
 def _notes(found: OrbitsAtPoint, every: list[Cycle], has_attractor: bool) -> Iterator[Stated]:
     runs = found.home.simulations
-    if runs.irregular:
-        yield Finding.IRREGULAR_RUN(values=HERE)
+    yield from irregular_findings(runs.irregular, None)
     if found.parameters:
         sought = Finding.SOUGHT_PARTLY_ALONG if found.is_cut_short else Finding.SOUGHT_ALONG
         yield sought(names=[display(name) for name in found.parameters])

@@ -19,6 +19,7 @@ from continuation.linalg.vectors import clear
 
 MOST_LAPS = 8
 APART = 7.0  # in their logarithms: multipliers that are further apart must be in different blocks
+CANCELLED = 1e-2  # of its square: a vector of which less is left has lost its right angles to rounding
 COUPLED = 1e-11  # a smaller part of one space in the next is rounding
 
 
@@ -43,7 +44,7 @@ class MatrixProduct(Record):
     @method
     def compute(self) -> bool:
         """Fill `logarithms` and `angles`, and return whether they have values."""
-        size, first, total = self.size, 0, 0.0
+        size, first, total, is_parted = self.size, 0, 0.0, True
         for _ in range(MOST_LAPS if size else 0):
             _lap(self)
             is_parted = True
@@ -60,7 +61,7 @@ class MatrixProduct(Record):
             total += self.logarithms[i]
         for i in range(0 if math.isfinite(total) else size * size):
             self.basis[i // size, i % size] = 1.0 if i // size == i % size else 0.0
-        return math.isfinite(total)
+        return math.isfinite(total) and is_parted
 
 
 @kernel
@@ -97,9 +98,17 @@ def _dot(a: Vector, b: Vector) -> float:
 
 @kernel
 def _orthonormalize(product: MatrixProduct, first: int) -> None:
-    """From `work` to `carried`, by the modified method of Gram and Schmidt. One interval's Φ is well conditioned."""
+    """From `work` to `carried`, by the modified method of Gram and Schmidt, twice over for a vector that cancels."""
     size, carried, work = product.size, product.carried, product.work
     for v in range(size):
+        removed = 0.0
+        for earlier in range(v):
+            removed += product.triangles[first + earlier, v] ** 2
+        for earlier in range(v if _dot(work[v], work[v]) < CANCELLED * removed else 0):
+            share = _dot(carried[earlier], work[v])
+            product.triangles[first + earlier, v] += share
+            for i in range(size):
+                work[v, i] -= share * carried[earlier, i]
         length = product.triangles[first + v, v] = math.sqrt(_dot(work[v], work[v])) + TINY
         product.angles[v] *= length
         if not 1e-100 < product.angles[v] < 1e100:

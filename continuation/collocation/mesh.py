@@ -5,6 +5,9 @@ states at each node, and leaves out the last node, which is the first plus the `
 
 The error on an interval of length h is about 2e-5·(ρh)⁵ of the orbit's size, where ρ⁵ is the size of the fifth
 derivative. Call ρh the interval's *load*. A good mesh gives every interval the same load (de Boor, 1974).
+
+Gauss collocation does not damp a mode that an interval is far too long for. So 1/ρ may change no faster than
+`GRADING` allows, and a fast transient dies away on intervals of growing length before the long ones begin.
 """
 
 import math
@@ -23,6 +26,7 @@ VALUES = np.vander(GAUSS_POINTS, DEGREE + 1, increasing=True) @ _BASIS  # at eac
 DERIVATIVES = (np.vander(GAUSS_POINTS, DEGREE, increasing=True) * np.arange(1, DEGREE + 1)) @ _BASIS[1:]
 
 EVEN_SHARE = 0.15  # of the mean density, which every interval gets besides its own
+GRADING = 1.3  # the greatest slope of 1/ρ, at which each interval is about twice the last
 SLOWING = 0.4  # the load of a change in speed by a factor of e; it resolves the passage of a saddle
 WIDEST_LOGARITHM = 3.0  # a logarithm's error is measured against no greater range
 LEAST_RANGE = 1e-5  # of a state's unit: one that moves less is taken to be at rest
@@ -38,12 +42,14 @@ class Mesh(Record):
     units: Vector  # of the states
     ranges: Vector  # of their values on the orbit, as `measure` last found them
     loads: Vector
+    widths: Vector  # 1/ρ at the start of each interval; it is linear between those
     fourths: Matrix  # workspace: each interval's fourth derivatives, and then the logarithm of its speed
     work: Vector
 
     def __init__(self, times: Vector, winding: Vector, pins: Vector, is_logarithmic: Flags, units: Vector) -> None:
         self.m, self.times, self.winding, self.pins = len(winding), times, winding, pins
         self.is_logarithmic, self.units, self.loads = is_logarithmic, units, np.zeros(len(times) - 1)
+        self.widths = self.loads.copy()
         (self.ranges, self.work), self.fourths = np.zeros((2, self.m)), np.zeros((len(times) - 1, self.m + 1))
 
 
@@ -111,14 +117,31 @@ def measure(mesh: Mesh, u: Vector) -> float:
             difference = last - 4.0 * (u[at + m] + u[at + 3 * m] - 2.0 * first) + 6.0 * (u[at + 2 * m] - first)
             fourths[k, i], speed = difference * mesh.work[i] / spacing**DEGREE, speed + (last * mesh.work[i]) ** 2
         fourths[k, m] = math.log((math.sqrt(speed) + LEAST_RANGE**2) / spacing)
+    _find_widths(mesh)
     total = 0.0
     for k in range(count):
-        before, after = _density(mesh, (k + count - 1) % count, k), _density(mesh, k, (k + 1) % count)
-        mesh.loads[k] = (times[k + 1] - times[k]) * (0.5 * (before + after) if before * after > 0 else before + after)
+        first, ratio = mesh.widths[k], mesh.widths[(k + 1) % count] / mesh.widths[k]
+        mean = first * (ratio - 1.0) / math.log(ratio) if abs(ratio - 1.0) > 1e-6 else first
+        mesh.loads[k] = (times[k + 1] - times[k]) / mean
         total += mesh.loads[k]
+    return total
+
+
+@kernel
+def _find_widths(mesh: Mesh) -> None:
+    count, times, widths, densities, total = len(mesh.loads), mesh.times, mesh.widths, mesh.loads, 0.0
     for k in range(count):
-        mesh.loads[k] += (EVEN_SHARE * total + LEAST_RANGE) * (times[k + 1] - times[k])
-    return (1.0 + EVEN_SHARE) * total + LEAST_RANGE
+        densities[k] = _density(mesh, (k + count - 1) % count, k)
+    for k in range(count):
+        before, after = densities[(k + count - 1) % count], densities[(k + 1) % count]
+        widths[k] = densities[k] if densities[k] > 0.0 else max(before, after)
+        total += (times[k + 1] - times[k]) * min(widths[k], after if after > 0.0 else widths[k])
+    for k in range(count):
+        widths[k] = 1.0 / (widths[k] + EVEN_SHARE * total + LEAST_RANGE)
+    for lap in range(2 * count):  # forward and backward, twice round
+        k, back = lap % count, count - 1 - lap % count
+        widths[(k + 1) % count] = min(widths[(k + 1) % count], widths[k] + GRADING * (times[k + 1] - times[k]))
+        widths[back] = min(widths[back], widths[(back + 1) % count] + GRADING * (times[back + 1] - times[back]))
 
 
 @kernel
@@ -144,9 +167,9 @@ def share_loads(mesh: Mesh, new_times: Vector) -> None:
     for new in range(1, count):
         while k + 1 < len(mesh.loads) and passed + mesh.loads[k] < total * new / count:
             passed, k = passed + mesh.loads[k], k + 1
-        new_times[new] = mesh.times[k] + (total * new / count - passed) / mesh.loads[k] * (
-            mesh.times[k + 1] - mesh.times[k]
-        )
+        length, load = mesh.times[k + 1] - mesh.times[k], total * new / count - passed
+        slope = (mesh.widths[(k + 1) % len(mesh.loads)] - mesh.widths[k]) / length
+        new_times[new] = mesh.times[k] + mesh.widths[k] * (math.expm1(slope * load) / slope if slope else load)
     new_times[0], new_times[count], k = 0.0, 1.0, 0
     for pin in range(len(mesh.pins)):
         if mesh.pins[pin] > 0.0:

@@ -17,6 +17,7 @@ from continuation.collocation.adaptive import FAINT, FEWEST_INTERVALS, LOAD, Ada
 from continuation.collocation.field import OrbitField
 from continuation.collocation.forcing import Forcing
 from continuation.collocation.mesh import DEGREE, GAUSS_POINTS, GAUSS_WEIGHTS, VALUES, Mesh, node_times
+from continuation.collocation.system import NEAR_ONE
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.results.windows import Window
 from continuation.vector_field.dynamics import Dynamics
@@ -176,6 +177,9 @@ class Solved(NamedTuple):
     tests: Vector
     logarithms: Vector  # of the multipliers: the face's own but the trivial one, and then the absent states'
     angles: Vector
+
+    def has_multiplier_near_one(self) -> bool:
+        return bool((np.hypot(self.logarithms, self.angles) < NEAR_ONE).any())
 
 
 class OrbitSpace:

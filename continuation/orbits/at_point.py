@@ -9,7 +9,7 @@ import contextlib
 import itertools
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from continuation.collocation.orbit import Orbit, Solved
 from continuation.errors import InputError
 from continuation.model.model import Model, field_of, from_dict, unused_name
 from continuation.normal_forms.coefficients import Complex
-from continuation.orbits.cycle_set import CycleSet, Effort
+from continuation.orbits.cycle_set import CycleSet, Effort, widened
 from continuation.orbits.events import FINE_LOAD, resolving_modes
 from continuation.orbits.identity import are_same, separation
 from continuation.outcomes.statements import Stated
@@ -30,7 +30,7 @@ RUNS = 24  # random starts on each face
 MOST_PARAMETERS, MOST_IN_VAIN = 6, 2  # that are tried; and in a row, whose branches bring nothing new
 BELOW, ABOVE = 0.34, 2.6  # times its value: the window of a parameter that has no range
 MOST_WIDENED, WIDER = 3, 4.0  # parameters, and times that window, where no branch was found
-EFFORT = Effort(depth=3, orbits=600, intervals=200_000)  # along each parameter
+EFFORT = Effort(depth=3, intervals=120_000)  # along each parameter
 ROUGHLY = 1e-2  # the separation within which a simulation has come to a known orbit
 LARGEST_LOGARITHM = 700.0
 IDLE = "idle"  # a parameter that is in no rate, for a model with no other to follow
@@ -75,7 +75,7 @@ def orbits_at_point(model: Model, is_forced: bool, period: float | None) -> Orbi
     if home:
         _follow_each(found, itertools.islice(itertools.chain([home], sets), MOST_PARAMETERS))
     if home and not (found.parameters or is_forced) and len(model.states) > 2:  # no run finds a saddle cycle
-        wide = [_widened(model, window) for window in windows]
+        wide = [widened(model, window, WIDER) for window in windows]
         _follow_each(found, itertools.islice(_cycle_sets(model, wide, is_forced, period), MOST_WIDENED))
     return found
 
@@ -126,14 +126,6 @@ def _windows(model: Model, is_forced: bool) -> list[Window]:
             elif low == high:
                 unsized.append(Window(name, -BELOW, 1 - BELOW))
     return windows + unsized
-
-
-def _widened(model: Model, window: Window) -> Window:
-    """It passes zero only if the states may."""
-    if window.log or (model.nonnegative and window.low > 0):
-        return replace(window, low=window.low / WIDER, high=window.high * WIDER)
-    reach = WIDER * (window.high - window.low) / 2
-    return replace(window, low=window.low - reach, high=window.high + reach)
 
 
 def polished(orbit: Orbit) -> Solved | None:

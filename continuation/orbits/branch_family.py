@@ -18,12 +18,13 @@ from continuation.orbits.segments import OrbitRows, Segment, run_stepper
 from continuation.outcomes.ends import End, Evidence, Meaning, StopReason
 from continuation.outcomes.kinds import Kind
 
-LEAST_SIZE = 1e-3  # see `AdaptiveSystem`
+LEAST_SIZE, VANISHED = 1e-3, 1e-6  # see `AdaptiveSystem`
 FEWEST_COMPARED = 8  # orbits in a row, before they are taken to be on a known branch
 FEWEST_NEW = 3  # beside a branch point, so many orbits may seem to be off the branch that they are on
 FEWEST_NEUTRAL = 20  # orbits, all at one value and with a multiplier of 1: they are a family, as around a centre
 FAR_ROWS = 3  # from an event
 AT_EDGE = 1e-6  # of the window
+SHORT_INTERVAL, DEEP = 1e-12, 0.8 * limits.LEAST_LOGARITHM  # an orbit with either is near what doubles can hold
 AT_CROSSING = 2e-3  # in signatures
 
 
@@ -43,8 +44,11 @@ class BranchFamily:
         stepper, system = orbit.space.stepper(orbit)
         stepper.control.max_step, system.least_size = STEP_FACTOR * self._max_step, LEAST_SIZE
         system.watch(system.default_tests if self._watches_multipliers else ())
+        first_size = min(system.amplitude, system.asymmetry)
         segment = run_stepper(stepper, system, orbit, 3 * MOST_POINTS)
-        self._shrunk, rows = shrunk(system), segment.rows()
+        rows, size = segment.rows(), min(system.amplitude, system.asymmetry)
+        is_critical = rows.length and abs(segment.tests[-1, OrbitTest.ONE]) < NEAR_ONE  # or one more point may follow
+        self._shrunk = shrunk(system) if size < first_size and (is_critical or size < VANISHED) else None
         if self._watches_multipliers:
             self._name_events(segment, rows)
         else:
@@ -65,12 +69,13 @@ class BranchFamily:
             return self._shrunk
         if self._has_faded(latest):
             return Ending(Meaning(Kind.CYCLE_BRANCH_POINT, Evidence.ON_FACE))
-        growth = limits.unbounded_growth(latest.last.space, rows, limits.GROWN)
+        is_extreme = np.diff(latest.last.times).min() < SHORT_INTERVAL or latest.last.depths().min() < DEEP
+        growth = limits.unbounded_growth(latest.last.space, rows, limits.GROWN if is_extreme else limits.HUGE)
         return Ending(growth) if growth else None
 
     def explain_stall(self, rows: OrbitRows, last: Orbit) -> Ending | None:
         """An edge is often a singular value, such as a rate of zero."""
-        if growth := limits.unbounded_growth(last.space, rows, limits.GROWN_AT_STALL):
+        if growth := limits.unbounded_growth(last.space, rows, limits.GROWN):
             return Ending(growth)
         if abs(last.space.window.fraction(last.parameter) - 0.5) > 0.5 - AT_EDGE:
             return Ending(Meaning(End.WINDOW, Evidence.AT_EDGE))
@@ -113,7 +118,7 @@ class BranchFamily:
             return None
         own = [branch.rows for branch in self._known if branch.space is middle.space]
         new = np.flatnonzero([not any(steps_near(signature, other) for other in own) for signature in rows.signatures])
-        return Ending(Meaning(End.JOINED, Evidence.CORRECTS_TO_BRANCH), new[-1] + 2 if len(new) > FEWEST_NEW else 0)
+        return Ending(Meaning(End.JOINED, Evidence.CORRECTS_TO_BRANCH), new[-1] + 1 if len(new) > FEWEST_NEW else 0)
 
     def _has_faded(self, latest: Advance) -> bool:
         """Whether some states are falling to zero all round the orbit, while the parameter stands still."""

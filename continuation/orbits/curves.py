@@ -25,8 +25,9 @@ from continuation.orbits.limits import LOOK_BACK, passes_an_equilibrium
 from continuation.orbits.segments import OrbitRows, Segment
 from continuation.outcomes.ends import End, Evidence, Meaning, StopReason
 from continuation.outcomes.kinds import KINDS, Kind
+from continuation.results.windows import MAX_STEP
 
-MOST_ORBITS = 3000  # on half a curve, at the usual step
+MOST_INTERVALS = 400_000  # in all the orbits of half a curve, at the usual step
 AT_GOAL, SHRINKING = 2e-4, 0.95  # of the windows; and of its size, in one step
 AT_EDGE = 5e-4  # of the window: a curve that stalls so near its edge has reached it
 STILL = 2e-6  # of the window: the move of a curve that has come to a homoclinic orbit, while ln T grows by LOOK_BACK
@@ -68,10 +69,10 @@ def curve_through(space: CurveSpace, point: OrbitPoint, axis: int, max_step: flo
     guess = in_plane(space, orbit, axis)
     if (found := space.corrected(guess, guess.tangent)) is None:
         return None
-    family = CurveFamily(space, max_step, goals)
-    ahead, behind = follow(family, found.orbit, max_step, MOST_ORBITS), None
+    family, budget = CurveFamily(space, max_step, goals), MOST_INTERVALS * max(1.0, MAX_STEP / max_step)
+    ahead, behind = follow(family, found.orbit, budget), None
     if ahead.end.cause != StopReason.CLOSED:
-        behind = follow(family, turned_round(found.orbit), max_step, MOST_ORBITS)
+        behind = follow(family, turned_round(found.orbit), budget)
     whole = joined(behind, ahead)
     if whole.rows.length < 2:
         return None

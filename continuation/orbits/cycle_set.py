@@ -17,12 +17,14 @@ from continuation.branches.special_points import SpecialPoint
 from continuation.collocation.forcing import Forcing
 from continuation.collocation.orbit import Orbit
 from continuation.compiled.arrays import Matrix, Vector
+from continuation.errors import InputError
+from continuation.model.model import Model
 from continuation.model.timed import typed_name
 from continuation.orbits import starts
 from continuation.orbits.branch_family import FEWEST_NEW, BranchFamily
 from continuation.orbits.events import OrbitPoint
 from continuation.orbits.following import HalfBranch, OrbitBranch, follow, joined, turned_round
-from continuation.orbits.identity import gap_between_curves, gaps_to_path, separation
+from continuation.orbits.identity import gap_between_curves, gaps_to_path, gaps_to_rows, separation
 from continuation.orbits.limits import STILL
 from continuation.orbits.segments import OrbitRows
 from continuation.orbits.simulations import Simulations
@@ -30,11 +32,13 @@ from continuation.orbits.spaces import OrbitSpaces
 from continuation.outcomes.ends import BranchEnd, End, Evidence, StopReason
 from continuation.outcomes.kinds import KINDS, Kind
 from continuation.outcomes.statements import Gap, Stated
-from continuation.results.windows import MAX_STEP, spread_out
+from continuation.results.windows import MAX_STEP, Window, spread_out
+from continuation.vector_field.dynamics import Dynamics
 
 UNSTABLE_DEPTH = 1  # doublings in a row of an orbit that is unstable on both sides, as those can be without number
 UNSTABLE_DELAY = 4  # a branch from such an orbit waits as one from a stable orbit of so many times its period
-MOST_BRANCHES = 144
+MOST_BRANCHES, BRANCH_SHARE = 144, 0.5  # and the share of the intervals that half of one may have
+WIDER, INSIDE = 3.0, 1e-3  # how far branches are sought beyond the window, and how far within it they are taken up
 USUAL_STATES, COST_POWER = 4, 1.5  # with more states an interval counts for more, as that power of their number
 SLICES, RUNS = 10, 3  # values of the parameter at which to simulate, and random starts at each on each face
 BY_EDGES = (0.003, 0.997)  # of the window
@@ -56,16 +60,17 @@ FAILURES = {
 
 
 class Effort(NamedTuple):
-    """Chaos holds branches without number. `depth` and `laps` say which are asked for, and the next two are budgets."""
+    """Chaos holds branches without number. `depth` and `laps` say which are asked for, and `intervals` is the budget."""
 
     depth: int = 4  # period doublings in a row whose branches are followed
     laps: int = 256  # of the forcing, in the period of a doubled orbit
-    orbits: int = 4000  # on half a branch, at the usual step
-    intervals: int = 3_000_000  # in all orbits
-    more_slices: int = 40  # of the window, for a narrow isola where no cycle is found; runs that come to rest are cheap
+    intervals: int = 3_000_000  # in all orbits, at the usual step
+    more_slices: int = 40  # where no cycle is found, or where one may lock on a torus
+    looks_outside: bool = True  # for branches that come in from beyond the window
 
 
 EFFORT = Effort()
+OUTSIDE = Effort(depth=1, intervals=60_000)
 
 
 class WaitingBranch(NamedTuple):
@@ -95,7 +100,7 @@ class CycleSet:
         self.problems, self.multiple = list[Stated](), list[float]()
         self.simulations = Simulations(equilibria, self.spaces, self.problems)
         cost = max(1.0, self.dynamics.n / USUAL_STATES) ** COST_POWER
-        self._intervals_left = effort.intervals * max(1.0, MAX_STEP / max_step) / cost
+        self._intervals_left = self._intervals = effort.intervals * max(1.0, MAX_STEP / max_step) / cost
         self._specials = [] if forcing else equilibria.specials
         self._hopf = [special for special in self._specials if special.kind == Kind.HOPF]  # that have no branch yet
         self._waiting, self._families = list[WaitingBranch](), list[float]()
@@ -110,8 +115,9 @@ class CycleSet:
         middles = (edges[:-1] + 0.5 * widths)[(widths > NARROWEST_GAP) & (widths < 1 / SLICES)]
         self.search(self.window.value([*middles[:: 1 + len(middles) // SLICES], *BY_EDGES]))
         self._search_past_folds()
-        if not self.branches and self._effort.more_slices:
-            self.search(self.window.value(spread_out(self._effort.more_slices, 1)))
+        self._search_more_finely()
+        if self._effort.looks_outside and self.dynamics.n + bool(self.spaces.forcing) > 2:
+            self._search_outside()
         self.points.sort(key=lambda point: point.parameter)
         return self
 
@@ -149,6 +155,36 @@ class CycleSet:
         for fold, shift in itertools.product(folds[:SLICES], (-PAST_FOLD, PAST_FOLD)):
             if 0 < (fraction := self.window.fraction(fold[self._equilibria.index]) + shift) < 1:
                 self.search_from(float(self.window.value(fraction)), fold[None, : self.dynamics.n])
+
+    def _search_more_finely(self) -> None:
+        fractions = spread_out(self._effort.more_slices, 1) if self._effort.more_slices else np.empty(0)
+        if self.branches:
+            on_tori = self.window.fraction([run.value for run in self.simulations.irregular if not run.is_chaotic])
+            fractions = fractions[np.abs(fractions[:, None] - on_tori).min(axis=1, initial=1) < 1 / SLICES]
+        self.search(self.window.value(fractions))
+
+    def _search_outside(self) -> None:
+        """No simulation finds a saddle cycle, but its branch may come from a Hopf point or a fold beyond the window."""
+        wide, forcing = widened(self.dynamics.model, self.window, WIDER), self.spaces.forcing
+        if forcing and any(forcing.powers):  # the period has no bound at 0
+            wide = widened(self.dynamics.model, replace(self.window, log=self.window.low > 0), WIDER)
+        try:
+            equilibria = Branches(Dynamics(self.dynamics.model, [wide]), wide, 2 * MAX_STEP)
+        except InputError:  # the model has no isolated equilibria there
+            return
+        outer = CycleSet(equilibria, forcing, MAX_STEP, OUTSIDE, float(self.window.value(0.5)))
+        outer._hopf = [p for p in outer._hopf if not self.window.low < p.point[equilibria.index] < self.window.high]
+        outer.start_at_hopf_points()
+        for branch, row in itertools.product(self.branches, (0, -1)):
+            if branch.ends[row].cause == StopReason.EDGE:
+                start = outer.spaces.adopted(branch.rows.orbit_near(row))
+                if start.intervals < OUTSIDE.intervals / 100 and (found := start.space.corrected(start)):
+                    outer.add(found.orbit)
+        for value in self.window.value([INSIDE, 1 - INSIDE]).tolist():
+            for guess in map(self.spaces.adopted, outer.guesses_at(value)):
+                found = guess.space.solved(guess.with_parameters([value]))
+                if found and found.orbit.copies() == 1:
+                    self.add(found.orbit)
 
     def _has_budget(self) -> bool:
         """Whether one more branch may be traced. If not, that is a gap."""
@@ -199,7 +235,7 @@ class CycleSet:
     def _follow(self, start: Orbit, depth: int) -> HalfBranch:
         crossings = [point.orbit for point in self.points if point.kind == Kind.CYCLE_BRANCH_POINT]
         family = BranchFamily(self._equilibria, self._max_step, list(self._isolated()), crossings)
-        half = follow(family, start, self._max_step, self._effort.orbits)
+        half = follow(family, start, BRANCH_SHARE * self._intervals)
         self._intervals_left -= half.intervals
         if half.end.name == End.NEUTRAL:
             self._families.append(half.last.parameter)
@@ -255,6 +291,8 @@ class CycleSet:
         end, last = half.end, half.last
         if not end.is_complete:
             self.problems.append(FAILURES[end.cause](place={self.name: last.parameter}, period=last.period))
+        elif end.name == End.JOINED and half.rows.length:
+            return self._joined_to_branch(half)
         elif end.name == Kind.HOPF:
             return self._joined_to_hopf(half)
         elif end.name == Kind.PERIOD_DOUBLING:
@@ -262,6 +300,13 @@ class CycleSet:
         elif end.name == Kind.CYCLE_BRANCH_POINT and (smaller := self.spaces.without_faded(last)):
             self._meet(smaller, Kind.CYCLE_BRANCH_POINT, depth)
         return half
+
+    def _joined_to_branch(self, half: HalfBranch) -> HalfBranch:
+        """End it on the nearest row of that branch, so that the two neither overlap nor part."""
+        own = (branch.rows for branch in self._isolated() if branch.space is half.last.space)
+        known = functools.reduce(OrbitRows.followed_by, own)
+        row = int(gaps_to_rows(half.rows.signatures[-1], known.signatures).argmin())
+        return half._replace(rows=half.rows.followed_by(known.picked(slice(row, row + 1))))
 
     def _joined_to_hopf(self, half: HalfBranch) -> HalfBranch:
         last = half.last
@@ -321,8 +366,21 @@ class CycleSet:
         return any(branch.contains(orbit) for branch in self._isolated())
 
     def _is_roughly_known(self, guess: Orbit) -> bool:
-        paths = (branch.rows.signatures for branch in self._isolated() if branch.space is guess.space)
-        return any(gaps_to_path(guess.signature, path).gaps.min() < ROUGHLY for path in paths)
+        """Whether a run has come to a branch where that attracts, or in a plane where it may repel too."""
+        for branch in (branch for branch in self._isolated() if branch.space is guess.space):
+            is_near = gaps_to_path(guess.signature, branch.rows.signatures).gaps < ROUGHLY
+            is_planar, stable = len(guess.space.face) == 2 and not guess.space.forcing, branch.stable
+            if (is_near & (is_planar | stable[:-1] | stable[1:])).any():
+                return True
+        return False
+
+
+def widened(model: Model, window: Window, factor: float) -> Window:
+    """It passes zero only if the states may."""
+    if window.log or (model.nonnegative and window.low >= 0):
+        return replace(window, low=window.low / factor, high=window.high * factor)
+    reach = 0.5 * factor * max(window.high - window.low, abs(window.low), abs(window.high))
+    return replace(window, low=window.low - reach, high=window.high + reach)
 
 
 def _start_at(kind: Kind, orbit: Orbit) -> HalfBranch:

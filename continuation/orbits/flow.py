@@ -23,6 +23,8 @@ MAX_GROWTH, MIN_GROWTH, SAFETY = 4.0, 0.2, 0.85  # of the time step
 MOST_REFUSALS = 40
 GONE, HUGE = 300.0, 1e12  # beyond these a logarithm, or any other state in its size, has left
 CALM_STEPS = 8
+AT_STOP, INSIDE = 1e-9, 1e-6  # of the period; and of a step, so that the rates are taken on its own side of a jump
+TWIN_DISTANCE = 1e-7  # of the sizes
 STEPS_IN_A_TURN = 16  # of an angle, at least. At an even speed the error sets no limit
 
 
@@ -46,9 +48,12 @@ class Flow(Record):
     high: Vector
     stages: Matrix
     trial: Vector
+    stops: Vector  # the times in one period of the forcing at which a step must end, the period last; or none
+    twin: Matrix  # a row for a run beside this one, and another for its next step
+    growth: float  # Σ ln of how the two have parted, or NaN while there is no twin
 
-    def __init__(self, field: OrbitField, turns: Vector, steps: int) -> None:
-        self.turns = turns
+    def __init__(self, field: OrbitField, turns: Vector, stops: Vector, steps: int) -> None:
+        self.turns, self.stops, self.twin = turns, stops, np.zeros((2, field.m + 1))
         self.field, self.factors, self.rows = field, Factors(field.m), np.zeros((steps, field.m + 1))
         (self.sizes, self.low, self.high, self.trial), self.stages = np.ones((4, field.m)), np.zeros((4, field.m))
 
@@ -61,14 +66,17 @@ def run(flow: Flow, parameter: float) -> int:
     while flow.count < len(flow.rows):
         here, there, refusals = flow.rows[flow.count - 1], flow.rows[flow.count], 0
         while True:
-            step = flow.step
-            error = _try_step(flow, here, there)
-            flow.step = min(flow.longest, step * min(max(SAFETY * (error + TINY) ** (-1 / 3), MIN_GROWTH), MAX_GROWTH))
+            step = min(flow.step, _time_to_stop(flow, here[m]))
+            error = _try_step(flow, here, step, there)
+            factor = min(max(SAFETY * (error + TINY) ** (-1 / 3), MIN_GROWTH), MAX_GROWTH)
+            flow.step = min(flow.longest, max(step * factor, flow.step if factor > 1.0 else 0.0))
             refusals += 1
             if error <= 1.0:
                 break
             if refusals > MOST_REFUSALS:
                 return FlowOutcome.GONE.value
+        if not math.isnan(flow.growth):
+            _follow_with_twin(flow, here, step, there)
         flow.count, is_calm = flow.count + 1, True
         for i in range(m):
             if abs(there[i]) > (GONE if flow.field.is_logarithmic[i] else HUGE * flow.sizes[i]):
@@ -80,6 +88,34 @@ def run(flow: Flow, parameter: float) -> int:
         if calm > CALM_STEPS and (not flow.field.is_forced or calm > 10 * CALM_STEPS):
             return FlowOutcome.RESTING.value
     return FlowOutcome.MOVING.value
+
+
+@kernel
+def _time_to_stop(flow: Flow, time: float) -> float:
+    if len(flow.stops) == 0:
+        return math.inf
+    period = flow.stops[len(flow.stops) - 1]
+    phase = time - period * math.floor(time / period + AT_STOP)
+    for k in range(len(flow.stops)):
+        if flow.stops[k] > phase + AT_STOP * period:
+            return flow.stops[k] - phase
+    return period
+
+
+@kernel
+def _follow_with_twin(flow: Flow, here: Vector, step: float, there: Vector) -> None:
+    """Take the same step from beside the run, and bring the twin back to its distance (Benettin and others, 1980)."""
+    m, twin, ahead, square = flow.field.m, flow.twin[0], flow.twin[1], 0.0
+    twin[m] = here[m]
+    if _try_step(flow, twin, step, ahead) == math.inf:
+        for i in range(m):
+            ahead[i] = there[i] + twin[i] - here[i]
+    for i in range(m):
+        square += ((ahead[i] - there[i]) / flow.sizes[i]) ** 2
+    ratio = math.sqrt(square) / TWIN_DISTANCE + TINY
+    flow.growth += math.log(ratio)
+    for i in range(m):
+        twin[i] = there[i] + (ahead[i] - there[i]) / ratio
 
 
 @kernel
@@ -102,10 +138,10 @@ def _passes_a_pole(flow: Flow) -> bool:
 
 
 @kernel
-def _try_step(flow: Flow, here: Vector, there: Vector) -> float:
+def _try_step(flow: Flow, here: Vector, step: float, there: Vector) -> float:
     """Write the next row, and return its error over what is allowed."""
-    field, m, h, k, trial, error = flow.field, flow.field.m, flow.sense * flow.step, flow.stages, flow.trial, 0.0
-    field.evaluate(here, here[m])
+    field, m, h, k, trial, error = flow.field, flow.field.m, flow.sense * step, flow.stages, flow.trial, 0.0
+    field.evaluate(here, here[m] + INSIDE * h)
     for i in range(m):
         for j in range(m):
             flow.factors.matrix[i, j] = (2.0 / h if i == j else 0.0) - field.slopes[i, j]
@@ -120,14 +156,14 @@ def _try_step(flow: Flow, here: Vector, there: Vector) -> float:
     for i in range(m):
         trial[i] = here[i] + 2.0 * k[0, i]
     for stage in range(2, 4):
-        field.evaluate(trial, here[m] + h)
+        field.evaluate(trial, here[m] + (1.0 - INSIDE) * h)
         for i in range(m):
             k[stage, i] = field.rates[i] + (k[0, i] - k[1, i] - (8.0 / 3.0 * k[2, i] if stage == 3 else 0.0)) / h
         flow.factors.solve(m, k[stage])
         for i in range(m):
             trial[i] += k[stage, i]
     copy(trial, there, m)
-    there[m] = here[m] + flow.step
+    there[m] = here[m] + step
     for i in range(m):
         error = max(error, abs(k[3, i]) / _allowed(flow, i))
         if flow.turns[i] > 0.0:

@@ -14,17 +14,17 @@ from continuation.arclength.buffer import UNDECIDED
 from continuation.collocation.adaptive import LOAD, AdaptiveSystem
 from continuation.collocation.orbit import MOST_INTERVALS, Orbit, OrbitSpace
 from continuation.compiled.arrays import Flags
-from continuation.orbits.identity import gaps_to_path, step_holding
+from continuation.orbits.identity import gaps_to_path, separation, step_holding
 from continuation.orbits.limits import LEAST_LOGARITHM
 from continuation.orbits.segments import OrbitRows
 from continuation.outcomes.ends import BranchEnd, Evidence, Meaning, StopReason
 from continuation.outcomes.kinds import Kind
-from continuation.results.windows import MAX_STEP
 
 STEP_FACTOR = 5.0  # times `max_step`; the spans of an orbit's unknowns are smaller than an equilibrium's
 MOST_RETRIES = 2  # after a stall, each on a mesh with half the load
 MOST_STALLS = 24  # on half a branch, even if a finer mesh gets past each
-LEFT = 0.02  # in signatures: a branch that has been so far from its start may come back to it
+LEFT = 0.02  # a branch whose orbits have had this separation from the first may come back to it
+SHORTEST_INTERVAL = 3e-15  # of the period; a few roundings of the times
 UNDERFLOWING = 1.3 * LEAST_LOGARITHM
 
 
@@ -81,9 +81,10 @@ class OrbitBranch:
         return orbit.space.key == self.space.key and step_holding(self.rows, orbit) is not None
 
 
-def follow(family: OrbitFamily, start: Orbit, max_step: float, most_orbits: int) -> HalfBranch:
-    """From an orbit along its tangent, to an end. `most_orbits` is the budget at the default `max_step`."""
+def follow(family: OrbitFamily, start: Orbit, most_intervals: float) -> HalfBranch:
+    """From an orbit along its tangent, to an end. Its orbits may have so many intervals in all."""
     rows, orbit, intervals, retries, stalls = OrbitRows.of_orbit(start).picked(slice(0)), start, 0, 0, 0
+    left = 0  # the first row that is far from the start
 
     def finished(cause: StopReason, ending: Ending | None = None) -> HalfBranch:
         if ending is None:
@@ -100,7 +101,8 @@ def follow(family: OrbitFamily, start: Orbit, max_step: float, most_orbits: int)
         with progress.stage(f"{rows.length} orbits, period {orbit.period:.4g}"):
             latest = family.advance(orbit, rows.length == 0)
         rows, intervals = rows.followed_by(latest.rows), intervals + latest.rows.length * orbit.intervals
-        if (length := _length_of_loop(rows, latest.rows.length)) is not None:
+        left = left or _first_far_row(rows, latest.rows.length)
+        if left and (length := _length_of_loop(rows, latest.rows.length, left)):
             rows = rows.picked(slice(length)).followed_by(rows.picked(slice(1)))
             return finished(StopReason.CLOSED)
         if latest.rows.length and (ending := family.classify_end(rows, latest)):
@@ -109,14 +111,14 @@ def follow(family: OrbitFamily, start: Orbit, max_step: float, most_orbits: int)
             return finished(latest.stop)
         if latest.last.depths().min(initial=0) < UNDERFLOWING:
             return finished(StopReason.OUT_OF_RANGE)
-        if rows.length > most_orbits * max(1.0, MAX_STEP / max_step):
+        if intervals > most_intervals:
             return finished(StopReason.OUT_OF_POINTS)
         is_stalled = latest.stop == StopReason.STALLED
         retries, stalls = (retries + 1, stalls + 1) if is_stalled else (0, stalls)
         if retries > MOST_RETRIES or stalls > MOST_STALLS:
             return finished(StopReason.STALLED, family.explain_stall(rows, latest.last) if rows.length else None)
         orbit = latest.last.remeshed(LOAD / 2**retries, 2 * latest.last.intervals if is_stalled else 0)
-        if orbit.intervals >= MOST_INTERVALS:
+        if orbit.intervals >= MOST_INTERVALS or np.diff(orbit.times).min() < SHORTEST_INTERVAL:
             return finished(StopReason.OUT_OF_INTERVALS)
 
 
@@ -141,12 +143,16 @@ def shrunk(system: AdaptiveSystem) -> Ending | None:
     return Ending(Meaning(kind, Evidence.SHRUNK))
 
 
-def _length_of_loop(rows: OrbitRows, new: int) -> int | None:
+def _first_far_row(rows: OrbitRows, new: int) -> int:
+    """Among the newest; 0 if there is none."""
+    whole = rows.whole()
+    newest = whole[whole >= rows.length - new][1::4].tolist()
+    return next((row for row in newest if separation(rows.orbits[0], rows.orbits[row]) > LEFT), 0)
+
+
+def _length_of_loop(rows: OrbitRows, new: int, left: int) -> int | None:
     """The number of rows before the newest ones pass the first orbit again, heading the same way."""
-    if new == 0 or rows.length < 3:
-        return None
-    gaps, _, is_ahead = gaps_to_path(rows.signatures[0], rows.signatures)
-    returning = np.flatnonzero(np.logical_or.accumulate(gaps > LEFT) & is_ahead)
+    returning = left + np.flatnonzero(gaps_to_path(rows.signatures[0], rows.signatures[left:]).is_ahead)
     if not len(returning := returning[returning >= rows.length - new - 1]):
         return None
     first = int(returning[0])

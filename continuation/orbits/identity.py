@@ -91,6 +91,10 @@ def gaps_to_path(signature: Vector, path: Matrix) -> GapsToSteps:
     return GapsToSteps(np.linalg.norm(starts - shares[:, None] * chords, axis=1), np.sqrt(squares), shares > 0)
 
 
+def gaps_to_rows(signature: Vector, others: Matrix) -> Vector:
+    return np.asarray(np.linalg.norm((others - signature) / _units(signature), axis=1))
+
+
 def _slid(orbit: Orbit, signature: Vector) -> Orbit:
     """The orbit of the same branch that comes nearest to a signature, by the method of Gauss and Newton."""
     units = _units(signature)

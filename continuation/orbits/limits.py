@@ -19,15 +19,16 @@ from continuation.roots import stability
 
 NEAR = 2e-2  # of the orbit's range: an equilibrium within it is passed slowly
 BY_SADDLE = 1e-3  # nearer to a saddle than this, the multipliers are not watched
-STILL = 1e-7  # of the window: the parameter's move while the period grows by `LOOK_BACK`
+STILL = 1e-7  # of the parameter's scale: its move while the period grows by `LOOK_BACK`
 SLOW = 1e-3  # the same, for a saddle on a face: logarithms keep the multipliers exact until the parameter all but stops
 SINKING = 0.05  # in a trough's logarithm, meanwhile. If it is less, such a saddle is passed closely but not approached
 NEARER = 0.03  # at a SNIC: the orbit's distance from the fold, over that from any saddle
 LOOK_BACK = 0.2  # in ln T
-AT_FOLD = 1e-5  # of the window
+AT_FOLD = 1e-5  # of the parameter's scale
+LINGERING = 20.0  # e-folds of a saddle's slowest mode; the parameter is then within e⁻²⁰ of its limit
 SETTLED = 0.25  # of that move: two estimates of a limit agree to this. Where T grows in proportion, they differ by 1
 LEAST_LOGARITHM = -500.0  # below its usual size; a state cannot get much smaller
-GROWN, GROWN_AT_STALL = 1e3, 30.0  # the factor over which a period or a size must have kept to a power law
+HUGE, GROWN = 1e6, 30.0  # factors over which a period or a size keeps to a power law; the second, if it cannot go on
 SAME_POWER = 0.1  # relative: two estimates of that power agree to this
 AT_ZERO, CONVERGED = 0.05, 1e-6  # of the parameter: a limit so small is zero, and one so near has been reached
 
@@ -39,26 +40,28 @@ def approach(orbit: Orbit, rows: OrbitRows, equilibria: Branches) -> tuple[Meani
     earlier = np.flatnonzero(history[:, 1] < history[-1, 1] - LOOK_BACK)
     if not len(earlier) or history[earlier[-1] :, 1].argmax() < len(history) - earlier[-1] - 1:
         return None, False
-    recent, states = history[earlier[-1] :], space.states(orbit.values(node_times(orbit.times)))
+    recent, times = history[earlier[-1] :], node_times(orbit.times)
     points = equilibria.at(orbit.parameter)
-    gaps = _gaps(orbit, states, points)
+    gaps = _distances(orbit, times, points).min(axis=1)
     is_saddle = stability.unstable_counts(space.dynamics, points) != 0 if len(points) else gaps > 0
     is_absent = (points[:, list(space.face)] == 0) & space.is_logarithmic
     is_sinking = (extremes[-1] < extremes[earlier[-1]] - SINKING)[: len(space.face)]
     is_saddle &= (is_sinking | ~is_absent).all(axis=1)
     is_close = is_saddle & (gaps < BY_SADDLE)
-    is_slow = np.ptp(window.fraction(recent[:, 0])) < SLOW
-    is_by_saddle = bool((is_close & (is_slow | ~is_absent.any(axis=1))).any())
+    scale = max(np.abs(history[-1, 0]), np.ptp(history[:, 0]))  # of the parameter, whatever the window
+    move = np.ptp(recent[:, 0]) / scale
+    is_by_saddle = bool((is_close & ((move < SLOW) | ~is_absent.any(axis=1))).any())
     kind = Kind.HETEROCLINIC if is_close.sum() > 1 else Kind.HOMOCLINIC
-    if is_by_saddle and np.ptp(window.fraction(recent[:, 0])) < STILL:
+    has_lingered = is_by_saddle and move < SLOW and not is_absent[is_close].any() and _lingers(orbit, points[is_close])
+    if has_lingered or (is_by_saddle and move < STILL):
         fine = space.solved(orbit, True, FINE_LOAD)
         return Meaning(kind, Evidence.SLOW_PASSAGE, (fine.orbit if fine else orbit).parameter), True
     if is_close.any() and orbit.depths().min() < LEAST_LOGARITHM and (limit := _extrapolated(recent)) is not None:
         return Meaning(kind, Evidence.SLOW_PASSAGE, limit) if window.low <= limit <= window.high else None, True
     for fold in (special.point for special in equilibria.specials if special.kind == Kind.FOLD):
-        offsets = np.abs(window.fraction(recent[[0, -1], 0]) - window.fraction(fold[space.index]))
+        offsets = np.abs(recent[[0, -1], 0] - fold[space.index]) / scale
         nearest = min(NEAR, NEARER * gaps[is_saddle & (gaps < NEAR)].min(initial=np.inf))
-        if offsets[1] < min(AT_FOLD, offsets[0]) and _gaps(orbit, states, fold[None])[0] < nearest:
+        if offsets[1] < min(AT_FOLD, offsets[0]) and _distances(orbit, times, fold[None]).min() < nearest:
             return Meaning(Kind.SNIC, Evidence.SLOW_PASSAGE, float(fold[space.index])), True
     return None, is_by_saddle
 
@@ -107,12 +110,19 @@ def _extrapolated(recent: Matrix) -> float | None:
     return float(late) if abs(late - early) < SETTLED * abs(values[-1] - values[0]) else None
 
 
-def _gaps(orbit: Orbit, states: Matrix, points: Matrix) -> Vector:
-    """The least distance from the orbit to each point, in the orbit's ranges."""
-    periods, ranges = orbit.space.dynamics.angles.periods, np.ptp(states, axis=0)
-    offsets = states - points[:, None, : states.shape[1]]
-    offsets -= periods * np.round(offsets / np.where(periods > 0, periods, np.inf))
-    units = np.where(
-        ranges > 1e-9 * np.abs(states).max(axis=0), ranges, np.abs(states).max(axis=0) + 1e-9 * ranges.max()
-    )
-    return np.asarray(np.abs(offsets / units).max(axis=2).min(axis=1))
+def _lingers(orbit: Orbit, saddles: Matrix) -> bool:
+    """Whether it stays by each saddle so long that, by their eigenvalues, the limit is all but reached."""
+    dynamics = orbit.space.dynamics
+    stays = (_distances(orbit, orbit.times[:-1].copy(), saddles) < NEAR) @ np.diff(orbit.times) * orbit.period
+    rates = [np.abs(stability.eigenvalues(dynamics, saddle).real).min() for saddle in saddles]
+    return bool((stays * rates > LINGERING).all())
+
+
+def _distances(orbit: Orbit, times: Vector, points: Matrix) -> Matrix:
+    """From each point to the orbit at each of some times, in the orbit's ranges."""
+    angles, states = orbit.space.dynamics.angles, orbit.space.states(orbit.values(times))
+    offsets, ranges = states - points[:, None, : states.shape[1]], np.ptp(states, axis=0)
+    turns = angles.periods * np.round(offsets / np.where(angles.flags, angles.periods, np.inf))
+    sizes = np.abs(states).max(axis=0)
+    units = np.where(ranges > 1e-9 * sizes, ranges, sizes + 1e-9 * ranges.max())
+    return np.asarray(np.abs((offsets - turns[..., angles.leaders]) / units).max(axis=2))

@@ -1,11 +1,12 @@
 """Find orbits with no bifurcation to start from: simulate, and make a guess of any run that comes back to itself.
 
-Stable orbits attract the runs. In a plane, runs backward in time find the unstable ones too, and a run from
-each side of a cycle, the way that leaves it, finds the next one of a nest.
+A run that keeps moving, and that no guess accounts for, is made longer and gets a twin. Their Lyapunov exponent then
+shows chaos or a torus; or else nothing is known of it.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -14,25 +15,36 @@ from continuation.collocation.adaptive import PAST_SHARE
 from continuation.collocation.mesh import node_times
 from continuation.collocation.orbit import Orbit, OrbitSpace
 from continuation.compiled.arrays import Matrix, Vector
-from continuation.orbits.flow import STEPS_IN_A_TURN, Flow, FlowOutcome, run
-from continuation.orbits.identity import separation
+from continuation.orbits.flow import STEPS_IN_A_TURN, TWIN_DISTANCE, Flow, FlowOutcome, run
 
-STEPS, MOST_LEGS = 1000, 8  # in one leg of a run; and legs before it is given up
+STEPS = 1000  # in one call of the kernel
+SHORT_LEGS, LONG_LEGS = (1, 1, 1, 1, 2, 2), (8, 8, 16, 32, 64)  # calls, after each of which a run is looked at
 FIRST_STEP = 1e-9
 STEPS_IN_A_PERIOD = 12  # of the forcing, at least
 RETURNED, NEARLY = 2e-3, 5e-2  # of the ranges: a run that is back within the first stops; within the second, at its end
 FLAT = 1e-5  # of its size: a loop in which no state moves by more is an equilibrium
-MOST_LOOPS = 8  # in one period
-MOST_NESTED = 12  # cycles in a plane, from beside which runs start
+MOST_LAPS = 32  # of the forcing, in one period
+NEARER = 0.3  # of the gap of a return that led to no orbit: the next one that is tried
+SAME_RANGE, SHRINKING = 0.03, 0.8  # the ranges of two legs on one torus differ by less; and those of a dying swing
+FAR = 100.0  # of its size: a state whose swings are wider, and still growing, is leaving
+CHAOTIC, ON_TORUS = 25.0, 6.0  # e-folds by which twins part in one leg: more than the first, or less than the second
 STEPS_FOR_AN_INTERVAL = 3
 ASIDE = 1e-2  # of their sizes: how far from an unstable equilibrium a run starts
 DECADES, UNSIZED_DECADES = (-1.0, 1.0), (-3.0, 3.0)  # of the random starts, around the usual sizes if those are known
 
 
+class Motion(Enum):
+    SETTLED = auto()  # at an equilibrium or a cycle; or it has left, or is dying away
+    TORUS = auto()
+    CHAOS = auto()
+    UNKNOWN = auto()
+
+
 class RunOutcome(NamedTuple):
-    guess: Orbit | None = None
-    is_irregular: bool = False  # whether the run neither settled nor left
-    is_firm: bool = False  # whether it came back closely, and is no slow spiral
+    motion: Motion
+    cycle: Orbit | None = None  # the guess that it came back along, closely
+    exponent: float = math.nan  # the largest Lyapunov exponent, and its error
+    error: float = math.nan
 
 
 def starts(space: OrbitSpace, unstable: Matrix, equilibria: Matrix, count: int, random: np.random.Generator) -> Matrix:
@@ -61,25 +73,57 @@ def starts(space: OrbitSpace, unstable: Matrix, equilibria: Matrix, count: int, 
     return rows[(np.isfinite(rows) & (rows >= space.low) & (rows <= space.high)).all(axis=1)]
 
 
-def outcomes(space: OrbitSpace, parameter: float, rows: Matrix) -> Iterator[RunOutcome]:
-    """Where the runs from some starts end."""
-    flow, period = (
-        Flow(space.field, space.angles.copy(), STEPS),
-        space.forcing.period(parameter) if space.forcing else math.inf,
-    )
-    is_planar, nest = len(space.face) == 2 and not space.forcing, list[Orbit]()
-    runs = [(start, sense) for sense in (1.0, -1.0)[: 1 + is_planar] for start in rows]
-    while runs:
-        start, sense = runs.pop(0)
-        _begin(flow, space, start, sense, period)
-        yield (ending := _ending(space, flow, parameter, period))
-        cycle = ending.guess if is_planar and ending.is_firm and len(nest) < MOST_NESTED else None
-        if cycle and all(separation(other, cycle) > ASIDE for other in nest):
-            nest.append(cycle)
-            runs += [(start, -sense) for start in _beside(cycle)]
+def simulate(
+    space: OrbitSpace,
+    parameter: float,
+    start: Vector,
+    sense: float,
+    accounts_for: Callable[[Orbit], bool],
+    is_long: bool,
+) -> RunOutcome:
+    """Where one run ends, forward in time or backward. `accounts_for` tells whether a guess leads to an orbit."""
+    flow, past = _flow(space, parameter, start, sense), np.empty((0, len(start) + 1))
+    angles = np.count_nonzero(space.angles) + bool(space.forcing)
+    has_room = len(start) - space.field.laws + bool(space.forcing) > 2 or angles > 1  # Poincaré–Bendixson
+    tried, ranges = math.inf, []
+    for leg, calls in enumerate(SHORT_LEGS + LONG_LEGS if is_long and has_room else SHORT_LEGS):
+        is_measured, is_late = leg >= len(SHORT_LEGS), leg >= len(SHORT_LEGS) - 1
+        if is_measured:
+            flow.twin[0, :-1], flow.growth = flow.rows[0, :-1] + TWIN_DISTANCE * flow.sizes / math.sqrt(len(start)), 0.0
+        if (rows := _leg(space, flow, parameter, calls)) is None:
+            return RunOutcome(Motion.SETTLED)
+        past = np.vstack([past[-3 * len(rows) :], rows]) if len(past) and rows[0, -1] > past[-1, -1] else rows
+        spans, gaps = _stroboscope(space, past, parameter) if space.forcing else _returns(space, past)
+        ranges.append(_ranges(space, rows))
+        allowed = min(max(RETURNED, min(NEARLY, 2 * gaps.min(initial=1))) if is_late else RETURNED, NEARER * tried)
+        for row in np.flatnonzero(gaps < allowed)[:1]:
+            guess, tried = _guess(space, past, spans[row, 0], spans[row, 1], parameter, sense), gaps[row]
+            if guess is None or accounts_for(guess) or not has_room:
+                return RunOutcome(Motion.SETTLED, guess if tried < RETURNED else None)
+        if is_late and not is_measured and (ranges[-1] < SHRINKING * ranges[-3]).all():
+            return RunOutcome(Motion.SETTLED)
+        if is_measured and _is_leaving_or_dying(ranges, flow.sizes):
+            return RunOutcome(Motion.SETTLED)
+        time, is_last = rows[-1, -1] - rows[0, -1], leg + 1 == len(SHORT_LEGS + LONG_LEGS)
+        if is_measured and flow.growth > CHAOTIC:
+            return RunOutcome(Motion.CHAOS, None, flow.growth / time, math.sqrt(flow.growth) / time)
+        is_recurrent = is_measured and abs(flow.growth) < ON_TORUS and gaps.min(initial=1) < NEARLY
+        if is_recurrent and (is_last or np.allclose(ranges[-1], ranges[-2], SAME_RANGE, 0)):
+            loop = _guess(space, past, spans[0, 0], spans[0, 1], parameter, sense)
+            if gaps[0] < RETURNED or loop is None or accounts_for(loop):  # it only spirals in very slowly
+                return RunOutcome(Motion.SETTLED)
+            return RunOutcome(Motion.TORUS, None, flow.growth / time, ON_TORUS / time)
+    return RunOutcome(Motion.UNKNOWN if is_long and has_room else Motion.SETTLED)
 
 
-def _beside(orbit: Orbit) -> Matrix:
+def _is_leaving_or_dying(ranges: list[Vector], sizes: Vector) -> bool:
+    """From the ranges of the states on each leg."""
+    first, second, third = ranges[-3:]
+    is_dying = ((third < SHRINKING * second) & (second < first)).all()
+    return bool(is_dying or ((SHRINKING * third > second) & (second > first) & (third > FAR * sizes)).any())
+
+
+def beside(orbit: Orbit) -> Matrix:
     """A start on each side of a cycle in a plane."""
     ranges, nodes = np.ptp(orbit.nodes, axis=0) + FLAT * orbit.mesh.units, orbit.nodes
     moves = np.diff(nodes, axis=0) / ranges
@@ -89,43 +133,40 @@ def _beside(orbit: Orbit) -> Matrix:
 
 
 def keeps_moving(space: OrbitSpace, parameter: float, start: Vector) -> bool:
-    """Whether a long run neither comes to rest nor leaves."""
-    flow = Flow(space.field, space.angles, MOST_LEGS * STEPS)
-    _begin(flow, space, start, 1.0, space.forcing.period(parameter) if space.forcing else math.inf)
-    return run(flow, parameter) == FlowOutcome.MOVING
+    """Whether a run neither comes to rest nor leaves."""
+    return _leg(space, _flow(space, parameter, start, 1.0), parameter, sum(SHORT_LEGS)) is not None
 
 
-def _begin(flow: Flow, space: OrbitSpace, start: Vector, sense: float, period: float) -> None:
+def _flow(space: OrbitSpace, parameter: float, start: Vector, sense: float) -> Flow:
+    """Its steps do not resolve turns at first, so that a fast spin dies away, or runs off, in a few of them."""
+    period = space.forcing.period(parameter) if space.forcing else math.inf
+    stops = period * np.append(space.pins(1), 1.0) if space.forcing else np.empty(0)
+    flow = Flow(space.field, np.zeros(len(start)), stops, STEPS)
     flow.sizes[:] = np.where(space.is_logarithmic, 1.0, np.exp(space.levels))
-    flow.rows[0], flow.sense, flow.step, flow.longest = (*start, 0.0), sense, FIRST_STEP, period / STEPS_IN_A_PERIOD
+    flow.sense, flow.longest, flow.growth = sense, period / STEPS_IN_A_PERIOD, math.nan
+    _restart(flow, start)
+    return flow
+
+
+def _restart(flow: Flow, start: Vector) -> None:
+    flow.rows[0], flow.step = (*start, 0.0), FIRST_STEP
     flow.low[:], flow.high[:] = start - ASIDE * flow.sizes, start + ASIDE * flow.sizes
 
 
-def _ending(space: OrbitSpace, flow: Flow, parameter: float, period: float) -> RunOutcome:
-    past, flow.turns[:] = flow.rows[:0], 0.0  # so that a fast spin dies away, or runs off, in a few steps
-    for leg in range(MOST_LEGS):
-        fate = run(flow, parameter)
+def _leg(space: OrbitSpace, flow: Flow, parameter: float, calls: int) -> Matrix | None:
+    """Rows of y and the time. None if the run comes to rest or leaves."""
+    parts: list[Matrix] = []
+    for _ in range(calls):
+        outcome = run(flow, parameter)
         if not flow.turns.any() and _skips_turns(space, flow):
-            _begin(flow, space, _wrapped(space, flow.rows[flow.count - 1, :-1]), flow.sense, period)
-            past, flow.turns[:] = flow.rows[:0], space.angles
-            fate = run(flow, parameter)
-        if fate != FlowOutcome.MOVING:
-            return RunOutcome()
-        past = np.vstack([past[-3 * STEPS : -1], flow.rows])
-        if (past[-STEPS:, :-1] < space.low).any() or (past[-STEPS:, :-1] > space.high).any():
-            return RunOutcome()
-        spans, gaps = _stroboscope(space, past, period) if space.forcing else _returns(space, past)
-        near = RETURNED if leg + 1 < MOST_LEGS else max(RETURNED, min(NEARLY, 2 * gaps.min(initial=1)))
-        if len(close := np.flatnonzero(gaps < near)):
-            begin, end = spans[close[0]]
-            return RunOutcome(_guess(space, past, begin, end, parameter, flow.sense, period), False, near == RETURNED)
+            _restart(flow, _wrapped(space, flow.rows[flow.count - 1, :-1]))
+            parts, flow.turns[:] = [], space.angles
+            outcome = run(flow, parameter)
+        if outcome != FlowOutcome.MOVING or ((flow.rows[:, :-1] < space.low) | (flow.rows[:, :-1] > space.high)).any():
+            return None
+        parts.append(flow.rows[1:].copy())
         flow.rows[0] = flow.rows[-1]
-    first, last = (np.ptp(part[:, :-1], axis=0) for part in (past[:STEPS], past[-STEPS:]))
-    angles = np.count_nonzero(space.angles) + bool(space.forcing)
-    has_room = len(space.face) - space.field.laws + bool(space.forcing) > 2 or angles > 1  # Poincaré–Bendixson
-    return RunOutcome(
-        None, bool(has_room and flow.sense > 0 and len(gaps) >= MOST_LOOPS // 2 and (last > 0.8 * first).all())
-    )
+    return np.vstack(parts)
 
 
 def _skips_turns(space: OrbitSpace, flow: Flow) -> bool:
@@ -151,7 +192,7 @@ def _wrapped(space: OrbitSpace, offsets: Matrix) -> Matrix:
     )
 
 
-def _units(space: OrbitSpace, loop: Matrix) -> Vector:
+def _ranges(space: OrbitSpace, loop: Matrix) -> Vector:
     ranges = np.ptp(loop[:, :-1], axis=0)
     ranges = np.where(space.angles > 0, np.minimum(ranges, space.angles), ranges)
     return ranges + FLAT * np.where(space.is_logarithmic, 1.0, np.exp(space.levels))
@@ -159,7 +200,7 @@ def _units(space: OrbitSpace, loop: Matrix) -> Vector:
 
 def _returns(space: OrbitSpace, past: Matrix) -> tuple[Matrix, Vector]:
     """The last times at which a run crossed the plane through a late point of it, and how far from that point."""
-    units = _units(space, past[len(past) // 2 :])
+    units = _ranges(space, past[len(past) // 2 :])
     moves = np.diff(past[:, :-1], axis=0) / units
     end = len(moves) - 1 - int(np.argmax(np.square(moves[: -STEPS // 5 : -1]).sum(axis=1)))
     offsets = _wrapped(space, past[: end + 1, :-1] - past[end, :-1]) / units
@@ -168,21 +209,23 @@ def _returns(space: OrbitSpace, past: Matrix) -> tuple[Matrix, Vector]:
     shares = (heights[rows] / (heights[rows] - heights[rows + 1]))[:, None]
     gaps = np.abs(offsets[rows] + shares * moves[rows]).max(axis=1)
     begins = past[rows, -1] + shares[:, 0] * (past[rows + 1, -1] - past[rows, -1])
-    is_near = np.flatnonzero(gaps < 0.5)[:MOST_LOOPS]
+    is_near = np.flatnonzero(gaps < 0.5)
     return np.column_stack([begins, np.full(len(rows), past[end, -1])])[is_near], gaps[is_near]
 
 
-def _stroboscope(space: OrbitSpace, past: Matrix, period: float) -> tuple[Matrix, Vector]:
-    times = period * (np.floor(past[-1, -1] / period) - np.arange(MOST_LOOPS + 1))
+def _stroboscope(space: OrbitSpace, past: Matrix, parameter: float) -> tuple[Matrix, Vector]:
+    """The same for the last whole periods of the forcing."""
+    assert space.forcing
+    period = space.forcing.period(parameter)
+    times = period * (np.floor(past[-1, -1] / period) - np.arange(MOST_LAPS + 1))
     times = times[times >= past[0, -1]]
-    points, units = _at(past, times), _units(space, past[len(past) // 2 :])
+    points, units = _at(past, times), _ranges(space, past[len(past) // 2 :])
     gaps = np.abs(_wrapped(space, points[1:] - points[:1]) / units).max(axis=1)
     return np.column_stack([times[1:], np.full(len(gaps), times[:1].sum())]), gaps
 
 
-def _guess(
-    space: OrbitSpace, past: Matrix, begin: float, end: float, parameter: float, sense: float, period: float
-) -> Orbit | None:
+def _guess(space: OrbitSpace, past: Matrix, begin: float, end: float, parameter: float, sense: float) -> Orbit | None:
+    period = space.forcing.period(parameter) if space.forcing else math.inf
     loop, laps = past[(past[:, -1] > begin) & (past[:, -1] < end)], max(1, round((end - begin) / period))
     sizes = np.where(space.is_logarithmic, 1.0, np.exp(space.levels))
     if len(loop) < STEPS_IN_A_PERIOD // 2 or not (

@@ -1,8 +1,13 @@
-"""The orbits that simulations lead to at one value of a parameter, and what else those runs showed."""
+"""The orbits that simulations lead to at one value of a parameter, and what else those runs showed.
+
+Stable orbits attract the runs. In a plane, runs backward in time find the unstable ones too, and a run from each side
+of a cycle, the way that leaves it, finds the next one of a nest.
+"""
 
 import functools
 import itertools
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,27 +17,36 @@ from continuation.branches.special_points import frequencies_at
 from continuation.collocation.orbit import FADED, Orbit, OrbitSpace
 from continuation.collocation.system import NEUTRAL
 from continuation.compiled.arrays import Matrix, Vector
+from continuation.model.timed import typed_name
 from continuation.orbits import search, starts
+from continuation.orbits.identity import separation
+from continuation.orbits.search import Motion
 from continuation.orbits.spaces import OrbitSpaces
 from continuation.outcomes.statements import Gap, Stated
 from continuation.roots import stability
 from continuation.vector_field.faces import Face
 
 MOST_SPACES = 64
+MOST_NESTED = 12  # cycles in a plane, from beside which runs start
 UNDAMPED = 1e-10  # the ratio of real to imaginary part at a centre
 AT_REST = 1e-6  # the amplitude of an orbit that is an equilibrium
 
 
-class Simulations:
-    """`irregular` are values at which a run never settled, and `centres` those at which an equilibrium is undamped.
+class IrregularRun(NamedTuple):
+    value: float
+    is_chaotic: bool  # or else on a torus
+    exponent: float  # its largest Lyapunov exponent
+    error: float
 
-    `unsettled` has the value and state of each run that came back near itself, but to no stable orbit.
-    """
+
+class Simulations:
+    """The `irregular` runs so far, and the `centres`, which are values at which an equilibrium is undamped."""
 
     def __init__(self, equilibria: Branches, spaces: OrbitSpaces, problems: list[Stated]) -> None:
         """It adds its own gaps to `problems`."""
         self._equilibria, self._dynamics, self._spaces = equilibria, equilibria.dynamics, spaces
-        self.irregular, self.centres, self.unsettled = list[float](), list[float](), list[tuple[float, Vector]]()
+        self.irregular, self.centres = list[IrregularRun](), list[float]()
+        self._name = typed_name(self._dynamics.model, equilibria.window.name)
         self._random, self._problems = np.random.default_rng(0), problems
 
     def found_at(self, value: float, runs: int, is_known: Callable[[Orbit], bool]) -> Iterator[Orbit]:
@@ -83,17 +97,38 @@ class Simulations:
     def _reached(
         self, space: OrbitSpace, value: float, rows: Matrix, is_known: Callable[[Orbit], bool]
     ) -> Iterator[Orbit]:
-        for guess, is_irregular, _ in search.outcomes(space, value, rows):
-            if is_irregular:
-                self.irregular.append(value)
-            if guess is None or is_known(guess):
-                continue
+        found, nest, is_long = list[Orbit](), list[Orbit](), True
+        is_planar = len(space.face) == 2 and not space.forcing
+        runs = [(start, sense) for sense in ((1.0, -1.0) if is_planar else (1.0,)) for start in rows]
+
+        def accounts_for(guess: Orbit) -> bool:
+            if is_known(guess):
+                return True
             if self._spaces.adopted(guess).space.is_logarithmic.sum() > space.is_logarithmic.sum():
-                yield from self.reached_from(value, space.states(guess.nodes[:1]), is_known)  # it entered an orthant
-            elif orbit := self._settled(guess):
-                yield orbit
-            elif len(space.face) > 2 or space.forcing:
-                self.unsettled.append((value, space.states(guess.nodes[:1])[0]))
+                found.extend(self.reached_from(value, space.states(guess.nodes[:1]), is_known))  # it entered an orthant
+                return True
+            if orbit := self._settled(guess):
+                found.append(orbit)
+            return orbit is not None
+
+        while runs:
+            start, sense = runs.pop(0)
+            motion, cycle, *exponent = search.simulate(space, value, start, sense, accounts_for, is_long and sense > 0)
+            while found:
+                yield found.pop(0)
+            if motion == Motion.UNKNOWN:
+                self._problems.append(Gap.RUN_UNSETTLED(place={self._name: value}))
+            elif motion != Motion.SETTLED:
+                self.irregular.append(IrregularRun(value, motion == Motion.CHAOS, *exponent))
+            is_long &= motion == Motion.SETTLED  # the others would only show the same
+            if (
+                is_planar
+                and cycle
+                and len(nest) < MOST_NESTED
+                and all(separation(x, cycle) > search.ASIDE for x in nest)
+            ):
+                nest.append(cycle)
+                runs += [(start, -sense) for start in search.beside(cycle)]
 
     def _settled(self, guess: Orbit) -> Orbit | None:
         """The orbit near a guess, with its least period, if it attracts within its face or, in a plane, repels."""

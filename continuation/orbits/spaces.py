@@ -40,14 +40,14 @@ class OrbitSpaces:
         space = self.around(np.where(np.ptp(np.sign(states), axis=0) < 2, largest, states[0]))
         if space is old:
             return orbit
-        parameters = orbit.parameters if old.windows == space.windows else self._dynamics.point[space.indices]
+        parameters = orbit.parameters if old.indices == space.indices else self._dynamics.point[space.indices]
         if space.key == old.key:
             return orbit.with_parameters(parameters, space)
         winding = np.zeros(self._dynamics.n)
         winding[list(old.face)], face = orbit.winding, list(space.face)
         nodes = space.coordinates(states[:, face])
         moved = Orbit.of(space, orbit.times, nodes, orbit.period, parameters, winding[face], orbit.laps)
-        if orbit.tangent is None or space.face != old.face or old.windows != space.windows:
+        if orbit.tangent is None or space.face != old.face or old.indices != space.indices:
             return moved
         changes = replace(orbit, u=orbit.tangent).nodes * np.where(old.is_logarithmic, states[:, face], 1.0)
         changes /= np.where(space.is_logarithmic, states[:, face], 1.0)

@@ -153,11 +153,11 @@ def _other_direction(orbit: Orbit, side: Vector | None = None) -> Vector:
 
 
 def _leave(orbit: Orbit, direction: Vector) -> Orbit | None:
-    """A step so short that the parameter and the period have hardly moved."""
+    """A step so short that the parameter, the period and the critical multiplier have hardly moved."""
     window = orbit.space.window
     for amplitude in FIRST_AMPLITUDES:
         found = orbit.space.corrected(replace(orbit, u=orbit.u + amplitude * direction), direction)
-        if found and window.low < found.orbit.parameter < window.high:
+        if found and window.low < found.orbit.parameter < window.high and found.has_multiplier_near_one():
             shift = np.ptp(window.fraction([found.orbit.parameter, orbit.parameter]))
             if max(shift, abs(math.log(found.orbit.period / orbit.period))) < NEAR_START:
                 return found.orbit

@@ -81,6 +81,10 @@ class Gap(Statement):
     NO_HOPF_POINT = "A branch of cycles shrinks to a point at {place}, where no Hopf point was found."
     CYCLES_NOT_STARTED = "No branch of cycles could be started at the {kind} at {place}."
     TOO_MANY_BRANCHES = "There are too many branches of cycles to trace them all, as in chaos. Narrow the window."
+    RUN_UNSETTLED = (
+        "At {place} a simulation reached no equilibrium and no cycle, and its Lyapunov exponent shows no torus or "
+        "chaos. An attractor may be missing."
+    )
     ORBIT_LOST = "An orbit was found, and then lost on a finer mesh."
     # Cycles in a plane
     TOO_MANY_CYCLE_CURVES = "There are too many curves of cycles to trace them all, as in chaos. Narrow the windows."
@@ -174,7 +178,8 @@ class Finding(Statement):
         "At {values} an equilibrium is a centre, to first order. Closed orbits around it that are not isolated are "
         "not listed."
     )
-    IRREGULAR_RUN = "At {values} a simulation settled on no equilibrium and no cycle. There may be a torus or chaos."
+    CHAOS = "At {values} a simulation is chaotic, with a largest Lyapunov exponent of {exponents} a unit of time."
+    TORUS = "At {values} a simulation stays on a torus: its largest Lyapunov exponent is 0, to within {error:.1g}."
     SOUGHT_ALONG = "Unstable cycles were sought along the branches in {names}; one that is on none may be missing."
     SOUGHT_PARTLY_ALONG = (
         "Unstable cycles were sought along the branches in {names}, not all of them to their ends; one that is on "

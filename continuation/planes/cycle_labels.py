@@ -167,7 +167,7 @@ class CycleLabels:
     def shapes(self) -> tuple[list[Shape], list[Vector]]:
         """The labelled regions, and the places at which simulations found irregular motion."""
         lines = list(dict.fromkeys([*self._found.lines, *self._probes]))
-        irregular = [line.place_of(value) for line in lines for value in line.cycles.simulations.irregular]
+        irregular = [line.place_of(run.value) for line in lines for run in line.cycles.simulations.irregular]
         groups = defaultdict(list)
         for piece, samples in zip(self._pieces, self._samples, strict=True):
             if not samples and _width(piece) <= THINNEST:
@@ -175,26 +175,13 @@ class CycleLabels:
             attractors, point = _richest(samples).attractors if samples else (), piece.point_on_surface()
             of_equilibria = min(self._shapes, key=lambda shape: shape.polygon.distance(point), default=None)
             inner = piece.buffer(-min(NEAR_BORDER, 0.25 * _width(piece)))  # beside a border, every run is slow
-            if attractors or (of_equilibria and of_equilibria.stable):  # a slow approach may look irregular once
-                is_irregular = _width(piece) > NEAR_BORDER and len(_within(inner, irregular)) > 1
-            else:
-                if not _within(inner, irregular):
-                    irregular += itertools.islice(_unsettled_places(lines, inner), 1)
-                is_irregular = bool(_within(inner, irregular))
+            is_irregular = bool(_within(inner, irregular))
             groups[_label(self._plane.dynamics, of_equilibria, attractors, is_irregular, self._strains)].append(piece)
         return [
             Shape(label, stable, strains, part, cycles)
             for (label, stable, strains, cycles), group in groups.items()
             for part in shapely.get_parts(shapely.union_all(group))
         ], irregular
-
-
-def _unsettled_places(lines: Sequence[CycleLine], piece: shapely.Polygon) -> Iterator[Vector]:
-    """Those at which a run came back near itself, but to no stable orbit, and never stops."""
-    for line in lines:
-        for value, state in line.cycles.simulations.unsettled:
-            if _within(piece, [line.place_of(value)]) and line.cycles.simulations.keeps_moving(value, state):
-                yield line.place_of(value)
 
 
 def _samples_in(piece: shapely.Polygon, line: CycleLine) -> list[LineSample]:

@@ -25,7 +25,7 @@ from continuation.survey.survey import MOST_HINTS
 from continuation.vector_field.dynamics import Dynamics
 from continuation.vector_field.faces import Face, Faces
 
-EFFORT = Effort(depth=3, laps=8, orbits=2000, intervals=600_000, more_slices=0)  # on each line
+EFFORT = Effort(depth=3, laps=8, intervals=600_000, more_slices=0, looks_outside=False)  # on each line
 
 
 @dataclass(frozen=True)

@@ -49,7 +49,7 @@ def test_the_equilibria_at_one_value():
 
 
 def test_the_orbits_of_a_branch(monkeypatch):
-    monkeypatch.setattr(cycle_set.CycleSet.__init__, "__defaults__", (cycle_set.Effort(orbits=5), None))
+    monkeypatch.setattr(cycle_set.CycleSet.__init__, "__defaults__", (cycle_set.Effort(intervals=50), None))
     result = incomplete("too many orbits", ct.diagram, BAUTIN, {"p": (-2, 1)}, cycles=True)
     assert "stalled" in result.cycle_branches[0].ends
 
@@ -82,7 +82,7 @@ def test_the_faces_that_are_simulated(monkeypatch):
 @pytest.mark.parametrize(
     ("budget", "value", "words"),
     [
-        ("orbits.curves.MOST_ORBITS", 2, "A curve of cycle folds could not be followed"),
+        ("orbits.curves.MOST_INTERVALS", 2, "A curve of cycle folds could not be followed"),
         ("planes.cycle_curves.MOST_CURVES", 0, "too many curves"),
         ("planes.cycle_curves.MOST_INTERVALS", -1, "too many curves"),
     ],
