@@ -210,6 +210,7 @@ class OrbitSpace:
         self.spreads = np.where(self.is_logarithmic, LOG_UNIT, np.maximum(spreads, FAINT * largest))
         self.levels = np.log(np.where(largest > 0, largest, largest.max(initial=0) or 1.0))
         self.own_multipliers = len(face) - (forcing is None)  # a free orbit's trivial one is left out
+        self.is_planar = len(face) == 2 and not forcing
         self.is_turning = dynamics.angles.is_turning[list(face)]
         middles = np.where(self.is_turning, np.nan, np.median(states, axis=0) if len(states) else 0.0)
         self.usual = np.where(self.is_logarithmic, self.levels, middles)

@@ -102,7 +102,7 @@ def _follow_each(found: OrbitsAtPoint, sets: Iterable[CycleSet]) -> None:
                 cycles.add(solved.orbit)
         value = cycles.dynamics.model.parameters[cycles.window.name]
         for guess in cycles.guesses_at(value):
-            if solved := guess.space.solved(guess.with_parameters([value])):
+            if solved := guess.space.solved(guess):
                 found.keep(found.home.spaces.adopted(solved.orbit))
         found.is_cut_short |= bool(cycles.problems)
         if cycles.branches:

@@ -22,6 +22,7 @@ from continuation.model.model import Model
 from continuation.model.timed import typed_name
 from continuation.orbits import starts
 from continuation.orbits.branch_family import FEWEST_NEW, BranchFamily
+from continuation.orbits.checks import failed_checks
 from continuation.orbits.events import OrbitPoint
 from continuation.orbits.following import HalfBranch, OrbitBranch, follow, joined, turned_round
 from continuation.orbits.identity import gap_between_curves, gaps_to_path, gaps_to_rows, separation
@@ -31,7 +32,7 @@ from continuation.orbits.simulations import Simulations
 from continuation.orbits.spaces import OrbitSpaces
 from continuation.outcomes.ends import BranchEnd, End, Evidence, StopReason
 from continuation.outcomes.kinds import KINDS, Kind
-from continuation.outcomes.statements import Gap, Stated
+from continuation.outcomes.statements import MOST_GAPS, Gap, Stated
 from continuation.results.windows import MAX_STEP, Window, spread_out
 from continuation.vector_field.dynamics import Dynamics
 
@@ -60,7 +61,7 @@ FAILURES = {
 
 
 class Effort(NamedTuple):
-    """Chaos holds branches without number. `depth` and `laps` say which are asked for, and `intervals` is the budget."""
+    """Chaos holds branches without number. `depth` and `laps` say which are wanted; `intervals` is the budget."""
 
     depth: int = 4  # period doublings in a row whose branches are followed
     laps: int = 256  # of the forcing, in the period of a doubled orbit
@@ -118,6 +119,9 @@ class CycleSet:
         self._search_more_finely()
         if self._effort.looks_outside and self.dynamics.n + bool(self.spaces.forcing) > 2:
             self._search_outside()
+        self.problems += itertools.islice(
+            failed_checks(self.branches, self.points, self._equilibria, self.name), MOST_GAPS
+        )
         self.points.sort(key=lambda point: point.parameter)
         return self
 
@@ -143,11 +147,7 @@ class CycleSet:
 
     def guesses_at(self, value: float) -> Iterator[Orbit]:
         """An orbit for each time that a branch passes a value."""
-        for rows in (branch.rows.picked(branch.rows.whole()) for branch in self.branches):
-            offsets = rows.parameters[:, 0] - value
-            for row in np.flatnonzero((offsets[:-1] < 0) != (offsets[1:] < 0)).tolist():
-                before, share = rows.orbits[row], offsets[row] / (offsets[row] - offsets[row + 1])
-                yield replace(before, u=before.u + share * (rows.orbits[row + 1].on(before.times).u - before.u))
+        return (guess for branch in self.branches for guess, _ in branch.passing(value))
 
     def _search_past_folds(self) -> None:
         """A fold may lie on an invariant circle, whose cycle has a small basin."""
@@ -369,8 +369,8 @@ class CycleSet:
         """Whether a run has come to a branch where that attracts, or in a plane where it may repel too."""
         for branch in (branch for branch in self._isolated() if branch.space is guess.space):
             is_near = gaps_to_path(guess.signature, branch.rows.signatures).gaps < ROUGHLY
-            is_planar, stable = len(guess.space.face) == 2 and not guess.space.forcing, branch.stable
-            if (is_near & (is_planar | stable[:-1] | stable[1:])).any():
+            stable = branch.stable
+            if (is_near & (guess.space.is_planar | stable[:-1] | stable[1:])).any():
                 return True
         return False
 

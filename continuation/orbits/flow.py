@@ -16,7 +16,7 @@ from continuation.compiled.records import Record
 from continuation.linalg.lu import Factors
 from continuation.linalg.vectors import copy, is_finite
 
-TOLERANCE = 1e-4  # of a state's recent range, in one step
+TOLERANCE = 1e-4  # the usual one
 MEMORY = 0.995  # what is left of that range after a step
 LEAST_RANGE = 1e-7  # of its size: a state that moves less is at rest
 MAX_GROWTH, MIN_GROWTH, SAFETY = 4.0, 0.2, 0.85  # of the time step
@@ -41,6 +41,7 @@ class Flow(Record):
     count: int
     step: float
     longest: float  # step
+    tolerance: float  # of a state's recent range, in one step
     sense: float  # 1, or −1 for a run backward in time
     sizes: Vector
     turns: Vector  # the period of each angle whose steps are limited, and 0 for any other state
@@ -53,6 +54,7 @@ class Flow(Record):
     growth: float  # Σ ln of how the two have parted, or NaN while there is no twin
 
     def __init__(self, field: OrbitField, turns: Vector, stops: Vector, steps: int) -> None:
+        self.tolerance = TOLERANCE
         self.turns, self.stops, self.twin = turns, stops, np.zeros((2, field.m + 1))
         self.field, self.factors, self.rows = field, Factors(field.m), np.zeros((steps, field.m + 1))
         (self.sizes, self.low, self.high, self.trial), self.stages = np.ones((4, field.m)), np.zeros((4, field.m))
@@ -104,13 +106,21 @@ def _time_to_stop(flow: Flow, time: float) -> float:
 
 @kernel
 def _follow_with_twin(flow: Flow, here: Vector, step: float, there: Vector) -> None:
-    """Take the same step from beside the run, and bring the twin back to its distance (Benettin and others, 1980)."""
-    m, twin, ahead, square = flow.field.m, flow.twin[0], flow.twin[1], 0.0
+    """Take the same step from beside the run, and bring the twin back to its distance (Benettin and others, 1980).
+
+    Without forcing, their offset along the flow is dropped: it neither grows nor shrinks, but for the steps' errors.
+    """
+    m, twin, ahead, along, speed, square = flow.field.m, flow.twin[0], flow.twin[1], 0.0, TINY, 0.0
     twin[m] = here[m]
     if _try_step(flow, twin, step, ahead) == math.inf:
         for i in range(m):
             ahead[i] = there[i] + twin[i] - here[i]
+    flow.field.evaluate(there, there[m])
+    for i in range(0 if flow.field.is_forced else m):
+        along += (ahead[i] - there[i]) * flow.field.rates[i] / flow.sizes[i] ** 2
+        speed += (flow.field.rates[i] / flow.sizes[i]) ** 2
     for i in range(m):
+        ahead[i] -= along / speed * flow.field.rates[i]
         square += ((ahead[i] - there[i]) / flow.sizes[i]) ** 2
     ratio = math.sqrt(square) / TWIN_DISTANCE + TINY
     flow.growth += math.log(ratio)
@@ -121,7 +131,7 @@ def _follow_with_twin(flow: Flow, here: Vector, step: float, there: Vector) -> N
 @kernel
 def _allowed(flow: Flow, i: int) -> float:
     size = flow.high[i] - flow.low[i]
-    return TOLERANCE * (
+    return flow.tolerance * (
         (min(size, 10.0) if flow.field.is_logarithmic[i] else size) + LEAST_RANGE * flow.sizes[i] / TOLERANCE
     )
 

@@ -4,6 +4,7 @@ The stepper pauses whenever the mesh must change its size. The driver then looks
 alone spends the budgets and closes loops. What differs between branches and curves is in an `OrbitFamily`.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
@@ -76,6 +77,16 @@ class OrbitBranch:
             return np.zeros(len(unstable), bool)
         nearest = decided[np.searchsorted(0.5 * (decided[:-1] + decided[1:]), np.arange(len(unstable)))]
         return np.asarray((unstable[nearest] == 0) & ~self.rows.points.astype(bool))
+
+    def passing(self, value: float) -> Iterator[tuple[Orbit, int]]:
+        """For each time that a branch passes a value: a guess at its orbit, and its number of unstable multipliers."""
+        rows = self.rows.picked(self.rows.whole())
+        offsets = rows.parameters[:, 0] - value
+        for row in np.flatnonzero((offsets[:-1] < 0) != (offsets[1:] < 0)).tolist():
+            (before, after), share = rows.orbits[row : row + 2], offsets[row] / (offsets[row] - offsets[row + 1])
+            guess = replace(before, u=before.u + share * (after.on(before.times).u - before.u))
+            unstable = rows.unstable[row] if rows.unstable[row] == rows.unstable[row + 1] else UNDECIDED
+            yield guess.with_parameters([value]), int(unstable)
 
     def contains(self, orbit: Orbit) -> bool:
         return orbit.space.key == self.space.key and step_holding(self.rows, orbit) is not None

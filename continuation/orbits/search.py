@@ -28,7 +28,7 @@ NEARER = 0.3  # of the gap of a return that led to no orbit: the next one that i
 SAME_RANGE, SHRINKING = 0.03, 0.8  # the ranges of two legs on one torus differ by less; and those of a dying swing
 FAR = 100.0  # of its size: a state whose swings are wider, and still growing, is leaving
 CHAOTIC, ON_TORUS = 25.0, 6.0  # e-folds by which twins part in one leg: more than the first, or less than the second
-STEPS_FOR_AN_INTERVAL = 3
+STEPS_FOR_AN_INTERVAL, MORE_STEPS = 3, 12  # and how many times as many a precise run has
 ASIDE = 1e-2  # of their sizes: how far from an unstable equilibrium a run starts
 DECADES, UNSIZED_DECADES = (-1.0, 1.0), (-3.0, 3.0)  # of the random starts, around the usual sizes if those are known
 
@@ -100,6 +100,8 @@ def simulate(
             guess, tried = _guess(space, past, spans[row, 0], spans[row, 1], parameter, sense), gaps[row]
             if guess is None or accounts_for(guess) or not has_room:
                 return RunOutcome(Motion.SETTLED, guess if tried < RETURNED else None)
+            if tried < RETURNED and is_long and (closer := _closer_guess(guess)) and accounts_for(closer):
+                return RunOutcome(Motion.SETTLED)
         if is_late and not is_measured and (ranges[-1] < SHRINKING * ranges[-3]).all():
             return RunOutcome(Motion.SETTLED)
         if is_measured and _is_leaving_or_dying(ranges, flow.sizes):
@@ -135,6 +137,36 @@ def beside(orbit: Orbit) -> Matrix:
 def keeps_moving(space: OrbitSpace, parameter: float, start: Vector) -> bool:
     """Whether a run neither comes to rest nor leaves."""
     return _leg(space, _flow(space, parameter, start, 1.0), parameter, sum(SHORT_LEGS)) is not None
+
+
+def state_after(space: OrbitSpace, parameter: float, start: Vector, time: float) -> Vector:
+    """NaN if the run leaves before then."""
+    rows = _precise_run(space, parameter, start, time, MORE_STEPS / 4)
+    return np.full(len(start), np.nan) if rows is None else _at(rows, np.array([time]))[0]
+
+
+def _closer_guess(guess: Orbit) -> Orbit | None:
+    """The same loop with far shorter steps. Where spikes are timed by a slow state, Newton's method needs that."""
+    space, parameter = guess.space, guess.parameter
+    if (past := _precise_run(space, parameter, guess.nodes[0], 2.5 * guess.period, MORE_STEPS)) is None:
+        return None
+    spans, _ = _stroboscope(space, past, parameter) if space.forcing else _returns(space, past)
+    if not len(spans):
+        return None
+    begin, end = spans[np.abs(np.diff(spans) - guess.period).argmin()]
+    return _guess(space, past, begin, end, parameter, 1.0, MORE_STEPS * STEPS_FOR_AN_INTERVAL)
+
+
+def _precise_run(space: OrbitSpace, parameter: float, start: Vector, time: float, factor: float) -> Matrix | None:
+    """With steps that are so many times shorter than usual."""
+    flow, parts = _flow(space, parameter, start, 1.0), list[Matrix]()
+    flow.tolerance, flow.longest, flow.turns[:] = flow.tolerance / factor**3, min(flow.longest, time / 16), space.angles
+    while flow.rows[0, -1] < time:
+        if len(parts) > factor * sum(LONG_LEGS) or run(flow, parameter) == FlowOutcome.GONE:
+            return None
+        parts.append(flow.rows[1 : flow.count].copy())
+        flow.rows[0] = parts[-1][-1]
+    return np.vstack(parts)
 
 
 def _flow(space: OrbitSpace, parameter: float, start: Vector, sense: float) -> Flow:
@@ -224,7 +256,15 @@ def _stroboscope(space: OrbitSpace, past: Matrix, parameter: float) -> tuple[Mat
     return np.column_stack([times[1:], np.full(len(gaps), times[:1].sum())]), gaps
 
 
-def _guess(space: OrbitSpace, past: Matrix, begin: float, end: float, parameter: float, sense: float) -> Orbit | None:
+def _guess(
+    space: OrbitSpace,
+    past: Matrix,
+    begin: float,
+    end: float,
+    parameter: float,
+    sense: float,
+    stride: int = STEPS_FOR_AN_INTERVAL,
+) -> Orbit | None:
     period = space.forcing.period(parameter) if space.forcing else math.inf
     loop, laps = past[(past[:, -1] > begin) & (past[:, -1] < end)], max(1, round((end - begin) / period))
     sizes = np.where(space.is_logarithmic, 1.0, np.exp(space.levels))
@@ -232,7 +272,7 @@ def _guess(space: OrbitSpace, past: Matrix, begin: float, end: float, parameter:
         space.forcing or (np.ptp(loop[:, :-1], axis=0) > 10 * FLAT * sizes).any()
     ):
         return None
-    fractions = (loop[STEPS_FOR_AN_INTERVAL:-1:STEPS_FOR_AN_INTERVAL, -1] - begin) / (end - begin)
+    fractions = (loop[stride:-1:stride, -1] - begin) / (end - begin)
     even = space.even_mesh(laps)
     fractions = fractions if sense > 0 else 1 - fractions
     times = np.union1d(even, fractions[np.abs(fractions[:, None] - even).min(axis=1) > 1e-7])

@@ -98,8 +98,7 @@ class Simulations:
         self, space: OrbitSpace, value: float, rows: Matrix, is_known: Callable[[Orbit], bool]
     ) -> Iterator[Orbit]:
         found, nest, is_long = list[Orbit](), list[Orbit](), True
-        is_planar = len(space.face) == 2 and not space.forcing
-        runs = [(start, sense) for sense in ((1.0, -1.0) if is_planar else (1.0,)) for start in rows]
+        runs = [(start, sense) for sense in ((1.0, -1.0) if space.is_planar else (1.0,)) for start in rows]
 
         def accounts_for(guess: Orbit) -> bool:
             if is_known(guess):
@@ -122,7 +121,7 @@ class Simulations:
                 self.irregular.append(IrregularRun(value, motion == Motion.CHAOS, *exponent))
             is_long &= motion == Motion.SETTLED  # the others would only show the same
             if (
-                is_planar
+                space.is_planar
                 and cycle
                 and len(nest) < MOST_NESTED
                 and all(separation(x, cycle) > search.ASIDE for x in nest)

@@ -154,11 +154,13 @@ def _other_direction(orbit: Orbit, side: Vector | None = None) -> Vector:
 
 def _leave(orbit: Orbit, direction: Vector) -> Orbit | None:
     """A step so short that the parameter, the period and the critical multiplier have hardly moved."""
-    window = orbit.space.window
+    window, fallback = orbit.space.window, None
     for amplitude in FIRST_AMPLITUDES:
         found = orbit.space.corrected(replace(orbit, u=orbit.u + amplitude * direction), direction)
-        if found and window.low < found.orbit.parameter < window.high and found.has_multiplier_near_one():
+        if found and window.low < found.orbit.parameter < window.high:
             shift = np.ptp(window.fraction([found.orbit.parameter, orbit.parameter]))
             if max(shift, abs(math.log(found.orbit.period / orbit.period))) < NEAR_START:
-                return found.orbit
-    return None
+                if found.has_multiplier_near_one():
+                    return found.orbit
+                fallback = fallback or found.orbit  # beside a saddle, multipliers are too sensitive to tell
+    return fallback

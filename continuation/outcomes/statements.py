@@ -81,6 +81,10 @@ class Gap(Statement):
     NO_HOPF_POINT = "A branch of cycles shrinks to a point at {place}, where no Hopf point was found."
     CYCLES_NOT_STARTED = "No branch of cycles could be started at the {kind} at {place}."
     TOO_MANY_BRANCHES = "There are too many branches of cycles to trace them all, as in chaos. Narrow the window."
+    TURN_WITHOUT_FOLD = "A branch of cycles turns back at {place}, and no fold was found there."
+    CYCLE_POINT_MISSING = "The stability of a cycle changes near {place}, and no special point was found there."
+    MESH_TOO_COARSE = "The cycle at {place}, with period {period}, is not the same on a finer mesh."
+    NEST_INCOMPLETE = "At {place} a cycle is missing, between two nested orbits of the same stability."
     RUN_UNSETTLED = (
         "At {place} a simulation reached no equilibrium and no cycle, and its Lyapunov exponent shows no torus or "
         "chaos. An attractor may be missing."

@@ -1,0 +1,136 @@
+"""Checks on branches of cycles, each by other means than found them.
+
+turns         a branch turns back only at a special point; any smaller wobble is the mesh's error, and is removed
+bookkeeping   the number of unstable multipliers changes only at a special point
+finer mesh    an orbit is the same, and as stable, on a mesh that is twice as fine and resolves every mode
+integration   a simulation that starts on a stable orbit is back after one period
+index         in a plane, a cycle is not the next thing around an equilibrium or a cycle of its own stability
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from continuation.arclength.buffer import UNDECIDED
+from continuation.branches.branches import Branches
+from continuation.collocation.orbit import Orbit, points_along
+from continuation.compiled.arrays import Matrix, Vector
+from continuation.orbits import search
+from continuation.orbits.events import FINE_LOAD, ON_CIRCLE, OrbitPoint, resolving_modes
+from continuation.orbits.following import OrbitBranch
+from continuation.orbits.identity import separation
+from continuation.outcomes.ends import End
+from continuation.outcomes.statements import Gap, Stated
+from continuation.results.windows import GOLDEN, spread_out
+from continuation.roots import stability
+
+WOBBLE = 2e-6  # of the parameter's scale: the most by which the error of a mesh moves it
+AT_POINT = 1e-3  # of the window: the step in which a branch passes a pitchfork that another branch has located
+SAMPLED = (1 - GOLDEN, GOLDEN**0.5)  # shares of a branch's rows
+MESH_ERROR = 1e-2  # the separation of an orbit from itself on a finer mesh; along a canard it slides that far
+MOST_GROWTH, RETURNED = (
+    4.0,
+    0.1,
+)  # e-folds by which errors may grow along an orbit that is integrated; and of its ranges
+INDEX_VALUES = 5
+
+
+def failed_checks(
+    branches: Sequence[OrbitBranch], points: Sequence[OrbitPoint], equilibria: Branches, name: str
+) -> Iterator[Stated]:
+    window = equilibria.window
+    listed = window.fraction([point.parameter for point in points])
+    isolated = [branch for branch in branches if all(end.name != End.NEUTRAL for end in branch.ends)]
+    for branch in isolated:
+        for gap, values in ((Gap.TURN_WITHOUT_FOLD, straighten(branch)), (Gap.CYCLE_POINT_MISSING, changes(branch))):
+            for value in values:
+                if np.abs(listed - window.fraction(value)).min(initial=1) > AT_POINT:
+                    yield gap(place={name: value})
+        for row in _sampled_rows(branch):
+            orbit, unstable = branch.rows.orbits[row], branch.rows.unstable[row]
+            if not holds_on_finer_mesh(orbit, unstable):
+                yield Gap.MESH_TOO_COARSE(place={name: orbit.parameter}, period=orbit.period)
+            elif unstable == 0 and not returns_in_time(orbit):
+                yield Gap.CYCLE_LEFT(place={name: orbit.parameter})
+    for value in window.value(spread_out(INDEX_VALUES, 2)).tolist():
+        if not nests_alternate(isolated, equilibria, value):
+            yield Gap.NEST_INCOMPLETE(place={name: value})
+
+
+def straighten(branch: OrbitBranch) -> list[float]:
+    """Make the parameter run one way between special points, where it does so but for the error of the mesh.
+
+    Return the values at which it truly turns back, while the multipliers are watched.
+    """
+    values, turns = branch.rows.parameters[:, 0], []
+    noise = WOBBLE * max(np.abs(values).max(), np.ptp(values))
+    marks = np.unique([0, *np.flatnonzero(branch.rows.points), len(values) - 1]).tolist()
+    for first, last in itertools.pairwise(marks):
+        while first < last:
+            part = values[first : last + 1]
+            sense = np.sign(part[np.argmax(np.abs(part - part[0]) > noise) or -1] - part[0])
+            furthest = np.maximum.accumulate(sense * part)
+            stop = int(np.argmax(furthest - sense * part > noise)) or len(part)
+            end = int(furthest[:stop].argmax()) if stop < len(part) else stop - 1
+            part[: end + 1] = sense * np.minimum(furthest[: end + 1], sense * part[end]) if sense else part[0]
+            if stop < len(part) and (branch.rows.unstable[first + end : first + stop + 1] != UNDECIDED).all():
+                turns.append(float(part[end]))
+            first += max(end, 1)
+    return turns
+
+
+def changes(branch: OrbitBranch) -> list[float]:
+    """The values at which the number of unstable multipliers changes with no special point on the branch."""
+    rows = branch.rows
+    decided, passed = np.flatnonzero(rows.unstable != UNDECIDED), rows.points.astype(bool).cumsum()
+    is_unexplained = (np.diff(rows.unstable[decided]) != 0) & (np.diff(passed[decided]) == 0)
+    return rows.parameters[decided[1:][is_unexplained], 0].tolist()
+
+
+def holds_on_finer_mesh(orbit: Orbit, unstable: int) -> bool:
+    fine = resolving_modes(orbit.remeshed(FINE_LOAD, 2 * orbit.intervals))
+    if (found := orbit.space.corrected(fine, fine.tangent)) is None or separation(orbit, found.orbit) > MESH_ERROR:
+        return False
+    return bool((found.logarithms > ON_CIRCLE).sum() <= unstable <= (found.logarithms > -ON_CIRCLE).sum())
+
+
+def returns_in_time(orbit: Orbit) -> bool:
+    """True also where no simulation could keep to the orbit, as along a canard."""
+    rates = stability.spectra(orbit.space.dynamics, points_along(orbit, orbit.times[:-1])).real.max(axis=1)
+    if not np.maximum(rates, 0) @ np.diff(orbit.times) * orbit.period < MOST_GROWTH:
+        return True
+    end = search.state_after(orbit.space, orbit.parameter, orbit.nodes[0], orbit.period)
+    return bool((np.abs(end - orbit.nodes[0] - orbit.winding) < RETURNED * orbit.resolution()).all())
+
+
+def nests_alternate(branches: Sequence[OrbitBranch], equilibria: Branches, value: float) -> bool:
+    for space in {branch.space for branch in branches if branch.space.is_planar and not branch.space.angles.any()}:
+        cycles = [each for branch in branches if branch.space is space for each in branch.passing(value)]
+        points = equilibria.at(value)
+        points = points[(points[:, list(space.face)] * space.field.signs >= space.is_logarithmic * 1e-300).all(axis=1)]
+        if len(space.face) < space.dynamics.n or not cycles or any(unstable == UNDECIDED for _, unstable in cycles):
+            continue
+        centres = space.coordinates(points[:, list(space.face)])
+        things = [(orbit.nodes[0], 2 * unstable) for orbit, unstable in cycles]
+        things += zip(centres, stability.unstable_counts(space.dynamics, points).tolist(), strict=True)
+        within = [
+            {k for k, (place, _) in enumerate(things) if k != own and _surrounds(orbit.nodes, place)}
+            for own, (orbit, _) in enumerate(cycles)
+        ]
+        for own, inner in enumerate(within):
+            next_in = inner.difference(*(within[k] for k in inner if k < len(cycles)))
+            if len(next_in) == 1 and things[next_in.pop()][1] == things[own][1]:
+                return False
+    return True
+
+
+def _sampled_rows(branch: OrbitBranch) -> list[int]:
+    rows = branch.rows
+    whole = rows.whole()[rows.unstable[rows.whole()] != UNDECIDED]
+    return np.unique(whole[(np.array(SAMPLED) * len(whole)).astype(int)]).tolist() if len(whole) else []
+
+
+def _surrounds(ring: Matrix, point: Vector) -> bool:
+    offsets = (ring - point) / np.ptp(ring, axis=0) @ (1, 1j)
+    return bool(abs(np.angle(offsets / np.roll(offsets, 1)).sum()) > np.pi)
