@@ -11,7 +11,7 @@ import continuation as ct
 from benchmarks import auto
 from benchmarks.patches import patch_model
 from benchmarks.timing import medians, show
-from continuation.branches.branches import Branches
+from continuation.branches.branches import trace_branches
 from continuation.branches.paths import ModelTracer
 from continuation.results.windows import Window
 from continuation.systems.fold import FoldSystem
@@ -86,7 +86,7 @@ def works() -> list[Work]:
 def fold_tracer(max_step: float) -> Callable[[], object]:
     """A job that traces the IOUD fold curve."""
     windows = [Window("beta", 0.05, 0.12), Window("delta", 0.02, 0.09)]
-    line = Branches(Dynamics(ct.load("ioud")), windows[0], 0.02)
+    line = trace_branches(Dynamics(ct.load("ioud")), windows[0], 0.02)
     tracer = ModelTracer(line.dynamics, line.sizes, FoldSystem, line.specials[0].face, windows, max_step)
     return functools.partial(tracer.path_through, line.specials[0].point)
 

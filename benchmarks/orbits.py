@@ -11,7 +11,7 @@ import numpy as np
 import continuation as ct
 from benchmarks import auto
 from benchmarks.timing import medians, show
-from continuation.branches.branches import Branches
+from continuation.branches.branches import trace_branches
 from continuation.orbits.cycle_set import CycleSet
 from continuation.results.diagram import Diagram
 from continuation.results.windows import MAX_STEP, Window
@@ -113,7 +113,7 @@ def _folds(result: Diagram) -> list[float]:
 
 def _memory(model: ct.Model) -> None:
     """The peak of all that is allocated to solve for one orbit and its multipliers, the workspace included."""
-    traced = CycleSet(Branches(Dynamics(model), Window("I", *WINDOW), MAX_STEP), None, MAX_STEP)
+    traced = CycleSet(trace_branches(Dynamics(model), Window("I", *WINDOW), MAX_STEP), None, MAX_STEP)
     traced.start_at_hopf_points()
     orbit, peaks = next(traced.guesses_at(50)), []
     for count in MESHES:

@@ -3,7 +3,7 @@
 import numpy as np
 
 import continuation as ct
-from continuation.algebra.counting.polynomial import Counter, derive
+from continuation.algebra.counting.polynomial import RootCounter, derive
 from continuation.studies.exact.descartes import traced_count
 
 
@@ -15,4 +15,4 @@ def counts(model: ct.Model, seed: int) -> tuple[int, int, int]:
     )
     variable = model.epidemic.infected[0] if model.epidemic else model.states[0]
     searched = sum(item.state[variable] > 0 for item in ct.equilibria(moved).equilibria)
-    return Counter(derive(moved, variable, ())).at({}).endemic, traced_count(moved, variable)[0], searched
+    return RootCounter(derive(moved, variable, ())).at({}).endemic, traced_count(moved, variable)[0], searched

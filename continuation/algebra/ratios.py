@@ -12,7 +12,7 @@ from continuation.expressions.graph import ARITHMETIC, FUNCTIONS, Graph
 from continuation.model.model import Model, exact_values, field_of
 
 Polynomial = Any  # flint's fmpq_mpoly
-Terms = dict[tuple[int, ...], Fraction]  # the same as plain data
+Terms = dict[tuple[int, ...], Fraction]  # the same as picklable data
 
 LARGEST_POWER = 200
 

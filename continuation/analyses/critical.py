@@ -9,11 +9,11 @@ import numpy as np
 
 from continuation import progress
 from continuation.analyses.diagram import diagram_of, no_equilibrium, public_points
-from continuation.branches.branches import Branches
+from continuation.branches.branches import Branches, trace_branches
 from continuation.compiled.arrays import Vector
 from continuation.epidemic.eradication import eradication
 from continuation.epidemic.numbers import Numbers
-from continuation.epidemic.onsets import Onsets, moved_transmission
+from continuation.epidemic.onsets import Onsets, find_onsets, moved_transmission
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
 from continuation.errors import InputError
@@ -89,12 +89,12 @@ def critical(model: Source, vary: Vary, *, max_step: float = MAX_STEP, cycles: b
     dynamics = Dynamics(model, None if model.epidemic else windows)  # an onset moves transmission too
     transmission = moved_transmission(dynamics, window)
     with progress.stage(f"Finding the critical values of {display(window.name)}"):
-        branches = Branches(dynamics, window, step)
+        branches = trace_branches(dynamics, window, step)
         if not branches.paths and not branches.problems:
             raise no_equilibrium(dynamics, [window])
         threshold = Threshold.on(branches)
         folds = branches.folds()
-        onsets = Onsets(dynamics, window, transmission, step) if transmission else None
+        onsets = find_onsets(dynamics, window, transmission, step) if transmission else None
         found, problems = (onsets.found, onsets.problems) if onsets else ([], [])
         curve = _onset_curve(dynamics, windows, str(transmission), step, problems) if onsets and windows[1:] else None
         lowered = model.epidemic.transmission if model.epidemic and threshold.defined else None
@@ -150,7 +150,7 @@ def telling_parameter(model: Model) -> str:
     if not names:
         raise InputError(f"{model.name}: no parameter has a range. Add [ranges], or name one with its range.")
     for window in read_request(model, names, [len(names)])[1]:
-        if (moved := moved_transmission(dynamics, window)) and Onsets(dynamics, window, moved, MAX_STEP).found:
+        if (moved := moved_transmission(dynamics, window)) and find_onsets(dynamics, window, moved, MAX_STEP).found:
             return window.name
     return next((name for name in names if model.epidemic and name == model.epidemic.transmission), names[0])
 
@@ -165,7 +165,7 @@ def _onset_curve(
         )
     rows = []
     for value in second.value(np.linspace(0, 1, SAMPLES)):
-        onsets = Onsets(dynamics.moved({second.name: value}), first, transmission, step)
+        onsets = find_onsets(dynamics.moved({second.name: value}), first, transmission, step)
         rows += [[value, *onset.point[dynamics.indices(onsets.windows)]] for onset in onsets.found] or [
             [value, np.nan, np.nan]
         ]

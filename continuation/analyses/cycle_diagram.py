@@ -7,7 +7,7 @@ import numpy as np
 
 from continuation import progress
 from continuation.analyses.timed import under_forcing
-from continuation.branches.branches import Branches
+from continuation.branches.branches import Branches, trace_branches
 from continuation.collocation.forcing import find_forcing
 from continuation.collocation.orbit import OrbitSpace
 from continuation.compiled.arrays import Matrix, Vector
@@ -31,7 +31,7 @@ def follow_cycles(found: Branches, max_step: float, period: float | None, may_fo
     if gap := obstacle(model):
         return DiagramCycles(problems=[gap])
     if may_force and (forced := under_forcing(model, [found.window], period)):
-        forcing, found = find_forcing(*forced, period), Branches(Dynamics(*forced), forced[1][0], MAX_STEP)
+        forcing, found = find_forcing(*forced, period), trace_branches(Dynamics(*forced), forced[1][0], MAX_STEP)
     with progress.stage("Following cycles"):
         traced = CycleSet(found, forcing, max_step).trace_all()
     notes = [Finding.SCHEDULES_SET_ASIDE()] if model.schedules and not forcing else []

@@ -10,7 +10,7 @@ from continuation.arclength.buffer import UNDECIDED
 from continuation.arclength.events import JUMP
 from continuation.arclength.tracer import KINK
 from continuation.branches import special_points
-from continuation.branches.branches import Branches
+from continuation.branches.branches import Branches, trace_branches
 from continuation.branches.junctions import SAME_JUNCTION
 from continuation.branches.paths import Path
 from continuation.branches.special_points import SpecialPoint
@@ -48,7 +48,7 @@ def diagram(
     model, windows = read_request(model, vary, [1])
     notes, step = check_split(model, windows), read_max_step(max_step)
     with progress.stage(f"Tracing branches in {display(windows[0].name)}"):
-        found = Branches(Dynamics(model, windows), windows[0], step)
+        found = trace_branches(Dynamics(model, windows), windows[0], step)
     if cycles or period is not None:
         from continuation.analyses.cycle_diagram import follow_cycles  # which a diagram without cycles does not load
 

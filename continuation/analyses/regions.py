@@ -5,15 +5,15 @@ from dataclasses import replace
 from continuation import progress, threads
 from continuation.analyses.diagram import no_equilibrium, public_points
 from continuation.analyses.equilibria import model_notes
-from continuation.analyses.widening import is_plain, surroundings
+from continuation.analyses.widening import is_one_region, surroundings
 from continuation.epidemic.numbers import Numbers
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
 from continuation.model.model import Model
 from continuation.outcomes.statements import sentences
 from continuation.planes.codimension_two import normal_form
-from continuation.planes.curves import Curves
-from continuation.planes.labels import Labels
+from continuation.planes.curves import trace_curves
+from continuation.planes.labels import label_regions
 from continuation.planes.polygons import regions_of
 from continuation.readers.reader import Source
 from continuation.results.records import Curve, frozen
@@ -34,7 +34,7 @@ def regions(
     """
     model, windows = read_request(model, vary, [2])
     result = _regions(model, windows, read_max_step(max_step), cycles or period is not None, period)
-    if is_plain(result) and are_defaults(vary) and not result.forcing_period:
+    if is_one_region(result) and are_defaults(vary) and not result.forcing_period:
         result = replace(result, notes=(*result.notes, surroundings(result, regions).sentence))
     return result.announced()
 
@@ -56,12 +56,12 @@ def _regions(model: Model, windows: tuple[Window, ...], max_step: float, cycles:
                 problems=sentences(forced.problems),
             )
     with progress.stage("Tracing curves"), threads.alone(dynamics.is_sparse):
-        found = Curves(dynamics, windows, max_step)
+        found = trace_curves(dynamics, windows, max_step)
         if not (len(found.survey.roots()) or cycles):
             raise no_equilibrium(dynamics, windows)
     with progress.stage("Labelling regions"), threads.alone(dynamics.is_sparse):
         numbers = Numbers(Threshold(dynamics, found.faces, windows), windows)
-        labels = Labels(found, numbers.blocks)
+        labels = label_regions(found, numbers.blocks)
     for special in (special for special in found.specials if not special.details):
         special.details = normal_form(dynamics, special, found.sizes.local(special.point), windows)
     curves = (

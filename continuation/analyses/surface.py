@@ -19,7 +19,7 @@ from continuation.readers.reader import Source
 from continuation.results.records import Sheet, Waypoint, frozen
 from continuation.results.result import Result, Table, column_table, path_tables
 from continuation.results.windows import MAX_STEP, Vary, read_max_step, read_request
-from continuation.surfaces.box import Solid
+from continuation.surfaces.box import mesh_box
 from continuation.surfaces.meshing import AUDIT, GRID
 from continuation.survey.survey import Survey
 from continuation.survey.waypoints import waypoints
@@ -66,9 +66,12 @@ def surface(model: Source, vary: Vary, *, max_step: float = MAX_STEP) -> Surface
         survey.draw(itertools.product(range(3), [*itertools.product(GRID, GRID), *AUDIT]), [GRID] * 3)
         if not len(survey.roots()):
             raise no_equilibrium(dynamics, windows)
-    jobs = partial(Solid, dynamics, survey, windows, step), partial(waypoints, dynamics, faces, windows, survey.roots())
+    jobs = (
+        partial(mesh_box, dynamics, survey, windows, step),
+        partial(waypoints, dynamics, faces, windows, survey.roots()),
+    )
     with threads.alone(dynamics.is_sparse):
-        solid, path = threads.together(*jobs)
+        box, path = threads.together(*jobs)
     numbers = Numbers(Threshold(dynamics, faces, windows), windows)
     sheets = (
         Sheet(
@@ -78,7 +81,7 @@ def surface(model: Source, vary: Vary, *, max_step: float = MAX_STEP) -> Surface
             type=item.family.kind.type,
             strain=numbers.strain_at(item.points[len(item.points) // 2], item.family.kind.name),
         )
-        for item in solid.meshes
+        for item in box.meshes
     )
     notes: list[Stated | str] = [*split, *model_notes(dynamics, faces)]
     if any(irregularities(path) for line in survey.diagrams.values() for path in line.paths):
@@ -89,5 +92,5 @@ def surface(model: Source, vary: Vary, *, max_step: float = MAX_STEP) -> Surface
         sheets=tuple(sheets),
         path=path,
         notes=sentences(notes),
-        problems=sentences(solid.problems),
+        problems=sentences(box.problems),
     ).announced()

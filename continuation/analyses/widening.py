@@ -24,7 +24,7 @@ class Surroundings(NamedTuple):
     windows: tuple[Window, ...] = ()  # that show the nearest border, if there is one
 
 
-def is_plain(result: Regions) -> bool:
+def is_one_region(result: Regions) -> bool:
     return len({region.name for region in result.regions}) == 1 and not result.curves
 
 

@@ -18,7 +18,7 @@ SAME_POINT_ERRORS = 100.0  # and so many position errors
 SAME_HEADING = 0.9  # the least cosine between the tangents; a figure of eight crosses its first point at an angle
 
 
-class Closing(Record):
+class LoopDetector(Record):
     """Where the curve would close: its first point. With a tangent of zeros, the curve never closes."""
 
     u: Vector
@@ -30,7 +30,7 @@ class Closing(Record):
 
 
 @kernel
-def begin(closing: Closing, u: Vector, tangent: Vector, start: Vector) -> None:
+def begin(closing: LoopDetector, u: Vector, tangent: Vector, start: Vector) -> None:
     resumed = False
     for j in range(len(u)):
         closing.u[j], closing.tangent[j] = u[j], tangent[j]
@@ -39,7 +39,7 @@ def begin(closing: Closing, u: Vector, tangent: Vector, start: Vector) -> None:
 
 
 @kernel
-def longest_step(closing: Closing, here: CurvePoint) -> float:
+def longest_step(closing: LoopDetector, here: CurvePoint) -> float:
     """The step that lands on the first point, if that lies straight ahead."""
     ahead = 0.0
     for j in range(len(here.u)):
@@ -50,7 +50,7 @@ def longest_step(closing: Closing, here: CurvePoint) -> float:
 
 
 @kernel
-def has_closed(closing: Closing, here: CurvePoint, last_step: float) -> bool:
+def has_closed(closing: LoopDetector, here: CurvePoint, last_step: float) -> bool:
     tolerance = min(SAME_POINT, SHARE_OF_STEP * last_step) + SAME_POINT_ERRORS * here.position_error
     return (
         closing.points_since > SHORTEST_LOOP

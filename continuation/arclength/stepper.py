@@ -51,14 +51,14 @@ class Stepper(Record):
     control: step_control.StepControl
     history: events.EventHistory
     landing: bounds.Landing
-    closing: loops.Closing
+    closing: loops.LoopDetector
     here: CurvePoint  # the two swap their roles after each step
     there: CurvePoint
 
     def __init__(self, problem: Problem, max_step: float) -> None:
         self.problem, self.control = problem, step_control.StepControl(max_step)
         self.history = events.EventHistory(problem)
-        self.landing, self.closing = bounds.Landing(problem.size), loops.Closing(problem.size)
+        self.landing, self.closing = bounds.Landing(problem.size), loops.LoopDetector(problem.size)
         self.here, self.there = (CurvePoint(problem.size, problem.test_count) for _ in range(2))
 
 

@@ -65,7 +65,7 @@ class TracedCurve:
         return interpolate_to(self.metric, self.u, self.tangents, rows, values)
 
 
-class Corrected(NamedTuple):
+class CorrectedPoints(NamedTuple):
     """Guesses moved onto the curve. Those that did not converge are as they were."""
 
     u: Matrix
@@ -120,12 +120,12 @@ class Tracer:
 
     def correct_all(
         self, guesses: Matrix, normals: Matrix | None = None, metric: Metric | None = None, with_tests: bool = False
-    ) -> Corrected:
+    ) -> CorrectedPoints:
         """Move each guess onto the curve: at right angles to its normal if those are given, else the shortest way."""
         stepper, count = self.stepper(metric), len(guesses)
         tangents = np.zeros(guesses.shape) if normals is None else normals.copy()
         tests = np.zeros((count, stepper.problem.test_count * with_tests))
-        found = Corrected(guesses.copy(), tangents, np.zeros(count), np.zeros(count, bool), tests)
+        found = CorrectedPoints(guesses.copy(), tangents, np.zeros(count), np.zeros(count, bool), tests)
         self._check_shapes(count, found.u, found.tangents)
         correct_all(stepper.problem, stepper.here, *found)
         return found

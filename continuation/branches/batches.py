@@ -13,8 +13,8 @@ import numpy as np
 
 from continuation import threads
 from continuation.arclength.buffer import Rows
-from continuation.arclength.covering import CAUSES, SeedOutcome, SeedTable, cover_seeds
-from continuation.arclength.tracer import Corrected, TracedCurve, terminal_end
+from continuation.arclength.seeds import CAUSES, SeedOutcome, SeedTable, trace_seeds
+from continuation.arclength.tracer import CorrectedPoints, TracedCurve, terminal_end
 from continuation.branches.paths import ModelTracer, Path
 from continuation.compiled.arrays import Flags, IndexTable, Indices, Matrix
 from continuation.outcomes.ends import BranchEnd, End
@@ -75,15 +75,15 @@ class BatchedCurves(TracedCurve):
         return BatchedCurves(self.metric, *rows, ends, starts, self.owners[kept], self.settings[kept], self.columns)
 
 
-class Coverage(NamedTuple):
-    bundles: list[BatchedCurves]  # the new curves
+class BatchOutcome(NamedTuple):
+    curve_groups: list[BatchedCurves]  # the new curves
     left: Matrix  # the seeds that are handed back
     left_owners: Indices
     doubled: Indices  # the owners for which a seed led to a curve that had been traced, and did not seem to hold it
 
 
 class Batch:
-    """A growing list of `bundles`. Seeds and guesses are points, and bring the values that are held along with them."""
+    """A growing list of `curve_groups`. Seeds and guesses are points, and bring the values that are held along with them."""
 
     def __init__(
         self,
@@ -101,19 +101,19 @@ class Batch:
         self.tracer.enough = ENOUGH if is_rough else self.tracer.enough
         if tests is not None:
             self.tracer.watch(tests)
-        self.bundles: list[BatchedCurves] = []
+        self.curve_groups: list[BatchedCurves] = []
         self._owners: set[int] = set()
         self._capacity = max(self.tracer.capacity, LONGEST)
 
-    def correct(self, guesses: Matrix, with_tests: bool = False) -> Corrected:
+    def correct(self, guesses: Matrix, with_tests: bool = False) -> CorrectedPoints:
         """The nearest point of a curve to each guess."""
 
-        def work(rows: slice) -> Corrected:
+        def work(rows: slice) -> CorrectedPoints:
             return self.tracer.holding(guesses[rows]).correct_all(u[rows], with_tests=with_tests)
 
         u = self.tracer.unknowns(guesses)
         parts = threads.each(work, threads.shares(len(guesses), SHARED_POINTS))
-        return Corrected(*map(np.concatenate, zip(*parts, strict=True))) if parts[1:] else parts[0]
+        return CorrectedPoints(*map(np.concatenate, zip(*parts, strict=True))) if parts[1:] else parts[0]
 
     def solutions(self, guesses: Matrix) -> tuple[Matrix, Flags]:
         """The corrected guesses as points, and which of them lie on a curve, strictly inside the bounds."""
@@ -121,28 +121,28 @@ class Batch:
         points[:, self.tracer.columns] = found.u[:, : len(self.tracer.columns)]
         return points, found.converged & ((found.u > metric.low) & (found.u < metric.high)).all(axis=1)
 
-    def cover(self, seeds: Matrix, owners: Indices, are_guesses: bool = False) -> Coverage:
+    def trace_through(self, seeds: Matrix, owners: Indices, are_guesses: bool = False) -> BatchOutcome:
         """Trace the curves through those seeds that lie on none of their owner's so far."""
         if has_old := not self._owners.isdisjoint(owners.tolist()):
             seeds, is_new = self.solutions(seeds) if are_guesses else (seeds, np.ones(len(seeds), bool))
             is_new[is_new] = ~self._are_held(seeds[is_new], owners[is_new])
             seeds, owners, are_guesses = seeds[is_new], owners[is_new], False
         if not len(seeds):
-            return Coverage([], seeds, owners, owners)
+            return BatchOutcome([], seeds, owners, owners)
         order = owners.argsort(kind="stable")
         seeds, owners = seeds[order], owners[order]
         firsts = [0, *(np.flatnonzero(owners[1:] != owners[:-1]) + 1).tolist(), len(owners)]
         jobs = [
             slice(firsts[share.start], firsts[share.stop]) for share in threads.shares(len(firsts) - 1, SHARED_CURVES)
         ]
-        shares = threads.each(lambda rows: self._cover(seeds[rows], owners[rows], are_guesses), jobs)
-        bundle, fates = self._bundle([part for share in shares for part in share], seeds, owners)
-        doubled, is_left = owners[fates == SeedOutcome.DOUBLED.value], fates == SeedOutcome.LEFT.value
-        if has_old and len(bundle.owners):
-            is_old = self._are_held(bundle.points(bundle.starts[:-1] + np.diff(bundle.starts) // 3), bundle.owners)
-            bundle, doubled = bundle.only(~is_old), np.append(doubled, bundle.owners[is_old])
-        new = [self._keep(bundle)] if len(bundle.owners) else []
-        return Coverage(new, seeds[is_left], owners[is_left], doubled)
+        shares = threads.each(lambda rows: self._trace(seeds[rows], owners[rows], are_guesses), jobs)
+        group, outcomes = self._joined([part for share in shares for part in share], seeds, owners)
+        doubled, is_left = owners[outcomes == SeedOutcome.DOUBLED.value], outcomes == SeedOutcome.LEFT.value
+        if has_old and len(group.owners):
+            is_old = self._are_held(group.points(group.starts[:-1] + np.diff(group.starts) // 3), group.owners)
+            group, doubled = group.only(~is_old), np.append(doubled, group.owners[is_old])
+        new = [self._keep(group)] if len(group.owners) else []
+        return BatchOutcome(new, seeds[is_left], owners[is_left], doubled)
 
     def adopt(self, path: Path, owner: int) -> BatchedCurves:
         """Take in a curve that was traced alone."""
@@ -153,53 +153,60 @@ class Batch:
         place = np.array([0, len(path.u)]), np.array([owner]), path.points[:1].copy(), self.tracer.columns
         return self._keep(BatchedCurves(self.tracer.metric, *rows, list(path.ends), *place))
 
-    def _keep(self, bundle: BatchedCurves) -> BatchedCurves:
-        self.bundles.append(bundle)
-        self._owners.update(bundle.owners.tolist())
-        return bundle
+    def _keep(self, group: BatchedCurves) -> BatchedCurves:
+        self.curve_groups.append(group)
+        self._owners.update(group.owners.tolist())
+        return group
 
     def _are_held(self, seeds: Matrix, owners: Indices) -> Flags:
         held = np.zeros(len(seeds), bool)
-        for bundle in self.bundles:
-            rows, curves = np.nonzero((owners[:, None] == bundle.owners) & ~held[:, None])
+        for group in self.curve_groups:
+            rows, curves = np.nonzero((owners[:, None] == group.owners) & ~held[:, None])
             if len(rows):
-                chosen, ranges = seeds[rows], bundle.starts[curves[:, None] + (0, 1)]
-                held[rows[self.tracer.holding(chosen).lie_on(bundle, self.tracer.unknowns(chosen), ranges)]] = True
+                chosen, ranges = seeds[rows], group.starts[curves[:, None] + (0, 1)]
+                held[rows[self.tracer.holding(chosen).lie_on(group, self.tracer.unknowns(chosen), ranges)]] = True
         return held
 
-    def _cover(self, seeds: Matrix, owners: Indices, are_guesses: bool) -> list["_Part"]:
+    def _trace(self, seeds: Matrix, owners: Indices, are_guesses: bool) -> list["_KernelOutput"]:
         """What each call of the kernel gave. Guesses are corrected in place."""
         parts, tracer, capacity = [], self.tracer, self._capacity
-        cover = tracer.dynamics.workspace((SeedTable, tracer.problem.size), lambda: SeedTable(tracer.problem, capacity))
+        seed_table = tracer.dynamics.workspace(
+            (SeedTable, tracer.problem.size), lambda: SeedTable(tracer.problem, capacity)
+        )
         while len(seeds):
             threads.stop_if_abandoned()
-            cover.load(tracer.unknowns(seeds), owners, are_guesses)
-            done = cover_seeds(tracer.holding(seeds).stepper(), cover)
+            seed_table.load(tracer.unknowns(seeds), owners, are_guesses)
+            done = trace_seeds(tracer.holding(seeds).stepper(), seed_table)
             if are_guesses:
-                seeds[:done, tracer.columns] = cover.seeds[:done, : len(tracer.columns)]
-            table = cover.table[: cover.count]
-            cover.buffer.count = table[-1, 1] if len(table) else 0
-            parts.append(_Part(Rows.joined([cover.buffer.rows()]), table, cover.fates[:done]))
+                seeds[:done, tracer.columns] = seed_table.seeds[:done, : len(tracer.columns)]
+            table = seed_table.table[: seed_table.count]
+            seed_table.buffer.count = table[-1, 1] if len(table) else 0
+            parts.append(_KernelOutput(Rows.joined([seed_table.buffer.rows()]), table, seed_table.outcomes[:done]))
             seeds, owners = seeds[done:], owners[done:]
         return parts
 
-    def _bundle(self, parts: Sequence["_Part"], seeds: Matrix, owners: Indices) -> tuple[BatchedCurves, Indices]:
-        """The curves of some calls of the kernel, and the fate of each seed."""
-        rows, table, fates = parts[0]
+    def _joined(
+        self, parts: Sequence["_KernelOutput"], seeds: Matrix, owners: Indices
+    ) -> tuple[BatchedCurves, Indices]:
+        """The curves of some calls of the kernel, and the outcome of each seed."""
+        rows, table, outcomes = parts[0]
         if parts[1:]:
-            offsets = np.cumsum([(0, 0, 0, 0), *((len(p.fates), len(p.rows.u), 0, 0) for p in parts)], axis=0)
+            offsets = np.cumsum([(0, 0, 0, 0), *((len(p.outcomes), len(p.rows.u), 0, 0) for p in parts)], axis=0)
             table = np.concatenate([part.table + offset for part, offset in zip(parts, offsets, strict=False)])
-            rows, fates = Rows.joined([part.rows for part in parts]), np.concatenate([part.fates for part in parts])
+            rows, outcomes = (
+                Rows.joined([part.rows for part in parts]),
+                np.concatenate([part.outcomes for part in parts]),
+            )
         problem, traced = self.tracer.problem, table[:, 0]
         names = {code: BranchEnd(cause) for code, cause in CAUSES.items()}
         names |= {test: terminal_end(problem, test) for test in problem.terminal_tests}
         place = np.concatenate([(0,), table[:, 1]]), owners[traced], seeds[traced], self.tracer.columns
         return BatchedCurves(
             self.tracer.metric, *rows, [names[end] for end in table[:, 2:].ravel().tolist()], *place
-        ), fates
+        ), outcomes
 
 
-class _Part(NamedTuple):
+class _KernelOutput(NamedTuple):
     rows: Rows
     table: IndexTable  # as in `SeedTable`
-    fates: Indices
+    outcomes: Indices

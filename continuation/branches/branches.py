@@ -41,57 +41,86 @@ SLICES = 12
 STARTS = 20  # on each slice and face, in each round
 ROAMING_STARTS = 12  # and so many more, which may move the parameter
 PIECEWISE = 4  # times as many with kinks, as a start on one piece learns nothing of a loop on others
-BLIND_STARTS = 8  # before those, to learn the sizes of the states
+SIZING_STARTS = 8  # before those, to learn the sizes of the states
 MOST_AUDITS = 6
 MARGIN = 1e-7  # of the window: the outermost slices keep off its edges, where models are often degenerate
 COLLAPSED = 1e-9  # of its guess: a state that the corrector leaves so small is zero
 NEAREST_ZERO = 1e-13  # of a window that starts at zero, where a small rate may still have a branch of its own
 HARD = 10  # times STARTS, where the usual number found too little
 MOST_MENDS = 2
-MOST_DOUBTS = 8  # that are mended in one round
-BESIDE_DOUBT = np.array([-1e-2, -1e-4, 1e-4, 1e-2])  # of the window
+MOST_FAILURES_MENDED = 8  # in one round
+BESIDE_FAILURE = np.array([-1e-2, -1e-4, 1e-4, 1e-2])  # of the window
 # What is needed after the search's own kernels, in about that order.
 LATER_KERNELS = (correct_all, Spectrum.compute, Eigenvalues.refine, follow_curves, lie_on_rows, interpolate_steps)
 
 
-class Branches:
-    """The finished set of branches: `paths`, `specials` and `problems`."""
+def trace_branches(
+    dynamics: Dynamics,
+    window: Window,
+    max_step: float,
+    faces: Faces | None = None,
+    hints: Matrix | None = None,
+    seeds: Matrix | None = None,
+) -> "Branches":
+    """`hints` are equilibria at other values, to search near; `seeds` are ones that must be on the branches."""
+    compile_ahead(*LATER_KERNELS)
+    faces = faces or Faces(dynamics, [window])
+    finder = RootFinder(dynamics, faces, [window], hints)
+    roots, others = first_search(dynamics, window, finder)
+    if seeds is not None:
+        roots = np.vstack([roots, seeds])
+    branches = Branches(CurveSet(dynamics, Sizes.of(dynamics, roots), [window], max_step), faces, finder, roots)
+    branches.grow(np.vstack([roots, others]))
+    is_settled = branches.audit()
+    branches.join()
+    branches.problems = [*faces.problems, *finder.problems]
+    unmended = branches.verify() if is_settled and not branches.problems else []
+    branches.problems += branches.curve_set.problems() or unmended
+    if not is_settled and not finder.problems:
+        branches.problems.append(Gap.BRANCHES_UNSETTLED())
+    return branches
 
-    def __init__(
-        self,
-        dynamics: Dynamics,
-        window: Window,
-        max_step: float,
-        faces: Faces | None = None,
-        hints: Matrix | None = None,
-        seeds: Matrix | None = None,
-    ) -> None:
-        """`hints` are equilibria at other values, to search near; `seeds` are ones that must be on the branches."""
-        compile_ahead(*LATER_KERNELS)
-        self.dynamics, self.window = dynamics, window
-        self.faces = faces or Faces(dynamics, [window])
+
+def first_search(dynamics: Dynamics, window: Window, finder: RootFinder) -> tuple[Matrix, Matrix]:
+    """The equilibria on the first slices, which give the states their sizes; and those found elsewhere."""
+    places = finder.places(window.value(spread_out(SLICES, 0)))
+    found = _search(dynamics, window, finder, 0, known=finder.search(places, SIZING_STARTS).guesses)
+    is_inner = ~found.roamed & (found.places < SLICES)
+    roots, others = found.points[is_inner], found.points[~is_inner]
+    if not len(roots):
+        roots = np.vstack([others, finder.search(places, HARD * STARTS).points])
+    return roots, others
+
+
+def _search(
+    dynamics: Dynamics,
+    window: Window,
+    finder: RootFinder,
+    turn: int,
+    faces: Sequence[Face] | None = None,
+    known: Guesses | None = None,
+) -> Roots:
+    """Search the slices of one turn, and where they do not reach: at the edges, near zero, and by roaming."""
+    fractions = [*spread_out(SLICES, turn), MARGIN, 1 - MARGIN]
+    if window.starts_near_zero:
+        fractions.extend(10.0 ** (-1.5 - 4 * spread_out(4, turn)))
+        if turn == 0:
+            fractions.append(NEAREST_ZERO)
+    places, inner = finder.places(window.value(fractions)), np.arange(len(fractions)) < SLICES
+    roaming = ROAMING_STARTS * (PIECEWISE if dynamics.code.kinked else 1)
+    return finder.search(places, STARTS, known, faces=faces, roaming=roaming, strict=inner)
+
+
+class Branches:
+    """The `paths`, `specials` and `problems` of one window, and the stages by which `trace_branches` fills them."""
+
+    def __init__(self, curve_set: CurveSet, faces: Faces, finder: RootFinder, roots: Matrix) -> None:
+        self.curve_set, self.faces, self._finder, self.roots = curve_set, faces, finder, roots
+        self.dynamics, self.sizes, self.paths = curve_set.dynamics, curve_set.sizes, curve_set.paths
+        self.window, self.index = curve_set.windows[0], self.dynamics.indices(curve_set.windows)[0]
         self.specials: list[SpecialPoint] = []
-        self.index = dynamics.indices([window])[0]
+        self.problems: list[Stated] = []
         self._found: dict[Path, list[SpecialPoint]] = {}  # each branch's own, before they are merged
-        finder = self._finder = RootFinder(dynamics, self.faces, [window], hints)
-        places = finder.places(window.value(spread_out(SLICES, 0)))
-        found = self._search(0, self.faces.all, finder.search(places, BLIND_STARTS).guesses)
-        is_inner = ~found.roamed & (found.places < SLICES)
-        self.roots, uncovered = found.points[is_inner], found.points[~is_inner]
-        if not len(self.roots):
-            self.roots = np.vstack([uncovered, finder.search(places, HARD * STARTS).points])
-        self.roots = self.roots if seeds is None else np.vstack([self.roots, seeds])
-        self.sizes = Sizes.of(dynamics, self.roots)
-        self.curve_set = CurveSet(dynamics, self.sizes, [window], max_step)
-        self.paths = self.curve_set.paths
-        self._grow(np.vstack([self.roots, uncovered]))
-        settled = self._audit(finder)
-        self._settle()
-        self.problems = [*self.faces.problems, *finder.problems]
-        doubts = self.verify() if settled and not self.problems else []
-        self.problems += self.curve_set.problems() or doubts
-        if not settled and not finder.problems:
-            self.problems.append(Gap.BRANCHES_UNSETTLED())
 
     def folds(self) -> list[SpecialPoint]:
         """The folds; in an epidemic model, those of endemic equilibria."""
@@ -109,51 +138,43 @@ class Branches:
     def verify(self) -> list[Stated]:
         """Run the checks, and mend what they find. Return what could not be mended."""
         for _ in range(MOST_MENDS):
-            if not (doubts := self.checks().doubts()):
+            if not (failures := self.checks().failures()):
                 return []
-            self._mend(doubts[:MOST_DOUBTS])
-        return [doubt.gap for doubt in self.checks().doubts()[:MOST_GAPS]]
+            self.mend(failures[:MOST_FAILURES_MENDED])
+        return [failure.gap for failure in self.checks().failures()[:MOST_GAPS]]
 
-    def _mend(self, doubts: Sequence[FailedCheck]) -> None:
-        """Trace doubtful and doubled branches again in double-double, and search hard beside each doubt."""
-        seeds = [doubt.seeds for doubt in doubts if doubt.seeds is not None]
-        for path in dict.fromkeys([*self.curve_set.repeats(), *(doubt.path for doubt in doubts if doubt.path)]):
+    def mend(self, failures: Sequence[FailedCheck]) -> None:
+        """Trace suspect and doubled branches again in double-double, and search hard beside each failure."""
+        seeds = [failure.seeds for failure in failures if failure.seeds is not None]
+        for path in dict.fromkeys([*self.curve_set.repeats(), *(failure.path for failure in failures if failure.path)]):
             self.paths.remove(path)
             del self._found[path]
             path.tracer.is_precise = True
             seeds.append(path.points[np.flatnonzero(path.events == NO_EVENT)[1:-1][:: 1 + len(path.u) // SLICES]])
-        fractions = self.window.fraction([doubt.value for doubt in doubts])[:, None] + BESIDE_DOUBT
+        fractions = self.window.fraction([failure.value for failure in failures])[:, None] + BESIDE_FAILURE
         places = self._finder.places(self.window.value(np.unique(fractions.clip(MARGIN, 1 - MARGIN))))
-        self._grow(np.vstack([*seeds, self._finder.search(places, HARD * STARTS, strict=False).points]))
-        self._settle()
+        self.grow(np.vstack([*seeds, self._finder.search(places, HARD * STARTS, strict=False).points]))
+        self.join()
 
-    def _settle(self) -> None:
+    def join(self) -> None:
         found = self._all_found()
         junctions.join_ends(self.curve_set, self.faces, found)
         self.specials = junctions.distinct(self.curve_set, found)
 
-    def _search(self, turn: int, faces: Sequence[Face], known: Guesses | None = None) -> Roots:
-        """Search the slices of one turn, and where they do not reach: at the edges, near zero, and by roaming."""
-        fractions = [*spread_out(SLICES, turn), MARGIN, 1 - MARGIN]
-        if self.window.starts_near_zero:
-            fractions += [*10.0 ** (-1.5 - 4 * spread_out(4, turn)), *[NEAREST_ZERO] * (turn == 0)]
-        places, inner = self._finder.places(self.window.value(fractions)), np.arange(len(fractions)) < SLICES
-        roaming = ROAMING_STARTS * (PIECEWISE if self.dynamics.code.kinked else 1)
-        return self._finder.search(places, STARTS, known, faces=faces, roaming=roaming, strict=inner)
-
-    def _audit(self, finder: RootFinder) -> bool:
+    def audit(self) -> bool:
+        """Search fresh slices until they show no new branch. Return whether they came to that."""
         for turn in range(1, MOST_AUDITS + 1):
             count = len(self.paths)
             specials = (self.sizes.cleaned(special.point) for special in self._all_found())
-            finder.learn(np.vstack([self.roots[:0], *specials]))
+            self._finder.learn(np.vstack([self.roots[:0], *specials]))
             crossed = {path.tracer.face for path in self.paths if set(path.end_names) == {End.WINDOW}}
             faces = [face for face in self.faces.all if not (face in crossed and self.faces.is_linear(face))]
-            self._grow(self._search(turn, faces).points)
-            if len(self.paths) == count or finder.problems:
+            self.grow(_search(self.dynamics, self.window, self._finder, turn, faces).points)
+            if len(self.paths) == count or self._finder.problems:
                 return True
         return False
 
-    def _grow(self, seeds: Matrix) -> None:
+    def grow(self, seeds: Matrix) -> None:
         """Trace the branches through the seeds, and all that branch off those."""
         while len(seeds):
             seeds = self._without_noise(seeds)
@@ -162,7 +183,7 @@ class Branches:
             groups = {face: symmetry.most_even_first(seeds[rows[face]], face) for face in sorted(rows, key=len)}
             self.curve_set.trace_ahead(EquilibriumSystem, groups)
             for face, on_face in groups.items():
-                for path in self.curve_set.cover(EquilibriumSystem, face, on_face):
+                for path in self.curve_set.trace_through(EquilibriumSystem, face, on_face):
                     further += self._take_in(path)
             seeds = np.vstack(further)
 
@@ -170,9 +191,8 @@ class Branches:
         """Beside a multiple point, only a seed that keeps some of the symmetry can be trusted."""
         rows = np.flatnonzero(junctions.beside_multiple(self.curve_set, seeds, self._all_found())).tolist()
         ties = (symmetry.kept_ties(self.dynamics, [self.window], at, self.sizes.local(at)) for at in seeds[rows])
-        return (
-            np.delete(seeds, [row for row, kept in zip(rows, ties, strict=True) if not kept], axis=0) if rows else seeds
-        )
+        noise = [row for row, kept in zip(rows, ties, strict=True) if not kept]
+        return np.delete(seeds, noise, axis=0) if noise else seeds
 
     def _all_found(self) -> list[SpecialPoint]:
         return [special for specials in self._found.values() for special in specials]
@@ -189,16 +209,12 @@ class Branches:
                 if special.system is CrossingSystem and flat is not None:
                     seeds.append(flat)  # the face's own branch has this point exactly, and switches from there
                     continue
-                for direction in (
-                    []
-                    if special.branch_directions is None
-                    else [*special.branch_directions, *-special.branch_directions]
-                ):
-                    seeds += self._switch(special, direction)
+                if (directions := special.branch_directions) is not None:
+                    for direction in (*directions, *-directions):
+                        seeds += self._switch(special, direction)
         self._found[path] += kinks.folds_on(path)
-        return seeds + [
-            path.points[row] for row in (0, -1) if junctions.has_landed(self.curve_set, self.faces, path, row)
-        ]
+        landings = (row for row in (0, -1) if junctions.has_landed(self.curve_set, self.faces, path, row))
+        return seeds + [path.points[row] for row in landings]
 
     def _break_symmetry(self, special: SpecialPoint) -> list[Vector]:
         """Points on the branches that leave where several eigenvalues are zero."""
@@ -212,13 +228,12 @@ class Branches:
         if not np.isfinite(direction).all():
             return []
         n = self.dynamics.n
-        tracer = self.curve_set.tracer(
-            EquilibriumSystem, self.faces.around(self.faces.flags(special.face) | (direction[:n] != 0))
-        )
+        face = self.faces.around(self.faces.flags(special.face) | (direction[:n] != 0))
+        tracer = self.curve_set.tracer(EquilibriumSystem, face)
         start, tangent = tracer.unknowns(np.array([special.point, direction]))
         invades = special.system is InvasionSystem or len(tracer.face) > len(special.face)
         normal = tangent * (start == 0) if invades else tangent
-        guesses = start + np.outer([1e-3, 1e-5, 1e-7, 1e-10][: 4 if invades else 2], tangent)
+        guesses = start + np.outer([1e-3, 1e-5, 1e-7, 1e-10] if invades else [1e-3, 1e-5], tangent)
         if not tracer.is_inside(guesses).any():
             return []
         metric = tracer.with_ties(tracer.metric_from(start), ties)

@@ -1,4 +1,4 @@
-"""Checks on a set of branches. None repeats the work that it checks, so none shares that work's blind spots.
+"""Checks on a set of branches. None repeats the work that it checks, so none misses what that work missed.
 
     bookkeeping   every change in the number of unstable modes has its special point, and every point its change
     index         the sum of sign det(−J) over the equilibria is the same on both sides of every special point
@@ -63,7 +63,7 @@ class Checks:
         self._levels = self._window.value(self._gaps[:, :1] + np.diff(self._gaps) * places)  # a row for each gap
         self._crossings = [path.at(self._levels.ravel(), exactly=False) for path in self._paths]
 
-    def doubts(self) -> list[FailedCheck]:
+    def failures(self) -> list[FailedCheck]:
         return [*self.bookkeeping(), *self.index(), *self.samples(), *self.flow(), *self.spectra()]
 
     def bookkeeping(self) -> Iterator[FailedCheck]:
@@ -125,7 +125,7 @@ class Checks:
     def flow(self) -> Iterator[FailedCheck]:
         middles, listed = self._levels[:MOST_SAMPLED_GAPS, self._levels.shape[1] // 2], self._listed()[0]
         ends = self._curve_set.traceable(self._finder.simulate(self._finder.places(middles), RUNS).points)
-        for end in self._curve_set.uncovered(ends[~self._curve_set.are_near(ends, listed, SAME_FORK)]):
+        for end in self._curve_set.off_branches(ends[~self._curve_set.are_near(ends, listed, SAME_FORK)]):
             yield FailedCheck(Gap.REST_OFF_BRANCHES(place=self._where(end)), end[self._index], end[None])
 
     def spectra(self) -> Iterator[FailedCheck]:

@@ -52,15 +52,15 @@ class CurveSet:
         return self._tracers[kind, face, swapped]
 
     def trace_ahead(self, kind: SystemType, groups: Mapping[Face, Matrix]) -> None:
-        """Trace the first curve on each face side by side, if they are long, for `cover` to find them ready."""
+        """Trace the first curve on each face side by side, if they are long, for `trace_through` to find them ready."""
         firsts = [(self.tracer(kind, face), seeds[0]) for face, seeds in groups.items()]
         firsts = [(tracer, seed) for tracer, seed in firsts if tracer.uses_threads and not self.paths]
         paths = threads.each(lambda first: first[0].path_through(first[1]), firsts[::-1])[::-1]
         self._ready = {(tracer, seed.tobytes()): path for (tracer, seed), path in zip(firsts, paths, strict=True)}
 
-    def cover(self, kind: SystemType, face: Face, seeds: Matrix, are_sure: bool = True) -> Iterator[Path]:
+    def trace_through(self, kind: SystemType, face: Face, seeds: Matrix, are_sure: bool = True) -> Iterator[Path]:
         """Trace and yield the curves through those seeds that lie on none so far. A sure seed must give one."""
-        seeds = self._uncovered(kind, face, self.traceable(seeds))
+        seeds = self._off_curves(kind, face, self.traceable(seeds))
         while len(seeds) and len(self.paths) < MOST_CURVES and self._stalls < MOST_STALLS:
             seed, seeds = seeds[0], seeds[1:]
             tracer = self.tracer(kind, face)
@@ -101,7 +101,7 @@ class CurveSet:
     def traceable(self, points: Matrix) -> Matrix:
         return points[self.are_traceable(points)]
 
-    def uncovered(self, seeds: Matrix) -> Matrix:
+    def off_branches(self, seeds: Matrix) -> Matrix:
         """Those equilibria that lie on no branch."""
         for path in self.paths if len(seeds) else ():
             within = ~np.delete(seeds[:, : self.dynamics.n], path.tracer.face, axis=1).any(axis=1)
@@ -123,7 +123,9 @@ class CurveSet:
         for path in self.paths:
             for point in (path.points[-k] for k, end in enumerate(path.ends) if not end.is_complete):
                 problems.append(stalled(kind=path.tracer.kind.name, place=self.dynamics.place(point, self.windows)))
-        untraced = [(kind, seed) for kind, face, seed in self._untraced if len(self._uncovered(kind, face, seed[None]))]
+        untraced = [
+            (kind, seed) for kind, face, seed in self._untraced if len(self._off_curves(kind, face, seed[None]))
+        ]
         for system, seed in untraced[:MOST_GAPS]:
             problems.append(not_started(kind=system.name, place=self.dynamics.place(seed, self.windows)))
         if len(self.paths) >= MOST_CURVES:
@@ -140,7 +142,7 @@ class CurveSet:
             if vanishing.any() and not self.dynamics.rates(end)[vanishing].any():
                 path.points[-k], path.ends[k] = end, path.ends[k].explained(End.BOUNDARY, Evidence.ON_FACE)
 
-    def _uncovered(self, kind: SystemType, face: Face, seeds: Matrix) -> Matrix:
+    def _off_curves(self, kind: SystemType, face: Face, seeds: Matrix) -> Matrix:
         for path in self.paths:
             if len(seeds) and (path.tracer.kind, path.tracer.face) == (kind, face):
                 seeds = seeds[~self._holds(path, seeds)]

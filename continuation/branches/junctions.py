@@ -69,7 +69,7 @@ def distinct(curve_set: CurveSet, specials: Sequence[SpecialPoint]) -> list[Spec
     """Each point once, with its type, in the order of the parameter."""
     dynamics, kept = curve_set.dynamics, list[SpecialPoint]()
 
-    def doubt(p: SpecialPoint) -> tuple[int, ...]:
+    def rank(p: SpecialPoint) -> tuple[int, ...]:
         """The surest first: where symmetry breaks, on the most symmetric branch; branch points on faces, those
         inside, folds; and what only a count of eigenvalues found.
         """
@@ -81,7 +81,7 @@ def distinct(curve_set: CurveSet, specials: Sequence[SpecialPoint]) -> list[Spec
             )
         return p.system is None, p.kind != Kind.BRANCH_POINT, len(p.face)
 
-    for special in sorted(specials, key=doubt):
+    for special in sorted(specials, key=rank):
         near = curve_set.around(special.point[None], kept, 2 * SAME_FORK)
         is_noise = special.kind != Kind.HOPF and beside_multiple(curve_set, special.point[None], kept)[0]
         if not is_noise and not any(_repeats(curve_set, special, other) for other in near):

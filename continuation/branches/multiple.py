@@ -31,7 +31,7 @@ PULL = 2.0  # γ is a power of two above this many times the greatest eigenvalue
 
 
 @dataclass(frozen=True)
-class Multiple:
+class MultipleCrossing:
     """A kind of curve, as a class of defining systems is."""
 
     simple: SystemType
@@ -55,12 +55,16 @@ class Multiple:
 
 
 def simple_kind(kind: SystemType) -> SystemType:
-    return kind.simple if isinstance(kind, Multiple) else kind
+    return kind.simple if isinstance(kind, MultipleCrossing) else kind
 
 
 def kind_through(
-    dynamics: Dynamics, windows: Sequence[Window], special: SpecialPoint, units: Vector, known: Sequence[Multiple]
-) -> Multiple | None:
+    dynamics: Dynamics,
+    windows: Sequence[Window],
+    special: SpecialPoint,
+    units: Vector,
+    known: Sequence[MultipleCrossing],
+) -> MultipleCrossing | None:
     """One of those `known`, if it will do, so that a curve is traced once. None if no symmetry is the cause."""
     frequency, options = special.details.get("frequency", 0.0), []
     for ties, direction in symmetry.breakings(dynamics, windows, special.point, units, frequency):
@@ -69,4 +73,6 @@ def kind_through(
     if (usable := next((kind for kind in known if (kind.simple, kind.ties) in options), None)) or not options:
         return usable
     fastest = np.abs(np.linalg.eigvals(dynamics.jacobian(special.point)[:, : dynamics.n])).max()
-    return Multiple(*options[0], float(2.0 ** np.ceil(np.log2(PULL * fastest if fastest > symmetry.NULL else 1.0))))
+    return MultipleCrossing(
+        *options[0], float(2.0 ** np.ceil(np.log2(PULL * fastest if fastest > symmetry.NULL else 1.0)))
+    )

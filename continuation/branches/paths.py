@@ -9,10 +9,10 @@ from typing import cast
 import numpy as np
 
 from continuation.arclength.buffer import UNDECIDED
-from continuation.arclength.covering import WELL_DETERMINED
 from continuation.arclength.interpolation import spanned
 from continuation.arclength.metric import Metric
 from continuation.arclength.newton import CONVERGED
+from continuation.arclength.seeds import WELL_DETERMINED
 from continuation.arclength.stepper import Stepper
 from continuation.arclength.tracer import CAPACITY, TracedCurve, Tracer
 from continuation.compiled.arrays import Flags, Indices, Matrix, Vector

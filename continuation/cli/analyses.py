@@ -6,7 +6,7 @@ import typer
 
 import continuation as ct
 from continuation.cli import options as o
-from continuation.cli.console import plain
+from continuation.cli.console import printable
 from continuation.cli.output import deliver
 
 MAX_STEP = 0.02
@@ -161,7 +161,7 @@ def report(
         deliver(result, as_json)
     finally:
         if not as_json:
-            print("", *(f"Wrote {plain(page)}" for page in pages), sep="\n")
+            print("", *(f"Wrote {printable(page)}" for page in pages), sep="\n")
 
 
 @app.command()

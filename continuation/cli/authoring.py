@@ -9,7 +9,7 @@ import typer
 
 import continuation as ct
 from continuation.cli import options as o
-from continuation.cli.console import plain
+from continuation.cli.console import printable
 from continuation.errors import InputError
 from continuation.storage import write_atomically
 
@@ -32,7 +32,7 @@ def models(as_json: o.Json = False) -> None:
 def new(file: Annotated[Path, typer.Argument(metavar="[FILE]")] = Path("model.toml"), force: Force = False) -> None:
     """Write a commented model file to start from."""
     starter = resources.files("continuation.readers").joinpath("starter.toml").read_text(encoding="utf-8")
-    print(f"Wrote {plain(write_atomically(_free(file, force), starter))}")
+    print(f"Wrote {printable(write_atomically(_free(file, force), starter))}")
 
 
 @app.command()
@@ -69,7 +69,7 @@ def convert(
     print(
         json.dumps({"format": 1, "model": converted.to_dict(), "file": str(written)})
         if as_json
-        else f"Wrote {plain(written)}"
+        else f"Wrote {printable(written)}"
     )
 
 

@@ -27,8 +27,8 @@ def prepare_streams() -> None:
             stream.reconfigure(errors=SPELT_OUT)
 
 
-def plain(text: object) -> str:
+def printable(text: object) -> str:
     """Text as it will be printed, and with no control characters, which a terminal would obey."""
     encoding = sys.stdout.encoding or "utf-8"
-    printable = "".join(letter if letter.isprintable() else " " for letter in str(text))
-    return printable.encode(encoding, SPELT_OUT).decode(encoding)
+    letters = "".join(letter if letter.isprintable() else " " for letter in str(text))
+    return letters.encode(encoding, SPELT_OUT).decode(encoding)

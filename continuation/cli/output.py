@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, cast
 import typer
 
 from continuation import progress
-from continuation.cli.console import plain
+from continuation.cli.console import printable
 from continuation.errors import InputError
 from continuation.interrupts import undone_on_interrupt
 
@@ -22,7 +22,7 @@ CLEAR_LINE = b"\r\x1b[2K\x1b[?25h"  # and show the cursor again
 
 def complain(text: object) -> None:
     """One line on standard error."""
-    print(" ".join(plain(text).split()), file=sys.stderr)
+    print(" ".join(printable(text).split()), file=sys.stderr)
 
 
 @contextmanager
@@ -50,7 +50,7 @@ def showing_progress() -> Iterator[None]:
 
 
 def print_table(table: "Table") -> None:
-    rows = [[plain(cell) for cell in row] for row in table.cells()]
+    rows = [[printable(cell) for cell in row] for row in table.cells()]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
@@ -75,9 +75,9 @@ def deliver(
     if as_json:
         print(result.to_json())
     elif latex:
-        print("\n".join([*cast(Any, result).latex().splitlines(), *(f"% {plain(note)}" for note in result.notes)]))
+        print("\n".join([*cast(Any, result).latex().splitlines(), *(f"% {printable(note)}" for note in result.notes)]))
     else:
-        print("\n".join(map(plain, [*result.sentences(), *result.notes])))
+        print("\n".join(map(printable, [*result.sentences(), *result.notes])))
         for table in result.tables().values():
             if table.readable:
                 print()

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.branches.branches import Branches
+from continuation.branches.branches import trace_branches
 from continuation.compiled.arrays import Vector
 from continuation.epidemic.numbers import Numbers
 from continuation.epidemic.onsets import SCAN, solve_for_threshold, transmission_window
@@ -45,7 +45,7 @@ def eradication(dynamics: Dynamics, name: str) -> Eradication:
     crossings = solve_for_threshold(threshold, dynamics.point[None].copy(), wide, SCAN)[0][:, dynamics.indices([wide])]
     crossings = np.append(crossings, _own_crossings(threshold, wide))
     crossings = crossings if len(crossings) else np.array([usual])  # another route may hold R0 above 1
-    found = Branches(dynamics, Window(name, BELOW * crossings.min(), ABOVE * crossings.max(), True), MAX_STEP)
+    found = trace_branches(dynamics, Window(name, BELOW * crossings.min(), ABOVE * crossings.max(), True), MAX_STEP)
     numbers = Numbers(Threshold.on(found), [found.window])
     labels = [numbers.along(path.points) for path in found.paths]
     least = numbers.eradication(found.paths, labels)

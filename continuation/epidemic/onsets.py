@@ -1,5 +1,6 @@
 """Where the bifurcation at R0 = 1 turns backward, as one parameter moves and transmission keeps R0 at 1."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -75,40 +76,41 @@ def solve_for_threshold(
     return found[reached], rows[reached]
 
 
+@dataclass
 class Onsets:
     """The onsets in a window, `found`; or else the one `direction` that holds wherever R0 can be 1."""
 
-    def __init__(self, dynamics: Dynamics, window: Window, transmission: str, max_step: float) -> None:
-        self.windows = [window, transmission_window(dynamics, transmission)]
-        usual = float(self.windows[1].value(0.5))
-        self._index = dynamics.indices([window])[0]
-        # Whether a disease-free state exists does not hang on extreme values of transmission.
-        self.threshold = Threshold(
-            dynamics, Faces(dynamics, [window, Window(transmission, usual / 2, usual)]), self.windows
-        )
-        self.found: list[Onset] = []
-        self.direction: str | None = None
-        self.problems: list[Stated] = []
-        points = np.tile(dynamics.point, (len(LEVELS), 1))
-        points[:, self._index] = window.value(LEVELS)
-        seeds, rows = solve_for_threshold(self.threshold, points, self.windows[1], SCAN)
-        self.is_everywhere = len(set(rows.tolist())) == len(points)  # whether R0 can be 1 all across the window
-        if len(seeds):
-            curve_set = CurveSet(dynamics, Sizes.of(dynamics, seeds), self.windows, max_step)
-            for path in curve_set.cover(InvasionSystem, self.threshold.face, seeds):
-                self._take_in(path)
-            self.problems = curve_set.problems()
-            special = SpecialPoint(Kind.BRANCH_POINT, seeds[0], self.threshold.face, InvasionSystem)
-            self.direction = special_points.branch_point_type(dynamics, special, curve_set.sizes.local(seeds[0]))[
-                "direction"
-            ]
-        self.found.sort(key=lambda onset: onset.point[self._index])
+    windows: list[Window]
+    threshold: Threshold
+    is_everywhere: bool  # whether R0 can be 1 all across the window
+    found: Sequence[Onset] = ()
+    direction: str | None = None
+    problems: Sequence[Stated] = ()
 
-    def _take_in(self, path: Path) -> None:
-        for row in map(int, np.flatnonzero(path.events == Test.QUADRATIC)):
-            # The curve may run on to where another strain leads, and R0 is above 1.
-            if is_onset(path, row) and abs(self.threshold.along(path.points[[row]])[0] - 1) < 1e-6:
-                before, after = max(row - 1, 0), min(row + 1, len(path.u) - 1)
-                units = path.tracer.sizes.local(path.points[row])
-                rise = invasion_coefficient(path, after, units).value - invasion_coefficient(path, before, units).value
-                self.found.append(Onset(path.points[row], "above" if rise * path.tangents[row, -2] > 0 else "below"))
+
+def find_onsets(dynamics: Dynamics, window: Window, transmission: str, max_step: float) -> Onsets:
+    windows, index = [window, transmission_window(dynamics, transmission)], dynamics.indices([window])[0]
+    usual = float(windows[1].value(0.5))
+    # Whether a disease-free state exists does not hang on extreme values of transmission.
+    threshold = Threshold(dynamics, Faces(dynamics, [window, Window(transmission, usual / 2, usual)]), windows)
+    points = np.tile(dynamics.point, (len(LEVELS), 1))
+    points[:, index] = window.value(LEVELS)
+    seeds, rows = solve_for_threshold(threshold, points, windows[1], SCAN)
+    if not len(seeds):
+        return Onsets(windows, threshold, is_everywhere=False)
+    curve_set = CurveSet(dynamics, Sizes.of(dynamics, seeds), windows, max_step)
+    paths = curve_set.trace_through(InvasionSystem, threshold.face, seeds)
+    found = sorted((x for path in paths for x in onsets_on(path, threshold)), key=lambda onset: onset.point[index])
+    special = SpecialPoint(Kind.BRANCH_POINT, seeds[0], threshold.face, InvasionSystem)
+    direction = special_points.branch_point_type(dynamics, special, curve_set.sizes.local(seeds[0]))["direction"]
+    return Onsets(windows, threshold, len(set(rows.tolist())) == len(points), found, direction, curve_set.problems())
+
+
+def onsets_on(path: Path, threshold: Threshold) -> Iterator[Onset]:
+    for row in map(int, np.flatnonzero(path.events == Test.QUADRATIC)):
+        # The curve may run on to where another strain leads, and R0 is above 1.
+        if is_onset(path, row) and abs(threshold.along(path.points[[row]])[0] - 1) < 1e-6:
+            before, after = max(row - 1, 0), min(row + 1, len(path.u) - 1)
+            units = path.tracer.sizes.local(path.points[row])
+            rise = invasion_coefficient(path, after, units).value - invasion_coefficient(path, before, units).value
+            yield Onset(path.points[row], "above" if rise * path.tangents[row, -2] > 0 else "below")

@@ -13,9 +13,14 @@ import numpy as np
 
 from continuation.arclength.events import JUMP
 from continuation.branches import batches
-from continuation.branches.branches import MARGIN, Branches
+from continuation.branches.branches import MARGIN, trace_branches
 from continuation.compiled.arrays import Indices, Matrix
-from continuation.epidemic.onsets import Onsets, moved_transmission, solve_for_threshold, transmission_window
+from continuation.epidemic.onsets import (
+    find_onsets,
+    moved_transmission,
+    solve_for_threshold,
+    transmission_window,
+)
 from continuation.epidemic.threshold import Threshold
 from continuation.errors import ContinuationError
 from continuation.results.windows import Window, spread_out
@@ -31,7 +36,7 @@ from continuation.vector_field.sizes import Sizes
 STEP = 0.25  # nobody draws these curves, and the tests shorten steps where it matters
 STARTS = (4, 16)  # at each of three values on each face; then again, for the samples that had no root on that face
 ROUGH, TRACE = 1e-6, 1e-9  # of a state and of its typical size: a root with a larger error needs the whole analysis
-SCAN = 5  # values of transmission at which R0 is compared with 1; a plain sample passes it once
+SCAN = 5  # values of transmission at which R0 is compared with 1; a regular sample passes it once
 
 
 @dataclass
@@ -51,11 +56,11 @@ class SampleThresholds:
 
 def analyse(dynamics: Dynamics, window: Window) -> SampleThresholds:
     try:
-        faces, branches = Faces(dynamics, []), Branches(dynamics, window, STEP)
+        faces, branches = Faces(dynamics, []), trace_branches(dynamics, window, STEP)
         finder = RootFinder(dynamics, faces, hints=branches.roots)
         label, stable = label_of(dynamics, finder.at_point().points)
         transmission = moved_transmission(dynamics, window)
-        onsets = Onsets(dynamics, window, transmission, STEP) if transmission else None
+        onsets = find_onsets(dynamics, window, transmission, STEP) if transmission else None
     except ContinuationError as error:
         return SampleThresholds(failure=str(error).removeprefix(dynamics.model.name).lstrip(",: "))
     if problems := [*branches.problems, *finder.problems, *(onsets.problems if onsets else [])]:
@@ -128,7 +133,7 @@ class SampleBatch:
         stable, endemic, unmatched = np.zeros((3, count), np.int64)
         for face, (seeds, owners) in roots.items():
             infected = [k for k, state in enumerate(face) if state in dynamics.field.infected]
-            for batch in self._cover(sizes, EquilibriumSystem, face, [self._wide], seeds, owners):
+            for batch in self._trace(sizes, EquilibriumSystem, face, [self._wide], seeds, owners):
                 u, events, owner = batch.u, batch.events, batch.owners[batch.curves]
                 self.irregular[owner[np.isin(events, (Test.DETERMINANT, Test.STABILITY_JUMP, JUMP))]] = True
                 # Each branch point on a face must be where one traced branch ends.
@@ -150,14 +155,14 @@ class SampleBatch:
         for item, number, ill in zip(self.findings, stable.tolist(), endemic.tolist(), strict=True):
             item.region, item.stable = label_for(dynamics, number, ill), number
 
-    def _cover(
+    def _trace(
         self, sizes: Sizes, kind: SystemType, face: Face, windows: Sequence[Window], seeds: Matrix, owners: Indices
     ) -> list[batches.BatchedCurves]:
         wanted = ~self.irregular[owners]
         batch = batches.Batch(self._dynamics, sizes, kind, face, windows, STEP)
-        bundles, _, left, doubled = batch.cover(seeds[wanted], owners[wanted])
+        curve_groups, _, left, doubled = batch.trace_through(seeds[wanted], owners[wanted])
         self.irregular[left] = self.irregular[doubled] = True
-        return bundles
+        return curve_groups
 
     def _passing(self, batch: batches.BatchedCurves) -> Indices:
         """The steps that pass their sample's own value."""
@@ -174,7 +179,7 @@ class SampleBatch:
         self.irregular[owners[np.bincount(rows, minlength=len(owners)) != 1]] = True
         if not len(owners := owners[rows]):
             return
-        for batch in self._cover(Sizes.of(dynamics, seeds), InvasionSystem, face, windows, seeds, owners):
+        for batch in self._trace(Sizes.of(dynamics, seeds), InvasionSystem, face, windows, seeds, owners):
             located, owner = np.flatnonzero(batch.events == Test.QUADRATIC.value), batch.owners[batch.curves]
             # The curve may run on to where another strain or another disease-free state sets R0.
             rows = np.concatenate([located, batch.tips])

@@ -36,17 +36,17 @@ _passed: "weakref.WeakKeyDictionary[Field, dict[Hashable, list[str]]]" = weakref
 
 
 def check_split(model: Model, windows: Sequence[Window] = ()) -> list[str]:
-    """Raise an InputError for a mistake, and warn of a doubtful term. Return what a reader should know of the split."""
+    """Raise an InputError for a mistake, and warn of a suspect term. Return what a reader should know of the split."""
     known = _passed.setdefault(field_of(model), {})
     key = (*(value == 0 for value in model.parameters.values()), *(window.name for window in windows))
     if key in known:
         return list(known[key])
-    check = _Check(model, model.epidemic, windows) if model.epidemic and not field_of(model).unanchored else None
-    notes = [*_derivation(model.epidemic), *check.doubts] if check and model.epidemic else _hint(field_of(model))
+    check = _SplitCheck(model, model.epidemic, windows) if model.epidemic and not field_of(model).unanchored else None
+    notes = [*_derivation(model.epidemic), *check.cautions] if check and model.epidemic else _hint(field_of(model))
     if check is None or check.is_formal:
         known[key] = notes
-    for doubt in check.doubts if check else ():
-        warnings.warn(f"{model.name}: {doubt}", ModelWarning, stacklevel=3)
+    for caution in check.cautions if check else ():
+        warnings.warn(f"{model.name}: {caution}", ModelWarning, stacklevel=3)
     return list(notes)
 
 
@@ -72,13 +72,13 @@ def _derivation(epidemic: Epidemic) -> list[str]:
     return notes if epidemic.derived else []
 
 
-class _Check:
-    """`doubts` are the warnings. `is_formal` says that the values of the parameters played no part."""
+class _SplitCheck:
+    """`cautions` are the warnings. `is_formal` says that the values of the parameters played no part."""
 
     def __init__(self, model: Model, epidemic: Epidemic, windows: Sequence[Window]) -> None:
         self._dynamics, self._field, self._epidemic = Dynamics(model), field_of(model), epidemic
         self._faces, self._infected = Faces(self._dynamics, windows), sorted(self._field.infected)
-        self.doubts, self.is_formal = list[str](), True
+        self.cautions, self.is_formal = list[str](), True
         self._threshold = Threshold(self._dynamics, self._faces, windows)
         likely = likely_infected(self._field.flows, list(self._field.index))
         self._suspects = sorted(set(likely).difference(self._infected))  # they look infected, and are not listed
@@ -159,12 +159,12 @@ class _Check:
         """Another disease that is not listed has no number, and may become part of the disease-free state."""
         self.is_formal &= not self._suspects
         if names := [self._field.states[k] for k in self._suspects if points[:, k].any()]:
-            self.doubts.append(
+            self.cautions.append(
                 f"{listed(names)} may be infected too, and the disease-free state is not free of them. "
                 "R0 is then an invasion number. List them in infected to get each strain's own."
             )
         elif self._suspects and self._stay_absent([*self._infected, *self._suspects]):
-            self.doubts.append(
+            self.cautions.append(
                 f"{listed(self._field.states[k] for k in self._suspects)} may be infected too, and R0 leaves them out. "
                 "List them in infected to get each strain's own."
             )
@@ -195,7 +195,7 @@ class _Check:
             as_given, mended = spectral_radius(np.array([given, ours]), block)
             if changes["lost"] and np.isnan(as_given):
                 raise self._mistake(f"new_infections must hold no losses, and has {listed(changes['lost'])}.")
-            self.doubts = self.doubts or _doubts(changes, as_given, mended)
+            self.cautions = self.cautions or _cautions(changes, as_given, mended)
 
     def _written(self, state: int, piece: Term) -> str:
         return f"{text_of(self._field.graph, [piece], self._field.node_names)} into {self._field.states[state]}"
@@ -212,9 +212,9 @@ class _Check:
             parts = [_parts(table[:, column], given[column]) for column in np.flatnonzero(given != 0)]
             if None not in parts:
                 return pieces, table, np.isin(np.arange(len(pieces)), [row for rows in parts for row in rows or ()])
-        raise self._mistake(self._stray_term(state))
+        raise self._mistake(self._foreign_term(state))
 
-    def _stray_term(self, state: int) -> str:
+    def _foreign_term(self, state: int) -> str:
         field = self._field
         name, found = field.states[state], Split(field.flows, self._infected).new_infections()
         terms = (f'{field.states[k]} = "{text_of(field.graph, found[k], field.node_names)}"' for k in found)
@@ -259,7 +259,7 @@ class _Check:
         example = f', such as "{better[0]}"' if better else ""
         raise self._mistake(
             f'R0 does not depend on "{name}", so that cannot be the transmission parameter. '
-            f"Name one that scales the new infections{example}.{''.join(f' {doubt}' for doubt in self.doubts)}"
+            f"Name one that scales the new infections{example}.{''.join(f' {caution}' for caution in self.cautions)}"
         )
 
     def _moves_only_gains(self, pair: Matrix, blocks: Sequence[list[int]]) -> bool:
@@ -291,7 +291,7 @@ def _subsets(slopes: Vector) -> Iterator[list[int]]:
     yield [row for row in rows if slopes[row] > 0]
 
 
-def _doubts(changes: Mapping[str, Sequence[str]], given: float, ours: float) -> list[str]:
+def _cautions(changes: Mapping[str, Sequence[str]], given: float, ours: float) -> list[str]:
     if not any(changes.values()) or abs(given - ours) <= SAME * ours:
         return []
     faults = [f"leaves out {listed(changes['left'][:MOST_SHOWN])}"] if changes["left"] else []

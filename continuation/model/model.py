@@ -185,8 +185,8 @@ class Model:
     def to_dict(self) -> dict[str, Any]:
         """The model as plain data: `Model(**model.to_dict())` is an equal model."""
         sections: dict[str, Any] = self._text | {
-            "parameters": {k: _plain(x) for k, x in self._values.items() if k not in self._field.following},
-            "initial": {name: x if isinstance(x, str) else _plain(x) for name, x in self._starts.items()},
+            "parameters": {k: _as_written(x) for k, x in self._values.items() if k not in self._field.following},
+            "initial": {name: x if isinstance(x, str) else _as_written(x) for name, x in self._starts.items()},
             "ranges": {name: list(window) for name, window in self._ranges.items()},
             "epidemic": self._epidemic.to_dict() if self._epidemic else {},
         }
@@ -307,7 +307,7 @@ def with_starts_fixed(model: Model) -> dict[str, Any]:
     """`to_dict`, with numbers for the formulas in [initial] and for the totals that follow them."""
     description = model.to_dict()
     for key, values in (("parameters", model._values), ("initial", model._initial)):
-        description |= {key: {name: _plain(value) for name, value in values.items()}} if values else {}
+        description |= {key: {name: _as_written(value) for name, value in values.items()}} if values else {}
     return description
 
 
@@ -333,7 +333,7 @@ def _spelling(model: Model, typed: str, known: Collection[str]) -> str:
     return name
 
 
-def _plain(value: Fraction) -> float | str:
+def _as_written(value: Fraction) -> float | str:
     """A float where its decimal spelling is exact, and a fraction in quotes otherwise."""
     return float(value) if Fraction(repr(float(value))) == value else str(value)
 
@@ -372,5 +372,5 @@ def with_definitions_freed(model: Model, names: Collection[str]) -> Model:
                 description["parameters"].pop(total, None)
     for total in (name for name in names if name in field.following):
         description = description or {"parameters": {}} | model.to_dict()
-        description["parameters"][total] = _plain(model._values[total])
+        description["parameters"][total] = _as_written(model._values[total])
     return from_dict(description) if description else model

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from continuation.branches.branches import Branches
+from continuation.branches.branches import trace_branches
 from continuation.collocation.forcing import find_forcing
 from continuation.collocation.orbit import Orbit, Solved
 from continuation.errors import InputError
@@ -82,7 +82,7 @@ def orbits_at_point(model: Model, is_forced: bool, period: float | None) -> Orbi
 
 def _cycle_set(model: Model, window: Window, is_forced: bool, period: float | None) -> CycleSet:
     forcing = find_forcing(model, [window], period) if is_forced else None
-    equilibria = Branches(Dynamics(model, [window]), window, MAX_STEP)
+    equilibria = trace_branches(Dynamics(model, [window]), window, MAX_STEP)
     return CycleSet(equilibria, forcing, MAX_STEP, EFFORT, model.parameters[window.name])
 
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 from enum import Enum, IntEnum, auto
 from typing import NamedTuple
 
-from continuation.outcomes.kinds import Kind, Term
+from continuation.outcomes.kinds import Kind, ResultWord
 
 
-class End(Term):
+class End(ResultWord):
     WINDOW = "window"
     BOUNDARY = "boundary"
     CLOSED = "closed"

@@ -4,14 +4,14 @@ from enum import StrEnum
 from typing import NamedTuple
 
 
-class Term(StrEnum):
+class ResultWord(StrEnum):
     """A word that results hold. It is equal to the string in their JSON, and prints as that."""
 
     def __repr__(self) -> str:
         return repr(self.value)
 
 
-class Kind(Term):
+class Kind(ResultWord):
     EQUILIBRIUM = "equilibrium"  # no special point
     FOLD = "fold"
     BRANCH_POINT = "branch-point"

@@ -28,7 +28,7 @@ UNSTABLE = "Another mode grows there, so nothing that is born is stable."
 Coefficients = dict[str, float]
 
 
-class Site(NamedTuple):
+class CriticalPoint(NamedTuple):
     dynamics: Dynamics
     point: Vector
     units: Vector
@@ -38,13 +38,13 @@ class Site(NamedTuple):
         return NormalForm(self.dynamics, self.point, self.units, has_zero, self.frequencies[:pairs], degree)
 
 
-def _cusp(site: Site) -> Coefficients:
-    return {"c": site.form(True, 0, 3).term(0, 3)}
+def _cusp(at: CriticalPoint) -> Coefficients:
+    return {"c": at.form(True, 0, 3).term(0, 3)}
 
 
-def _bogdanov_takens(site: Site) -> Coefficients:
+def _bogdanov_takens(at: CriticalPoint) -> Coefficients:
     """From the Jordan chains Aq₁ = q₀ and Aᵀp₀ = p₁, with pᵢ·qⱼ = δᵢⱼ and q₀·q₁ = 0."""
-    dynamics, point, units, _ = site
+    dynamics, point, units, _ = at
     matrix = dynamics.jacobian(point)[:, : dynamics.n] * units / units[:, None]
     q0, p1 = null_vectors(matrix, np.ones(dynamics.n))
     q0 = normalized(q0, units).real
@@ -60,19 +60,19 @@ def _bogdanov_takens(site: Site) -> Coefficients:
     return {"a": p1 @ square, "b": 2 * p0 @ square + p1 @ mixed}
 
 
-def _generalized_hopf(site: Site) -> Coefficients:
-    return {"l2": site.form(False, 1, 5).term(0, 3, 2) / site.frequencies[0]}
+def _generalized_hopf(at: CriticalPoint) -> Coefficients:
+    return {"l2": at.form(False, 1, 5).term(0, 3, 2) / at.frequencies[0]}
 
 
-def _zero_hopf(site: Site) -> Coefficients:
-    term = site.form(True, 1, 3).term
+def _zero_hopf(at: CriticalPoint) -> Coefficients:
+    term = at.form(True, 1, 3).term
     b, c, d = np.array([term(0, 2, 0, 0), term(0, 0, 1, 1), term(1, 1, 1, 0)])
     g, k, h, m = term(0, 3, 0, 0), term(0, 1, 1, 1), term(1, 2, 1, 0), term(1, 0, 2, 1)
     return {"b": b, "c": c, "theta": d / b, "E": h + d * ((m + k / 2) / c - 1.5 * g / b) - m * b / c}
 
 
-def _double_hopf(site: Site) -> Coefficients:
-    term = site.form(False, 2, 3).term
+def _double_hopf(at: CriticalPoint) -> Coefficients:
+    term = at.form(False, 2, 3).term
     p11, p12, p21, p22 = np.array([term(0, 2, 1, 0, 0), term(0, 1, 0, 1, 1), term(2, 1, 1, 1, 0), term(2, 0, 0, 2, 1)])
     return {"p11": p11, "p12": p12, "p21": p21, "p22": p22, "theta": p12 / p22, "delta": p21 / p11}
 
@@ -113,8 +113,8 @@ def _double_hopf_means(x: Mapping[str, float]) -> str:
     return f"Two curves of torus points start there. {more}"
 
 
-class Form(NamedTuple):
-    coefficients: Callable[[Site], Coefficients]
+class NormalFormFacts(NamedTuple):
+    coefficients: Callable[[CriticalPoint], Coefficients]
     critical: int  # eigenvalues
     pairs: int  # among those
     required: tuple[str, ...]  # the coefficients that are not zero at a generic point
@@ -123,11 +123,11 @@ class Form(NamedTuple):
 
 
 FORMS = {
-    Kind.CUSP: Form(_cusp, 1, 0, ("c",), (), _cusp_means),
-    Kind.BOGDANOV_TAKENS: Form(_bogdanov_takens, 2, 0, ("a", "b"), ("a", "b"), _bogdanov_takens_means),
-    Kind.GENERALIZED_HOPF: Form(_generalized_hopf, 2, 1, ("l2",), (), _generalized_hopf_means),
-    Kind.ZERO_HOPF: Form(_zero_hopf, 3, 1, ("b", "c", "theta"), ("b", "c"), _zero_hopf_means),
-    Kind.DOUBLE_HOPF: Form(_double_hopf, 4, 2, ("p11", "p22", "p12", "p21"), (), _double_hopf_means),
+    Kind.CUSP: NormalFormFacts(_cusp, 1, 0, ("c",), (), _cusp_means),
+    Kind.BOGDANOV_TAKENS: NormalFormFacts(_bogdanov_takens, 2, 0, ("a", "b"), ("a", "b"), _bogdanov_takens_means),
+    Kind.GENERALIZED_HOPF: NormalFormFacts(_generalized_hopf, 2, 1, ("l2",), (), _generalized_hopf_means),
+    Kind.ZERO_HOPF: NormalFormFacts(_zero_hopf, 3, 1, ("b", "c", "theta"), ("b", "c"), _zero_hopf_means),
+    Kind.DOUBLE_HOPF: NormalFormFacts(_double_hopf, 4, 2, ("p11", "p22", "p12", "p21"), (), _double_hopf_means),
 }
 
 
@@ -136,13 +136,14 @@ def normal_form(dynamics: Dynamics, special: SpecialPoint, units: Vector, window
     if (form := FORMS.get(special.kind)) is None or dynamics.n > MOST_STATES:
         return {}
     frequencies = sorted(frequencies_at(dynamics, special.point, 1.0)[: form.pairs].tolist(), reverse=True)
-    sites = [
-        Site(dynamics, at, units, frequencies) for at in (special.point, _moved(dynamics, special, units, windows))
+    pair = [
+        CriticalPoint(dynamics, at, units, frequencies)
+        for at in (special.point, _moved(dynamics, special, units, windows))
     ]
-    if len(frequencies) < form.pairs or not all(np.isfinite(dynamics.jacobian(site.point)).all() for site in sites):
+    if len(frequencies) < form.pairs or not all(np.isfinite(dynamics.jacobian(at.point)).all() for at in pair):
         return {"type": "degenerate", "meaning": "It has no normal form."}
     with np.errstate(all="ignore"):
-        here, there = map(form.coefficients, sites)
+        here, there = map(form.coefficients, pair)
     values = {name: float(x) * (abs(x) > CLEAR * abs(x - there[name])) + 0.0 for name, x in here.items()}
     faults = [
         f"{name} = 0" if values[name] == 0 else f"{name} has no value"
@@ -151,7 +152,7 @@ def normal_form(dynamics: Dynamics, special: SpecialPoint, units: Vector, window
     ]
     if form.pairs == 2 and np.abs(frequencies[0] / frequencies[1] - np.array(RESONANCES)).min() < RESONANT:
         faults.append("its frequencies are in resonance")
-    others, moved = (sorted(stability.eigenvalues(dynamics, s.point).real, key=abs)[form.critical :] for s in sites)
+    others, moved = (sorted(stability.eigenvalues(dynamics, s.point).real, key=abs)[form.critical :] for s in pair)
     if others and abs(others[0]) <= CLEAR * abs(abs(others[0]) - abs(moved[0])):
         faults.insert(0, "a further eigenvalue is on the imaginary axis")
     known = {name: x for name, x in values.items() if math.isfinite(x) and (not faults or name in form.required)}

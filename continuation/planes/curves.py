@@ -13,7 +13,7 @@ from continuation.arclength.tracer import KINK
 from continuation.branches import special_points
 from continuation.branches.curve_set import CurveSet
 from continuation.branches.junctions import SAME_FORK, SAME_JUNCTION
-from continuation.branches.multiple import Multiple
+from continuation.branches.multiple import MultipleCrossing
 from continuation.branches.paths import Path
 from continuation.branches.special_points import SpecialPoint
 from continuation.compiled.arrays import Vector
@@ -26,7 +26,7 @@ from continuation.planes.criticality import lyapunov_along
 from continuation.results.windows import Window, spread_out
 from continuation.roots import stability
 from continuation.surfaces.triangles import are_near
-from continuation.survey.survey import MARGIN, MOST_FALSE_STRAYS, Survey
+from continuation.survey.survey import MARGIN, MOST_FALSE_FOLDS, Survey
 from continuation.systems.base import Test
 from continuation.systems.border import Border
 from continuation.systems.crossing import CrossingSystem
@@ -47,31 +47,42 @@ KINK_ENDS = (End.KINK, End.ZERO_EIGENVALUE)
 SAME_POINT = 1e-6  # scaled; two curves locate their meeting point less well than each locates its own
 
 
-class Curves:
-    """The finished set of curves: `paths`, `specials` and `problems`, and the `survey` that seeded them."""
+def trace_curves(dynamics: Dynamics, windows: Sequence[Window], max_step: float) -> "Curves":
+    survey, stops = Survey(dynamics, Faces(dynamics, windows), windows), [_first_levels(window) for window in windows]
+    _draw(survey, ((axis, level) for axis in (0, 1) for level in stops[axis]), stops)
+    curves = Curves(CurveSet(dynamics, survey.sizes(), windows, max_step), survey)
+    curves.grow()
+    curves.is_settled = curves.audit(stops)
+    curves.join()
+    return curves
 
-    def __init__(self, dynamics: Dynamics, windows: Sequence[Window], max_step: float) -> None:
-        self.dynamics, self.windows = dynamics, windows
-        self.faces = Faces(dynamics, windows)
-        self.survey = Survey(dynamics, self.faces, windows)
+
+def _first_levels(window: Window) -> list[float]:
+    return [*spread_out(LINES, 0), MARGIN, 1 - MARGIN, *([0.0037, 0.023] if window.starts_near_zero else [])]
+
+
+def _draw(survey: Survey, levels: Iterable[tuple[int, float]], stops: Sequence[Sequence[float]]) -> None:
+    survey.draw(((1 - axis, [level]) for axis, level in levels), stops)
+    survey.check()
+
+
+class Curves:
+    """The `paths`, `specials` and `problems` that a `survey` leads to, and the stages of `trace_curves`."""
+
+    def __init__(self, curve_set: CurveSet, survey: Survey) -> None:
+        self._curve_set, self.survey, self.faces, self.paths = curve_set, survey, survey.faces, curve_set.paths
+        self.dynamics, self.windows, self.sizes = curve_set.dynamics, curve_set.windows, curve_set.sizes
         self.specials: list[SpecialPoint] = []
         self.lyapunov: dict[Path, Vector] = {}  # at each row of a Hopf curve
-        self._indices = dynamics.indices(windows)
-        self._stops = [self._first_levels(window) for window in windows]
-        self._draw((axis, level) for axis in (0, 1) for level in self._stops[axis])
-        self.sizes = self.survey.sizes()
-        self._curve_set = CurveSet(dynamics, self.sizes, windows, max_step)
-        self.paths = self._curve_set.paths
-        self._borders, self._visited = BorderSeeds(dynamics, self.sizes), set[SpecialPoint]()
+        self.is_settled = False  # whether the audit has ended by finding nothing new
+        self._indices = self.dynamics.indices(self.windows)
+        self._borders, self._visited = BorderSeeds(self.dynamics, self.sizes), set[SpecialPoint]()
         self._corners: list[Vector] = []  # beside which lines have been drawn
         self._read = 0  # how many of the survey's diagrams have seeded borders
-        self._cover()
-        self._settled = self._audit()
-        self._finish()
 
     @property
     def problems(self) -> list[Stated]:
-        unsettled = [] if self._settled else [Gap.CURVES_UNSETTLED()]
+        unsettled = [] if self.is_settled else [Gap.CURVES_UNSETTLED()]
         return [*self.survey.problems, *self._curve_set.problems(), *unsettled]
 
     def look_through(self, places: Sequence[Vector]) -> bool:
@@ -79,11 +90,11 @@ class Curves:
         count = len(self.paths)
         for place, axis in itertools.product(self.survey.places(places), (0, 1)):
             self.survey.diagram(axis, place)
-        self._cover()
-        self._finish()
+        self.grow()
+        self.join()
         return len(self.paths) > count
 
-    def _audit(self) -> bool:
+    def audit(self, stops: Sequence[Sequence[float]]) -> bool:
         for turn in range(1, MOST_ROUNDS):
             levels = [(axis, level) for axis in (0, 1) for level in spread_out(LINES - 2, turn)]
             centres = [self._place(special) for special in self.specials if special not in self._visited]
@@ -92,9 +103,9 @@ class Curves:
                     continue  # a mirror image
                 levels += [(axis, centre[axis] + side * BESIDE) for axis in (0, 1) for side in (-1, 1)]
             self._visited, count = set(self.specials), len(self.paths)
-            self._draw((axis, level) for axis, level in levels if 0 < level < 1)
-            self._cover()
-            self._follow_strays()
+            _draw(self.survey, ((axis, level) for axis, level in levels if 0 < level < 1), stops)
+            self.grow()
+            self._follow_detached()
             if len(self.paths) == count:
                 return True
         return False
@@ -108,10 +119,10 @@ class Curves:
                     self._corners.append(place)
         return self._corners[known:]
 
-    def _follow_strays(self) -> None:
+    def _follow_detached(self) -> None:
         """Draw diagrams through the equilibria that roaming starts found, if they lead to a fold on no curve."""
-        (folds, roots), misses = self.survey.strays(), 0
-        while misses < MOST_FALSE_STRAYS:
+        (folds, roots), misses = self.survey.detached_folds(), 0
+        while misses < MOST_FALSE_FOLDS:
             for path in (path for path in self.paths if len(folds)):
                 corners, steps = np.zeros((len(path.u), 3)), np.arange(len(path.u) - 1)[:, None] + (0, 0, 1)
                 places = np.zeros((len(folds), 3))
@@ -122,29 +133,22 @@ class Curves:
                 return
             count = len(self.paths)
             self.survey.through(roots[0])
-            self._cover()
-            roots, folds, misses = roots[1:], folds[1:], misses + (len(self.paths) == count)
+            self.grow()
+            roots, folds = roots[1:], folds[1:]
+            if len(self.paths) == count:
+                misses += 1
 
-    def _finish(self) -> None:
+    def join(self) -> None:
         self._join_ends()
         self._join_at_kinks()
         self.specials.sort(key=lambda special: tuple(special.point[self._indices]))
 
-    @staticmethod
-    def _first_levels(window: Window) -> list[float]:
-        return [*spread_out(LINES, 0), MARGIN, 1 - MARGIN, *([0.0037, 0.023] if window.starts_near_zero else [])]
-
-    def _draw(self, levels: Iterable[tuple[int, float]]) -> None:
-        self.survey.draw(((1 - axis, [level]) for axis, level in levels), self._stops)
-        self.survey.check()
-
-    def _cover(self) -> None:
+    def grow(self) -> None:
         self._curve_set.keeps_ties = bool(self.survey.multiples)
         for (kind, face), seeds in self.survey.seeds().items():
-            for path in self._curve_set.cover(kind, face, seeds):
-                found = [
-                    _name_event(path, int(row)) for row in np.flatnonzero((path.events >= 0) & (not path.is_noisy))
-                ]
+            for path in self._curve_set.trace_through(kind, face, seeds):
+                rows = [] if path.is_noisy else np.flatnonzero(path.events >= 0).tolist()
+                found = [_name_event(path, row) for row in rows]
                 if kind is HopfSystem:
                     self.lyapunov[path], degenerate = lyapunov_along(path)
                     found += degenerate
@@ -154,19 +158,16 @@ class Curves:
         for (kind, face), guesses in self._borders.on(lines).items():
             tracer = self._curve_set.tracer(kind, face)
             seeds = tracer.points(tracer.correct_all(tracer.unknowns(guesses)).u)
-            list(self._curve_set.cover(kind, face, seeds))
+            list(self._curve_set.trace_through(kind, face, seeds))
 
     def _add(self, special: SpecialPoint) -> None:
         """Keep a point once. Beside a tricritical point, rounding gives a fold curve several cusps."""
         near_face = np.where(self.dynamics.low < 0, SAME_FORK / ON_FACE, 1.0) * self.sizes.typical
-        if (
-            special.kind == Kind.CUSP
-            and (flat := self.faces.snapped(special.point, special.face, near_face)) is not None
-        ):
+        is_cusp = special.kind == Kind.CUSP
+        if is_cusp and (flat := self.faces.snapped(special.point, special.face, near_face)) is not None:
             special = SpecialPoint(Kind.ONSET, flat, self.faces.of(flat))  # a fold curve crosses a face at an onset
-        twins = [
-            p for p in self.specials if p.kind == special.kind or (p.kind, special.kind) == (Kind.ONSET, Kind.CUSP)
-        ]
+        kinds = (Kind.CUSP, Kind.ONSET) if special.kind == Kind.CUSP else (special.kind,)
+        twins = [p for p in self.specials if p.kind in kinds]
         close = SAME_JUNCTION if special.kind != Kind.CUSP else SAME_POINT
         level = [p for p in twins if np.abs(self._place(p) - self._place(special)).max() < SAME_POINT]
         if not any(self._curve_set.nearest(special.point, *pair) for pair in ((twins, close), (level, SAME_STATE))):
@@ -243,7 +244,7 @@ def _name_event(path: Path, row: int) -> SpecialPoint | None:
         kind = Kind.ZERO_HOPF
     else:
         return None
-    details = {"type": tracer.kind.type} if isinstance(tracer.kind, Multiple) else {}
+    details = {"type": tracer.kind.type} if isinstance(tracer.kind, MultipleCrossing) else {}
     return SpecialPoint(kind, point, tracer.face, details=details)
 
 
@@ -266,7 +267,5 @@ def is_onset(path: Path, row: int) -> bool:
 
 
 def invasion_coefficient(path: Path, row: int, units: Vector) -> coefficients.Coefficient:
-    dynamics, point = path.tracer.dynamics, path.points[row]
-    return coefficients.quadratic(
-        dynamics, point, *coefficients.invasion_vectors(dynamics, point, path.tracer.face, units), path.tracer.face
-    )
+    dynamics, point, face = path.tracer.dynamics, path.points[row], path.tracer.face
+    return coefficients.quadratic(dynamics, point, *coefficients.invasion_vectors(dynamics, point, face, units), face)

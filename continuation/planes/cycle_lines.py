@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.branches.branches import Branches
+from continuation.branches.branches import trace_branches
 from continuation.collocation.forcing import Forcing
 from continuation.collocation.orbit import Orbit, OrbitSpace
 from continuation.compiled.arrays import Matrix, Vector
@@ -75,7 +75,7 @@ class CycleLine:
             forcing = replace(forcing, log_period=forcing.log_period + stretch, powers=(forcing.powers[axis],))
         hints = plane.roots[:: 1 + len(plane.roots) // MOST_HINTS].copy()
         self.cycles = CycleSet(
-            Branches(dynamics, self.window, LINE_STEP, plane.faces, hints), forcing, MAX_STEP, EFFORT
+            trace_branches(dynamics, self.window, LINE_STEP, plane.faces, hints), forcing, MAX_STEP, EFFORT
         )
         self._values = functools.cache(self._fractions)
 

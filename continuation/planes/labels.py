@@ -24,7 +24,7 @@ from continuation.roots.finder import STARTS_AT_A_POINT, RootFinder
 from continuation.survey.waypoints import Blocks, Label, labels_of, solved_labels
 
 MOST_MENDS = 3
-MOST_DOUBTS = 3  # that are followed up in one round
+MOST_FOLLOWED_UP = 3  # wrong labels, in one round
 NEAR_BORDER = 3e-3  # of the window
 INSIDE, AROUND = 3, 5  # samples in each region: anywhere, and near its borders
 LABEL_STARTS = 32  # in each round, on each face; once a check has failed, labels get the whole search
@@ -39,35 +39,41 @@ class WrongLabel(NamedTuple):
     line: int | None = None  # on which it arose
 
 
+def label_regions(found: Curves, strains: Blocks) -> "Labels":
+    labels = Labels(found, strains)
+    for turn in range(MOST_MENDS + 1):
+        labels.shapes = labels.label(STARTS_AT_A_POINT if turn else LABEL_STARTS)
+        wrong = list(itertools.islice(itertools.chain(labels.lines(), labels.samples()), MOST_FOLLOWED_UP))
+        if not wrong or turn == MOST_MENDS:
+            break
+        if not found.look_through([item.place for item in wrong]) and turn:
+            break
+    labels.problems = [*labels.finder.problems, *map(labels.gap, wrong[:1])]
+    return labels
+
+
 class Labels:
-    """The labelled `shapes`, in the unit square, and the `problems` that could not be mended."""
+    """The labelled `shapes`, in the unit square, their checks, and the `problems` that could not be mended."""
 
     def __init__(self, found: Curves, strains: Blocks) -> None:
         self._found, self._survey, self._strains = found, found.survey, strains
-        self._finder = RootFinder(found.dynamics, found.faces, found.windows, found.survey.roots())
-        for turn in range(MOST_MENDS + 1):
-            self.shapes = self._label(STARTS_AT_A_POINT if turn else LABEL_STARTS)
-            doubts = list(itertools.islice(itertools.chain(self.lines(), self.samples()), MOST_DOUBTS))
-            if not doubts or turn == MOST_MENDS:
-                break
-            if not found.look_through([doubt.place for doubt in doubts]) and turn:
-                break
-        self.problems = [*self._finder.problems, *map(self._gap, doubts[:1])]
+        self.finder = RootFinder(found.dynamics, found.faces, found.windows, found.survey.roots())
+        self.shapes, self.problems = list[Shape](), list[Stated]()
 
     def lines(self) -> Iterator[WrongLabel]:
         """A line that was not searched as a diagram may itself be at fault. It is drawn again before it is believed."""
-        doubts = list(self._on_lines())
-        suspects = {doubt.line for doubt in doubts if doubt.line is not None and self._survey.lines.plain[doubt.line]}
+        wrong = list(self._on_lines())
+        suspects = {item.line for item in wrong if item.line is not None and self._survey.lines.is_regular[item.line]}
         for line in sorted(suspects):
             self._survey.redraw(line)
-        return self._on_lines() if suspects else iter(doubts)
+        return self._on_lines() if suspects else iter(wrong)
 
     def samples(self) -> Iterator[WrongLabel]:
         pairs = [(shape, place) for shape in self.shapes for place in places_in(shape.polygon)]
         places = self._survey.places([place for _, place in pairs])
         if not pairs:
             return
-        roots = self._finder.search(places, SAMPLE_STARTS, self._finder.nearest(places), runs=SAMPLE_RUNS)
+        roots = self.finder.search(places, SAMPLE_STARTS, self.finder.nearest(places), runs=SAMPLE_RUNS)
         labels = solved_labels(self._found.dynamics, roots, len(pairs), self._strains)
         for (shape, place), quick in zip(pairs, labels, strict=True):
             if quick != shape[:3] and (label := self._solve([place], STARTS_AT_A_POINT)[0]) != shape[:3]:
@@ -82,17 +88,15 @@ class Labels:
             middles = (edges[:-1] + 0.5 * np.diff(edges))[np.diff(edges) > NARROWEST_GAP]
             table[line, : len(middles)] = window.value(middles)
         (places, cells), found = lines.places_of(table), lines.at(table)
-        labels, places = (
-            labels_of(self._found.dynamics, *found, table.size, self._strains),
-            self._survey.fractions(places),
-        )
+        labels = labels_of(self._found.dynamics, *found, table.size, self._strains)
+        places = self._survey.fractions(places)
         for shape in self.shapes:
             for k in np.flatnonzero(shapely.contains_xy(shape.polygon, *places.T)).tolist():
                 label = labels[cells[k]]
                 if label != shape[:3] and shape.polygon.boundary.distance(shapely.Point(places[k])) > OFF_BORDER:
                     yield WrongLabel(places[k], label, shape, int(cells[k]) // table.shape[1])
 
-    def _label(self, starts: int) -> list[Shape]:
+    def label(self, starts: int) -> list[Shape]:
         groups, parts = defaultdict(list), pieces(outlines(self._found))
         labels = self._solve(shapely.get_coordinates(shapely.point_on_surface(parts)), starts)
         for label, piece in zip(labels, parts, strict=True):
@@ -104,21 +108,20 @@ class Labels:
         ]
 
     def _solve(self, places: Sequence[Vector] | Matrix, starts: int) -> list[Label]:
-        roots = self._finder.at_places(self._survey.places(places), starts)
+        roots = self.finder.at_places(self._survey.places(places), starts)
         return solved_labels(self._found.dynamics, roots, len(places), self._strains)
 
-    def _gap(self, doubt: WrongLabel) -> Stated:
-        right, wrong = (region_name(label[0], label[2]) for label in (doubt.found, doubt.shape))
-        return Gap.WRONG_LABEL(place=values_at(self._found.windows, doubt.place), right=right, wrong=wrong)
+    def gap(self, item: WrongLabel) -> Stated:
+        found, given = (region_name(label[0], label[2]) for label in (item.found, item.shape))
+        return Gap.WRONG_LABEL(place=values_at(self._found.windows, item.place), right=found, wrong=given)
 
 
 def places_in(polygon: shapely.Polygon) -> Iterator[Vector]:
     inner = polygon.buffer(-NEAR_BORDER)
     if inner.is_empty:
         return
-    yield from shapely.get_coordinates(
-        shapely.line_interpolate_point(inner.boundary, spread_out(AROUND, 0), normalized=True)
-    )
+    around = shapely.line_interpolate_point(inner.boundary, spread_out(AROUND, 0), normalized=True)
+    yield from shapely.get_coordinates(around)
     corners, turns = np.reshape(inner.bounds, (2, 2)), np.arange(1, 20 * INSIDE)
     places = corners[0] + np.ptp(corners, axis=0) * (np.outer(turns, [GOLDEN, GOLDEN**0.5]) % 1)
     yield from places[shapely.contains_xy(inner, *places.T)][:INSIDE]

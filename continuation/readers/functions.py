@@ -23,15 +23,15 @@ _CALLS = {
 } | _ALIASES
 
 
-class _Run:
+class _FunctionCall:
     """The conditions met on one way through the function, with the answers to give."""
 
     def __init__(self, out: Translation, answers: list[bool]) -> None:
         self.out, self.answers = out, answers
         self.conditions: list[str] = []
 
-    def term(self, form: str, *operands: Any) -> "_Term":
-        return _Term(self, self.out.short(form.format(*map(_text, operands))))
+    def term(self, form: str, *operands: Any) -> "_SymbolicValue":
+        return _SymbolicValue(self, self.out.short(form.format(*map(_text, operands))))
 
     def decide(self, condition: str) -> bool:
         if condition not in self.conditions:
@@ -41,8 +41,8 @@ class _Run:
         return [*self.answers, *[True] * len(self.conditions)][self.conditions.index(condition)]
 
 
-class _Term:
-    def __init__(self, run: _Run, text: str) -> None:
+class _SymbolicValue:
+    def __init__(self, run: _FunctionCall, text: str) -> None:
         self.run, self.text = run, text
 
     def __bool__(self) -> bool:
@@ -50,7 +50,7 @@ class _Term:
 
 
 def _operator(form: str) -> Callable[..., Any]:
-    def apply(term: _Term, *others: Any) -> Any:
+    def apply(term: _SymbolicValue, *others: Any) -> Any:
         on_array = any(isinstance(other, np.ndarray) for other in others)  # numpy then applies it to each entry
         return NotImplemented if on_array else term.run.term(form, term, *others)
 
@@ -58,23 +58,23 @@ def _operator(form: str) -> Callable[..., Any]:
 
 
 for _name, _sign in {"add": "+", "sub": "-", "mul": "*", "truediv": "/", "pow": "^", "and": "and", "or": "or"}.items():
-    setattr(_Term, f"__{_name}__", _operator(f"{{0}} {_sign} {{1}}"))
-    setattr(_Term, f"__r{_name}__", _operator(f"{{1}} {_sign} {{0}}"))
+    setattr(_SymbolicValue, f"__{_name}__", _operator(f"{{0}} {_sign} {{1}}"))
+    setattr(_SymbolicValue, f"__r{_name}__", _operator(f"{{1}} {_sign} {{0}}"))
 for _name, _form in {
     "lt": "{} < {}", "le": "{} <= {}", "gt": "{} > {}", "ge": "{} >= {}",
     "eq": "abs({} - {}) <= 0", "ne": "abs({} - {}) > 0",
     "neg": "-{}", "pos": "{}", "abs": "abs({})",
 }.items():  # fmt: skip
-    setattr(_Term, f"__{_name}__", _operator(_form))
+    setattr(_SymbolicValue, f"__{_name}__", _operator(_form))
 
 
 def _text(value: Any) -> str:
-    return value.text if isinstance(value, _Term) else bracketed(repr(float(value)))
+    return value.text if isinstance(value, _SymbolicValue) else bracketed(repr(float(value)))
 
 
 def _symbolic(name: str, usual: Callable[..., Any]) -> Callable[..., Any]:
     def one(*operands: Any) -> Any:
-        term = next((operand for operand in operands if isinstance(operand, _Term)), None)
+        term = next((operand for operand in operands if isinstance(operand, _SymbolicValue)), None)
         return (
             usual(*operands)
             if term is None
@@ -144,11 +144,11 @@ def from_function(
         nonlocal paths
         if (paths := paths + 1) > MOST_PATHS:
             raise InputError(f"it has over {MOST_PATHS} ways through its conditions. Use min, max or np.where.")
-        run = _Run(out, answers)
+        run = _FunctionCall(out, answers)
         rates = [
             _text(rate)
             for rate in _stand_in(function)(
-                *(np.array([_Term(run, name) for name in group]) for group in (states, names))
+                *(np.array([_SymbolicValue(run, name) for name in group]) for group in (states, names))
             )
         ]
         if len(rates) != len(states):

@@ -188,10 +188,12 @@ class _SbmlReader:
             self._sections["equations"][name] = f"({flow})/{volume}" if (volume := self._volume(item)) else flow
             self._starts[name] = value
         else:
-            # Volumes and stoichiometries stay plain numbers, so that conserved sums are seen. --set can change them.
-            plain = assignment is None and kind in ("species", "parameter") and "/" not in value and "*" not in value
-            self._sections["parameters" if plain else "definitions"][name] = value
-            self._derived |= set() if plain else {name}
+            # Volumes and stoichiometries stay numbers, so that conserved sums are seen. --set can change them.
+            is_number = (
+                assignment is None and kind in ("species", "parameter") and "/" not in value and "*" not in value
+            )
+            self._sections["parameters" if is_number else "definitions"][name] = value
+            self._derived |= set() if is_number else {name}
 
     def _volume(self, species: Any) -> str | None:
         """The compartment by which the species' symbol is divided, if it is a concentration."""

@@ -15,11 +15,11 @@ from continuation.expressions.scope import Scope, located, read_number
 from continuation.model.model import Model, field_of
 from continuation.readers.translation import Translation
 from continuation.readers.xpp_expressions import translate
-from continuation.readers.xpp_lines import Statement, statements, warn_of_difference
+from continuation.readers.xpp_lines import XppStatement, statements, warn_of_difference
 
 _NAME = r"[^\W\d]\w*"
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
-_STRAY = re.compile(r"[-+*/^]? ?[\d.]+(?:,|$| \w+=)")  # the rest of a number, as in 1,5 or 1 / 4
+_REST_OF_NUMBER = re.compile(r"[-+*/^]? ?[\d.]+(?:,|$| \w+=)")  # the rest of a number, as in 1,5 or 1 / 4
 _EQUATION = re.compile(rf"(?:({_NAME})\s*'|d({_NAME})\s*/\s*dt)\s*=(.*)", re.IGNORECASE)
 _ASSIGNMENT = re.compile(rf"!?\s*({_NAME})\s*(?:\(([^()]*)\))?\s*=(.*)")
 # XPP knows a keyword by its first letters.
@@ -58,7 +58,7 @@ class _XppReader:
         self._calls: list[tuple[str, dict[str, str]]] = [("", {})]  # each open call, with its arguments
         self._told: set[tuple[int, str]] = set()
         self._options: dict[str, str] = {}
-        self._line, self._statement = 0, Statement(0, "")
+        self._line, self._statement = 0, XppStatement(0, "")
 
     def read(self, text: str) -> Model:
         sections = self._out.sections
@@ -153,10 +153,10 @@ class _XppReader:
         remarks: dict[str, list[str]] = defaultdict(list)
         for found in re.finditer(r"[^,\s]+", text):
             name, equals, value = found[0].partition("=")
-            is_stray = bool(last) and not remarks[last] and _STRAY.match(text, found.start())
+            is_rest_of_number = bool(last) and not remarks[last] and _REST_OF_NUMBER.match(text, found.start())
             if equals and name.endswith("(0)"):
                 self._warn(f"XPP does not use {found[0]} on a line of constants, and nor do we. Give it with init.")
-            elif (equals and name.isidentifier()) or not last or is_stray:
+            elif (equals and name.isidentifier()) or not last or is_rest_of_number:
                 value = self._number(name, value or "0")
                 self._out.sections[section][ours := self._declare(name)] = value
                 self._constants.append(ours)

@@ -35,7 +35,7 @@ _REFUSED |= dict.fromkeys(("ran", "normal", "poisson"), "noise")
 _LACKING = ("ishift", "besselj", "bessely", "besseli", "lgamma")
 
 
-class Names(Protocol):
+class XppScope(Protocol):
     """What an expression needs of its file. Texts are in our language."""
 
     def name(self, typed: str) -> str: ...
@@ -51,12 +51,12 @@ class Names(Protocol):
     def differ(self, theirs: str, ours: str) -> None: ...
 
 
-def translate(text: str, names: Names, depth: int = 0) -> str:
+def translate(text: str, names: XppScope, depth: int = 0) -> str:
     return _Expression(text, names).read(depth)
 
 
 class _Expression:
-    def __init__(self, text: str, names: Names) -> None:
+    def __init__(self, text: str, names: XppScope) -> None:
         self._tokens, self._at, self._names = [*_TOKEN.findall(text), ""], 0, names
         self._indices: list[int] = []  # i' in each open sum
         self._terms = 0

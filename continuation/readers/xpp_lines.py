@@ -16,14 +16,14 @@ _POWER_OF_INDEX = re.compile(r"\[j-(\d{1,9})\]\s*(?:\^|\*\*)")
 _COMMENT = re.compile(r"#(?![^{]*\})(.*)")  # between braces, # is a convolution
 
 
-class Statement(NamedTuple):
+class XppStatement(NamedTuple):
     line: int
     text: str
     comment: str = ""
     in_array: bool = False
 
 
-def statements(text: str, origin: str) -> Iterator[Statement]:
+def statements(text: str, origin: str) -> Iterator[XppStatement]:
     """Each statement up to "done"."""
     for count, statement in enumerate(_expanded(_joined(text, origin), origin)):
         if count >= MOST_STATEMENTS:
@@ -35,7 +35,7 @@ def warn_of_difference(place: str, theirs: str, ours: str) -> None:
     warnings.warn(f"{place}: we differ from XPP. It {theirs}; we {ours}.", ModelWarning, stacklevel=2)
 
 
-def _joined(text: str, origin: str) -> Iterator[Statement]:
+def _joined(text: str, origin: str) -> Iterator[XppStatement]:
     pending: list[str] = []
     lines = text.split("\n")
     for number, (line, following) in enumerate(zip(lines, [*lines[1:], ""], strict=True), 1):
@@ -56,10 +56,10 @@ def _joined(text: str, origin: str) -> Iterator[Statement]:
         if re.fullmatch(r"d\w*(\s[^=]*)?", whole, re.IGNORECASE):
             return
         if whole:
-            yield Statement(first, whole, comment.strip("# \t"))
+            yield XppStatement(first, whole, comment.strip("# \t"))
 
 
-def _expanded(lines: Iterator[Statement], origin: str) -> Iterator[Statement]:
+def _expanded(lines: Iterator[XppStatement], origin: str) -> Iterator[XppStatement]:
     for statement in lines:
         found, block = _RANGE.search(statement.text), [statement]
         if statement.text.startswith("%") and found:  # the lines up to the next % are repeated together
@@ -84,7 +84,7 @@ def _expanded(lines: Iterator[Statement], origin: str) -> Iterator[Statement]:
                 yield item._replace(text=written, in_array=bool(found))
 
 
-def _check_indices(statement: Statement, in_array: bool, place: str) -> None:
+def _check_indices(statement: XppStatement, in_array: bool, place: str) -> None:
     for index in dict.fromkeys(_INDEX.findall(statement.text)):
         if "j" in index.lower() and not in_array:
             raise InputError(f"{place}: [{index}] needs an array, as in x[1..5]'=-x[j].")

@@ -17,7 +17,7 @@ from continuation.outcomes.statements import (
 )
 from continuation.results.records import SAME_NUMBER, Branch, CycleBranch, CyclePoint, Point, Proof, number_name
 from continuation.results.result import Result, Table, certificate_tables, column_table, cycle_tables, point_table
-from continuation.results.serial import to_plain
+from continuation.results.serial import to_json_data
 from continuation.results.windows import Window
 
 ROUNDED_ZERO = 1e-15  # of a window around zero, in which values are found to that error and no better
@@ -60,7 +60,7 @@ class Diagram(Result):
         return overlaps(window, spans, 2, NARROWEST)
 
     def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | {"bistable": to_plain(self.bistable())}
+        return super().to_dict() | {"bistable": to_json_data(self.bistable())}
 
     def sentences(self) -> list[str]:
         window = self.windows[0]

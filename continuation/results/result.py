@@ -15,7 +15,7 @@ from continuation.errors import IncompleteWarning, InputError
 from continuation.expressions.names import display
 from continuation.model.model import Model
 from continuation.results.records import CycleBranch, CyclePoint, Equilibrium, Point, Waypoint
-from continuation.results.serial import from_plain, to_plain
+from continuation.results.serial import from_json_data, to_json_data
 from continuation.results.windows import Window
 from continuation.storage import read_bytes, write_atomically
 
@@ -70,7 +70,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The result as JSON data."""
         header = {"format": FORMAT, "command": self.command, "complete": self.complete}
-        return header | {"parameters": dict(self.model.parameters)} | to_plain(self)
+        return header | {"parameters": dict(self.model.parameters)} | to_json_data(self)
 
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), allow_nan=False)
@@ -109,7 +109,7 @@ def read_result(path: str | os.PathLike[str], kinds: Mapping[str, type[Result]])
         data = json.loads(content)
         if data["format"] > FORMAT:
             raise InputError(f"it has format {data['format']}, from a later release. Upgrade to open it.")
-        return from_plain(kinds[data["command"]], data)
+        return from_json_data(kinds[data["command"]], data)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except json.JSONDecodeError as error:

@@ -62,7 +62,7 @@ class Roots(NamedTuple):
         return self.fixed, self.places[~self.roamed]
 
 
-class Plan(NamedTuple):
+class SearchPlan(NamedTuple):
     """How one face is searched at each place."""
 
     face: Face
@@ -183,19 +183,19 @@ class RootFinder:
         sizes, signs = self._random.uniform(*SIMULATED_DECADES, (2, len(points), dynamics.n))
         states = typical * 10.0**sizes * np.where(dynamics.low < 0, np.sign(signs), 1.0)
         points[:, : dynamics.n] = np.minimum(np.maximum(states, dynamics.low), dynamics.high)
-        plan = Plan(whole, self._metric(whole), np.empty((0, dynamics.n), bool), 0, 0)
+        plan = SearchPlan(whole, self._metric(whole), np.empty((0, dynamics.n), bool), 0, 0)
         rows = run_to_rest(search_for(dynamics, whole, self._indices, plan.metric), points) if len(points) else []
         roots = self._run([plan], places, np.zeros(len(places), bool), (points[rows], np.array(rows, np.int64) // runs))
         roots.points[:, : dynamics.n] *= self._faces.present(roots.points, typical)
         return roots
 
-    def _plan(self, face: Face, count: int, roaming: int) -> Plan:
+    def _plan(self, face: Face, count: int, roaming: int) -> SearchPlan:
         share = min(1.0, (LARGE / max(len(face), 1)) ** 1.5)
         if not face or self._faces.is_linear(face):  # it has one root, and no loops
             count, roaming = LINEAR_STARTS, 0
         elif share < 1:
             count, roaming = min(count, max(FEWEST_STARTS, int(count * share))), int(roaming * share)
-        return Plan(face, self._metric(face), self._faces.within(face), count, roaming)
+        return SearchPlan(face, self._metric(face), self._faces.within(face), count, roaming)
 
     def _metric(self, face: Face) -> Metric:
         if face not in self._metrics:
@@ -204,7 +204,7 @@ class RootFinder:
         metric.spread[:m], metric.floor[:m] = self.sizes.typical[chosen], self.sizes.floor[chosen]
         return metric
 
-    def _run(self, plans: Sequence[Plan], places: Matrix, may_roam: Flags, guesses: Guesses) -> Roots:
+    def _run(self, plans: Sequence[SearchPlan], places: Matrix, may_roam: Flags, guesses: Guesses) -> Roots:
         """The roots in the order of their places. Threads share the places."""
         dynamics, guesses = self._dynamics, (np.ascontiguousarray(guesses[0]), np.ascontiguousarray(guesses[1]))
 

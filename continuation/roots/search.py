@@ -178,15 +178,19 @@ def _is_lost_in_rounding(search: RootSearch) -> bool:
 
 @kernel
 def _confirm(search: RootSearch) -> NewtonOutcome:
-    """A small residual is no root where large terms cancel. If rounding leaves u in doubt, go on in double-double."""
-    field, metric, u, has_roamed, doubt = search.field, search.metric, search.u, search.roaming, 0.0
+    """A small residual is no root where large terms cancel. If rounding leaves u uncertain, go on in double-double."""
+    field, metric, u, has_roamed, uncertainty = search.field, search.metric, search.u, search.roaming, 0.0
     _estimate_errors(search, u, search.errors)
     for j in range(search.size):
         error = search.errors[j]
         if not abs(u[j]) <= error < ROUGH * metric.spread[j]:  # which is a zero
-            doubt = max(doubt, error / (abs(u[j]) + metric.floor[j]))
+            uncertainty = max(uncertainty, error / (abs(u[j]) + metric.floor[j]))
     found = _classify(search, has_roamed)
-    if doubt < (MOST_SLACK if found == NewtonOutcome.AGAIN else SAME) or field.is_wanted or not field.is_available:
+    if (
+        uncertainty < (MOST_SLACK if found == NewtonOutcome.AGAIN else SAME)
+        or field.is_wanted
+        or not field.is_available
+    ):
         return found
     search.shift, search.deflated_steps, search.roaming, field.is_wanted = 0.0, 0, False, True
     known, search.root_count = search.root_count, 0  # so that it is not stopped on its way to one of them

@@ -1,7 +1,7 @@
 """All the sheets in a box of three parameters, checked by solving afresh between them.
 
     samples   the equilibria at two points can differ in number or stability only if a sheet lies between the points
-    strays    the folds of the equilibria that roaming starts found off every line must be on the sheets
+    detached  the folds of the equilibria that roaming starts found off every line must be on the sheets
 
 Where either fails, diagrams are drawn through that place. Their special points seed the sheet that is missing.
 """
@@ -22,7 +22,8 @@ from continuation.roots.finder import RootFinder
 from continuation.surfaces.families import Family
 from continuation.surfaces.meshing import ACCURACY, TriangleMesh, are_on, mesh
 from continuation.surfaces.triangles import is_pierced
-from continuation.survey.survey import MOST_FALSE_STRAYS, Survey, seeds_on
+from continuation.survey.detached import DetachedFolds
+from continuation.survey.survey import MOST_FALSE_FOLDS, Survey, seeds_on
 from continuation.systems.crossing import CrossingSystem
 from continuation.vector_field.dynamics import Dynamics
 
@@ -37,24 +38,35 @@ MOST_ROUNDS = 12  # of meshing
 Probe = tuple[int, tuple[float, float]]
 
 
-class Solid:
-    """The finished `meshes`, and their `problems`."""
+Meshed = tuple[list[TriangleMesh], list[Stated]]  # one family's sheets, and their problems
+
+
+def mesh_box(dynamics: Dynamics, survey: Survey, windows: Sequence[Window], max_step: float) -> "MeshedBox":
+    box = MeshedBox(dynamics, survey, windows, max_step)
+    # The survey seldom fails its own checks, so those need not hold up the meshing.
+    parts = threads.together(*box.jobs(), lambda: (survey.check(), survey.detached_folds()), box.sample)
+    (has_passed, box.detached), box.samples = parts[-2:]
+    box.keep(parts[:-2] if has_passed else threads.together(*box.jobs()))
+    box.verify()
+    return box
+
+
+class MeshedBox:
+    """The `meshes` and their `problems`, and the stages by which `mesh_box` makes and checks them."""
+
+    detached: DetachedFolds
+    samples: dict[Probe, list[list[int]]]
 
     def __init__(self, dynamics: Dynamics, survey: Survey, windows: Sequence[Window], max_step: float) -> None:
         self._dynamics, self._survey, self._windows, self._max_step = dynamics, survey, windows, max_step
         self._hints, self.meshes, self.problems = survey.roots(), list[TriangleMesh](), list[Stated]()
-        # The survey seldom fails its own checks, so those need not hold up the meshing.
-        parts = threads.together(*self._jobs(), lambda: (survey.check(), survey.strays()), self._sample)
-        (has_passed, self._strays), self._samples = parts[-2:]
-        self._keep(parts[:-2] if has_passed else threads.together(*self._jobs()))
-        self.verify()
 
     def verify(self) -> None:
         """Check the meshes; mesh again if that finds a sheet, and report it if it is still missing."""
         for _ in range(MOST_ROUNDS):
             if self.problems or not len(missing := self.missing_points()):
                 return
-            self._keep(threads.together(*self._jobs()))
+            self.keep(threads.together(*self.jobs()))
             if len(missing := self._off(missing)):
                 self.problems.append(Gap.SHEET_MISSING(place=self._dynamics.place(missing[0], self._windows)))
         self.problems = self.problems or [Gap.SHEETS_UNSETTLED()]
@@ -62,35 +74,34 @@ class Solid:
     def missing_points(self) -> Matrix:
         """Special points that lie on no sheet."""
         lines, none = list[Branches](), self._survey.roots()[:0]
-        for probe, kinds in self._samples.items():
-            if not (
-                self._is_explained(probe, kinds)
-                or self._is_explained(probe, self._sample([probe], is_hard=True)[probe])
-            ):
+        for probe, kinds in self.samples.items():
+            if self._is_explained(probe, kinds):
+                continue
+            if not self._is_explained(probe, self.sample([probe], is_hard=True)[probe]):
                 axis, fractions = probe
                 lines.append(self._survey.diagram(axis, self._survey.places([np.insert(fractions, axis, 0.5)])[0]))
         missing = self._off(_special_points(lines, none))
-        folds, roots = self._strays
-        for row in np.flatnonzero(~are_on(self.meshes, self._survey.fractions(folds), OFF_SHEET))[:MOST_FALSE_STRAYS]:
+        folds, roots = self.detached
+        for row in np.flatnonzero(~are_on(self.meshes, self._survey.fractions(folds), OFF_SHEET))[:MOST_FALSE_FOLDS]:
             if not len(missing):
                 missing = self._off(_special_points(self._survey.through(roots[row]), none))
         return missing
 
-    def _jobs(self) -> list[Callable[[], tuple[list[TriangleMesh], list[Stated]]]]:
+    def jobs(self) -> list[Callable[[], Meshed]]:
         """One to mesh each family, from the survey as it is now. The last families take longest, and come first."""
         sizes, levels = self._survey.sizes(), [self._survey.held_values(axis) for axis in range(3)]
-        groups, jobs = self._survey.seeds(), list[Callable[[], tuple[list[TriangleMesh], list[Stated]]]]()
+        groups, jobs = self._survey.seeds(), list[Callable[[], Meshed]]()
         for (kind, face), seeds in reversed(groups.items()):
             has_crossings = (CrossingSystem, face) in groups
             family = Family(self._dynamics, self._survey.faces, sizes, self._windows, kind, face, has_crossings)
             jobs.append(functools.partial(mesh, family.freed_at(seeds), seeds, levels, self._max_step))
         return jobs
 
-    def _keep(self, parts: Sequence[tuple[list[TriangleMesh], list[Stated]]]) -> None:
+    def keep(self, parts: Sequence[Meshed]) -> None:
         self.meshes = [item for meshes, _ in reversed(parts) for item in meshes]
         self.problems = [*self._survey.problems, *(problem for _, problems in reversed(parts) for problem in problems)]
 
-    def _sample(self, probes: Sequence[Probe] = ALL_PROBES, is_hard: bool = False) -> dict[Probe, list[list[int]]]:
+    def sample(self, probes: Sequence[Probe] = ALL_PROBES, is_hard: bool = False) -> dict[Probe, list[list[int]]]:
         """At each stop of each probe, the numbers of unstable modes of the equilibria."""
         places = self._survey.places([[*at[:axis], stop, *at[axis:]] for axis, at in probes for stop in STOPS])
         finder = RootFinder(self._dynamics, self._survey.faces, self._windows, self._hints)

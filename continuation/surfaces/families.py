@@ -30,7 +30,7 @@ SECANT_STEP = 1e-6  # scaled
 NEAR_ONSET = 1e-5  # scaled; a fold curve that ends further from an onset has met the face at something else
 
 
-class Frame(Record):
+class ShapeScales(Record):
     """What gives a point its *shape*: its three window fractions, and then the face's states, scaled."""
 
     variables: Indices
@@ -46,19 +46,19 @@ class Frame(Record):
 
 
 @kernel
-def write_shape(frame: Frame, point: Vector, shape: Vector) -> None:
+def write_shape(scales: ShapeScales, point: Vector, shape: Vector) -> None:
     for j in range(len(shape)):
-        value, origin = point[frame.variables[j]], frame.origins[j]
-        shape[j] = (math.log(value / origin) if j < 3 and frame.are_logarithmic[j] else value - origin) / frame.widths[
-            j
-        ]
+        value, origin = point[scales.variables[j]], scales.origins[j]
+        shape[j] = (
+            math.log(value / origin) if j < 3 and scales.are_logarithmic[j] else value - origin
+        ) / scales.widths[j]
         shape[j] = shape[j] if j < 3 or abs(shape[j]) <= 1.0 else math.copysign(1.0 + math.log(abs(shape[j])), shape[j])
 
 
 @entry
-def _write_shapes(frame: Frame, points: Matrix, shapes: Matrix) -> None:
+def _write_shapes(scales: ShapeScales, points: Matrix, shapes: Matrix) -> None:
     for row in range(len(points)):
-        write_shape(frame, points[row], shapes[row])
+        write_shape(scales, points[row], shapes[row])
 
 
 @dataclass(frozen=True)
@@ -74,8 +74,8 @@ class Family:
     has_crossings: bool = False  # whether there are branch points inside the face
 
     @functools.cached_property
-    def frame(self) -> Frame:
-        return Frame(self.dynamics.indices(self.windows), self.windows, self.face, self.sizes)
+    def scales(self) -> ShapeScales:
+        return ShapeScales(self.dynamics.indices(self.windows), self.windows, self.face, self.sizes)
 
     def freed_at(self, seeds: Matrix) -> "Family":
         """The same, but a state that a kink has switched off at some seed has no bound at zero, and can stay there."""
@@ -89,7 +89,7 @@ class Family:
 
     def shape(self, points: Matrix, columns: int | None = None) -> Matrix:
         """Each point's shape, or so many of its first entries."""
-        _write_shapes(self.frame, points, shape := np.empty((len(points), columns or len(self.frame.variables))))
+        _write_shapes(self.scales, points, shape := np.empty((len(points), columns or len(self.scales.variables))))
         return shape
 
     def fractions(self, points: Matrix) -> Matrix:
@@ -114,7 +114,7 @@ class SlicePlanes:
             family.kind.shaping_tests,
             is_rough=True,
         )
-        self.bundles = self._batch.bundles
+        self.curve_groups = self._batch.curve_groups
         self._crossings = None
         if family.has_crossings and family.kind is FoldSystem and family.dynamics.code.kinked:
             self._crossings = Batch(family.dynamics, family.sizes, CrossingSystem, family.face, self._free, max_step)
@@ -123,18 +123,18 @@ class SlicePlanes:
         self._owners: dict[float, int] = {}
         self._curve_sets: dict[float, CurveSet] = {}  # for the curves that the batch hands back
 
-    def cover(self, seeds: Matrix, are_guesses: bool = False) -> list[BatchedCurves]:
+    def trace_through(self, seeds: Matrix, are_guesses: bool = False) -> list[BatchedCurves]:
         """The new curves through some points of the sheets; or near some guesses, which are on the planes."""
         owners = [self._owners.setdefault(value, len(self._owners)) for value in seeds[:, self.index].tolist()]
-        bundles, left, *_ = self._batch.cover(seeds, np.array(owners, np.int64), are_guesses)
+        curve_groups, left, *_ = self._batch.trace_through(seeds, np.array(owners, np.int64), are_guesses)
         if are_guesses and (len(self._smaller) or self._crossings):
-            kept = (bundle.only(~self._have_slid(bundle.settings, seeds)) for bundle in bundles)
-            bundles, left = [bundle for bundle in kept if len(bundle.owners)], left[~self._have_slid(left, seeds)]
+            kept = (group.only(~self._have_slid(group.settings, seeds)) for group in curve_groups)
+            curve_groups, left = [group for group in kept if len(group.owners)], left[~self._have_slid(left, seeds)]
         for value in dict.fromkeys(left[:, self.index].tolist()):
             own = left[left[:, self.index] == value]
-            paths = self._curve_set(value).cover(self._family.kind, self._family.face, own, not are_guesses)
-            bundles += [self._batch.adopt(path, self._owners[value]) for path in paths if len(path.u) > 1]
-        return bundles
+            paths = self._curve_set(value).trace_through(self._family.kind, self._family.face, own, not are_guesses)
+            curve_groups += [self._batch.adopt(path, self._owners[value]) for path in paths if len(path.u) > 1]
+        return curve_groups
 
     def problems(self, values: Sequence[float] | None = None) -> list[Stated]:
         """Those of the planes with some values, or of all."""

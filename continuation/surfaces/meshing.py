@@ -9,7 +9,7 @@ from continuation.branches.batches import BatchedCurves
 from continuation.compiled.arrays import TINY, Flags, IndexTable, Matrix, Vector
 from continuation.outcomes.statements import MOST_GAPS, Gap, Stated
 from continuation.surfaces.families import Family, SlicePlanes
-from continuation.surfaces.sheets import SECTION_STEP, THIN, SliceStack
+from continuation.surfaces.sheets import SECTION_STEP, THIN, SliceStack, mesh_slices
 from continuation.surfaces.triangles import are_near
 from continuation.survey.survey import MARGIN
 
@@ -43,13 +43,13 @@ def mesh(
     """
     planes, sections = [SlicePlanes(family, axis, max(max_step, SECTION_STEP)) for axis in range(3)], []
     for item, values in zip(planes, levels, strict=True):
-        for bundle in item.cover(seeds[(seeds[:, [item.index]] == values).any(axis=1)]):
-            sections.append(CrossSection(item.axis, bundle, family.fractions(bundle.points())))
+        for group in item.trace_through(seeds[(seeds[:, [item.index]] == values).any(axis=1)]):
+            sections.append(CrossSection(item.axis, group, family.fractions(group.points())))
     problems = [problem for item in planes for problem in item.problems()][:MOST_GAPS]
     meshes, axes = list[TriangleMesh](), [0, 1, 2]
     while sections:
         axes.remove(axis := min(axes, key=lambda axis: (_has_level_edge(sections, axis), _flatness(sections, axis))))
-        stack = SliceStack(family, axis, max_step, [curves for held, curves, _ in sections if held != axis])
+        stack = mesh_slices(family, axis, max_step, [curves for held, curves, _ in sections if held != axis])
         meshes, missed = _mended(family, stack, axis, meshes, np.concatenate([section.corners for section in sections]))
         problems += stack.problems
         stops, unmeshed = np.cumsum([len(section.corners) for section in sections]), []

@@ -37,18 +37,34 @@ MOST_MOVES = 8  # of slices on which a curve fails; more failures are no acciden
 Pair = tuple[Slice, Slice]
 
 
-class SliceStack:
-    """The slices along one axis, and the `meshes` between them, as their points and triangles."""
+def mesh_slices(family: Family, axis: int, max_step: float, cross_sections: Sequence[BatchedCurves]) -> "SliceStack":
+    table = Slices(family, axis, max_step, cross_sections)
+    stack = SliceStack(family, axis, table, table.at(_first_levels(family, axis, max_step, cross_sections)))
+    stack.refine()
+    return stack
 
-    def __init__(self, family: Family, axis: int, max_step: float, cross_sections: Sequence[BatchedCurves]) -> None:
-        self._family, self._axis = family, axis
-        self._table = Slices(family, axis, max_step, cross_sections)
-        self._slices = self._first_slices(max_step, cross_sections)
+
+def _first_levels(family: Family, axis: int, max_step: float, cross_sections: Sequence[BatchedCurves]) -> list[float]:
+    levels = [0.0, 1.0, *spread_out(max(2, round(1 / (FIRST_SLABS * max_step))), 0).tolist()]
+    index = family.dynamics.indices(family.windows)[axis]
+    for section in cross_sections:  # a small sheet may lie between two regular levels
+        heights = family.windows[axis].fraction(section.u[:, section.columns.index(index)])
+        lows, highs = (ufunc.reduceat(heights, section.starts[:-1]).tolist() for ufunc in (np.minimum, np.maximum))
+        for low, high in zip(lows, highs, strict=True):
+            if not any(low < level < high for level in levels):
+                levels.append(0.5 * (low + high))
+    return sorted(set(levels))
+
+
+class SliceStack:
+    """The slices along one axis. `refine` gives the `meshes` between them, as their points and triangles."""
+
+    def __init__(self, family: Family, axis: int, table: Slices, slices: list[Slice]) -> None:
+        self._family, self._axis, self._table, self._slices = family, axis, table, slices
         self._slabs: dict[Hashable, Slab] = {}  # those that are accepted
         self._carried, self._followed, self._moves = set[Hashable](), set[int](), 0
         self._sides = functools.cache(lambda axis: SlicePlanes(family, axis, SECTION_STEP))
         self._corners: dict[Hashable, list[tuple[Vector, list[float], str]]] = defaultdict(list)  # on each side
-        self._finish()
 
     def add_slices(self, levels: Vector) -> None:
         """Mesh again, with slices at these levels too."""
@@ -56,9 +72,9 @@ class SliceStack:
         new = [level for level in np.unique(levels).tolist() if np.abs(known - level).min() > THINNEST]
         if new:
             self._slices = sorted([*self._slices, *self._table.at(new)], key=lambda item: item.level)
-            self._finish()
+            self.refine()
 
-    def _finish(self) -> None:
+    def refine(self) -> None:
         while (pairs := self._unfinished()) and len(self._slices) < MOST_SLICES:
             with progress.stage(f"Meshing {self._family.kind.name} sheets: {len(self._slices)} slices"):
                 self._examine(pairs)
@@ -70,17 +86,6 @@ class SliceStack:
         self.problems = self._table.problems(self._slices)[:MOST_GAPS]
         if pairs:
             self.problems.append(Gap.SHEET_UNRESOLVED(count=MOST_SLICES))
-
-    def _first_slices(self, max_step: float, cross_sections: Sequence[BatchedCurves]) -> list[Slice]:
-        family, levels = self._family, [0.0, 1.0, *spread_out(max(2, round(1 / (FIRST_SLABS * max_step))), 0).tolist()]
-        index = family.dynamics.indices(family.windows)[self._axis]
-        for section in cross_sections:  # a small sheet may lie between two regular levels
-            heights = family.windows[self._axis].fraction(section.u[:, section.columns.index(index)])
-            lows, highs = (ufunc.reduceat(heights, section.starts[:-1]).tolist() for ufunc in (np.minimum, np.maximum))
-            for low, high in zip(lows, highs, strict=True):
-                if not any(low < level < high for level in levels):
-                    levels.append(0.5 * (low + high))
-        return self._table.at(sorted(set(levels)))
 
     def _leave_degenerate_levels(self) -> None:
         """A curve may fail on a side of the box, where a rate is zero, or at a sheet's very tip. Move its slice."""
@@ -105,9 +110,8 @@ class SliceStack:
             self._carried.update(pairs)
             if not uneven:
                 return [pair for key, pair in pairs.items() if key not in self._slabs]
-            ways = [
-                (to, by) for pair in uneven for to, by in (pair, pair[::-1]) if len(to.polylines) <= len(by.polylines)
-            ]
+            both_ways = (way for pair in uneven for way in (pair, pair[::-1]))
+            ways = [(to, by) for to, by in both_ways if len(to.polylines) <= len(by.polylines)]
             self._table.carry([to for to, _ in ways], [by for _, by in ways])
 
     def _examine(self, pairs: Sequence[Pair]) -> None:
@@ -140,7 +144,7 @@ class SliceStack:
             return False
         self._followed.update(rows)
         count, sides = self._table.count, (self._sides(axis) for axis in range(3) if axis != self._axis)
-        self._table.cross([bundle for side in sides for bundle in side.cover(self._table.points[rows])])
+        self._table.cross([group for side in sides for group in side.trace_through(self._table.points[rows])])
         return self._table.count > count
 
     def _fit(self, trials: Sequence[tuple[Pair, Slice, Slab]]) -> list[bool]:
@@ -168,9 +172,9 @@ class SliceStack:
         if vertex not in self._followed:
             self._followed.add(vertex)
             side, point = self._sides(edge[0]), self._table.points[[vertex]]
-            for bundle in side.cover(point):
-                ends = side.exact_onsets(bundle.points(bundle.tips))
-                self._corners[edge] += zip(ends, self._family.shape(ends).tolist(), bundle.end_names, strict=True)
+            for group in side.trace_through(point):
+                ends = side.exact_onsets(group.points(group.tips))
+                self._corners[edge] += zip(ends, self._family.shape(ends).tolist(), group.end_names, strict=True)
         corners = [
             (end, tip)
             for end, tip, name in self._corners[edge]

@@ -16,7 +16,7 @@ from continuation.compiled.decorators import entry
 from continuation.linalg.vectors import copy
 from continuation.outcomes.ends import End
 from continuation.outcomes.statements import Stated
-from continuation.surfaces.families import Family, Frame, SlicePlanes, write_shape
+from continuation.surfaces.families import Family, ShapeScales, SlicePlanes, write_shape
 from continuation.surfaces.stitching import Polyline
 
 ROOM = 3  # times the vertices so far; halving each slab doubles them
@@ -49,8 +49,8 @@ class Slices:
         """The `cross_sections` are curves on the sheets that run across the slices, and seed them."""
         self._family, self._axis, self._max_step = family, axis, max_step
         self._planes, self._by_value = SlicePlanes(family, axis, max_step), dict[float, Slice]()
-        self._frame = family.frame
-        self.points, self.shape = np.empty((0, len(family.dynamics.point))), np.empty((0, len(self._frame.variables)))
+        self._scales = family.scales
+        self.points, self.shape = np.empty((0, len(family.dynamics.point))), np.empty((0, len(self._scales.variables)))
         self.count, self._landings = 0, list[int]()
         self._chords = self._chords_of(cross_sections)
 
@@ -120,20 +120,20 @@ class Slices:
         return guesses
 
     def _seed(self, guesses: Matrix) -> None:
-        for bundle in self._planes.cover(guesses, are_guesses=True):
-            self._take_in(bundle)
+        for group in self._planes.trace_through(guesses, are_guesses=True):
+            self._take_in(group)
 
-    def _take_in(self, bundle: BatchedCurves) -> None:
-        self._make_room(len(bundle.u))
-        rows, columns = np.empty(len(bundle.starts), np.int64), np.array(bundle.columns)
-        curves = bundle.u, bundle.events, bundle.starts, bundle.settings, columns
-        _write_vertices(*curves, self._frame, self.points, self.shape, self.count, rows)
+    def _take_in(self, group: BatchedCurves) -> None:
+        self._make_room(len(group.u))
+        rows, columns = np.empty(len(group.starts), np.int64), np.array(group.columns)
+        curves = group.u, group.events, group.starts, group.settings, columns
+        _write_vertices(*curves, self._scales, self.points, self.shape, self.count, rows)
         self.count = int(rows[-1])
-        ends_shape = self.shape[rows.repeat(2)[1:-1] - np.arange(len(bundle.ends)) % 2]
+        ends_shape = self.shape[rows.repeat(2)[1:-1] - np.arange(len(group.ends)) % 2]
         ends_shape[:, self._axis] = 0.0
-        tips, names = ends_shape.tolist(), bundle.end_names
-        values, bounds = bundle.settings[:, self._planes.index].tolist(), rows.tolist()
-        creased = set(bundle.curves[bundle.events == KINK].tolist()) if self._family.dynamics.code.kinked else ()
+        tips, names = ends_shape.tolist(), group.end_names
+        values, bounds = group.settings[:, self._planes.index].tolist(), rows.tolist()
+        creased = set(group.curves[group.events == KINK].tolist()) if self._family.dynamics.code.kinked else ()
         for k, value in enumerate(values):
             own, ends = np.arange(bounds[k], bounds[k + 1]), names[2 * k : 2 * k + 2]
             own_tips = tips[2 * k], tips[2 * k + 1]
@@ -160,7 +160,7 @@ def _write_vertices(
     starts: Indices,
     settings: Matrix,
     columns: Indices,
-    frame: Frame,
+    scales: ShapeScales,
     points: Matrix,
     shape: Matrix,
     count: int,
@@ -176,7 +176,7 @@ def _write_vertices(
             copy(settings[curve], points[count], settings.shape[1])
             for j in range(len(columns)):
                 points[count, columns[j]] = u[row, j]
-            write_shape(frame, points[count], shape[count])
+            write_shape(scales, points[count], shape[count])
             square = 0.0
             for j in range(3 if count > bounds[curve] else 0):
                 square += (shape[count, j] - shape[count - 1, j]) ** 2

@@ -71,7 +71,7 @@ CornerFinder = Callable[[int, Hashable, Hashable, float], Polyline | None]
 
 def stitch(lower: Sequence[Polyline], upper: Sequence[Polyline], shape: Matrix, find_corner: CornerFinder) -> Slab:
     """`find_corner` takes a vertex, its edge, another edge and the gap to that, and gives their common vertex."""
-    if len(lower) == len(upper) == 1 and (strip := _plain_strip(lower[0], upper[0])):
+    if len(lower) == len(upper) == 1 and (strip := _simple_strip(lower[0], upper[0])):
         return Slab([strip], simple=True, whole=True)
     slab, slices = Slab([], simple=True, whole=True), ((LOWER, lower), (UPPER, upper))
     links = _match(*([(k, s, end) for s in polylines if s.ends for end in (0, -1)] for k, polylines in slices))
@@ -90,7 +90,7 @@ def stitch(lower: Sequence[Polyline], upper: Sequence[Polyline], shape: Matrix, 
     return slab
 
 
-def _plain_strip(lower: Polyline, upper: Polyline) -> Patch | None:
+def _simple_strip(lower: Polyline, upper: Polyline) -> Patch | None:
     """The usual polygon: each slice has one curve, and both run between the same two different edges."""
     if not (lower.ends and upper.ends) or lower.ends[0] == lower.ends[1] or set(lower.ends) != set(upper.ends):
         return None

@@ -1,7 +1,7 @@
 """The branches along many lines through a box of parameters, found together.
 
 Equilibria move continuously. So they are searched for only at a few *stops* on each line, and where lines meet, each
-hands its equilibria to the others. A line is *plain* if nothing happens on it but simple folds, Hopf points and
+hands its equilibria to the others. A line is *regular* if nothing happens on it but simple folds, Hopf points and
 invasions, and if it passes the checks of `checks.py` in these forms:
 
     bookkeeping   each change in the number of unstable modes has one event, of the right kind
@@ -21,8 +21,8 @@ import numpy as np
 
 from continuation import threads
 from continuation.arclength.buffer import UNDECIDED
-from continuation.arclength.covering import cover_seeds
 from continuation.arclength.events import NO_EVENT
+from continuation.arclength.seeds import trace_seeds
 from continuation.branches.batches import Batch, BatchedCurves
 from continuation.branches.branches import LATER_KERNELS, MARGIN, Branches
 from continuation.branches.checks import differing_places
@@ -43,7 +43,7 @@ from continuation.vector_field.faces import Face, Faces
 from continuation.vector_field.sizes import Sizes
 
 LINE_STEP = 0.1  # nobody draws these branches, and the tests shorten steps where it matters
-BLIND_STARTS = 100  # in all, before any equilibrium is known
+SIZING_STARTS = 100  # in all, before any equilibrium is known
 STOP_STARTS = 4  # at each stop, on each face
 SAMPLE_STARTS = 2  # at each place of a check
 BESIDE, BESIDE_STARTS = 0.02, 20  # of the window, from an invasion whose branch is missing; and the starts there
@@ -53,18 +53,18 @@ SAME_VALUE = 1e-6  # of the window: an invasion, and the end of the branch that 
 _EVENTS = ((Test.TURNING_POINT, 1, FoldSystem), (Test.ZERO, 1, InvasionSystem), (Test.PAIR, 2, HopfSystem))
 
 
-class Marks(NamedTuple):
+class LinePoints(NamedTuple):
     """Points on lines."""
 
     points: Matrix
     lines: Indices
 
     @staticmethod
-    def joined(parts: "Sequence[Marks]") -> "Marks":
-        return Marks(*map(np.concatenate, zip(*parts, strict=True)))
+    def joined(parts: "Sequence[LinePoints]") -> "LinePoints":
+        return LinePoints(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-class Crossings(NamedTuple):
+class LineEquilibria(NamedTuple):
     """The equilibria at a table of values, which has a row for each line."""
 
     points: Matrix
@@ -76,13 +76,13 @@ class Lines:
     """Line k runs along window `axes[k]` through the place `places[k]`."""
 
     def __init__(self, dynamics: Dynamics, faces: Faces, windows: Sequence[Window]) -> None:
-        compile_ahead(cover_seeds, *LATER_KERNELS)
+        compile_ahead(trace_seeds, *LATER_KERNELS)
         self._dynamics, self._faces, self._windows = dynamics, faces, windows
         self._indices = np.array(dynamics.indices(windows))
         self.finder = RootFinder(dynamics, faces, windows)
-        self.axes, self.places, self.plain = np.empty(0, np.int64), self.finder.known_roots, np.empty(0, bool)
+        self.axes, self.places, self.is_regular = np.empty(0, np.int64), self.finder.known_roots, np.empty(0, bool)
         self.roamed = self.finder.known_roots  # equilibria anywhere in the box
-        self._specials: dict[tuple[SystemType, Face], list[Marks]] = defaultdict(list)
+        self._specials: dict[tuple[SystemType, Face], list[LinePoints]] = defaultdict(list)
         self._batches: dict[tuple[int, Face], Batch] = {}
         self._unchecked = self.axes
 
@@ -92,26 +92,26 @@ class Lines:
         return Sizes.of_most(self._dynamics, self.finder.known_roots, self.places[:0])
 
     def add(self, axes: Indices, places: Matrix, stops: Sequence[Vector]) -> Indices:
-        """Trace more lines, which stop at the values `stops[axis]`. Return the numbers of those that are not plain."""
+        """Trace more lines, which stop at the values `stops[axis]`. Return the numbers of those that are not regular."""
         lines = self._number(axes, places, True)
         table = np.full((len(self.axes), max(map(len, stops))), np.nan)
         for axis, values in enumerate(stops):
             table[lines[axes == axis], : len(values)] = values
         landings, invasions = self._read(self._carry(table))
         if len((lone := self._unmet(invasions, landings)).lines):
-            more = self._read(self._cover_beside(lone))
-            landings, invasions = Marks.joined([landings, more[0]]), Marks.joined([invasions, more[1]])
+            more = self._read(self._trace_beside(lone))
+            landings, invasions = LinePoints.joined([landings, more[0]]), LinePoints.joined([invasions, more[1]])
             lone = self._unmet(invasions, landings)
-        self.plain[lone.lines] = self.plain[self._unmet(landings, invasions).lines] = False
-        self._unchecked = np.append(self._unchecked, lines[self.plain[lines]])
-        return lines[~self.plain[lines]]
+        self.is_regular[lone.lines] = self.is_regular[self._unmet(landings, invasions).lines] = False
+        self._unchecked = np.append(self._unchecked, lines[self.is_regular[lines]])
+        return lines[~self.is_regular[lines]]
 
     def check(self) -> Indices:
-        """Sample the new lines, and roam from them. Return the numbers of those that turn out not to be plain."""
-        lines, self._unchecked = self._unchecked[self.plain[self._unchecked]], self._unchecked[:0]
+        """Sample the new lines, and roam from them. Return the numbers of those that turn out not to be regular."""
+        lines, self._unchecked = self._unchecked[self.is_regular[self._unchecked]], self._unchecked[:0]
         if len(lines):
             self._check(lines)
-        return lines[~self.plain[lines]]
+        return lines[~self.is_regular[lines]]
 
     def adopt(self, axis: int, diagram: Branches) -> int:
         """Make a diagram's branches those of a new line, and return its number."""
@@ -121,30 +121,32 @@ class Lines:
             self._batch(axis, path.tracer.face).adopt(path, line)
         return int(line)
 
-    def specials(self) -> dict[tuple[SystemType, Face], Marks]:
-        """The special points of the plain lines, by the system and face whose curves pass through them."""
-        joined = {key: Marks.joined(parts) for key, parts in self._specials.items()}
-        kept = {key: self.plain[marks.lines] for key, marks in joined.items()}
-        return {key: Marks(m.points[kept[key]], m.lines[kept[key]]) for key, m in joined.items() if kept[key].any()}
+    def specials(self) -> dict[tuple[SystemType, Face], LinePoints]:
+        """The special points of the regular lines, by the system and face whose curves pass through them."""
+        joined = {key: LinePoints.joined(parts) for key, parts in self._specials.items()}
+        kept = {key: self.is_regular[marks.lines] for key, marks in joined.items()}
+        return {
+            key: LinePoints(m.points[kept[key]], m.lines[kept[key]]) for key, m in joined.items() if kept[key].any()
+        }
 
-    def at(self, table: Matrix) -> Crossings:
+    def at(self, table: Matrix) -> LineEquilibria:
         """Interpolate the branches at some values, of which NaN is none."""
         parts, is_asked = [(self.places[:0], self.axes[:0], self.axes[:0])], np.asarray(~np.isnan(table).all(axis=1))
         for batch in self._batches.values():
-            for bundle in (bundle for bundle in batch.bundles if is_asked[bundle.owners].any()):
-                lines, is_step = bundle.owners[bundle.curves], bundle.curves[:-1] == bundle.curves[1:]
-                below = bundle.u[:, [-1]] < table.take(lines, axis=0)
+            for group in (group for group in batch.curve_groups if is_asked[group.owners].any()):
+                lines, is_step = group.owners[group.curves], group.curves[:-1] == group.curves[1:]
+                below = group.u[:, [-1]] < table.take(lines, axis=0)
                 rows, columns = np.nonzero((below[:-1] != below[1:]) & is_step[:, None])
-                points = bundle.points(rows, bundle.reaching(rows, table[lines[rows], columns]))
-                unstable = np.maximum(bundle.unstable[rows], bundle.unstable[rows + 1])
+                points = group.points(rows, group.reaching(rows, table[lines[rows], columns]))
+                unstable = np.maximum(group.unstable[rows], group.unstable[rows + 1])
                 parts.append((points, unstable, lines[rows] * table.shape[1] + columns))
-        return Crossings(*map(np.concatenate, zip(*parts, strict=True)))
+        return LineEquilibria(*map(np.concatenate, zip(*parts, strict=True)))
 
     def some_points(self, face: Face, most: int) -> Matrix:
         """Points along all the branches on a face."""
-        bundles = [bundle for batch in self._batches.values() if batch.face == face for bundle in batch.bundles]
-        stride = 1 + sum(len(bundle.u) for bundle in bundles) // most
-        return np.concatenate([self.places[:0], *(b.points(np.arange(0, len(b.u), stride)) for b in bundles)])
+        curve_groups = [group for batch in self._batches.values() if batch.face == face for group in batch.curve_groups]
+        stride = 1 + sum(len(group.u) for group in curve_groups) // most
+        return np.concatenate([self.places[:0], *(b.points(np.arange(0, len(b.u), stride)) for b in curve_groups)])
 
     def values(self, lines: Indices, fractions: Matrix) -> Matrix:
         """A table for `at`, with a row of fractions of its window for each of some lines."""
@@ -160,9 +162,9 @@ class Lines:
         places[np.arange(len(cells)), self._indices[self.axes[lines]]] = table.ravel()[cells]
         return places, cells
 
-    def _number(self, axes: Indices, places: Matrix, plain: bool) -> Indices:
+    def _number(self, axes: Indices, places: Matrix, is_regular: bool) -> Indices:
         self.axes, self.places = np.append(self.axes, axes), np.concatenate([self.places, places])
-        self.plain = np.append(self.plain, np.full(len(axes), plain))
+        self.is_regular = np.append(self.is_regular, np.full(len(axes), is_regular))
         return np.arange(len(self.axes) - len(axes), len(self.axes))
 
     def _carry(self, table: Matrix) -> list[tuple[Face, BatchedCurves]]:
@@ -175,39 +177,39 @@ class Lines:
         through[self.axes[lines], nodes] = lines
         known, asked, traced = None, np.arange(len(stops)), []
         if not len(self.finder.known_roots):
-            known = self.finder.search(stops, -(-BLIND_STARTS // len(stops))).guesses
+            known = self.finder.search(stops, -(-SIZING_STARTS // len(stops))).guesses
         for _ in range(MOST_HANDOVERS):
             roots = self.finder.search(stops[asked], STOP_STARTS, known)
             if not len(self.finder.known_roots):
                 break
-            traced += self._cover(roots, through[:, asked])
-            points, _, found = self.at(np.where(self.plain[:, None], table, np.nan))
+            traced += self._trace(roots, through[:, asked])
+            points, _, found = self.at(np.where(self.is_regular[:, None], table, np.nan))
             counts, most = np.bincount(found, minlength=table.size)[cells], np.zeros(len(stops), np.int64)
             np.maximum.at(most, nodes, counts)
-            if not (is_short := (counts < most[nodes]) & self.plain[lines]).any():
+            if not (is_short := (counts < most[nodes]) & self.is_regular[lines]).any():
                 return traced
             asked, met = np.unique(nodes[is_short]), nodes[cells.searchsorted(found)]
             known = points[np.isin(met, asked)], asked.searchsorted(met[np.isin(met, asked)])
-        self.plain[lines[np.isin(nodes, asked)]] = False
+        self.is_regular[lines[np.isin(nodes, asked)]] = False
         return traced
 
-    def _cover(self, roots: Roots, through: Indices) -> list[tuple[Face, BatchedCurves]]:
+    def _trace(self, roots: Roots, through: Indices) -> list[tuple[Face, BatchedCurves]]:
         def along(job: tuple[Batch, Matrix, Indices]) -> list[tuple[Face, BatchedCurves]]:
             batch, seeds, lines = job
-            bundles, _, left, doubled = batch.cover(seeds, lines)
+            curve_groups, _, left, doubled = batch.trace_through(seeds, lines)
             spoilt.extend([left, doubled])
-            return [(batch.face, bundle) for bundle in bundles]
+            return [(batch.face, group) for group in curve_groups]
 
         jobs, spoilt = [], [self.axes[:0]]
         for face, rows in sorted(self._faces.grouped(roots.points).items(), key=lambda item: -len(item[0])):
             for axis, lines in enumerate(through[:, roots.places[rows]]):
-                if (is_wanted := (lines >= 0) & self.plain[lines]).any():
+                if (is_wanted := (lines >= 0) & self.is_regular[lines]).any():
                     jobs.append((self._batch(axis, face), roots.points[rows][is_wanted], lines[is_wanted]))
         traced = [item for part in threads.each(along, jobs) for item in part]
-        self.plain[np.concatenate(spoilt)] = False
+        self.is_regular[np.concatenate(spoilt)] = False
         return traced
 
-    def _cover_beside(self, invasions: Marks) -> list[tuple[Face, BatchedCurves]]:
+    def _trace_beside(self, invasions: LinePoints) -> list[tuple[Face, BatchedCurves]]:
         """A branch leaves each invasion, on one side or the other. Search for it there."""
         places, lines = invasions.points.repeat(2, axis=0), invasions.lines.repeat(2)
         offsets, through = np.resize([-BESIDE, BESIDE], len(lines)), np.full((len(self._windows), len(lines)), -1)
@@ -215,34 +217,34 @@ class Lines:
             own = self.axes[lines] == axis
             fractions = (window.fraction(places[own, index]) + offsets[own]).clip(MARGIN, 1 - MARGIN)
             places[own, index], through[axis, own] = window.value(fractions), lines[own]
-        return self._cover(self.finder.search(places, BESIDE_STARTS, strict=False), through)
+        return self._trace(self.finder.search(places, BESIDE_STARTS, strict=False), through)
 
-    def _read(self, traced: Sequence[tuple[Face, BatchedCurves]]) -> tuple[Marks, Marks]:
+    def _read(self, traced: Sequence[tuple[Face, BatchedCurves]]) -> tuple[LinePoints, LinePoints]:
         """Record the special points of new curves, and note the lines that fail the bookkeeping.
 
         Return the curves' ends on smaller faces, and their invasions.
         """
-        landings, invasions = ([Marks(self.places[:0], self.axes[:0])] for _ in range(2))
-        for face, bundle in traced:
-            rows, changes, spoilt = _events(bundle)
-            tests, is_known = bundle.events[rows], (bundle.events[rows] == Test.PAIR.value) & (changes == 0)
+        landings, invasions = ([LinePoints(self.places[:0], self.axes[:0])] for _ in range(2))
+        for face, group in traced:
+            rows, changes, spoilt = _events(group)
+            tests, is_known = group.events[rows], (group.events[rows] == Test.PAIR.value) & (changes == 0)
             for test, change, kind in _EVENTS:
                 if (chosen := (tests == test.value) & (changes == change)).any():
-                    marks = Marks(bundle.points(rows[chosen]), bundle.owners[bundle.curves[rows[chosen]]])
+                    marks = LinePoints(group.points(rows[chosen]), group.owners[group.curves[rows[chosen]]])
                     is_known[chosen] = self._oscillate(marks.points) if kind is HopfSystem else True
                     self._specials[kind, face].append(marks)
                     invasions += [marks] * (kind is InvasionSystem)
-            self.plain[bundle.owners[bundle.curves[np.append(spoilt, rows[~is_known])]]] = False
-            tips = bundle.landings
-            landings.append(Marks(bundle.points(tips), bundle.owners[bundle.curves[tips]]))
-        return Marks.joined(landings), Marks.joined(invasions)
+            self.is_regular[group.owners[group.curves[np.append(spoilt, rows[~is_known])]]] = False
+            tips = group.landings
+            landings.append(LinePoints(group.points(tips), group.owners[group.curves[tips]]))
+        return LinePoints.joined(landings), LinePoints.joined(invasions)
 
-    def _unmet(self, marks: Marks, others: Marks) -> Marks:
-        """Those on plain lines that coincide with none of the others."""
+    def _unmet(self, marks: LinePoints, others: LinePoints) -> LinePoints:
+        """Those on regular lines that coincide with none of the others."""
         rows, other_rows = np.nonzero(marks.lines[:, None] == others.lines)
-        is_unmet = self.plain[marks.lines]
+        is_unmet = self.is_regular[marks.lines]
         is_unmet[rows[self._coincide(marks.points[rows], others.points[other_rows])]] = False
-        return Marks(marks.points[is_unmet], marks.lines[is_unmet])
+        return LinePoints(marks.points[is_unmet], marks.lines[is_unmet])
 
     def _oscillate(self, points: Matrix) -> Flags:
         values = stability.spectra(self._dynamics, points)
@@ -267,7 +269,7 @@ class Lines:
         found = self.finder.search(places, SAMPLE_STARTS, known, roaming=roaming, strict=cells % 3 < 2)
         self.roamed = np.concatenate([self.roamed, found.points[found.roamed]])
         fresh = cells[found.places[~found.roamed]], stability.unstable_counts(self._dynamics, found.fixed)
-        self.plain[differing_places(listed.cells, listed.unstable, *fresh) // 3] = False
+        self.is_regular[differing_places(listed.cells, listed.unstable, *fresh) // 3] = False
 
     def _batch(self, axis: int, face: Face) -> Batch:
         if (axis, face) not in self._batches:
@@ -278,10 +280,10 @@ class Lines:
         return self._batches[axis, face]
 
 
-def _events(bundle: BatchedCurves) -> tuple[Indices, Indices, Indices]:
+def _events(group: BatchedCurves) -> tuple[Indices, Indices, Indices]:
     """The events' rows, by how much each changes the number of unstable modes, and rows at which that is not clear."""
-    decided, rows = np.flatnonzero(bundle.unstable != UNDECIDED), np.flatnonzero(bundle.events != NO_EVENT)
-    curves, counts = (np.concatenate([[-1], column[decided], [-1]]) for column in (bundle.curves, bundle.unstable))
+    decided, rows = np.flatnonzero(group.unstable != UNDECIDED), np.flatnonzero(group.events != NO_EVENT)
+    curves, counts = (np.concatenate([[-1], column[decided], [-1]]) for column in (group.curves, group.unstable))
     is_inside = curves[:-1] == curves[1:]  # for each gap between decided rows
     changes, gaps = np.abs(np.diff(counts)) * is_inside, decided.searchsorted(rows)
     events = np.bincount(gaps, minlength=len(changes))

@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from continuation import progress
-from continuation.branches.branches import Branches
+from continuation.branches.branches import Branches, trace_branches
 from continuation.branches.checks import irregularities
-from continuation.branches.multiple import Multiple, kind_through, simple_kind
+from continuation.branches.multiple import MultipleCrossing, kind_through, simple_kind
 from continuation.branches.special_points import SpecialPoint
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.outcomes.statements import MOST_GAPS, Gap, Stated
 from continuation.results.windows import MAX_STEP, Window, fractions_in
+from continuation.survey.detached import DetachedFolds, find_detached_folds
 from continuation.survey.lines import LINE_STEP, Lines
-from continuation.survey.strays import Strays, find_strays
 from continuation.systems.base import SystemType
 from continuation.systems.crossing import CrossingSystem
 from continuation.systems.fold import FoldSystem
@@ -27,7 +27,9 @@ from continuation.vector_field.sizes import Sizes
 
 MARGIN = 1.3e-4  # of a window: the outermost lines keep off its edges, where models are often degenerate
 NUDGE = 1.7e-5  # more for each further window, so that no lines meet on a diagonal, where two rates are equal
-MOST_FALSE_STRAYS = 4  # through which the diagrams meet nothing new; the rest are then taken to be false too
+MOST_FALSE_FOLDS = (
+    4  # detached ones, through which the diagrams meet nothing new; the rest are then taken to be false too
+)
 MOST_HINTS = 200  # known equilibria around which a diagram starts its search
 _ORDER = (InvasionSystem, CrossingSystem, FoldSystem, HopfSystem)  # each kind's curves may end on the earlier kinds'
 
@@ -35,13 +37,13 @@ Line = tuple[int, Sequence[float]]  # the window that it runs along, and the fra
 
 
 class Survey:
-    """Most lines are traced together, as `lines`. Those that are not plain become `diagrams`, by their numbers."""
+    """Most lines are traced together, as `lines`. Those that are not regular become `diagrams`, by their numbers."""
 
     def __init__(self, dynamics: Dynamics, faces: Faces, windows: Sequence[Window]) -> None:
         self._dynamics, self.faces, self._windows = dynamics, faces, windows
         self._indices = dynamics.indices(windows)
         self.lines, self.diagrams = Lines(dynamics, faces, windows), dict[int, Branches]()
-        self._problems, self.multiples, self._roamed = list[Stated](), list[Multiple](), 0
+        self._problems, self.multiples, self._roamed = list[Stated](), list[MultipleCrossing](), 0
 
     @property
     def problems(self) -> list[Stated]:
@@ -68,7 +70,7 @@ class Survey:
 
     def redraw(self, line: int) -> Branches:
         """Give a line the whole search, audit and checks of a diagram."""
-        self.lines.plain[line] = False
+        self.lines.is_regular[line] = False
         return self.diagram(int(self.lines.axes[line]), self.lines.places[line])
 
     def diagram(self, axis: int, place: Vector, seeds: Matrix | None = None) -> Branches:
@@ -78,9 +80,9 @@ class Survey:
         hints = self.roots()[-MOST_HINTS:]
         hints = hints[np.argsort(np.abs(self.fractions(hints) - self.fractions(place)).sum(axis=1))[: len(hints) // 2]]
         with progress.stage(f"line {len(self.diagrams) + 1}"):
-            found = Branches(self._dynamics.moved(held), self._windows[axis], LINE_STEP, self.faces, hints, seeds)
+            found = trace_branches(self._dynamics.moved(held), self._windows[axis], LINE_STEP, self.faces, hints, seeds)
             if found.problems and found.curve_set.keeps_ties:  # mirror images lie close, and need the usual step
-                found = Branches(found.dynamics, found.window, MAX_STEP, self.faces, None, seeds)
+                found = trace_branches(found.dynamics, found.window, MAX_STEP, self.faces, None, seeds)
         self.diagrams[self.lines.adopt(axis, found)] = found
         gaps = [problem for problem in found.problems if problem not in self.faces.problems]
         for special in (special for special in found.specials if special.is_multiple):
@@ -125,7 +127,7 @@ class Survey:
 
     def breaks(self) -> dict[int, list[float]]:
         """For each line that has no problem, the values between which its equilibria stay alike."""
-        found: dict[int, list[float]] = {line: [] for line in np.flatnonzero(self.lines.plain).tolist()}
+        found: dict[int, list[float]] = {line: [] for line in np.flatnonzero(self.lines.is_regular).tolist()}
         for points, lines in self.lines.specials().values():
             values = points[np.arange(len(lines)), np.take(self._indices, self.lines.axes[lines])]
             for line, value in zip(lines.tolist(), values.tolist(), strict=True):
@@ -139,10 +141,10 @@ class Survey:
     def sizes(self) -> Sizes:
         return Sizes.of_most(self._dynamics, self.roots(), np.vstack([self.roots()[:0], *self.seeds().values()]))
 
-    def strays(self) -> Strays:
+    def detached_folds(self) -> DetachedFolds:
         """Those of the roaming starts since the last call."""
         roots, self._roamed = self.lines.roamed[self._roamed :], len(self.lines.roamed)
-        return find_strays(self._dynamics, self.faces, self._windows, self.lines, roots)
+        return find_detached_folds(self._dynamics, self.faces, self._windows, self.lines, roots)
 
 
 def _rank(kind: SystemType) -> int:

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import continuation as ct
-from continuation.algebra.counting.counts import counts_at, tallies
+from continuation.algebra.counting.counts import counts_at, counts_by_part
 from continuation.algebra.counting.parts import Variable
 from continuation.algebra.counting.reduction import resultant
 from continuation.algebra.symbols import from_text
@@ -124,7 +124,7 @@ def test_counts_piece_by_piece_are_those_of_the_quadratic_formula(beta, r, k):
 
 def test_a_comparison_that_is_not_reached_divides_by_nothing():
     model = ct.Model({"x": "2 - x", "y": "if(x > 2, min(1/(x - 2), 5), 1) - y"}, {})
-    _, *found = tallies(model, [Variable("y", "y")], [])
+    _, *found = counts_by_part(model, [Variable("y", "y")], [])
     assert sum(tally.counts["y"].endemic for tally in found) == 1
 
 

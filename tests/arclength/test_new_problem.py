@@ -73,7 +73,7 @@ def test_the_fold_of_bratus_problem_is_found_to_second_order():
     for nodes in (49, 99):
         x = np.arange(1, nodes + 1) / (nodes + 1)
         curve = Tracer(Bratu(nodes), 0.1).trace([*(x * (1 - x)), 1.6])
-        assert curve.ends == ["window", "window"]
+        assert curve.end_names == ("window", "window")
         (fold,) = curve.u[curve.events == TURNING_POINT, -1]
         folds.append(fold)
     assert (4 * folds[1] - folds[0]) / 3 == pytest.approx(3.513830719125, rel=1e-7)  # θ²/2cosh²(θ/4) at its greatest

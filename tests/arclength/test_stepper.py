@@ -20,7 +20,7 @@ def zeros(curve, test):
 def test_a_circle_closes_after_one_turn_with_two_folds(angle, max_step):
     curve = Tracer(Circle(), max_step).trace([1.1 * np.sin(angle), 1.1 * np.cos(angle)])
     turns = np.diff(np.unwrap(np.arctan2(*curve.u.T)))
-    assert curve.ends == ["closed", "closed"]
+    assert curve.end_names == ("closed", "closed")
     assert np.hypot(*curve.u.T) == pytest.approx(1, abs=2e-15)
     assert abs(turns.sum()) == pytest.approx(2 * np.pi)
     assert np.abs(turns).max() <= min(MAX_TURN, max_step) * 1.01
@@ -31,7 +31,7 @@ def test_a_circle_closes_after_one_turn_with_two_folds(angle, max_step):
 
 def test_an_arc_ends_exactly_on_its_bounds():
     curve = Tracer(Circle(box((0, np.inf), (-0.6, 2))), 0.02).trace([1, 0])
-    assert curve.ends == ["window", "boundary"]
+    assert curve.end_names == ("window", "boundary")
     assert (curve.u[0, 1], curve.u[-1, 0]) == (-0.6, 0)
     assert (curve.u[0, 0], curve.u[-1, 1]) == pytest.approx((0.8, 1), abs=1e-13)
 
@@ -46,7 +46,7 @@ def helix(a=-5.0, b=-6.0, capacity=8192):
 def test_a_helix_is_not_taken_for_a_loop(capacity):
     curve = helix(capacity=capacity)
     x, y, p = curve.u.T
-    assert (curve.ends, p[0], p[-1], (np.diff(p) > 0).all()) == (["window", "window"], 0, 20, True)
+    assert (curve.end_names, p[0], p[-1], (np.diff(p) > 0).all()) == (("window", "window"), 0, 20, True)
     assert x + 1j * y == pytest.approx(np.exp(1j * p), abs=1e-13)
     assert zeros(curve, OWN_TESTS)[:, 2] == pytest.approx(np.pi * (np.arange(6) + 0.5), abs=1e-13)
 
@@ -68,14 +68,14 @@ def test_a_terminal_test_ends_the_curve_at_its_zero():
 
     problem = QuarterTurns(box(ANYWHERE, ANYWHERE, (0, 20)))
     curve = Tracer(problem, 0.1).trace([-1, 0, np.pi])
-    assert curve.ends == ["upright", "upright"]
+    assert curve.end_names == ("upright", "upright")
     assert curve.u[[0, -1], 2] == pytest.approx([np.pi / 2, 3 * np.pi / 2], abs=1e-13)
 
 
 @pytest.mark.parametrize("p", [0.02, 0.5, -0.9])
 def test_a_figure_of_eight_is_followed_straight_through_its_crossing(p):
     curve = Tracer(FigureOfEight(box(ANYWHERE, (-2, 2))), 0.05).trace([p * np.sqrt(1 - p**2), p])
-    assert curve.ends == ["closed", "closed"]
+    assert curve.end_names == ("closed", "closed")
     assert np.linalg.norm(np.diff(curve.u, axis=0), axis=1).sum() == pytest.approx(6.09722, rel=2e-3)
     assert zeros(curve, DETERMINANT) == pytest.approx(np.zeros((2, 2)), abs=1e-12)
     assert np.sort(zeros(curve, TURNING_POINT)[:, 1]) == pytest.approx([-1, 1], abs=1e-14)
@@ -90,7 +90,7 @@ def corner(slope, jump=0.0):
 @pytest.mark.parametrize("slope", [0.5, 1.0, 100.0])
 def test_a_corner_is_turned_however_sharp(slope):
     curve = corner(slope)
-    assert curve.ends == ["window", "window"]
+    assert curve.end_names == ("window", "window")
     assert np.sort(curve.u[[0, -1], 0]) == pytest.approx([0.3 - 1 / slope, 0.3 + 1 / slope])
     assert curve.u[~np.isin(curve.events, NO_EVENT)] == pytest.approx(np.array([[0.3, 0]]), abs=1e-6)
     assert KINK in curve.events
@@ -99,12 +99,12 @@ def test_a_corner_is_turned_however_sharp(slope):
 @pytest.mark.parametrize("p", [1e-4, 0.5])
 def test_a_loop_with_corners_closes_even_just_after_one(p):
     curve = Tracer(Diamond(box(ANYWHERE, (-2, 2))), 0.05).trace([1 - p, p])
-    assert (curve.ends, len(zeros(curve, KINK))) == (["closed", "closed"], 4)
+    assert (curve.end_names, len(zeros(curve, KINK))) == (("closed", "closed"), 4)
 
 
 def test_a_curve_breaks_off_at_a_jump():
     curve = corner(1.0, jump=0.01)
-    assert curve.ends == ["kink", "window"]
+    assert curve.end_names == ("kink", "window")
     assert curve.u[0] == pytest.approx([0.3, 0], abs=1e-9)
 
 

@@ -7,12 +7,12 @@ import pytest
 from support import case
 
 import continuation as ct
-from continuation.branches.branches import Branches
+from continuation.branches.branches import trace_branches
 from continuation.branches.special_points import SpecialPoint
-from continuation.planes.curves import Curves
-from continuation.planes.labels import Labels
+from continuation.planes.curves import trace_curves
+from continuation.planes.labels import label_regions
 from continuation.results.windows import Window, read_request
-from continuation.surfaces.box import Solid
+from continuation.surfaces.box import mesh_box
 from continuation.surfaces.meshing import GRID
 from continuation.survey.survey import Survey
 from continuation.vector_field.dynamics import Dynamics
@@ -24,7 +24,7 @@ WINDOWS = [Window("a", -1, 1), Window("b", -1, 2), Window("c", 1, 2)]
 
 def branches(model, vary):
     model, windows = read_request(model, vary, [1])
-    return Branches(Dynamics(model, windows), windows[0], 0.02)
+    return trace_branches(Dynamics(model, windows), windows[0], 0.02)
 
 
 def failing(found):
@@ -52,8 +52,8 @@ def test_bookkeeping_rejects_an_invented_point(ioud):
     found = branches(ioud, "beta")
     path = found.paths[-1]
     found.specials.append(SpecialPoint("fold", path.at(np.array([0.1]))[0][0], path.tracer.face))
-    (doubt,) = found.checks().bookkeeping()
-    assert doubt.message.startswith("No eigenvalue crosses at the fold")
+    (failure,) = found.checks().bookkeeping()
+    assert str(failure.gap).startswith("No eigenvalue crosses at the fold")
 
 
 def test_three_checks_miss_the_endemic_branch(ioud):
@@ -96,15 +96,15 @@ def test_what_cannot_be_mended_is_reported_with_its_place(monkeypatch):
 
 
 def test_labels_miss_a_curve_and_mend_it():
-    found = Curves(Dynamics(CUSP, WINDOWS[:2]), WINDOWS[:2], 0.02)
-    labels = Labels(found, {})
+    found = trace_curves(Dynamics(CUSP, WINDOWS[:2]), WINDOWS[:2], 0.02)
+    labels = label_regions(found, {})
     assert (list(labels.lines()), list(labels.samples())) == ([], [])
     found.paths.clear()
-    labels.shapes = labels._label(32)
+    labels.shapes = labels.label(32)
     assert len(labels.shapes) == 1
     assert list(labels.lines())
     assert list(labels.samples())
-    mended = Labels(found, {})
+    mended = label_regions(found, {})
     assert (sorted(shape.stable for shape in mended.shapes), mended.problems) == ([1, 2], [])
 
 
@@ -118,11 +118,11 @@ def test_a_surface_misses_a_sheet_and_mends_it():
     dynamics = Dynamics(CUSP, WINDOWS)
     survey = Survey(dynamics, Faces(dynamics, WINDOWS), WINDOWS)
     survey.draw([(0, (0.9, level)) for level in GRID], [GRID] * 3)
-    solid = Solid(dynamics, survey, WINDOWS, 0.05)
-    assert not list(solid.missing_points())
-    solid.meshes.clear()
-    assert list(solid.missing_points())
-    solid.verify()
-    x, a, b, c = np.vstack([item.points for item in solid.meshes])[:, :4].T
+    box = mesh_box(dynamics, survey, WINDOWS, 0.05)
+    assert not list(box.missing_points())
+    box.meshes.clear()
+    assert list(box.missing_points())
+    box.verify()
+    x, a, b, c = np.vstack([item.points for item in box.meshes])[:, :4].T
     assert np.concatenate([b, a]) == pytest.approx(np.concatenate([3 * c * x**2, -2 * c * x**3]), abs=1e-8)
-    assert (solid.problems, list(solid.missing_points())) == ([], [])
+    assert (box.problems, list(box.missing_points())) == ([], [])

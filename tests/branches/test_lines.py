@@ -56,10 +56,10 @@ def test_an_equilibrium_found_at_one_stop_is_handed_to_every_line(monkeypatch):
 @pytest.mark.parametrize(
     "rate", ["(x - 1 - a)*(2 - a - b - x)", "a - b - min(x, 2*x)", "1 - (a - b)*x"], ids=["crossing", "kink", "pole"]
 )
-def test_a_line_that_is_not_plain_gets_a_diagram(rate):
+def test_a_line_that_is_not_regular_gets_a_diagram(rate):
     survey = survey_of(ct.Model({"x": rate}, {"a": 0, "b": 0}), {"a": (0, 1), "b": (0, 1.1)})
     assert 2 <= len(survey.diagrams) <= 8
-    assert not survey.lines.plain[list(survey.diagrams)].any()
+    assert not survey.lines.is_regular[list(survey.diagrams)].any()
 
 
 @pytest.mark.parametrize("damage", ["branch", "stability"])

@@ -74,7 +74,7 @@ def without_jit(code, folder):
 def test_every_defining_system_stays_within_its_arrays(tmp_path):
     code = """
     import continuation as ct
-    from continuation.branches.branches import Branches
+    from continuation.branches.branches import trace_branches, Branches
     from continuation.vector_field.dynamics import Dynamics
     from continuation.branches.paths import ModelTracer
     from continuation.results.windows import Window
@@ -85,10 +85,10 @@ def test_every_defining_system_stays_within_its_arrays(tmp_path):
     rest = ct.Model({"x": "y", "y": "(x - 1)*(b - x) + (c - x)*y"}, {"b": 1, "c": 1.5})
     for model in (sis, rest):
         windows = [Window("b", 0.5, 2), Window("c", 1.2, 4)]
-        line = Branches(Dynamics(model), windows[0], 0.5)
+        line = trace_branches(Dynamics(model), windows[0], 0.5)
         for special in line.specials:
             tracer = ModelTracer(line.dynamics, line.sizes, special.system, special.face, windows, 0.5)
-            print(special.system.__name__, *tracer.path_through(special.point).ends)
+            print(special.system.__name__, *tracer.path_through(special.point).end_names)
     """
     run = without_jit(code, tmp_path)
     assert run.stdout.splitlines() == [

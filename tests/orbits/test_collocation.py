@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from orbits.known import UNEVEN
 
-from continuation.branches.branches import Branches
+from continuation.branches.branches import trace_branches
 from continuation.collocation.condensation import Condensation
 from continuation.collocation.floquet import MatrixProduct
 from continuation.collocation.mesh import DEGREE, node_times
@@ -42,7 +42,7 @@ def exact(fractions):
 def orders():
     """The powers of the interval's length at which the errors fall."""
     window = Window("p", 1.5, 2.5)
-    equilibria = Branches(Dynamics(UNEVEN, [window]), window, MAX_STEP)
+    equilibria = trace_branches(Dynamics(UNEVEN, [window]), window, MAX_STEP)
     space = CycleSet(equilibria, None, MAX_STEP).space_around(np.ones(2, bool))
 
     def errors(count):

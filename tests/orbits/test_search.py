@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 import pytest
+from continuation.orbits.orthant import HELD_POSITIVE, held_positive
 from scipy.integrate import solve_ivp
 
 import continuation as ct
 from continuation.orbits import cycle_set
-from continuation.orbits.orthant import HELD_POSITIVE, held_positive
 from continuation.vector_field.dynamics import Dynamics
 from tests.orbits.known import bautin_period, course, cycle_points, extended, flow, rings
 

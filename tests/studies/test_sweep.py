@@ -11,7 +11,7 @@ import pytest
 from support import case, ioud_onset
 
 import continuation as ct
-from continuation.algebra.counting.polynomial import Counter, derive
+from continuation.algebra.counting.polynomial import RootCounter, derive
 from continuation.epidemic.samples import SampleBatch, analyse
 from continuation.results.windows import Window
 from continuation.studies.sweeps import designs, sweep_rows
@@ -61,7 +61,7 @@ def test_a_batch_agrees_with_exact_counts_and_the_whole_analysis(ioud, window):
     for k in np.flatnonzero(~batch.irregular):
         values = dict(zip(names, points[k, 4:-1], strict=True))
         if k % 5 == 0:
-            endemic = Counter(derive(ioud.with_parameters(values), "I", ())).at({}).endemic
+            endemic = RootCounter(derive(ioud.with_parameters(values), "I", ())).at({}).endemic
             assert batch.findings[k].region == ("disease-free only", "endemic only", "bistable")[endemic]
         if k % 25 == 0:
             assert batch.findings[k].agrees(analyse(dynamics.moved(values), window))

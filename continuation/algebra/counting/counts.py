@@ -17,7 +17,7 @@ from continuation.algebra.counting.elimination import Chain
 from continuation.algebra.counting.enclosures import Line, Real, midpoint
 from continuation.algebra.counting.parts import Face, Part, PartLocation, Parts, Variable
 from continuation.algebra.counting.reduction import Reduction
-from continuation.algebra.counting.sieve import Sieve
+from continuation.algebra.counting.sieve import SolutionFilter
 from continuation.algebra.counting.solutions import PRECISION, Ball, BallPolynomial, Solution
 from continuation.algebra.ratios import Ratio, as_fmpq, as_fraction
 from continuation.errors import InputError
@@ -36,10 +36,10 @@ class Count(NamedTuple):
     positive_roots: int
     endemic: int  # admissible equilibria at which the variable is positive
     offenders: tuple[str, ...]  # the states that rule the other positive roots out
-    solutions: int = 0  # real or not, at which the variable is not zero; counted only in a `tally`
+    solutions: int = 0  # real or not, at which the variable is not zero; counted only in a `count_part`
 
 
-class Tally(NamedTuple):
+class CountsByVariable(NamedTuple):
     """The counts of one part, by the name of each variable; or why there are none."""
 
     counts: dict[str, Count]
@@ -50,12 +50,14 @@ class _TooCoarseError(Exception):
     """More precision is needed."""
 
 
-def tallies(model: Model, variables: Sequence[Variable], faces: Sequence[Face]) -> Iterator[list[PartLocation] | Tally]:
-    """First the list of parts, and then the tally of each, so that those finished in time can be used."""
+def counts_by_part(
+    model: Model, variables: Sequence[Variable], faces: Sequence[Face]
+) -> Iterator[list[PartLocation] | CountsByVariable]:
+    """First the list of parts, and then the counts of each, so that those finished in time can be used."""
     parts = list(Parts(model, variables, faces))
     yield [part.place for part in parts]
     for part in parts:
-        found = tally(part, variables if part.is_counted else [part.variable])
+        found = count_part(part, variables if part.is_counted else [part.variable])
         if found.reason == CONTINUUM and part.is_counted and not part.place.where:
             raise InputError(f"{model.name}: {CONTINUUM}.")
         yield found
@@ -66,7 +68,9 @@ def counts_at(
 ) -> Iterator[tuple[int, ...] | None]:
     """At each set of parameters: the sign changes, the positive roots and the admissible equilibria, if it has any."""
     for point in points:
-        found = [tally(part, [variable]) for part in Parts(model.with_parameters(point), [variable], faces).counted()]
+        found = [
+            count_part(part, [variable]) for part in Parts(model.with_parameters(point), [variable], faces).counted()
+        ]
         counts = [each.counts[variable.name] for each in found if each.counts]
         yield total(counts, ())[1:4] if len(counts) == len(found) else None
 
@@ -74,26 +78,26 @@ def counts_at(
 def simplest(model: Model, variables: Sequence[Variable], faces: Sequence[Face]) -> Variable:
     """The `lowest` at the model's own values."""
     parts = Parts(model, variables, faces).counted() if len(variables) > 1 else ()
-    return lowest(variables, [tally(part, variables) for part in parts])
+    return lowest(variables, [count_part(part, variables) for part in parts])
 
 
-def tally(part: Part, variables: Sequence[Variable]) -> Tally:
+def count_part(part: Part, variables: Sequence[Variable]) -> CountsByVariable:
     system = part.system(with_head=not part.face)  # a chain needs an unknown
     found = list(Reduction(system.signs, system.forces).chains(system.equations, system.nonzero, system.unknowns))
     values = {variable.name: part.value_of(variable) for variable in variables}
     precision = max((solutions.precision_for(chain, {}) for chain in found), default=PRECISION)
     while precision < MOST_PRECISION:
         with ctx.workprec(precision):
-            sieve = Sieve(part.ring, part.place, system.equations, system.nonzero)
+            sieve = SolutionFilter(part.ring, part.place, system.equations, system.nonzero)
             try:
                 groups = [_solutions(chain, sieve) for chain in found]
                 if any(group and any(p is None for _, p in chain) for chain, group in zip(found, groups, strict=True)):
-                    return Tally({}, CONTINUUM)
+                    return CountsByVariable({}, CONTINUUM)
                 found = list(itertools.compress(found, groups))
-                return Tally({name: _count(groups, value, sieve) for name, value in values.items()})
+                return CountsByVariable({name: _count(groups, value, sieve) for name, value in values.items()})
             except _TooCoarseError:
                 precision *= 2
-    return Tally({}, INSEPARABLE)
+    return CountsByVariable({}, INSEPARABLE)
 
 
 def count_of(line: Line, positive_roots: int, endemic: int, offenders: Sequence[str]) -> Count:
@@ -123,11 +127,11 @@ def total(counts: Sequence[Count], states: Sequence[str]) -> Count:
     return count_of(whole, positive, sum(count.endemic for count in counts), offenders)
 
 
-def lowest(variables: Sequence[Variable], found: Sequence[Tally]) -> Variable:
+def lowest(variables: Sequence[Variable], found: Sequence[CountsByVariable]) -> Variable:
     """The first, unless another counts the same equilibria with a polynomial of lower degree."""
-    if not all(tally.counts for tally in found):
+    if not all(each.counts for each in found):
         return variables[0]
-    counts = {variable: [tally.counts[variable.name] for tally in found] for variable in variables}
+    counts = {variable: [each.counts[variable.name] for each in found] for variable in variables}
     first = counts[variables[0]]
     alike = [
         variable
@@ -137,7 +141,7 @@ def lowest(variables: Sequence[Variable], found: Sequence[Tally]) -> Variable:
     return min(alike, key=lambda variable: len(total(counts[variable], ()).coefficients))
 
 
-def _solutions(chain: Chain, sieve: Sieve) -> list[Solution]:
+def _solutions(chain: Chain, sieve: SolutionFilter) -> list[Solution]:
     """The first polynomial is irreducible, so if one of its roots gives no solution, none does."""
     found: list[Solution] = []
     steps = solutions.steps_of(chain, {})
@@ -159,7 +163,7 @@ def _is_tight(ball: Ball) -> bool:
     return ball.rel_accuracy_bits() > LEAST_BITS or ball.abs_upper() < arb(2) ** -LEAST_BITS
 
 
-def _count(groups: Sequence[Sequence[Solution]], value: Ratio, sieve: Sieve) -> Count:
+def _count(groups: Sequence[Sequence[Solution]], value: Ratio, sieve: SolutionFilter) -> Count:
     top, bottom = BallPolynomial(value.top), BallPolynomial(value.bottom)
     roots: list[Ball] = []
     line, positive, number = fmpq_poly([1]), [], 0

@@ -87,32 +87,32 @@ def _solve(
     options = [[f for f in factors(p) if involves(f) and f not in nonzero] for p in equations if not p.is_zero()]
     if not all(options):
         return
-    plain: list[Polynomial] = []
+    irreducible: list[Polynomial] = []
     for choices in sorted(options, key=len):
-        if len(choices) == 1 and choices[0] not in plain:
-            plain.append(choices[0])
-    if splits := [choices for choices in options if not any(factor in plain for factor in choices)]:
+        if len(choices) == 1 and choices[0] not in irreducible:
+            irreducible.append(choices[0])
+    if splits := [choices for choices in options if not any(factor in irreducible for factor in choices)]:
         rest = [_product(choices) for choices in splits[1:]]
         for k, factor in enumerate(splits[0]):
-            yield from side_case([*plain, factor, *rest], nonzero + splits[0][:k])
+            yield from side_case([*irreducible, factor, *rest], nonzero + splits[0][:k])
         return
     if not unknowns:
         yield []
         return
 
     candidates = [working] if working is not None else unknowns[1:] or unknowns
-    pairs = [(p, k) for p in plain for k in candidates if p.degrees()[k] > 0]
+    pairs = [(p, k) for p in irreducible for k in candidates if p.degrees()[k] > 0]
     if not pairs:
         rest = [f for f in nonzero if f.degrees()[candidates[0]] <= 0]
-        for chain in _solve(plain, rest, [k for k in unknowns if k != candidates[0]], None, feasible):
+        for chain in _solve(irreducible, rest, [k for k in unknowns if k != candidates[0]], None, feasible):
             yield [*chain, (candidates[0], None)]
         return
     pivot, state = min(pairs, key=lambda pair: _cost(pair[0], pair[1], unknowns))
-    others, initial = [p for p in plain if p != pivot], coefficients(pivot, state)[-1]
-    if doubtful := [f for f in factors(initial) if involves(f) and f not in nonzero]:
+    others, initial = [p for p in irreducible if p != pivot], coefficients(pivot, state)[-1]
+    if may_vanish := [f for f in factors(initial) if involves(f) and f not in nonzero]:
         lower = pivot - initial * pivot.context().gen(state) ** pivot.degrees()[state]
-        yield from side_case([*others, lower, _product(doubtful)], nonzero)
-    nonzero, others = nonzero + doubtful, [remainder(p, pivot, state) for p in others]
+        yield from side_case([*others, lower, _product(may_vanish)], nonzero)
+    nonzero, others = nonzero + may_vanish, [remainder(p, pivot, state) for p in others]
     if any(p.degrees()[state] > 0 for p in others):
         yield from _solve([pivot, *others], nonzero, unknowns, state, feasible)
         return

@@ -64,7 +64,7 @@ def exact_points(model: Model, window: Window, hopf: bool) -> ExactPoints:
         found = pieces(ring, ring.field.graph.copy(), ring.field.rates, signs)
         if ring.is_rounded:
             raise ComputationError(f"{model.name}: {IRRATIONAL}.")
-        curves = [_Curve(model, window, piece) for piece in found]
+        curves = [_ExactBranches(model, window, piece) for piece in found]
         kinks = [] if hopf else list(_kinks(model, curves))
         points = [point for curve in curves for point in curve.points(hopf)]
         points += [(Kind.FOLD, place) for place, is_fold in kinks if is_fold]
@@ -76,7 +76,7 @@ def exact_points(model: Model, window: Window, hopf: bool) -> ExactPoints:
         return ExactPoints(points, samples, bool(kinks))
 
 
-def _kinks(model: Model, curves: Sequence["_Curve"]) -> Iterator[tuple[Place, bool]]:
+def _kinks(model: Model, curves: Sequence["_ExactBranches"]) -> Iterator[tuple[Place, bool]]:
     """Each equilibrium on a kink, and whether the branch turns back there."""
     waiting = [(curve, solution) for curve in curves for solution in curve.on_kinks()]
     while waiting:
@@ -95,7 +95,7 @@ def _kinks(model: Model, curves: Sequence["_Curve"]) -> Iterator[tuple[Place, bo
         yield _place(solution), bool(product < 0)
 
 
-class _Curve:
+class _ExactBranches:
     """The equilibria of one piece of a model, its edges included, as one parameter varies."""
 
     def __init__(self, model: Model, window: Window, piece: Piece) -> None:

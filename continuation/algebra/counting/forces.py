@@ -26,7 +26,7 @@ class Linearised(NamedTuple):
     definitions: dict[int, Ratio]  # of each new unknown, in the states
 
 
-class Rates:
+class ExpandedRates:
     """The rates on a face as sums of terms, which are not put over a common denominator."""
 
     def __init__(self, ring: Ring, graph: Graph, roots: Sequence[int], absent: Sequence[int]) -> None:

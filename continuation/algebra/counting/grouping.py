@@ -1,4 +1,4 @@
-"""The equilibrium polynomial of each part as plain data, and the same in every parameter, with the rates grouped.
+"""The equilibrium polynomial of each part as picklable data, and the same in every parameter, with the rates grouped.
 
 Papers write k1 for the sum of the rates at which a state is left. The grouped polynomial is derived with each such sum
 as a symbol of its own, and is kept only if it then proves to be a multiple of the one derived with numbers.
@@ -40,7 +40,7 @@ class PartPolynomial(NamedTuple):
     is_separating: bool  # whether no two equilibria share a root
 
 
-class Grouped(NamedTuple):
+class GroupedPolynomial(NamedTuple):
     """One section in every parameter."""
 
     section: int
@@ -61,9 +61,9 @@ def sections_of(
 ) -> tuple[Variable, list[PartPolynomial]]:
     """The variable that gives the lowest degree, and the parts that have any solution."""
     parts = list(Parts(model, variables, faces).counted())
-    found = [counts.tally(part, variables) for part in parts]
+    found = [counts.count_part(part, variables) for part in parts]
     variable = counts.lowest(variables, found)
-    here = [tally.counts.get(variable.name) for tally in found]
+    here = [exact.counts.get(variable.name) for exact in found]
     is_separating = all(count and count.solutions == len(count.coefficients) - 1 for count in here)
     if symbolic:
         derived = derive(model, variable, symbolic, faces, positive_parameters(model, symbolic)).parts
@@ -72,10 +72,10 @@ def sections_of(
         ]
         return variable, [section for section in sections if section.factors]
     sections, ring = [], ring_for(model, ())
-    for part, tally, count in zip(parts, found, here, strict=True):
+    for part, exact, count in zip(parts, found, here, strict=True):
         if count is None:
-            error = InputError if tally.reason == counts.CONTINUUM else ComputationError
-            raise error(f"{model.name}: {tally.reason}.")
+            error = InputError if exact.reason == counts.CONTINUUM else ComputationError
+            raise error(f"{model.name}: {exact.reason}.")
         x = ring.context.gen(head_of(ring, variable))
         lines = (line.coeffs() for line, _ in counts.line_of(count).factor()[1])
         factors = [sum((c * x**k for k, c in enumerate(line)), 0 * x) for line in lines]
@@ -119,7 +119,7 @@ def group_names(model: Model) -> Iterator[str]:
 
 def grouped(
     model: Model, variable: Variable, symbolic: Sequence[str], faces: Sequence[Face], sections: Sequence[PartPolynomial]
-) -> Iterator[Grouped]:
+) -> Iterator[GroupedPolynomial]:
     """Each section that can be derived: first with the groups, as that is quicker, and if that fails without them."""
     sums = rate_sums(model)
     groups = dict(zip(group_names(model), sums, strict=False))
@@ -148,7 +148,7 @@ def _with_groups(model: Model, groups: Mapping[str, str], sums: Mapping[str, Seq
 
 def _checked(
     model: Model, symbolic: Sequence[str], section: PartPolynomial, part: Part, groups: Mapping[str, str]
-) -> Grouped | None:
+) -> GroupedPolynomial | None:
     ring, elimination = part.ring, eliminate(part)
     head, one = head_of(ring, part.variable), ring.context.constant(1)
     whole = math.prod((from_terms(ring, chain[0][1]) for chain in elimination.chains), start=one)
@@ -164,11 +164,11 @@ def _checked(
         point += [as_fmpq(Fraction())] * (ring.context.nvars() - len(point))
         return [c.top(*point) / c.bottom(*point) for c in written]
 
-    plain, generator = ring_for(model, symbolic), random.Random(0)
+    ungrouped, generator = ring_for(model, symbolic), random.Random(0)
     moved = {name: Fraction(generator.randint(10**6, 10**7), 7654321) for name in symbolic}
-    known = math.prod((from_terms(plain, terms) for terms in section.factors), start=plain.context.constant(1))
-    known = specialised(known, {plain.names.index(name): value for name, value in moved.items()})
-    wanted = [c.leading_coefficient() for c in coefficients(known, head_of(plain, part.variable))[::-1]]
+    known = math.prod((from_terms(ungrouped, terms) for terms in section.factors), start=ungrouped.context.constant(1))
+    known = specialised(known, {ungrouped.names.index(name): value for name, value in moved.items()})
+    wanted = [c.leading_coefficient() for c in coefficients(known, head_of(ungrouped, part.variable))[::-1]]
     try:
         found = list(itertools.dropwhile(lambda c: not c, at({**exact_values(model), **moved})))
         present = at(exact_values(model))
@@ -178,7 +178,7 @@ def _checked(
         return None
     positive = {ring.names.index(name) for name in positive_parameters(ring.model, list(ring.model.parameters))}
     signs, turn = Signs(positive, positive), -1 if next((c for c in present if c), 1) < 0 else 1
-    return Grouped(
+    return GroupedPolynomial(
         section=0,
         names=(*ring.names, part.variable.name),
         polynomial=to_terms(turn * whole),

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from continuation.algebra.counting.elimination import distinct, equilibrium_equations
-from continuation.algebra.counting.forces import Linearised, Rates
+from continuation.algebra.counting.forces import ExpandedRates, Linearised
 from continuation.algebra.counting.pieces import Inequality, Piece, on_piece, pieces, restricted_to
 from continuation.algebra.counting.signs import Signs, involves
 from continuation.algebra.ratios import Polynomial, Ratio, Ring, Terms, factors, to_terms
@@ -39,7 +39,7 @@ class Variable(NamedTuple):
 
 @dataclass(frozen=True)
 class PartLocation:
-    """Where a part lies, as plain data."""
+    """Where a part lies, as picklable data."""
 
     face: Face
     smaller: tuple[Face, ...]  # the earlier faces
@@ -86,7 +86,7 @@ class Part:
         top, bottom = (restricted_to(p, self.absent) for p in (value.top, value.bottom))
         return self.ring.number(0) if bottom.is_zero() else Ratio(top, bottom)
 
-    def system(self, with_head: bool) -> "System":
+    def system(self, with_head: bool) -> "PolynomialSystem":
         """With `with_head`, one of the unknowns is the variable."""
         ring, graph, signs = self.ring, self._whole.graph, self._signs()
         is_new = with_head and self.variable.text not in ring.field.states
@@ -95,7 +95,7 @@ class Part:
         form = None
         if ring.field.infected:
             roots = [*self._nodes, *([] if wanted is None else [wanted])]
-            form = Rates(ring, graph, roots, self.absent).linearised(self._nodes, wanted, signs)
+            form = ExpandedRates(ring, graph, roots, self.absent).linearised(self._nodes, wanted, signs)
         if form is None:
             equations = [restricted_to(p, self.absent) for p in equilibrium_equations(ring, None, self._piece.choices)]
             own = [(ring.symbols[len(ring.names)] - value).top] if is_new else []
@@ -107,7 +107,7 @@ class Part:
         head = len(ring.names) if is_new else ring.field.index[self.variable.text] if with_head else None
         unknowns = [*self.face, *form.definitions]
         nonzero = distinct(f for p in nonzero for f in factors(p) if involves(f, unknowns))
-        return System(form.equations, nonzero, unknowns, list(form.definitions), head, signs)
+        return PolynomialSystem(form.equations, nonzero, unknowns, list(form.definitions), head, signs)
 
     def _signs(self) -> Signs:
         return Signs(set(self._whole.signs.positive), set(self._whole.signs.nonnegative))
@@ -131,7 +131,7 @@ class Part:
         return on_piece(graph, [variable.node(self.ring.model, graph)], self._piece.choices)[0]
 
 
-class System(NamedTuple):
+class PolynomialSystem(NamedTuple):
     equations: list[Polynomial]
     nonzero: list[Polynomial]
     unknowns: list[int]

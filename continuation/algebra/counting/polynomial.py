@@ -14,7 +14,7 @@ from continuation.algebra.counting.counts import CONTINUUM, Count, count_of, sim
 from continuation.algebra.counting.elimination import Chain, distinct
 from continuation.algebra.counting.parts import Face, Part, PartLocation, Parts, Variable, ring_for
 from continuation.algebra.counting.reduction import Reduction
-from continuation.algebra.counting.sieve import Sieve
+from continuation.algebra.counting.sieve import SolutionFilter
 from continuation.algebra.counting.solutions import PRECISION, Ball, specialised
 from continuation.algebra.ratios import Polynomial, Ring, Terms, as_fmpq, coefficients, factors, from_terms, to_terms
 from continuation.errors import InputError
@@ -34,7 +34,7 @@ class Elimination:
 
 @dataclass(frozen=True)
 class Derivation:
-    """The outcome of the elimination as plain data, in the variables of `ring_for(model, symbolic)`."""
+    """The outcome of the elimination as picklable data, in the variables of `ring_for(model, symbolic)`."""
 
     model: Model
     variable: Variable
@@ -96,7 +96,7 @@ def eliminate(part: Part) -> Elimination:
 
     def is_real_case(chain: Chain) -> bool:
         with ctx.workprec(solutions.precision_for(chain, generic)):
-            sieve = Sieve(ring, part.place, at_generic(system.equations), at_generic(system.nonzero))
+            sieve = SolutionFilter(ring, part.place, at_generic(system.equations), at_generic(system.nonzero))
             return any(map(sieve.is_solution, solutions.solve(chain, generic)))
 
     reduction = Reduction(system.signs, system.forces, system.head, feasible if generic else None)
@@ -122,20 +122,20 @@ def discriminant(model: Model, derivation: Derivation) -> list[Terms]:
     return [to_terms(f) for f in distinct(f for polynomial in found for f in factors(polynomial))]
 
 
-class Counter:
+class RootCounter:
     """Counts at any values of a derivation's symbolic parameters. They name no offenders."""
 
     def __init__(self, derivation: Derivation) -> None:
         self.ring = ring = ring_for(derivation.model, derivation.symbolic)
         self._head, heads = derivation.head, derivation.factors(ring)
         self._lines = [coefficients(head, self._head) for head in heads]
-        self._parts: list[tuple[Sieve, list[tuple[int, solutions.Steps]]]] = []
+        self._parts: list[tuple[SolutionFilter, list[tuple[int, solutions.Steps]]]] = []
         with ctx.workprec(PRECISION):
             for part in derivation.parts:
                 chains = [[(k, from_terms(ring, terms)) for k, terms in chain] for chain in part.chains]
                 equations, nonzero = ([from_terms(ring, t) for t in group] for group in (part.equations, part.nonzero))
                 steps = [(heads.index(chain[0][1]), solutions.steps_of(chain, {})) for chain in chains]
-                self._parts.append((Sieve(ring, part.place, equations, nonzero, part.nonnegative), steps))
+                self._parts.append((SolutionFilter(ring, part.place, equations, nonzero, part.nonnegative), steps))
 
     def at(self, parameters: Mapping[str, Fraction]) -> Count:
         names, states = self.ring.names, self.ring.model.states

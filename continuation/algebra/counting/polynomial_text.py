@@ -17,23 +17,23 @@ FEW_TERMS = 3  # a sum of no more is left multiplied out
 Rules = Sequence[list[Polynomial]]
 
 
-class Written(NamedTuple):
+class TextAndLatex(NamedTuple):
     text: str
     latex: str
 
 
-def exactly(polynomial: Polynomial, head: int, names: Sequence[str]) -> list[Written]:
+def exactly(polynomial: Polynomial, head: int, names: Sequence[str]) -> list[TextAndLatex]:
     """The polynomial, and then its coefficients from the highest power down; and so do the functions below."""
     parts = [factored(Ratio(part), names) for part in coefficients(polynomial, head)]
     whole = sympy.Add(*(part * sympy.Symbol(names[head]) ** k for k, part in enumerate(parts)))
-    return [Written(sympy.sstr(value), sympy.latex(value)) for value in (whole, *reversed(parts))]
+    return [TextAndLatex(sympy.sstr(value), sympy.latex(value)) for value in (whole, *reversed(parts))]
 
 
 def is_small(polynomial: Polynomial) -> bool:
     return all(abs(c) <= LARGEST_WHOLE for c in polynomial.coeffs())
 
 
-def in_decimals(polynomial: Polynomial, head: int, names: Sequence[str]) -> list[Written]:
+def in_decimals(polynomial: Polynomial, head: int, names: Sequence[str]) -> list[TextAndLatex]:
     """Scaled so that its largest number is 1 in size."""
     symbols = [sympy.Symbol(name) for name in names]
 
@@ -47,22 +47,22 @@ def in_decimals(polynomial: Polynomial, head: int, names: Sequence[str]) -> list
 
 def compactly(
     polynomial: Polynomial, head: int, names: Sequence[str], zeros: Sequence[Polynomial] = ()
-) -> list[Written]:
+) -> list[TextAndLatex]:
     """`zeros` are identities, such as k1 − γ − μ, by which a sum may be shortened."""
     rules = [rule for zero in zeros for rule in _rules(zero)]
     return _by_powers([_nested(part, names, rules) for part in coefficients(polynomial, head)], names[head])
 
 
-def written(value: Expression) -> Written:
+def written(value: Expression) -> TextAndLatex:
     names = {symbol: _name_latex(symbol.name) for symbol in value.free_symbols}
-    return Written(sympy.sstr(value, full_prec=False), sympy.latex(value, symbol_names=names))
+    return TextAndLatex(sympy.sstr(value, full_prec=False), sympy.latex(value, symbol_names=names))
 
 
-def _by_powers(parts: Sequence[Expression], name: str) -> list[Written]:
+def _by_powers(parts: Sequence[Expression], name: str) -> list[TextAndLatex]:
     """With the highest power first, as sympy would not have it."""
     terms = [written(part * sympy.Symbol(name) ** k) for k, part in reversed(list(enumerate(parts))) if part != 0]
     text, latex = (" + ".join(column).replace("+ -", "- ").replace("-  ", "- ") for column in zip(*terms, strict=True))
-    return [Written(text, latex), *map(written, reversed(parts))]
+    return [TextAndLatex(text, latex), *map(written, reversed(parts))]
 
 
 def _rules(zero: Polynomial) -> Iterator[list[Polynomial]]:

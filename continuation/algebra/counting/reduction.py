@@ -49,15 +49,15 @@ class Reduction:
             options.append([f for f in factors(_without(polynomial, nonzero)) if involves(f, unknowns)])
         if not all(options):
             return
-        plain = distinct(choices[0] for choices in options if len(choices) == 1)
-        if splits := [choices for choices in options if not any(factor in plain for factor in choices)]:
+        irreducible = distinct(choices[0] for choices in options if len(choices) == 1)
+        if splits := [choices for choices in options if not any(factor in irreducible for factor in choices)]:
             for k, factor in enumerate(splits[0]):
-                rest = [[p] for p in (*plain, factor)] + splits[1:]
+                rest = [[p] for p in (*irreducible, factor)] + splits[1:]
                 yield from self._side_case(rest, [], nonzero + splits[0][:k], unknowns)
         elif len(unknowns) == 1:
-            yield from [[(unknowns[0], plain[0] if plain else None)]] * (len(plain) < 2)
+            yield from [[(unknowns[0], irreducible[0] if irreducible else None)]] * (len(irreducible) < 2)
         else:
-            yield from self._eliminate(plain, nonzero, unknowns)
+            yield from self._eliminate(irreducible, nonzero, unknowns)
 
     def _side_case(
         self, known: list[Factored], fresh: list[Polynomial], nonzero: list[Polynomial], unknowns: list[int]
@@ -65,20 +65,26 @@ class Reduction:
         if self.feasible is None or self.feasible([*map(math.prod, known), *fresh], nonzero, unknowns):
             yield from self._solve(known, fresh, nonzero, unknowns)
 
-    def _eliminate(self, plain: list[Polynomial], nonzero: list[Polynomial], unknowns: list[int]) -> Iterator[Chain]:
+    def _eliminate(
+        self, irreducible: list[Polynomial], nonzero: list[Polynomial], unknowns: list[int]
+    ) -> Iterator[Chain]:
         candidates = [k for k in unknowns if k != self.head]
-        degrees = [[int(p.degrees()[k]) for k in unknowns] for p in plain]
+        degrees = [[int(p.degrees()[k]) for k in unknowns] for p in irreducible]
         pairs = [(i, k) for i, row in enumerate(degrees) for k in candidates if row[unknowns.index(k)]]
         if not pairs:
-            yield from chains(plain, nonzero, self._ordered(unknowns))
+            yield from chains(irreducible, nonzero, self._ordered(unknowns))
             return
-        row, state = min(pairs, key=lambda pair: self._cost(plain, degrees, pair[0], pair[1], unknowns))
-        pivot, others, rest = plain[row], plain[:row] + plain[row + 1 :], [k for k in unknowns if k != state]
+        row, state = min(pairs, key=lambda pair: self._cost(irreducible, degrees, pair[0], pair[1], unknowns))
+        pivot, others, rest = (
+            irreducible[row],
+            irreducible[:row] + irreducible[row + 1 :],
+            [k for k in unknowns if k != state],
+        )
         initial, degree = coefficients(pivot, state)[-1], pivot.degrees()[state]
         divided = [f for f in factors(initial) if involves(f, unknowns) and f not in nonzero]
-        if doubtful := [f for f in divided if not self.signs.strict(f)]:
+        if may_vanish := [f for f in divided if not self.signs.strict(f)]:
             lower = pivot - initial * pivot.context().gen(state) ** degree
-            yield from self._side_case([*([p] for p in others), doubtful], [lower], nonzero, unknowns)
+            yield from self._side_case([*([p] for p in others), may_vanish], [lower], nonzero, unknowns)
         nonzero = nonzero + divided
         kept = [f for f in nonzero if not involves(f, [state])]
         if degree == 1:
@@ -96,20 +102,20 @@ class Reduction:
             # The resultants share a factor. Above it there may be a continuum, or only some points.
             shared = [p for _, p in chain if p is not None]
             if self.may_retry:
-                yield from replace(self, may_retry=False)._solve([[p] for p in plain], shared, nonzero, unknowns)
+                yield from replace(self, may_retry=False)._solve([[p] for p in irreducible], shared, nonzero, unknowns)
             else:
-                yield from chains([*plain, *shared], nonzero, self._ordered(unknowns))
+                yield from chains([*irreducible, *shared], nonzero, self._ordered(unknowns))
 
     def _cost(
-        self, plain: list[Polynomial], degrees: list[list[int]], row: int, state: int, unknowns: list[int]
+        self, irreducible: list[Polynomial], degrees: list[list[int]], row: int, state: int, unknowns: list[int]
     ) -> tuple[int, ...]:
         """Linear equations come first: the simplest for a state, and for a force the one with the smallest outcome."""
         column, mine = unknowns.index(state), degrees[row]
         if mine[column] == 1 and state not in self.late:
-            initial = plain[row].derivative(state)
+            initial = irreducible[row].derivative(state)
             is_safe = not involves(initial, unknowns) or self.signs.strict(initial)
             early = [k for k in unknowns if k not in self.late]
-            return 0, involves(initial, early), not is_safe, len(plain[row]), sum(d[column] > 0 for d in degrees)
+            return 0, involves(initial, early), not is_safe, len(irreducible[row]), sum(d[column] > 0 for d in degrees)
         size = sum(
             math.prod(
                 1 + mine[column] * other[j] + other[column] * mine[j] for j in range(len(unknowns)) if j != column
@@ -117,7 +123,7 @@ class Reduction:
             for i, other in enumerate(degrees)
             if i != row and other[column]
         )
-        return 1 + (mine[column] > 1), size, mine[column], len(plain[row])
+        return 1 + (mine[column] > 1), size, mine[column], len(irreducible[row])
 
     def _ordered(self, unknowns: list[int]) -> list[int]:
         return sorted(unknowns, key=lambda k: k != self.head)

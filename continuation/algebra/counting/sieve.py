@@ -8,7 +8,7 @@ from continuation.algebra.counting.solutions import Ball, BallPolynomial, Soluti
 from continuation.algebra.ratios import Polynomial, Ring, from_terms
 
 
-class Sieve:
+class SolutionFilter:
     """Its constants have the precision at which it is made."""
 
     def __init__(

@@ -23,7 +23,7 @@ class Signs:
     def strict(self, polynomial: Polynomial) -> int:
         """The same, if it is never zero either."""
         sign = self.weak(polynomial)
-        return sign if sign and any(not doubtful for doubtful in self._doubtful(polynomial)) else 0
+        return sign if sign and any(not may_vanish for may_vanish in self._vanishing_factors(polynomial)) else 0
 
     def learn(self, variable: int, value: Ratio) -> None:
         """Record what is known of a variable that stands for a value."""
@@ -37,13 +37,13 @@ class Signs:
         while fresh:
             zeros |= fresh
             equations, nonzero = ([p.subs(dict.fromkeys(fresh, 0)) for p in group] for group in (equations, nonzero))
-            terms = [doubtful for p in equations if self.weak(p) for doubtful in self._doubtful(p)]
+            terms = [may_vanish for p in equations if self.weak(p) for may_vanish in self._vanishing_factors(p)]
             if not all(terms) or any(p.is_zero() for p in nonzero):
                 return None
-            fresh = {doubtful[0] for doubtful in terms if len(doubtful) == 1}
+            fresh = {may_vanish[0] for may_vanish in terms if len(may_vanish) == 1}
         return zeros
 
-    def _doubtful(self, polynomial: Polynomial) -> Iterator[list[int]]:
+    def _vanishing_factors(self, polynomial: Polynomial) -> Iterator[list[int]]:
         """For each term, its variables that may be zero."""
         for powers in polynomial.monoms():
             yield [k for k, power in enumerate(powers) if power and k not in self.positive]

@@ -124,8 +124,8 @@ class DiseaseFree:
         for symbol, formula in (found or {}).items():
             self.groups.define(symbol, formula)
         for k, symbol in unknowns.items():
-            is_plain = symbol in self.groups.definitions and self.groups.definitions[symbol].is_Atom
-            self.variables[k] = self.groups.definitions[symbol] if is_plain else symbol
+            is_atom = symbol in self.groups.definitions and self.groups.definitions[symbol].is_Atom
+            self.variables[k] = self.groups.definitions[symbol] if is_atom else symbol
 
     def _solve_in_turn(
         self, equations: list[Expression], unknowns: list[Expression], size: float

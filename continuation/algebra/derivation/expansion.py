@@ -162,7 +162,7 @@ def _leaves(expression: Expression) -> set[Expression]:
     return set() if expression.is_Rational else {expression, *expression.free_symbols}
 
 
-class Solver:
+class ParameterSolver:
     """Solves one expression for any parameter. Each root is kept short."""
 
     def __init__(self, groups: Groups, expression: Expression) -> None:

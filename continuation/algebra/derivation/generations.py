@@ -83,8 +83,8 @@ def _is_multiple(groups: Groups, row: dict[int, Expression], other: dict[int, Ex
 
 def _characteristic(groups: Groups, matrix: list[list[Expression]]) -> list[Expression]:
     stand_ins = {entry: sympy.Dummy() for row in matrix for entry in row if entry != 0}
-    plain = sympy.Matrix([[stand_ins.get(entry, 0) for entry in row] for row in matrix]).charpoly().all_coeffs()
-    found = [nested(sympy.expand(c)).xreplace({dummy: entry for entry, dummy in stand_ins.items()}) for c in plain]
+    generic = sympy.Matrix([[stand_ins.get(entry, 0) for entry in row] for row in matrix]).charpoly().all_coeffs()
+    found = [nested(sympy.expand(c)).xreplace({dummy: entry for entry, dummy in stand_ins.items()}) for c in generic]
     return [sympy.S.Zero if groups.is_zero(c) else c for c in found]
 
 

@@ -148,7 +148,7 @@ class Groups:
         free = {stem: self._names(stem) for stem in (RATE, STEP)}
         aliases = {self.definitions[symbol]: symbol for symbol in reversed(needed)}
         final, kept = dict[Expression, Expression](), dict[Expression, Expression]()
-        for symbol in sorted(needed, key=lambda symbol: not self._is_plain_rate(symbol)):
+        for symbol in sorted(needed, key=lambda symbol: not self._is_simple_rate(symbol)):
             definition, stem = _signed(self.definitions[symbol].xreplace(final)), self._stems.get(symbol)
             if stem == STEP and symbol in aliases:
                 final[symbol] = aliases[symbol]
@@ -182,7 +182,7 @@ class Groups:
         letter = next((letter for letter in LETTERS[stem] if letter not in numbered), stem)
         return itertools.filterfalse(self._taken.__contains__, (f"{letter}{k}" for k in itertools.count(1)))
 
-    def _is_plain_rate(self, symbol: Expression) -> bool:
+    def _is_simple_rate(self, symbol: Expression) -> bool:
         return self._stems.get(symbol) == RATE and self.definitions[symbol].free_symbols.isdisjoint(self.definitions)
 
 

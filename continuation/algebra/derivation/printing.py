@@ -24,7 +24,7 @@ MOST_LETTERS = 100_000  # in such a text; beyond that the groups stay
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
 
-class Entry(NamedTuple):
+class FormulaText(NamedTuple):
     name: str
     text: str
     latex: str
@@ -48,7 +48,7 @@ class _Latex(_PositiveFirst, LatexPrinter):
     pass
 
 
-def printed(groups: Groups, formulas: Mapping[str, Expression]) -> tuple[list[Entry], list[Entry]]:
+def printed(groups: Groups, formulas: Mapping[str, Expression]) -> tuple[list[FormulaText], list[FormulaText]]:
     """The groups that the short formulas need, and the formulas."""
     own = [groups.definitions.get(formula, formula) for formula in formulas.values()]
     longs = long_forms(groups, own, MOST_NODES)
@@ -75,8 +75,8 @@ def printed(groups: Groups, formulas: Mapping[str, Expression]) -> tuple[list[En
             whole = _with_groups(sympy.sstr(short), written) or text, latex
         else:
             whole = sympy.sstr(long), sympy.latex(long)
-        entries.append(Entry(name, *whole, text, latex))
-    return [Entry(k.name, *both(_rounded(x)), "", spellings[k]) for k, x in definitions.items()], entries
+        entries.append(FormulaText(name, *whole, text, latex))
+    return [FormulaText(k.name, *both(_rounded(x)), "", spellings[k]) for k, x in definitions.items()], entries
 
 
 def _without_inverse_roots(expression: Expression, groups: Groups) -> Expression:

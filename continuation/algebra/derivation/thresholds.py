@@ -14,10 +14,10 @@ import numpy as np
 import sympy
 
 from continuation.algebra.derivation.disease_free import DiseaseFree, Naming, Rows, solve
-from continuation.algebra.derivation.expansion import Solver
+from continuation.algebra.derivation.expansion import ParameterSolver
 from continuation.algebra.derivation.generations import Generation, generations
 from continuation.algebra.derivation.groups import STEP, multiplied_out, nested
-from continuation.algebra.derivation.printing import Entry, printed
+from continuation.algebra.derivation.printing import FormulaText, printed
 from continuation.algebra.symbols import Expression
 from continuation.errors import ComputationError
 from continuation.expressions.calculus import directional
@@ -32,11 +32,11 @@ NO_FACE = 0.01  # a value for the parameters that are zero, at which the infecte
 
 
 @dataclass
-class Derived:
+class ThresholdFormulas:
     """The formulas as text, and what it takes to check them."""
 
-    groups: list[Entry] = field(default_factory=list)
-    formulas: list[Entry] = field(default_factory=list)
+    groups: list[FormulaText] = field(default_factory=list)
+    formulas: list[FormulaText] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     unsolved: dict[str, int] = field(default_factory=dict)  # the names of the disease-free states with no formula
     strains: dict[str, tuple[list[int], list[str]]] = field(default_factory=dict)  # by number: states, entries of K
@@ -44,13 +44,15 @@ class Derived:
     threshold: str = ""  # the formula for that value of transmission, if there is one
 
 
-def derive(model: Model, symbolic: Collection[str], onsets: Sequence[str], state: Mapping[str, float]) -> Derived:
+def derive(
+    model: Model, symbolic: Collection[str], onsets: Sequence[str], state: Mapping[str, float]
+) -> ThresholdFormulas:
     """Each formula that can be had, and a note on each that cannot. `state` picks among disease-free states."""
-    derived, zeros = Derived(), [name for name in symbolic if not exact_values(model)[name]]
+    derived, zeros = ThresholdFormulas(), [name for name in symbolic if not exact_values(model)[name]]
     if zeros and _gains_without_infection(model, zeros):
         symbolic = [name for name in symbolic if name not in zeros]
         derived.notes.append(f"A disease-free state exists because {' = '.join(zeros)} = 0, so these are kept at 0.")
-    derivation = _Derivation(DiseaseFree(model, symbolic, state), derived)
+    derivation = _ThresholdDerivation(DiseaseFree(model, symbolic, state), derived)
     try:
         derivation.add_numbers()
         if not model.epidemic or (transmission := model.epidemic.transmission or "") not in symbolic:
@@ -73,8 +75,8 @@ def _gains_without_infection(model: Model, zeros: Collection[str]) -> bool:
     return any(own.graph.evaluate([own.rates[k] for k in own.infected], point))
 
 
-class _Derivation:
-    def __init__(self, at: DiseaseFree, derived: Derived) -> None:
+class _ThresholdDerivation:
+    def __init__(self, at: DiseaseFree, derived: ThresholdFormulas) -> None:
         self.at, self._groups, self._derived, self._names = at, at.groups, derived, at.field.states
         self.formulas = {f"disease-free {self._names[k]}": at.variables[k] for k in at.well if k not in at.unsolved}
         if at.unsolved:
@@ -120,7 +122,7 @@ class _Derivation:
         changes = (v[i] * w[j] * x for i, row in self.at.folded(slopes, STEP).items() for j, x in row.items())
         self.formulas |= {"a": sympy.Mul(2, bend, 1 / overlap), "b": nested(sympy.Add(*changes)) / overlap}
         in_block = {symbol for row in block.values() for x in row.values() for symbol in x.free_symbols}
-        solver = Solver(groups, bend)
+        solver = ParameterSolver(groups, bend)
         for name in names:
             dependents = groups.dependents(unknown := sympy.Symbol(name))
             is_solvable = bool(self._derived.threshold) or dependents.isdisjoint(in_block)
@@ -151,7 +153,8 @@ class _Derivation:
         conditions = [sympy.Add(*strain.coefficients)] * bool(strain.coefficients)
         conditions += [] if strain.radius is None else [strain.radius - 1]
         roots = sorted(
-            (x for each in conditions for x in Solver(groups, each).roots(transmission)[0]), key=sympy.count_ops
+            (x for each in conditions for x in ParameterSolver(groups, each).roots(transmission)[0]),
+            key=sympy.count_ops,
         )
         for root in (root for root in roots if groups.value(root).real > 0 and not groups.value(root).imag):
             if abs(self._radius(strain, transmission, root) - 1) < AT_THRESHOLD:

@@ -21,7 +21,7 @@ _STYLES = {
 }
 _TO_PYTHON = {mark: str.maketrans(mark, ".", ".,".replace(mark, "") + " '’") for mark in _STYLES}
 # Cells, each followed by a tab, that need no care once the decimal mark is known; or, for None, before it is.
-PLAIN_CELLS = {
+NUMERIC_CELLS = {
     mark: re.compile(rf"(?:-?\d{{1,99}}+{decimals}(?:[eE][-+]?0?\d\d?)?\t)+", re.ASCII)
     for mark, decimals in ((".", r"(?:\.\d*+)?"), (",", r"(?:,\d*+)?"), (None, ""))
 }

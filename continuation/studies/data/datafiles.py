@@ -19,7 +19,7 @@ from continuation.errors import InputError, ModelWarning
 from continuation.expressions.names import canonical, listed, suggest
 from continuation.expressions.scope import located
 from continuation.readers.reader import LARGEST_FILE, catalogue_folder
-from continuation.studies.data.cells import PLAIN_CELLS, SHEET_ERROR, is_gap, is_number, readings
+from continuation.studies.data.cells import NUMERIC_CELLS, SHEET_ERROR, is_gap, is_number, readings
 from continuation.studies.data.dates import calendar_years, from_serials, is_date, read_dates, unit_of_time
 from continuation.studies.data.rows import Spreadsheet, column_name, open_sheet
 from continuation.studies.data.times import is_from_wonder, with_times, wonder_times
@@ -185,14 +185,14 @@ class _RowReader:
                 break
             own = [cells[k] for k in self._names]
             text = "\t".join(own) + "\t"
-            is_plain = PLAIN_CELLS[self._mark].fullmatch(text)
-            may_be_labelled = len(cells) > len(own) or not is_plain
+            is_numeric = NUMERIC_CELLS[self._mark].fullmatch(text)
+            may_be_labelled = len(cells) > len(own) or not is_numeric
             labels = [cell for cell in cells if cell[:1].isalpha() or cell[-1:] == "%"] if may_be_labelled else []
             if labels and self._is_total(cells, own, labels):
                 self._left["a total or other summary"].append(line)
-            elif not is_plain and _FOOTNOTE.match(cells[0]):
+            elif not is_numeric and _FOOTNOTE.match(cells[0]):
                 self._left["a note"].append(line)
-            elif not is_plain and self._is_words(cells, own):
+            elif not is_numeric and self._is_words(cells, own):
                 self._left["a note" if self._last else "units, or other words under the header"].append(line)
                 footer += [(line, own)] if self._last and not footer and not all(map(is_gap, own)) else []
             else:
@@ -201,7 +201,7 @@ class _RowReader:
                 if self._nameless or len(cells) > width:
                     self._check_strays(line, cells)
                 self._last = line
-                if is_plain:
+                if is_numeric:
                     self._values.extend(map(float, text.replace(",", ".").split()))
                 else:
                     self._take_cells(line, own, assumed)

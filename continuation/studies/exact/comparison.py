@@ -22,7 +22,7 @@ from continuation.expressions.names import display, listed
 from continuation.model.model import Model
 from continuation.outcomes.kinds import Kind
 from continuation.outcomes.statements import MOST_GAPS, Gap, Stated, counted, sentences
-from continuation.planes.curves import Curves
+from continuation.planes.curves import trace_curves
 from continuation.readers.reader import Source
 from continuation.results.records import frozen
 from continuation.results.result import Result, Table
@@ -213,7 +213,7 @@ def _traced_folds(
         smooth = (p for p in line.specials if p.kind == Kind.FOLD and not p.is_at_kink)
         groups, problems = [special.point[None] for special in smooth], []
     else:
-        curves = Curves(dynamics, windows, MAX_STEP)
+        curves = trace_curves(dynamics, windows, MAX_STEP)
         groups, problems = [path.points for path in curves.paths if path.tracer.kind is FoldSystem], curves.problems
     return [
         points[:, dynamics.indices(windows)] for points in groups if values_of(dynamics.model, variable, points).any()

@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 from continuation import progress
-from continuation.algebra.counting.counts import Count, Tally, lowest, tallies, total
+from continuation.algebra.counting.counts import Count, CountsByVariable, counts_by_part, lowest, total
 from continuation.algebra.counting.parts import PartLocation, Variable, describe
 from continuation.algebra.limits import Job, TimeLimitError, longer_than, share_of
 from continuation.algebra.ratios import as_fmpq
@@ -16,7 +16,7 @@ from continuation.model.model import Model
 from continuation.outcomes.statements import counted
 from continuation.results.result import Result, Table
 from continuation.studies.exact.sign_patterns import allowed_text, signs_text
-from continuation.studies.exact.traced_counts import Traced, proved_count
+from continuation.studies.exact.traced_counts import TracedEquilibria, proved_count
 from continuation.studies.exact.variables import variable_notes
 
 MOST_SIGNS = 13  # that a sentence shows
@@ -121,27 +121,27 @@ def _row(model: Model, part: PartCount) -> list[Any]:
 
 def traced_count(model: Model, variable: str) -> tuple[int, list[str]]:
     """The count at the model's own values, from branches traced through them, and any problems."""
-    traced = Traced(model)
+    traced = TracedEquilibria(model)
     problems = traced.trace()
     return traced.count(Variable(variable, variable)), problems
 
 
 def compare_at_point(model: Model, variables: Sequence[Variable], time_limit: float) -> Descartes:
     """The first of the variables is used, unless the second gives the same counts with a lower degree."""
-    traced = Traced(model)
-    with Job(share_of(time_limit), tallies, model, variables, traced.faces.all) as job:
+    traced = TracedEquilibria(model)
+    with Job(share_of(time_limit), counts_by_part, model, variables, traced.faces.all) as job:
         with progress.stage("Tracing branches"):
             problems = traced.trace()
         with progress.stage("Eliminating states"):
             places, *found = _results(job, model, variables[0])
     is_cut_short = job.is_late and len(found) < len(places)
-    found += [Tally({}, f"the elimination {job.shortfall}")] * (len(places) - len(found))
-    own = [tally for place, tally in zip(places, found, strict=True) if place.is_counted]
+    found += [CountsByVariable({}, f"the elimination {job.shortfall}")] * (len(places) - len(found))
+    own = [exact for place, exact in zip(places, found, strict=True) if place.is_counted]
     variable = lowest(variables, own)
     parts = tuple(_compared(traced, *pair, variable) for pair in zip(places, found, strict=True))
     result = Descartes(model=model, variable=variable.name, numerical=traced.count(variable), parts=parts)
-    if all(tally.counts for tally in own):
-        result = _with_count(result, total([tally.counts[variable.name] for tally in own], model.states))
+    if all(exact.counts for exact in own):
+        result = _with_count(result, total([exact.counts[variable.name] for exact in own], model.states))
     else:
         known = itertools.compress(parts, (place.is_counted for place in places))
         result = replace(result, at_least=sum(part.at_least or part.endemic or 0 for part in known))
@@ -152,7 +152,7 @@ def compare_at_point(model: Model, variables: Sequence[Variable], time_limit: fl
 
 
 def _results(job: Job, model: Model, variable: Variable) -> list[Any]:
-    """The list of parts and their tallies. If there was no time even for the list, the whole is one part."""
+    """The list of parts and their counts. If there was no time even for the list, the whole is one part."""
     try:
         return job.results()
     except TimeLimitError:
@@ -181,15 +181,15 @@ def _with_count(result: Descartes, count: Count) -> Descartes:
     )
 
 
-def _compared(traced: Traced, place: PartLocation, tally: Tally, chosen: Variable) -> PartCount:
+def _compared(traced: TracedEquilibria, place: PartLocation, exact: CountsByVariable, chosen: Variable) -> PartCount:
     variable = chosen if place.is_counted else place.variable
     points, present = traced.on(place, variable), tuple(traced.model.states[k] for k in place.face)
     part = PartCount(present, place.where, variable.name, len(points))
-    if not tally.counts:
+    if not exact.counts:
         return replace(
-            part, at_least=proved_count(traced.dynamics, traced.faces, variable, points), reason=tally.reason
+            part, at_least=proved_count(traced.dynamics, traced.faces, variable, points), reason=exact.reason
         )
-    count = tally.counts[variable.name]
+    count = exact.counts[variable.name]
     return replace(
         part,
         degree=len(count.coefficients) - 1,

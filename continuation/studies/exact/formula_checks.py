@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 from scipy.optimize import brentq
 
-from continuation.algebra.derivation.thresholds import Derived
+from continuation.algebra.derivation.thresholds import ThresholdFormulas
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.epidemic.onsets import SCAN, transmission_window
 from continuation.epidemic.strains import slopes_of, spectral_radius
@@ -23,7 +23,7 @@ BESIDE = 1e-2  # relative: a must be far larger so far from an onset
 
 
 class FormulaChecks:
-    def __init__(self, dynamics: Dynamics, derived: Derived, disease_free: Vector) -> None:
+    def __init__(self, dynamics: Dynamics, derived: ThresholdFormulas, disease_free: Vector) -> None:
         self._dynamics, self._derived, self._point, self._field = dynamics, derived, disease_free, dynamics.field
         self._graph = graph = Graph()
         variables = dict(list(self._field.index.items())[dynamics.n :]) | derived.unsolved

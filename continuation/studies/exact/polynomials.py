@@ -29,7 +29,7 @@ HOPELESS = 30_000  # characters; no grouping makes a longer polynomial short, an
 GROUPING_SHARE = 0.6  # of the time for algebra that is not essential
 
 
-class _Block(NamedTuple):
+class _PolynomialFormulas(NamedTuple):
     """The formulas of one polynomial, and what is known of its signs."""
 
     formulas: list[Formula]
@@ -37,7 +37,7 @@ class _Block(NamedTuple):
     scale: str  # how `short` differs from `text`: "", "decimals" or "general"
 
 
-class _General(NamedTuple):
+class _GroupedSection(NamedTuple):
     """A section in every parameter. It has no `shorts` if those would be too long."""
 
     section: int
@@ -87,7 +87,7 @@ def polynomial(
     )
 
 
-def _generalised(block: _Block, general: _General) -> _Block:
+def _generalised(block: _PolynomialFormulas, general: _GroupedSection) -> _PolynomialFormulas:
     pattern = block.pattern._replace(fixed=general.fixed, present=general.present, is_one_to_one=general.is_one_to_one)
     if not general.shorts:
         return block._replace(pattern=pattern)
@@ -97,10 +97,12 @@ def _generalised(block: _Block, general: _General) -> _Block:
     higher = range(len(general.shorts) - 2, int(power), -1)
     zeros = [Formula(f"{others[0].name.partition('^')[0]}^{k} {part}".strip(), "0", "0") for k in higher]
     pairs = zip([first, *zeros, *others], general.shorts, strict=True)
-    return _Block([replace(f, short=text, short_latex=latex) for f, (text, latex) in pairs], pattern, "general")
+    return _PolynomialFormulas(
+        [replace(f, short=text, short_latex=latex) for f, (text, latex) in pairs], pattern, "general"
+    )
 
 
-def _notes(blocks: Sequence[_Block]) -> Iterator[str]:
+def _notes(blocks: Sequence[_PolynomialFormulas]) -> Iterator[str]:
     scales = {block.scale for block in blocks}
     if len(blocks) > 1:
         yield "The first polynomial is the product of those of the parts. A root counts only on its own part."
@@ -120,7 +122,7 @@ def _notes(blocks: Sequence[_Block]) -> Iterator[str]:
 
 def _write(
     model: Model, variables: Sequence[Variable], symbolic: Sequence[str], faces: Sequence[Face]
-) -> tuple[Variable, list[PartPolynomial], list[_Block]]:
+) -> tuple[Variable, list[PartPolynomial], list[_PolynomialFormulas]]:
     """A block for each section, after one for their product unless there is just one."""
     variable, sections = sections_of(model, variables, symbolic, faces)
     ring = ring_for(model, symbolic)
@@ -133,7 +135,9 @@ def _write(
     return variable, sections, [whole, *parts]
 
 
-def _block(ring: Ring, variable: Variable, factors: Sequence[Terms], part: str, is_separating: bool) -> _Block:
+def _block(
+    ring: Ring, variable: Variable, factors: Sequence[Terms], part: str, is_separating: bool
+) -> _PolynomialFormulas:
     from continuation.algebra.counting import polynomial_text
 
     whole = math.prod((from_terms(ring, terms) for terms in factors), start=ring.context.constant(1))
@@ -141,23 +145,23 @@ def _block(ring: Ring, variable: Variable, factors: Sequence[Terms], part: str, 
     head, names, values = head_of(ring, variable), (*ring.names, variable.name), exact_values(ring.model)
     here: dict[int, Fraction] = {k: values[name] for k, name in enumerate(ring.names) if name in values}
     numbers = [specialised(c, here).leading_coefficient() for c in reversed(coefficients(whole, head))]
-    is_plain = polynomial_text.is_small(whole)
-    turn = -1 if next(filter(None, numbers), 1) < 0 and not is_plain else 1
+    is_small = polynomial_text.is_small(whole)
+    turn = -1 if next(filter(None, numbers), 1) < 0 and not is_small else 1
     present = [turn * ((number > 0) - (number < 0)) for number in numbers]
     exact = polynomial_text.exactly(whole, head, names)
-    short = (polynomial_text.compactly if is_plain else polynomial_text.in_decimals)(turn * whole, head, names)
+    short = (polynomial_text.compactly if is_small else polynomial_text.in_decimals)(turn * whole, head, names)
     titles = ["polynomial", *(f"coefficient of {variable.name}^{k}" for k in reversed(range(len(numbers))))]
     formulas = [
         Formula(f"{title} with {part}" if part else title, *long, *brief)
         for title, long, brief in zip(titles, exact, short, strict=True)
     ]
     pattern = SignPattern(part, [0] * len(numbers), present, is_separating)
-    return _Block(formulas, pattern, "" if is_plain else "decimals")
+    return _PolynomialFormulas(formulas, pattern, "" if is_small else "decimals")
 
 
 def _write_general(
     model: Model, variable: Variable, symbolic: Sequence[str], faces: Sequence[Face], sections: Sequence[PartPolynomial]
-) -> Iterator[_General]:
+) -> Iterator[_GroupedSection]:
     """The groups are numbered afresh, in the order in which they are first used."""
     from continuation.algebra.counting import polynomial_text
     from continuation.algebra.symbols import from_text
@@ -178,4 +182,4 @@ def _write_general(
         fresh = {names[name]: sums[name] for name in names if name not in renamed}
         groups = [Group(name, text, polynomial_text.written(from_text(text)).latex) for name, text in fresh.items()]
         renamed = names
-        yield _General(numbers[found.section], shorts, groups, found.signs, found.present, found.is_one_to_one)
+        yield _GroupedSection(numbers[found.section], shorts, groups, found.signs, found.present, found.is_one_to_one)

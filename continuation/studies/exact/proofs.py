@@ -11,7 +11,7 @@ from continuation import progress
 from continuation.algebra.counting.exact_points import ExactPoints, Place, exact_points
 from continuation.algebra.limits import TimeLimitError, check_limit, within
 from continuation.analyses.diagram import diagram_of
-from continuation.branches.branches import Branches
+from continuation.branches.branches import trace_branches
 from continuation.compiled.arrays import TINY
 from continuation.errors import ContinuationError
 from continuation.outcomes.kinds import Kind
@@ -44,13 +44,13 @@ def with_proof(diagram: Diagram, time_limit: float = TIME_LIMIT) -> Diagram:
     if _miscounts(diagram, real) or any(len(missing) != len(invented) for missing, invented in leftovers):
         diagram = _seeded(diagram, [place for places in real.samples.values() for place in places])
     errors = _errors(diagram, exact)
-    real_doubt, hopf_doubt = (
+    real_obstacle, hopf_obstacle = (
         _unlisted(diagram, kinds, exact[kinds]) if kinds in exact else hopf for kinds in (REAL_KINDS, HOPF_KINDS)
     )
-    if errors or real_doubt:
-        proof = Proof(False, REAL_KINDS, METHOD, str(errors[0] if errors else real_doubt))
+    if errors or real_obstacle:
+        proof = Proof(False, REAL_KINDS, METHOD, str(errors[0] if errors else real_obstacle))
     else:
-        reason = f"Hopf points are not covered. {hopf_doubt}" if hopf_doubt else None
+        reason = f"Hopf points are not covered. {hopf_obstacle}" if hopf_obstacle else None
         proof = Proof(True, REAL_KINDS + (() if reason else HOPF_KINDS), METHOD, reason)
     return replace(diagram, proof=proof, problems=sentences([*diagram.problems, *errors[:1]]))
 
@@ -71,7 +71,7 @@ def _seeded(diagram: Diagram, places: Sequence[Place]) -> Diagram:
     dynamics, (window,) = Dynamics(diagram.model, diagram.windows), diagram.windows
     seeds = np.tile(dynamics.point, (len(places), 1))
     seeds[:, [*range(dynamics.n), *dynamics.indices([window])]] = np.reshape(places, (-1, dynamics.n + 1))
-    new = diagram_of(Branches(dynamics, window, MAX_STEP, seeds=seeds))
+    new = diagram_of(trace_branches(dynamics, window, MAX_STEP, seeds=seeds))
     gaps: list[Stated] = []
     if diagram.cycle_branches is not None and not diagram.forcing_period:
         known = window.fraction([p.parameters[window.name] for p in diagram.points if p.kind == Kind.HOPF])

@@ -8,7 +8,7 @@ import numpy as np
 
 from continuation.algebra.counting.counts import counts_at
 from continuation.algebra.counting.parts import Face, Variable
-from continuation.algebra.counting.polynomial import Counter, Derivation
+from continuation.algebra.counting.polynomial import Derivation, RootCounter
 from continuation.algebra.limits import Job, finished
 from continuation.branches.branches import Branches
 from continuation.compiled.arrays import Indices
@@ -33,7 +33,7 @@ class SampleCounts:
         self._order = np.argsort(np.arange(len(points)) * GOLDEN % 1)  # wherever it is cut off, they are spread out
 
     def count_all(self, derivation: Derivation, numerical: Indices, seconds: float) -> None:
-        counter = Counter(derivation)
+        counter = RootCounter(derivation)
         for row, point in enumerate(self.points):
             self.counts[row] = counter.at({name: Fraction(value) for name, value in point.items()})[1:4]
         # The general elimination may be singular at a sample.

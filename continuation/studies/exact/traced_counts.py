@@ -9,7 +9,7 @@ from continuation.algebra.counting.parts import PartLocation, Variable, bounds_o
 from continuation.algebra.krawczyk import UnprovedError, enclose, is_positive
 from continuation.algebra.ratios import Terms
 from continuation.analyses.equilibria import equilibria
-from continuation.branches.branches import Branches
+from continuation.branches.branches import Branches, trace_branches
 from continuation.compiled.arrays import Flags, Indices, Matrix, Vector
 from continuation.model.model import Model
 from continuation.outcomes.statements import sentences
@@ -25,7 +25,7 @@ MOST_PROVED = 200  # states; the Krawczyk test inverts a dense matrix of balls
 ON_KINK = 1e-12  # of the size of an inequality's terms
 
 
-class Traced:
+class TracedEquilibria:
     """The branches through the model's own values. The faces are known at once, and the rest after `trace`."""
 
     def __init__(self, model: Model) -> None:
@@ -45,7 +45,7 @@ class Traced:
             rows = [self.dynamics.moved(item.state).point for item in found.equilibria]
             self.points = np.reshape(rows, (-1, len(self.dynamics.point)))
             return list(found.problems)
-        self._branches = branches = Branches(self.dynamics, self._windows[0], MAX_STEP, self.faces)
+        self._branches = branches = trace_branches(self.dynamics, self._windows[0], MAX_STEP, self.faces)
         self._value = self.model.parameters[self._windows[0].name]
         for path in branches.paths:  # so that a fold counts once, and a branch point's twin not at all
             along = path.points[:, branches.index]

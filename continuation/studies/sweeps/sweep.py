@@ -130,9 +130,9 @@ def sweep(
             yield members(number), columns
 
     with progress.stage("Writing the table"), tempfile.TemporaryFile(dir=folder) as scratch:
-        tally = _Tally(np.memmap(scratch, float, "w+", shape=(3, design.count)))
-        table = write_atomically(folder / "sweep.csv", tally.lines(design, parts()))
-        intervals, done = tally.intervals(), tally.regions.total()
+        summary = _RunningSummary(np.memmap(scratch, float, "w+", shape=(3, design.count)))
+        table = write_atomically(folder / "sweep.csv", summary.lines(design, parts()))
+        intervals, done = summary.intervals(), summary.regions.total()
     reasons = f"{design.count - done:,} of {design.count:,} samples failed; the table gives each one's reason."
     return Sweep(
         model=model,
@@ -142,8 +142,8 @@ def sweep(
         samples=design.count,
         failed=design.count - done,
         intervals=intervals,
-        regions={label: count / done for label, count in tally.regions.most_common()},
-        bistable=tally.bistable / done if done else None,
+        regions={label: count / done for label, count in summary.regions.most_common()},
+        bistable=summary.bistable / done if done else None,
         table=str(table),
         notes=(*design.notes, *chunks.notes()),
         problems=(reasons,) if done < design.count else (),
@@ -164,7 +164,7 @@ def _read_design(
     return model, designs.hypercube(windows, SAMPLES if samples is None else samples, seed)
 
 
-class _Tally:
+class _RunningSummary:
     """Sums up the chunks as they pass into the table. The values for the intervals are held on disk."""
 
     def __init__(self, store: Vector) -> None:

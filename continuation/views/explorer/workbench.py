@@ -15,8 +15,8 @@ from continuation.analyses.cycle_diagram import follow_cycles
 from continuation.analyses.diagram import diagram_of
 from continuation.analyses.regions import regions
 from continuation.analyses.surface import surface
-from continuation.analyses.widening import is_plain, surroundings
-from continuation.branches.branches import Branches
+from continuation.analyses.widening import is_one_region, surroundings
+from continuation.branches.branches import trace_branches
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
 from continuation.errors import ContinuationError, InputError
@@ -76,7 +76,7 @@ class Workbench:
     def diagram(self, view: View) -> tuple[Diagram, str]:
         """The diagram, and a sentence on where the model stands in it."""
         (window,), model = self.windows_in(view, 1), self.model_in(view)
-        branches = Branches(Dynamics(model, [window]), window, MAX_STEP)
+        branches = trace_branches(Dynamics(model, [window]), window, MAX_STEP)
         result = self._along(_diagram_with_cycles, view, 1) if view.cycles else diagram_of(branches)
         value, name = model.parameters[window.name], display(window.name)
         number = Threshold.on(branches).along(branches.dynamics.point[None])[0]
@@ -166,13 +166,15 @@ class Workbench:
 def _map_with_surroundings(model: Model, vary: Vary) -> Regions:
     result = regions(model, vary)
     return (
-        replace(result, notes=(*result.notes, surroundings(result, regions).sentence)) if is_plain(result) else result
+        replace(result, notes=(*result.notes, surroundings(result, regions).sentence))
+        if is_one_region(result)
+        else result
     )
 
 
 def _diagram_with_cycles(model: Model, vary: Vary) -> Diagram:
     (window,) = read_request(model, vary, [1])[1]
-    found = Branches(Dynamics(model, [window]), window, MAX_STEP)
+    found = trace_branches(Dynamics(model, [window]), window, MAX_STEP)
     return diagram_of(found, (), follow_cycles(found, MAX_STEP, None))
 
 

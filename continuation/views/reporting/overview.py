@@ -14,7 +14,7 @@ from continuation.analyses.diagram import diagram
 from continuation.analyses.equilibria import Equilibria, equilibria
 from continuation.analyses.regions import regions
 from continuation.analyses.surface import Surface, surface
-from continuation.analyses.widening import is_plain, surroundings, widened_note
+from continuation.analyses.widening import is_one_region, surroundings, widened_note
 from continuation.errors import ContinuationError, IncompleteWarning, InputError
 from continuation.expressions.names import display
 from continuation.model.model import Model, from_dict
@@ -185,7 +185,7 @@ class _Work:
     def _map(self, pair: Sequence[Window]) -> Regions | None:
         plain: Regions | None = self.run(regions, pair)
         notes = []
-        if plain and self._may_widen and is_plain(plain):
+        if plain and self._may_widen and is_one_region(plain):
             around = surroundings(plain, regions)
             wider = self.run(regions, around.windows) if around.windows and around.windows != plain.windows else None
             plain, notes = wider or plain, [widened_note(pair, around.windows) if wider else around.sentence]

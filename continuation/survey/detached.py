@@ -1,4 +1,4 @@
-"""Equilibria that meet no line of a survey. They are bounded by a closed curve or sheet of folds, however small.
+"""Detached equilibria, which meet no line of a survey. A closed curve or sheet of folds bounds them, however small.
 
 Roaming starts end on equilibria anywhere in the box. One is *explained* if Newton's method comes to it from a point of
 the lines nearby. A branch is traced through each of the others, and its folds must be on the curves or sheets.
@@ -27,12 +27,14 @@ MOST_TRACED = 6  # of those that are not explained: the furthest from the lines,
 SAME = 1e-6  # of a state's size
 
 
-class Strays(NamedTuple):
+class DetachedFolds(NamedTuple):
     folds: Matrix
     roots: Matrix  # the equilibrium that led to each
 
 
-def find_strays(dynamics: Dynamics, faces: Faces, windows: Sequence[Window], lines: Lines, roots: Matrix) -> Strays:
+def find_detached_folds(
+    dynamics: Dynamics, faces: Faces, windows: Sequence[Window], lines: Lines, roots: Matrix
+) -> DetachedFolds:
     parts, sizes, n = [(roots[:0], roots[:0])], lines.finder.sizes, dynamics.n
 
     def shape(points: Matrix) -> Matrix:
@@ -57,14 +59,14 @@ def find_strays(dynamics: Dynamics, faces: Faces, windows: Sequence[Window], lin
             batch = Batch(
                 dynamics, lines.sizes, EquilibriumSystem, face, [window], LINE_STEP, [Test.TURNING_POINT], True
             )
-            bundles, left, *_ = batch.cover(seeds, np.arange(len(seeds)))
+            curve_groups, left, *_ = batch.trace_through(seeds, np.arange(len(seeds)))
             for seed in left if dynamics.code.kinked else ():
                 folds = _folds_through(batch.tracer.holding(seed[None]), seed)
                 parts.append((folds, np.tile(seed, (len(folds), 1))))
-            for bundle in bundles:
-                turns = np.flatnonzero(bundle.events == Test.TURNING_POINT.value)
-                parts.append((bundle.points(turns), bundle.settings[bundle.curves[turns]]))
-    return Strays(*map(np.concatenate, zip(*parts, strict=True)))
+            for group in curve_groups:
+                turns = np.flatnonzero(group.events == Test.TURNING_POINT.value)
+                parts.append((group.points(turns), group.settings[group.curves[turns]]))
+    return DetachedFolds(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def _folds_through(tracer: ModelTracer, seed: Vector) -> Matrix:

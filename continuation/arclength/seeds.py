@@ -1,6 +1,6 @@
-"""Cover many seeds with curves in one call: each seed that is on none of its owner's curves so far starts another.
+"""Trace the curves through many seeds in one call: each seed that is on none of its owner's curves so far starts another.
 
-This takes only *plain* curves, which the stepper follows from end to end without the tracer's help.
+This takes only *regular* curves, which the stepper follows from end to end without the tracer's help.
 """
 
 import math
@@ -22,8 +22,8 @@ from continuation.linalg.vectors import clear, copy
 from continuation.outcomes.ends import StopReason
 
 WELL_DETERMINED = 1e-6  # the largest position error at a seed that shows its scales to be sound
-# How a plain curve ends, unless it is at the zero of a terminal test, for which that test's number stands.
-WINDOW, BOUNDARY, CLOSED, NOT_PLAIN = -1, -2, -3, -4
+# How a regular curve ends, unless it is at the zero of a terminal test, for which that test's number stands.
+WINDOW, BOUNDARY, CLOSED, IRREGULAR = -1, -2, -3, -4
 CAUSES = {WINDOW: StopReason.EDGE, BOUNDARY: StopReason.BOUND, CLOSED: StopReason.CLOSED}
 
 
@@ -33,7 +33,7 @@ class SeedOutcome(IntEnum):
     HELD = 0  # it is on a curve that an earlier seed gave
     TRACED = 1
     OFF = 2  # it was only a guess, and no curve passes near it inside the bounds
-    LEFT = 3  # its curve, or an earlier one of its owner, is not plain, or is too long for the buffer
+    LEFT = 3  # its curve, or an earlier one of its owner, is not regular, or is too long for the buffer
     DOUBLED = 4  # it led to an earlier curve that did not seem to hold it
     NO_ROOM = 5
 
@@ -44,7 +44,7 @@ class SeedTable(Record):
     seeds: Matrix  # guesses are corrected in place
     owners: Indices
     are_guesses: bool
-    fates: Indices
+    outcomes: Indices
     buffer: CurveBuffer
     count: int  # of the curves
     table: IndexTable  # for each: its seed, the row after its last, and its two ends
@@ -55,34 +55,36 @@ class SeedTable(Record):
 
     def load(self, seeds: Matrix, owners: Indices, are_guesses: bool) -> None:
         self.seeds, self.owners, self.are_guesses, self.count = seeds, owners, are_guesses, 0
-        self.fates, self.table = np.empty(len(seeds), np.int64), np.empty((len(seeds), 4), np.int64)
+        self.outcomes, self.table = np.empty(len(seeds), np.int64), np.empty((len(seeds), 4), np.int64)
 
 
 @entry
-def cover_seeds(stepper: Stepper, cover: SeedTable) -> int:
+def trace_seeds(stepper: Stepper, seed_table: SeedTable) -> int:
     """Go through the seeds until the buffer is full. Return how many were done; no owner's are done in part."""
     first_seed = first_curve = 0  # of the owner in hand
-    for seed in range(len(cover.seeds)):
-        if cover.owners[seed] != cover.owners[first_seed]:
-            first_seed, first_curve = seed, cover.count
-        fate = _cover_one(stepper, cover, seed, first_curve, seed > first_seed and _has_failed(cover, first_seed, seed))
-        if fate == SeedOutcome.NO_ROOM and first_seed > 0:
-            cover.count = first_curve
+    for seed in range(len(seed_table.seeds)):
+        if seed_table.owners[seed] != seed_table.owners[first_seed]:
+            first_seed, first_curve = seed, seed_table.count
+        outcome = _trace_one(
+            stepper, seed_table, seed, first_curve, seed > first_seed and _has_failed(seed_table, first_seed, seed)
+        )
+        if outcome == SeedOutcome.NO_ROOM and first_seed > 0:
+            seed_table.count = first_curve
             return first_seed
-        cover.fates[seed] = (SeedOutcome.LEFT if fate == SeedOutcome.NO_ROOM else fate).value
-    return len(cover.seeds)
+        seed_table.outcomes[seed] = (SeedOutcome.LEFT if outcome == SeedOutcome.NO_ROOM else outcome).value
+    return len(seed_table.seeds)
 
 
 @kernel
-def _cover_one(stepper: Stepper, cover: SeedTable, seed: int, first_curve: int, has_failed: bool) -> SeedOutcome:
-    problem, point, buffer = stepper.problem, stepper.here, cover.buffer
-    u, start, heading = cover.seeds[seed], cover.work[3], cover.work[4]
+def _trace_one(stepper: Stepper, seed_table: SeedTable, seed: int, first_curve: int, has_failed: bool) -> SeedOutcome:
+    problem, point, buffer = stepper.problem, stepper.here, seed_table.buffer
+    u, start, heading = seed_table.seeds[seed], seed_table.work[3], seed_table.work[4]
     problem.begin(seed)
-    if cover.are_guesses:
+    if seed_table.are_guesses:
         if not (_correct(stepper, u, heading) and _is_within_bounds(problem, point.u)):
             return SeedOutcome.OFF
         copy(point.u, u, problem.size)
-    if _is_held(stepper, cover, first_curve, u):
+    if _is_held(stepper, seed_table, first_curve, u):
         return SeedOutcome.HELD
     if has_failed or not (_correct(stepper, u, heading) and _has_sound_scales(stepper)):
         return SeedOutcome.LEFT
@@ -91,31 +93,31 @@ def _cover_one(stepper: Stepper, cover: SeedTable, seed: int, first_curve: int, 
             point.u[j],
             -math.copysign(1.0, point.tangent[problem.metric.state_count]) * point.tangent[j],
         )
-    first_row = buffer.count = _first_row(cover, cover.count)
+    first_row = buffer.count = _first_row(seed_table, seed_table.count)
     first_end = last_end = _follow(stepper, buffer, seed, start, heading)
     _turn_round(buffer, first_row)
     if first_end == CLOSED:
         copy(buffer.u[buffer.count - 1], buffer.u[first_row], problem.size)
-    elif first_end != NOT_PLAIN:
+    elif first_end != IRREGULAR:
         buffer.count -= 1  # the start is written again
         for j in range(problem.size):
             heading[j] = -heading[j]
         last_end = _follow(stepper, buffer, seed, start, heading)
-    if last_end == NOT_PLAIN or (last_end == CLOSED) != (first_end == CLOSED):
+    if last_end == IRREGULAR or (last_end == CLOSED) != (first_end == CLOSED):
         return SeedOutcome.LEFT if has_room(buffer, 2) else SeedOutcome.NO_ROOM
-    if _is_held(stepper, cover, first_curve, buffer.u[first_row + (buffer.count - first_row) // 3]):
+    if _is_held(stepper, seed_table, first_curve, buffer.u[first_row + (buffer.count - first_row) // 3]):
         return SeedOutcome.DOUBLED
-    row = cover.table[cover.count]
+    row = seed_table.table[seed_table.count]
     row[0], row[1], row[2], row[3] = seed, buffer.count, first_end, last_end
-    cover.count += 1
+    seed_table.count += 1
     return SeedOutcome.TRACED
 
 
 @kernel
-def _has_failed(cover: SeedTable, first_seed: int, seed: int) -> bool:
+def _has_failed(seed_table: SeedTable, first_seed: int, seed: int) -> bool:
     failed = False
     for other in range(first_seed, seed):
-        failed |= cover.fates[other] == SeedOutcome.LEFT.value
+        failed |= seed_table.outcomes[other] == SeedOutcome.LEFT.value
     return failed
 
 
@@ -144,15 +146,15 @@ def _has_sound_scales(stepper: Stepper) -> bool:
 
 
 @kernel
-def _first_row(cover: SeedTable, curve: int) -> int:
-    return cover.table[curve - 1, 1] if curve > 0 else 0
+def _first_row(seed_table: SeedTable, curve: int) -> int:
+    return seed_table.table[curve - 1, 1] if curve > 0 else 0
 
 
 @kernel
-def _is_held(stepper: Stepper, cover: SeedTable, first_curve: int, target: Vector) -> bool:
-    for curve in range(first_curve, cover.count):
-        rows = slice(_first_row(cover, curve), cover.table[curve, 1])
-        if holds(stepper, cover.buffer.u[rows], cover.buffer.tangents[rows], target, cover.work):
+def _is_held(stepper: Stepper, seed_table: SeedTable, first_curve: int, target: Vector) -> bool:
+    for curve in range(first_curve, seed_table.count):
+        rows = slice(_first_row(seed_table, curve), seed_table.table[curve, 1])
+        if holds(stepper, seed_table.buffer.u[rows], seed_table.buffer.tangents[rows], target, seed_table.work):
             return True
     return False
 
@@ -164,7 +166,7 @@ def _follow(stepper: Stepper, buffer: CurveBuffer, seed: int, start: Vector, hea
     stepper.problem.begin(seed)
     loops.begin(stepper.closing, start, heading, start)
     if not (has_room(buffer, 2) and start_curve(stepper, start, heading)):
-        return NOT_PLAIN
+        return IRREGULAR
     end = follow_curve(stepper, buffer)
     if end != StopReason.BOUND:
         return (
@@ -172,13 +174,13 @@ def _follow(stepper: Stepper, buffer: CurveBuffer, seed: int, start: Vector, hea
             if end == StopReason.CLOSED
             else buffer.events[buffer.count - 1]
             if end == StopReason.TERMINAL
-            else NOT_PLAIN
+            else IRREGULAR
         )
     last, name = buffer.u[buffer.count - 1], BOUNDARY
     for j in range(len(last)):
         if last[j] == metric.low[j] or last[j] == metric.high[j]:
             if metric.periodic[j]:
-                return NOT_PLAIN
+                return IRREGULAR
             name = WINDOW if j >= metric.state_count else name
     return name
 
