@@ -14,7 +14,8 @@ from benchmarks.timing import medians, show
 from continuation.branches.branches import trace_branches
 from continuation.orbits.cycle_set import CycleSet
 from continuation.results.diagram import Diagram
-from continuation.results.windows import MAX_STEP, Window
+from continuation.results.windows import Window
+from continuation.tolerances import MAX_STEP
 from continuation.vector_field.dynamics import Dynamics
 
 MODEL, WINDOW = Path(__file__).with_name("hodgkin-huxley.toml"), (0, 200)

@@ -3,8 +3,9 @@
 import numpy as np
 
 import continuation as ct
+from continuation.algebra.counting.parts import Variable
 from continuation.algebra.counting.polynomial import RootCounter, derive
-from continuation.studies.exact.descartes import traced_count
+from continuation.studies.exact.traced_counts import TracedEquilibria
 
 
 def counts(model: ct.Model, seed: int) -> tuple[int, int, int]:
@@ -15,4 +16,5 @@ def counts(model: ct.Model, seed: int) -> tuple[int, int, int]:
     )
     variable = model.epidemic.infected[0] if model.epidemic else model.states[0]
     searched = sum(item.state[variable] > 0 for item in ct.equilibria(moved).equilibria)
-    return RootCounter(derive(moved, variable, ())).at({}).endemic, traced_count(moved, variable)[0], searched
+    (traced := TracedEquilibria(moved)).trace()
+    return RootCounter(derive(moved, variable, ())).at({}).endemic, traced.count(Variable(variable, variable)), searched

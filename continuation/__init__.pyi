@@ -13,7 +13,7 @@ from .model.model import Model as Model
 from .readers.functions import from_function as from_function
 from .readers.reader import load as load
 from .readers.reader import models as models
-from .readers.writer import write_model as write_model
+from .readers.reader import write_model as write_model
 from .studies.courses.fitting import fit as fit
 from .studies.courses.sensitivity import sensitivity as sensitivity
 from .studies.courses.simulation import simulate as simulate

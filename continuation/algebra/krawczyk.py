@@ -70,13 +70,9 @@ def enclose(
         identity = arb_mat(size, size, [int(i == j) for i in range(size) for j in range(size)])
         image = step.entries()
         for _ in range(INFLATIONS):
-            radii = [
-                2 * float(ball.abs_upper()) + 1e-30 * abs(guess[k]) + 1e-300
-                for k, ball in zip(unknowns, image, strict=True)
-            ]
-            if not all(
-                radius <= FARTHEST * abs(guess[k]) + slack[k] for k, radius in zip(unknowns, radii, strict=True)
-            ):
+            balls = zip(unknowns, image, strict=True)
+            radii = [2 * float(ball.abs_upper()) + 1e-30 * abs(guess[k]) + 1e-300 for k, ball in balls]
+            if not all(r <= FARTHEST * abs(guess[k]) + slack[k] for k, r in zip(unknowns, radii, strict=True)):
                 break
             box = arb_mat(size, 1, [arb(0, radius) for radius in radii])
             image = (step + (identity - inverse * arb_mat(size, size, evaluate(slopes, radii))) * box).entries()

@@ -13,10 +13,10 @@ from typing import Any, Self, TypeVar
 from continuation.errors import ComputationError, ContinuationError, InputError
 from continuation.interrupts import undone_on_interrupt
 from continuation.model.model import Model
+from continuation.tolerances import TIME_LIMIT
 
 T = TypeVar("T")
 
-TIME_LIMIT = 60.0  # seconds
 USUAL_SHARE = 13.0  # seconds of it, for algebra without which there is still an answer
 MEMORY_LIMIT = 3 * 2**30  # bytes
 LONGEST_CAUSE = 200  # characters

@@ -53,9 +53,8 @@ class Ratio:
         return as_fraction(self.top.leading_coefficient() / self.bottom.leading_coefficient())
 
     def derivative(self, variable: int) -> "Ratio":
-        return Ratio(
-            self.top.derivative(variable) * self.bottom - self.top * self.bottom.derivative(variable), self.bottom**2
-        )
+        top = self.top.derivative(variable) * self.bottom - self.top * self.bottom.derivative(variable)
+        return Ratio(top, self.bottom**2)
 
     def substituted(self, variable: int, value: "Ratio") -> "Ratio":
         def horner(polynomial: Polynomial) -> Ratio:
@@ -78,10 +77,9 @@ class Ring:
         self.divisors: list[Polynomial] = []  # everything that `evaluate` has divided by
         self.is_rounded = False  # whether it has taken a double for an irrational constant
         known = exact_values(model)
-        self.variables = [
-            self.symbols[self.names.index(name)] if name in self.names else self.number(known[name])
-            for name in self.field.index
-        ] + [self.number(1)]  # any rate will do to anchor the totals
+        symbols = dict(zip(self.names, self.symbols, strict=False))
+        self.variables = [symbols[name] if name in symbols else self.number(known[name]) for name in self.field.index]
+        self.variables.append(self.number(1))  # any rate will do to anchor the totals
 
     def number(self, value: Fraction | int) -> Ratio:
         return Ratio(self.context.constant(as_fmpq(Fraction(value))))
@@ -107,12 +105,11 @@ class Ring:
         }
         try:
             return graph.interpret(roots, rules)
-        except (ZeroDivisionError, ValueError, OverflowError) as error:
-            if isinstance(error, InputError):
-                raise
-            raise InputError(
-                f"{self.model.name}: the equations have no value there, as after a division by zero."
-            ) from None
+        except InputError:
+            raise
+        except (ZeroDivisionError, ValueError, OverflowError):
+            cause = "the equations have no value there, as after a division by zero"
+            raise InputError(f"{self.model.name}: {cause}.") from None
 
     def _divide(self, top: Ratio, bottom: Ratio) -> Ratio:
         self.divisors.append(bottom.top)

@@ -1,7 +1,7 @@
 """Exact results as sympy expressions, and back from their text without evaluating it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import sympy
@@ -30,18 +30,18 @@ _HEADINGS = {
 }
 
 
-def expanded(polynomial: Polynomial, names: Sequence[str]) -> Expression:
-    symbols = [sympy.Symbol(name) for name in names]
-    terms = to_terms(polynomial).items()
-    return sympy.Add(*(sympy.Mul(sympy.Rational(c), *map(sympy.Pow, symbols, powers)) for powers, c in terms))
+def expanded(polynomial: Polynomial, variables: Sequence[str | Expression]) -> Expression:
+    symbols = [sympy.Symbol(x) if isinstance(x, str) else x for x in variables]
+    terms = (([x**n for x, n in zip(symbols, ns, strict=False) if n], c) for ns, c in to_terms(polynomial).items())
+    return sympy.Add(*(sympy.Mul(sympy.Rational(c), *powers) for powers, c in terms))
 
 
-def factored(value: Ratio, names: Sequence[str]) -> Expression:
+def factored(value: Ratio, write: Callable[[Polynomial], Expression]) -> Expression:
     parts = []
     for polynomial, sign in ((value.top, 1), (value.bottom, -1)):
         constant, found = polynomial.factor()
         parts += [sympy.Rational(int(constant.p), int(constant.q)) ** sign]
-        parts += [expanded(factor, names) ** (sign * power) for factor, power in found]
+        parts += [write(factor) ** (sign * power) for factor, power in found]
     return sympy.Mul(*parts)
 
 

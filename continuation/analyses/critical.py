@@ -11,9 +11,8 @@ from continuation import progress
 from continuation.analyses.diagram import diagram_of, no_equilibrium, public_points
 from continuation.branches.branches import Branches, trace_branches
 from continuation.compiled.arrays import Vector
-from continuation.epidemic.eradication import eradication
 from continuation.epidemic.numbers import Numbers
-from continuation.epidemic.onsets import Onsets, find_onsets, moved_transmission
+from continuation.epidemic.onsets import Onsets, eradication, find_onsets, moved_transmission
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
 from continuation.errors import InputError
@@ -32,8 +31,9 @@ from continuation.readers.reader import Source
 from continuation.results.diagram import DiagramCycles
 from continuation.results.records import CyclePoint, Point, frozen
 from continuation.results.result import Result, Table, aligned, certificate_tables, point_table
-from continuation.results.windows import MAX_STEP, Vary, Window, ranged_parameters, read_max_step, read_request
+from continuation.results.windows import Vary, Window, ranged_parameters, read_max_step, read_request
 from continuation.roots.stability import is_stable
+from continuation.tolerances import MAX_STEP
 from continuation.vector_field.dynamics import Dynamics
 
 SAMPLES = 41  # of the second parameter

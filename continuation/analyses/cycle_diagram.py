@@ -20,7 +20,7 @@ from continuation.outcomes.kinds import KINDS
 from continuation.outcomes.statements import Finding, ParameterValues, Stated
 from continuation.results.diagram import DiagramCycles
 from continuation.results.records import CycleBranch, CyclePoint, frozen
-from continuation.results.windows import MAX_STEP
+from continuation.tolerances import MAX_STEP
 from continuation.vector_field.dynamics import Dynamics
 
 NEARLY_A_TURN = 0.95  # the nodes of a rotation stop short of its end

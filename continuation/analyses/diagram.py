@@ -26,7 +26,8 @@ from continuation.readers.reader import Source
 from continuation.results.attractors import with_attractors
 from continuation.results.diagram import ROUNDED_ZERO, SAME_VALUE, Diagram, DiagramCycles, relative_spread
 from continuation.results.records import Branch, Point, frozen
-from continuation.results.windows import MAX_STEP, Vary, Window, read_max_step, read_request
+from continuation.results.windows import Vary, Window, read_max_step, read_request
+from continuation.tolerances import MAX_STEP
 from continuation.vector_field.dynamics import Dynamics
 
 AT_KINK = {  # by whether a branch turns back there, and whether it changes its stability

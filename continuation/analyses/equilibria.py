@@ -20,8 +20,7 @@ from continuation.results.result import Result, Table, certificate_tables
 from continuation.results.windows import Window
 from continuation.roots import stability
 from continuation.roots.finder import LARGE, RootFinder
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Faces
+from continuation.vector_field import Dynamics, Faces
 
 SIGNED_PROBES = (0.47, 0.07, 0.93)  # fractions of a window at which equilibria with negative states are looked for
 

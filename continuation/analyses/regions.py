@@ -18,8 +18,9 @@ from continuation.planes.polygons import regions_of
 from continuation.readers.reader import Source
 from continuation.results.records import Curve, frozen
 from continuation.results.regions import MapCycles, Regions
-from continuation.results.windows import MAX_STEP, Vary, Window, are_defaults, read_max_step, read_request
+from continuation.results.windows import Vary, Window, are_defaults, read_max_step, read_request
 from continuation.survey.waypoints import waypoints
+from continuation.tolerances import MAX_STEP
 from continuation.vector_field.dynamics import Dynamics
 
 

@@ -18,14 +18,14 @@ from continuation.outcomes.statements import Finding, Stated, counted, sentences
 from continuation.readers.reader import Source
 from continuation.results.records import Sheet, Waypoint, frozen
 from continuation.results.result import Result, Table, column_table, path_tables
-from continuation.results.windows import MAX_STEP, Vary, read_max_step, read_request
+from continuation.results.windows import Vary, read_max_step, read_request
 from continuation.surfaces.box import mesh_box
 from continuation.surfaces.meshing import AUDIT, GRID
 from continuation.survey.survey import Survey
 from continuation.survey.waypoints import waypoints
 from continuation.systems.kink import AT_KINK
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Faces
+from continuation.tolerances import MAX_STEP
+from continuation.vector_field import Dynamics, Faces
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -35,10 +35,10 @@ class Surface(Result):
     path: tuple[Waypoint, ...] = ()
 
     def sentences(self) -> list[str]:
-        kinds = Counter(
-            ("Hopf" if sheet.kind == Kind.HOPF else sheet.kind, sheet.type == AT_KINK) for sheet in self.sheets
-        )
-        parts = [counted(count, f"{kind} sheet") + " at a kink" * at_kink for (kind, at_kink), count in kinds.items()]
+        kinds = Counter(("Hopf" if s.kind == Kind.HOPF else s.kind, s.type == AT_KINK) for s in self.sheets)
+        parts = [
+            counted(n, f"{kind} sheet") + (" at a kink" if at_kink else "") for (kind, at_kink), n in kinds.items()
+        ]
         found = listed(parts or ["no bifurcation"])
         return [f"For {listed(map(str, self.windows))}, found {found}."]
 
@@ -49,9 +49,7 @@ class Surface(Result):
         return {
             "sheets": Table(["kind", "vertices", "triangles"], counts),
             "vertices": column_table(header, vertices),
-            "triangles": column_table(
-                ["sheet", "i", "j", "k"], [((), list(sheet.triangles.T)) for sheet in self.sheets]
-            ),
+            "triangles": column_table(["sheet", "i", "j", "k"], [((), list(s.triangles.T)) for s in self.sheets]),
             **path_tables(self.path),
         }
 
@@ -66,23 +64,15 @@ def surface(model: Source, vary: Vary, *, max_step: float = MAX_STEP) -> Surface
         survey.draw(itertools.product(range(3), [*itertools.product(GRID, GRID), *AUDIT]), [GRID] * 3)
         if not len(survey.roots()):
             raise no_equilibrium(dynamics, windows)
-    jobs = (
-        partial(mesh_box, dynamics, survey, windows, step),
-        partial(waypoints, dynamics, faces, windows, survey.roots()),
-    )
+    meshing = partial(mesh_box, dynamics, survey, windows, step)
     with threads.alone(dynamics.is_sparse):
-        box, path = threads.together(*jobs)
+        box, path = threads.together(meshing, partial(waypoints, dynamics, faces, windows, survey.roots()))
     numbers = Numbers(Threshold(dynamics, faces, windows), windows)
-    sheets = (
-        Sheet(
-            item.family.kind.name,
-            **dynamics.coordinates(windows, dynamics.clipped(item.points)),
-            triangles=frozen(item.triangles),
-            type=item.family.kind.type,
-            strain=numbers.strain_at(item.points[len(item.points) // 2], item.family.kind.name),
-        )
-        for item in box.meshes
-    )
+    sheets = []
+    for family, points, _, triangles in box.meshes:
+        kind, vertices = family.kind, dynamics.coordinates(windows, dynamics.clipped(points))
+        strain = numbers.strain_at(points[len(points) // 2], kind.name)
+        sheets.append(Sheet(kind.name, **vertices, triangles=frozen(triangles), type=kind.type, strain=strain))
     notes: list[Stated | str] = [*split, *model_notes(dynamics, faces)]
     if any(irregularities(path) for line in survey.diagrams.values() for path in line.paths):
         notes.append(Finding.UNMESHED_BORDERS())

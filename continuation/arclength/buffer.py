@@ -4,15 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.arclength.events import NO_EVENT, EventHistory, next_event
+from continuation.arclength.events import NO_EVENT, UNDECIDED, EventHistory, next_event
 from continuation.arclength.interpolation import hermite
 from continuation.arclength.problem import CurvePoint, Problem
 from continuation.compiled.arrays import Flags, Indices, Matrix, Vector
 from continuation.compiled.decorators import kernel
 from continuation.compiled.records import Record
 from continuation.linalg.vectors import copy
-
-UNDECIDED = -1  # as a count of unstable modes: one is within rounding of neutral, as at any event
 
 
 class Rows(NamedTuple):

@@ -15,8 +15,11 @@ from continuation.compiled.decorators import kernel
 from continuation.compiled.records import Record
 from continuation.linalg.vectors import clear
 
+# What a curve's rows hold in place of the number of a test, and of a count of unstable modes:
 NO_EVENT = -1
+KINK = -2  # the last point before a kink
 JUMP = -3  # an event at which a test changed sign through a pole or a step, and was never zero
+UNDECIDED = -1  # one mode is within rounding of neutral, as at any event
 FIRST_STEP = 1e-5  # short enough to hide nothing, and it gives the tests their first slopes
 BRACKET = 1e-6  # the length of a step that may cross a zero: quadratic interpolation then errs by its cube
 BRACKET_ERRORS = 1e4  # near a branch point rounding grows, so a bracket is also this many position errors wide

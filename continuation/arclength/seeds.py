@@ -1,4 +1,4 @@
-"""Trace the curves through many seeds in one call: each seed that is on none of its owner's curves so far starts another.
+"""Trace the curves through many seeds in one call: each that is on none of its owner's curves starts another.
 
 This takes only *regular* curves, which the stepper follows from end to end without the tracer's help.
 """
@@ -65,9 +65,8 @@ def trace_seeds(stepper: Stepper, seed_table: SeedTable) -> int:
     for seed in range(len(seed_table.seeds)):
         if seed_table.owners[seed] != seed_table.owners[first_seed]:
             first_seed, first_curve = seed, seed_table.count
-        outcome = _trace_one(
-            stepper, seed_table, seed, first_curve, seed > first_seed and _has_failed(seed_table, first_seed, seed)
-        )
+        has_failed = seed > first_seed and _has_failed(seed_table, first_seed, seed)
+        outcome = _trace_one(stepper, seed_table, seed, first_curve, has_failed)
         if outcome == SeedOutcome.NO_ROOM and first_seed > 0:
             seed_table.count = first_curve
             return first_seed
@@ -89,10 +88,8 @@ def _trace_one(stepper: Stepper, seed_table: SeedTable, seed: int, first_curve: 
     if has_failed or not (_correct(stepper, u, heading) and _has_sound_scales(stepper)):
         return SeedOutcome.LEFT
     for j in range(problem.size):  # the curve is to run the way in which the first parameter rises here
-        start[j], heading[j] = (
-            point.u[j],
-            -math.copysign(1.0, point.tangent[problem.metric.state_count]) * point.tangent[j],
-        )
+        start[j] = point.u[j]
+        heading[j] = -math.copysign(1.0, point.tangent[problem.metric.state_count]) * point.tangent[j]
     first_row = buffer.count = _first_row(seed_table, seed_table.count)
     first_end = last_end = _follow(stepper, buffer, seed, start, heading)
     _turn_round(buffer, first_row)
@@ -169,13 +166,9 @@ def _follow(stepper: Stepper, buffer: CurveBuffer, seed: int, start: Vector, hea
         return IRREGULAR
     end = follow_curve(stepper, buffer)
     if end != StopReason.BOUND:
-        return (
-            CLOSED
-            if end == StopReason.CLOSED
-            else buffer.events[buffer.count - 1]
-            if end == StopReason.TERMINAL
-            else IRREGULAR
-        )
+        if end == StopReason.TERMINAL:
+            return buffer.events[buffer.count - 1]
+        return CLOSED if end == StopReason.CLOSED else IRREGULAR
     last, name = buffer.u[buffer.count - 1], BOUNDARY
     for j in range(len(last)):
         if last[j] == metric.low[j] or last[j] == metric.high[j]:

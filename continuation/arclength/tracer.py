@@ -14,7 +14,7 @@ from continuation import threads
 from continuation.arclength import membership
 from continuation.arclength.buffer import CurveBuffer, Rows
 from continuation.arclength.corrector import correct_all, estimate_tangent
-from continuation.arclength.events import NO_EVENT
+from continuation.arclength.events import KINK, NO_EVENT
 from continuation.arclength.interpolation import interpolate, interpolate_to
 from continuation.arclength.metric import Metric
 from continuation.arclength.problem import Problem
@@ -23,7 +23,6 @@ from continuation.compiled.arrays import Flags, IndexTable, Indices, Matrix, Vec
 from continuation.outcomes.ends import BranchEnd, End, Evidence, StopReason
 from continuation.outcomes.kinds import Kind
 
-KINK = -2  # in a curve's `events`: the last point before a kink
 JUST_PAST = 1e-8  # scaled; the stepper stops far nearer to a kink than this
 KINK_GAP = 1e-7  # the curve is taken up again so far beyond it
 WIDEST_GAP = 1e-6  # if the nearest solution there is further off, the kink is a jump
@@ -100,9 +99,8 @@ class Tracer:
     def trace_from(self, start: Vector, tangent: Vector, metric: Metric) -> TracedCurve | None:
         """The whole curve through a solution, running the way in which the first parameter rises there."""
         heading = tangent * np.copysign(1.0, tangent[metric.state_count])
-        halves = [
-            functools.cache(functools.partial(self._follow_to_end, metric, start, h)) for h in (heading, -heading)
-        ]
+        follow = functools.partial(self._follow_to_end, metric, start)
+        halves = [functools.cache(functools.partial(follow, h)) for h in (heading, -heading)]
         if self.uses_threads:
             threads.together(*halves)
         ahead, last_end = halves[0]()
@@ -167,9 +165,8 @@ class Tracer:
         while True:
             threads.stop_if_abandoned()
             rows, _, ends = self.follow(u[None], tangent[None], closing, self.capacity, metric)
-            pieces.append(
-                rows.picked(slice(int(end == StopReason.PAUSED), None))
-            )  # its first point ended the last piece
+            first = 1 if end == StopReason.PAUSED else 0  # its first point ended the last piece
+            pieces.append(rows.picked(slice(first, None)))
             budget, end = budget - len(rows.u) - RESUMING_COST, StopReason(ends[0])
             if len(rows.u):
                 u, tangent = rows.u[-1].copy(), rows.tangents[-1].copy()

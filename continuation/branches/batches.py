@@ -18,11 +18,6 @@ from continuation.arclength.tracer import CorrectedPoints, TracedCurve, terminal
 from continuation.branches.paths import ModelTracer, Path
 from continuation.compiled.arrays import Flags, IndexTable, Indices, Matrix
 from continuation.outcomes.ends import BranchEnd, End
-from continuation.results.windows import Window
-from continuation.systems.base import SystemType
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Face
-from continuation.vector_field.sizes import Sizes
 
 LONGEST = 2048  # points; the curves of an owner that has more may be handed back
 ENOUGH = 1e-6  # a scaled Newton step, after which a point errs by its square, and its tangent by as much as it
@@ -83,27 +78,18 @@ class BatchOutcome(NamedTuple):
 
 
 class Batch:
-    """A growing list of `curve_groups`. Seeds and guesses are points, and bring the values that are held along with them."""
+    """A growing list of `curve_groups`. Seeds and guesses are points, and bring the held values with them."""
 
-    def __init__(
-        self,
-        dynamics: Dynamics,
-        sizes: Sizes,
-        kind: SystemType,
-        face: Face,
-        windows: Sequence[Window],
-        max_step: float,
-        tests: Collection[int] | None = None,
-        is_rough: bool = False,
-    ) -> None:
+    def __init__(self, tracer: ModelTracer, tests: Collection[int] | None = None, is_rough: bool = False) -> None:
         """If `tests` are given, no others are watched. If `is_rough`, tangents and tests need only six digits."""
-        self.tracer, self.face = ModelTracer(dynamics, sizes, kind, face, windows, max_step), face
-        self.tracer.enough = ENOUGH if is_rough else self.tracer.enough
+        self.tracer, self.face = tracer, tracer.face
+        if is_rough:
+            tracer.enough = ENOUGH
         if tests is not None:
-            self.tracer.watch(tests)
+            tracer.watch(tests)
         self.curve_groups: list[BatchedCurves] = []
         self._owners: set[int] = set()
-        self._capacity = max(self.tracer.capacity, LONGEST)
+        self._capacity = max(tracer.capacity, LONGEST)
 
     def correct(self, guesses: Matrix, with_tests: bool = False) -> CorrectedPoints:
         """The nearest point of a curve to each guess."""
@@ -132,9 +118,8 @@ class Batch:
         order = owners.argsort(kind="stable")
         seeds, owners = seeds[order], owners[order]
         firsts = [0, *(np.flatnonzero(owners[1:] != owners[:-1]) + 1).tolist(), len(owners)]
-        jobs = [
-            slice(firsts[share.start], firsts[share.stop]) for share in threads.shares(len(firsts) - 1, SHARED_CURVES)
-        ]
+        runs = threads.shares(len(firsts) - 1, SHARED_CURVES)
+        jobs = [slice(firsts[run.start], firsts[run.stop]) for run in runs]
         shares = threads.each(lambda rows: self._trace(seeds[rows], owners[rows], are_guesses), jobs)
         group, outcomes = self._joined([part for share in shares for part in share], seeds, owners)
         doubled, is_left = owners[outcomes == SeedOutcome.DOUBLED.value], outcomes == SeedOutcome.LEFT.value
@@ -170,9 +155,8 @@ class Batch:
     def _trace(self, seeds: Matrix, owners: Indices, are_guesses: bool) -> list["_KernelOutput"]:
         """What each call of the kernel gave. Guesses are corrected in place."""
         parts, tracer, capacity = [], self.tracer, self._capacity
-        seed_table = tracer.dynamics.workspace(
-            (SeedTable, tracer.problem.size), lambda: SeedTable(tracer.problem, capacity)
-        )
+        problem = tracer.problem
+        seed_table = tracer.dynamics.workspace((SeedTable, problem.size), lambda: SeedTable(problem, capacity))
         while len(seeds):
             threads.stop_if_abandoned()
             seed_table.load(tracer.unknowns(seeds), owners, are_guesses)
@@ -193,17 +177,14 @@ class Batch:
         if parts[1:]:
             offsets = np.cumsum([(0, 0, 0, 0), *((len(p.outcomes), len(p.rows.u), 0, 0) for p in parts)], axis=0)
             table = np.concatenate([part.table + offset for part, offset in zip(parts, offsets, strict=False)])
-            rows, outcomes = (
-                Rows.joined([part.rows for part in parts]),
-                np.concatenate([part.outcomes for part in parts]),
-            )
+            rows = Rows.joined([part.rows for part in parts])
+            outcomes = np.concatenate([part.outcomes for part in parts])
         problem, traced = self.tracer.problem, table[:, 0]
         names = {code: BranchEnd(cause) for code, cause in CAUSES.items()}
         names |= {test: terminal_end(problem, test) for test in problem.terminal_tests}
         place = np.concatenate([(0,), table[:, 1]]), owners[traced], seeds[traced], self.tracer.columns
-        return BatchedCurves(
-            self.tracer.metric, *rows, [names[end] for end in table[:, 2:].ravel().tolist()], *place
-        ), outcomes
+        ends = [names[end] for end in table[:, 2:].ravel().tolist()]
+        return BatchedCurves(self.tracer.metric, *rows, ends, *place), outcomes
 
 
 class _KernelOutput(NamedTuple):

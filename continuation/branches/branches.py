@@ -28,14 +28,10 @@ from continuation.outcomes.kinds import Kind
 from continuation.outcomes.statements import MOST_GAPS, Gap, Stated
 from continuation.results.windows import Window, spread_out
 from continuation.roots.finder import Guesses, RootFinder, Roots
-from continuation.systems.crossing import CrossingSystem
-from continuation.systems.equilibrium import EquilibriumSystem
-from continuation.systems.invasion import InvasionSystem
-from continuation.vector_field import symmetry
-from continuation.vector_field.dynamics import Dynamics
+from continuation.systems import CrossingSystem, EquilibriumSystem, InvasionSystem
+from continuation.tolerances import SLICE_MARGIN
+from continuation.vector_field import Dynamics, Face, Faces, Sizes, symmetry
 from continuation.vector_field.eigenvalues import Eigenvalues
-from continuation.vector_field.faces import Face, Faces
-from continuation.vector_field.sizes import Sizes
 
 SLICES = 12
 STARTS = 20  # on each slice and face, in each round
@@ -43,7 +39,6 @@ ROAMING_STARTS = 12  # and so many more, which may move the parameter
 PIECEWISE = 4  # times as many with kinks, as a start on one piece learns nothing of a loop on others
 SIZING_STARTS = 8  # before those, to learn the sizes of the states
 MOST_AUDITS = 6
-MARGIN = 1e-7  # of the window: the outermost slices keep off its edges, where models are often degenerate
 COLLAPSED = 1e-9  # of its guess: a state that the corrector leaves so small is zero
 NEAREST_ZERO = 1e-13  # of a window that starts at zero, where a small rate may still have a branch of its own
 HARD = 10  # times STARTS, where the usual number found too little
@@ -66,7 +61,7 @@ def trace_branches(
     compile_ahead(*LATER_KERNELS)
     faces = faces or Faces(dynamics, [window])
     finder = RootFinder(dynamics, faces, [window], hints)
-    roots, others = first_search(dynamics, window, finder)
+    roots, others = first_search(finder)
     if seeds is not None:
         roots = np.vstack([roots, seeds])
     branches = Branches(CurveSet(dynamics, Sizes.of(dynamics, roots), [window], max_step), faces, finder, roots)
@@ -81,10 +76,10 @@ def trace_branches(
     return branches
 
 
-def first_search(dynamics: Dynamics, window: Window, finder: RootFinder) -> tuple[Matrix, Matrix]:
+def first_search(finder: RootFinder) -> tuple[Matrix, Matrix]:
     """The equilibria on the first slices, which give the states their sizes; and those found elsewhere."""
-    places = finder.places(window.value(spread_out(SLICES, 0)))
-    found = _search(dynamics, window, finder, 0, known=finder.search(places, SIZING_STARTS).guesses)
+    places = finder.places(finder.windows[0].value(spread_out(SLICES, 0)))
+    found = _search(finder, 0, known=finder.search(places, SIZING_STARTS).guesses)
     is_inner = ~found.roamed & (found.places < SLICES)
     roots, others = found.points[is_inner], found.points[~is_inner]
     if not len(roots):
@@ -92,22 +87,15 @@ def first_search(dynamics: Dynamics, window: Window, finder: RootFinder) -> tupl
     return roots, others
 
 
-def _search(
-    dynamics: Dynamics,
-    window: Window,
-    finder: RootFinder,
-    turn: int,
-    faces: Sequence[Face] | None = None,
-    known: Guesses | None = None,
-) -> Roots:
+def _search(finder: RootFinder, turn: int, faces: Sequence[Face] | None = None, known: Guesses | None = None) -> Roots:
     """Search the slices of one turn, and where they do not reach: at the edges, near zero, and by roaming."""
-    fractions = [*spread_out(SLICES, turn), MARGIN, 1 - MARGIN]
+    (window,), fractions = finder.windows, [*spread_out(SLICES, turn), SLICE_MARGIN, 1 - SLICE_MARGIN]
     if window.starts_near_zero:
         fractions.extend(10.0 ** (-1.5 - 4 * spread_out(4, turn)))
         if turn == 0:
             fractions.append(NEAREST_ZERO)
     places, inner = finder.places(window.value(fractions)), np.arange(len(fractions)) < SLICES
-    roaming = ROAMING_STARTS * (PIECEWISE if dynamics.code.kinked else 1)
+    roaming = ROAMING_STARTS * (PIECEWISE if finder.dynamics.code.kinked else 1)
     return finder.search(places, STARTS, known, faces=faces, roaming=roaming, strict=inner)
 
 
@@ -152,7 +140,7 @@ class Branches:
             path.tracer.is_precise = True
             seeds.append(path.points[np.flatnonzero(path.events == NO_EVENT)[1:-1][:: 1 + len(path.u) // SLICES]])
         fractions = self.window.fraction([failure.value for failure in failures])[:, None] + BESIDE_FAILURE
-        places = self._finder.places(self.window.value(np.unique(fractions.clip(MARGIN, 1 - MARGIN))))
+        places = self._finder.places(self.window.value(np.unique(fractions.clip(SLICE_MARGIN, 1 - SLICE_MARGIN))))
         self.grow(np.vstack([*seeds, self._finder.search(places, HARD * STARTS, strict=False).points]))
         self.join()
 
@@ -169,7 +157,7 @@ class Branches:
             self._finder.learn(np.vstack([self.roots[:0], *specials]))
             crossed = {path.tracer.face for path in self.paths if set(path.end_names) == {End.WINDOW}}
             faces = [face for face in self.faces.all if not (face in crossed and self.faces.is_linear(face))]
-            self.grow(_search(self.dynamics, self.window, self._finder, turn, faces).points)
+            self.grow(_search(self._finder, turn, faces).points)
             if len(self.paths) == count or self._finder.problems:
                 return True
         return False

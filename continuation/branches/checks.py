@@ -15,9 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.arclength.buffer import UNDECIDED
-from continuation.arclength.events import JUMP, NO_EVENT
-from continuation.arclength.tracer import KINK
+from continuation.arclength.events import JUMP, KINK, NO_EVENT, UNDECIDED
 from continuation.branches.curve_set import CurveSet
 from continuation.branches.junctions import SAME_FORK, beside_multiple
 from continuation.branches.kinks import turns_back
@@ -31,9 +29,9 @@ from continuation.outcomes.statements import Gap, Place, Stated
 from continuation.results.windows import GOLDEN
 from continuation.roots import stability
 from continuation.roots.finder import RootFinder
-from continuation.vector_field.faces import Face
+from continuation.tolerances import NARROWEST_GAP
+from continuation.vector_field import Face
 
-NARROWEST_GAP = 1e-6  # of the window; between special points that are nearer, nothing is sampled
 PLACES = (0.02 * GOLDEN, GOLDEN, 1 - 0.02 * GOLDEN)  # in each gap: beside its borders, and inside
 MOST_SAMPLED_GAPS = 16  # with more, only the insides are sampled
 STARTS = 6  # fresh ones, at each value on each face
@@ -72,9 +70,8 @@ class Checks:
             decided = np.flatnonzero(path.unstable != UNDECIDED)
             before, after = np.append(-1, decided), np.append(decided, len(path.u))
             changes = np.concatenate([[0], np.diff(path.unstable[decided]), [0]])[: len(before)]
-            for k in np.flatnonzero(
-                (after - before > 1) | (changes != 0) | (before < 0) | (after == len(path.u))
-            ).tolist():
+            is_notable = (after - before > 1) | (changes != 0) | (before < 0) | (after == len(path.u))
+            for k in np.flatnonzero(is_notable).tolist():
                 rows = np.arange(max(before[k], 0), min(after[k] + 1, len(path.u)))
                 marked = rows[(path.events[rows] != NO_EVENT) | (rows == 0) | (rows == len(path.u) - 1)]
                 near = self._curve_set.around(path.points[marked], self._specials, SAME_FORK)
@@ -89,9 +86,8 @@ class Checks:
         for special in (p for p in self._specials if p not in confirmed and p.kind != Kind.BRANCH_POINT):
             at = special.point
             owner = next((p for p in self._paths if (p.points == at).all(axis=1).any()), None)
-            yield FailedCheck(
-                Gap.NOTHING_CROSSES(kind=special.kind, place=self._where(at)), at[self._index], path=owner
-            )
+            gap = Gap.NOTHING_CROSSES(kind=special.kind, place=self._where(at))
+            yield FailedCheck(gap, at[self._index], path=owner)
 
     def index(self) -> Iterator[FailedCheck]:
         """An equilibrium on a face counts only if no absent state can invade it: that makes up for one that leaves.

@@ -14,12 +14,9 @@ from continuation.compiled.arrays import Flags, Matrix, Vector
 from continuation.outcomes.ends import End, Evidence
 from continuation.outcomes.statements import MOST_GAPS, Gap, Stated
 from continuation.results.windows import Window
-from continuation.systems.base import SystemType
-from continuation.systems.crossing import CrossingSystem
-from continuation.systems.fold import FoldSystem
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Face
-from continuation.vector_field.sizes import CROSSING_FLOOR, Sizes, metric_for
+from continuation.systems import CrossingSystem, FoldSystem, SystemType
+from continuation.vector_field import Dynamics, Face, Sizes
+from continuation.vector_field.sizes import CROSSING_FLOOR, metric_for
 
 MOST_CURVES = 4096
 LONGEST_LANDING = 1e-5  # scaled
@@ -43,13 +40,11 @@ class CurveSet:
         self._metric.floor[: dynamics.n] = CROSSING_FLOOR * sizes.typical
 
     def tracer(self, kind: SystemType, face: Face, swapped: bool = False) -> ModelTracer:
-        if (kind, face, swapped) not in self._tracers:
+        if (key := (kind, face, swapped)) not in self._tracers:
             windows = self.windows[::-1] if swapped else self.windows
-            self._tracers[kind, face, swapped] = ModelTracer(
-                self.dynamics, self.sizes, kind, face, windows, self.max_step
-            )
-        self._tracers[kind, face, swapped].keeps_ties = self.keeps_ties
-        return self._tracers[kind, face, swapped]
+            self._tracers[key] = ModelTracer(self.dynamics, self.sizes, kind, face, windows, self.max_step)
+        self._tracers[key].keeps_ties = self.keeps_ties
+        return self._tracers[key]
 
     def trace_ahead(self, kind: SystemType, groups: Mapping[Face, Matrix]) -> None:
         """Trace the first curve on each face side by side, if they are long, for `trace_through` to find them ready."""
@@ -68,7 +63,8 @@ class CurveSet:
             if simple_kind(kind) is CrossingSystem and (path is None or End.STALLED in path.end_names):
                 path = self.tracer(kind, face, swapped=True).path_through(seed)  # the first parameter may not move it
             if path is None or (len(path.u) == 1 and set(path.end_names) == {End.STALLED}):  # the seed is singular
-                self._untraced += [(kind, face, seed)] * are_sure
+                if are_sure:
+                    self._untraced.append((kind, face, seed))
                 continue
             if kind is FoldSystem:
                 self._end_on_faces(path)
@@ -123,9 +119,7 @@ class CurveSet:
         for path in self.paths:
             for point in (path.points[-k] for k, end in enumerate(path.ends) if not end.is_complete):
                 problems.append(stalled(kind=path.tracer.kind.name, place=self.dynamics.place(point, self.windows)))
-        untraced = [
-            (kind, seed) for kind, face, seed in self._untraced if len(self._off_curves(kind, face, seed[None]))
-        ]
+        untraced = [(kind, x) for kind, face, x in self._untraced if len(self._off_curves(kind, face, x[None]))]
         for system, seed in untraced[:MOST_GAPS]:
             problems.append(not_started(kind=system.name, place=self.dynamics.place(seed, self.windows)))
         if len(self.paths) >= MOST_CURVES:
@@ -153,7 +147,7 @@ class CurveSet:
         if (held := path.holds(seeds)).all():
             return held
         held, n = held | self.are_near(seeds, path.points[[0, -1]], AT_END), self.dynamics.n
-        for end, inner in ((0, 1), (-1, -2))[: 2 * (len(path.u) > 1)]:
+        for end, inner in ((0, 1), (-1, -2)) if len(path.u) > 1 else ():
             if not path.u[end, : len(path.tracer.face)].all():  # the last step was extrapolated
                 last_step = self._gaps(path.points[[inner]], path.points[[end]])[0, 0]
                 held |= self.are_near(seeds, path.points[[end]], min(last_step, LONGEST_LANDING))

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from continuation.arclength.buffer import UNDECIDED
+from continuation.arclength.events import UNDECIDED
 from continuation.branches import special_points
 from continuation.branches.curve_set import CurveSet
 from continuation.branches.paths import Path
@@ -13,13 +13,13 @@ from continuation.compiled.arrays import Flags, Matrix, Vector
 from continuation.outcomes.ends import End, Evidence
 from continuation.outcomes.kinds import Kind
 from continuation.roots import stability
-from continuation.systems.invasion import InvasionSystem
-from continuation.vector_field.faces import Faces
+from continuation.systems import InvasionSystem
+from continuation.tolerances import SAME_VALUE
+from continuation.vector_field import Faces
 
-SAME_POINT = 1e-8  # scaled
+SAME_BRANCH_EVENT = 1e-8  # scaled
 SAME_JUNCTION = 1e-4  # scaled: an end or a crossing this near a branch point on a face is that point
 SAME_FORK = 1e-3  # scaled: so near a degenerate point, rounding may hide which way a branch runs
-SAME_VALUE = 1e-6  # of the window
 ASIDE = 1e-3  # of the window: how far along a face its eigenvalues are compared
 
 
@@ -45,9 +45,8 @@ def join_ends(curve_set: CurveSet, faces: Faces, specials: list[SpecialPoint]) -
             point = path.points[row]
             special = curve_set.nearest(point, [p for p in specials if p.kind == Kind.BRANCH_POINT], SAME_JUNCTION)
             if special is None and _can_invade(curve_set, faces, point):
-                specials.append(
-                    special := SpecialPoint(Kind.BRANCH_POINT, point.copy(), faces.of(point), InvasionSystem)
-                )
+                special = SpecialPoint(Kind.BRANCH_POINT, point.copy(), faces.of(point), InvasionSystem)
+                specials.append(special)
             if special:
                 path.points[row], path.unstable[row] = special.point, UNDECIDED
                 path.ends[side] = path.ends[side].explained(Kind.BRANCH_POINT, Evidence.AT_SPECIAL_POINT)
@@ -74,11 +73,8 @@ def distinct(curve_set: CurveSet, specials: Sequence[SpecialPoint]) -> list[Spec
         inside, folds; and what only a count of eigenvalues found.
         """
         if p.kind == Kind.BRANCH_POINT and p.is_multiple:
-            return (
-                -1,
-                len(p.face),
-                len(np.unique(np.abs(p.point[: dynamics.n] / curve_set.sizes.typical.max()).round(12))),
-            )
+            sizes = np.abs(p.point[: dynamics.n] / curve_set.sizes.typical.max())
+            return -1, len(p.face), len(np.unique(sizes.round(12)))
         return p.system is None, p.kind != Kind.BRANCH_POINT, len(p.face)
 
     for special in sorted(specials, key=rank):
@@ -106,16 +102,18 @@ def beside_multiple(curve_set: CurveSet, points: Matrix, specials: Iterable[Spec
 def _repeats(curve_set: CurveSet, special: SpecialPoint, other: SpecialPoint) -> bool:
     (window,), (index,) = curve_set.windows, curve_set.dynamics.indices(curve_set.windows)
     if Kind.HOPF in (special.kind, other.kind):
-        tolerance = SAME_POINT * (special.kind == other.kind)
+        tolerance = SAME_BRANCH_EVENT if special.kind == other.kind else 0.0
     elif special.system is None:
         tolerance = SAME_FORK
     elif special.kind == Kind.BRANCH_POINT:
-        tolerance = SAME_JUNCTION if len(other.face) < len(special.face) else 10 * SAME_POINT
-        tolerance = max(tolerance, SAME_FORK * (special.is_rough or other.is_rough))
+        tolerance = SAME_JUNCTION if len(other.face) < len(special.face) else 10 * SAME_BRANCH_EVENT
+        tolerance = SAME_FORK if special.is_rough or other.is_rough else tolerance
     elif other.kind == Kind.BRANCH_POINT:  # a pitchfork's side branch turns back, but in no fold
-        tolerance = SAME_FORK * (other.details["type"] != "transcritical")
-        tolerance = max(tolerance, SAME_POINT * special.is_at_kink)
+        if other.details["type"] != "transcritical":
+            tolerance = SAME_FORK
+        else:
+            tolerance = SAME_BRANCH_EVENT if special.is_at_kink else 0.0
     else:  # a fold on the window's edge is reached from both sides
         on_edge = special.point[index] in (window.low, window.high)
-        tolerance = SAME_JUNCTION if on_edge else SAME_POINT
+        tolerance = SAME_JUNCTION if on_edge else SAME_BRANCH_EVENT
     return curve_set.nearest(special.point, [other], tolerance) is not None

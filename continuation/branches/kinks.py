@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from continuation.arclength.buffer import UNDECIDED
-from continuation.arclength.events import JUMP
-from continuation.arclength.tracer import KINK, KINK_GAP
-from continuation.branches.paths import SWITCHED_OFF, ModelTracer, Path
+from continuation.arclength.events import JUMP, KINK, UNDECIDED
+from continuation.arclength.tracer import KINK_GAP
+from continuation.branches.paths import SWITCHED_OFF, Path
 from continuation.branches.special_points import SpecialPoint
 from continuation.compiled.arrays import Vector
 from continuation.errors import InputError
 from continuation.outcomes.kinds import Kind
-from continuation.systems.base import Test
+from continuation.systems import Test
 from continuation.systems.kink import AT_KINK, Kink
 
 ZERO = 1e-9  # scaled: a smaller state is rounding, as x is on the kink of |x|
@@ -70,11 +69,7 @@ def _fold_after(path: Path, row: int) -> SpecialPoint | None:
 
 def placed(path: Path, row: int, kink: Kink) -> Vector | None:
     """The branch's unknowns on the kink after a row. None if that is not of this kind, or is singular."""
-    branch, size = path.tracer, path.u.shape[1]
-    windows = [*branch.windows, branch.dynamics.spare_window()]
-    tracer = ModelTracer(branch.dynamics, branch.sizes, kink, branch.face, windows, branch.max_step)
-    tracer.metric.floor[:size] = path.metric.floor
-    found = tracer.correct_all(tracer.unknowns(path.points[[row]]), np.eye(size + 1)[[size]])  # with the spare held
+    branch, size, found = path.tracer, path.u.shape[1], path.corrected_as(kink, row)[2]
     exact, scale = found.u[0, :size], path.metric.scale_at(path.u[row])
     if not (found.converged[0] and np.abs((exact - path.u[row]) / scale).max() < PLACING_ERROR):
         return None

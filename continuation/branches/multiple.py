@@ -18,14 +18,9 @@ from continuation.compiled.arrays import Vector
 from continuation.model.codegen import Tie
 from continuation.outcomes.kinds import Kind
 from continuation.results.windows import Window
-from continuation.systems.base import DefiningSystem, SystemType, Test
-from continuation.systems.crossing import CrossingSystem
-from continuation.systems.hopf import HopfSystem
-from continuation.systems.invasion import InvasionSystem
-from continuation.vector_field import symmetry
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Face
-from continuation.vector_field.sizes import Sizes
+from continuation.systems import CrossingSystem, HopfSystem, InvasionSystem, SystemType, Test
+from continuation.systems.base import DefiningSystem
+from continuation.vector_field import Dynamics, Face, Sizes, symmetry
 
 PULL = 2.0  # γ is a power of two above this many times the greatest eigenvalue at a seed
 
@@ -73,6 +68,5 @@ def kind_through(
     if (usable := next((kind for kind in known if (kind.simple, kind.ties) in options), None)) or not options:
         return usable
     fastest = np.abs(np.linalg.eigvals(dynamics.jacobian(special.point)[:, : dynamics.n])).max()
-    return MultipleCrossing(
-        *options[0], float(2.0 ** np.ceil(np.log2(PULL * fastest if fastest > symmetry.NULL else 1.0)))
-    )
+    least = PULL * fastest if fastest > symmetry.NULL else 1.0
+    return MultipleCrossing(*options[0], float(2.0 ** np.ceil(np.log2(least))))

@@ -8,23 +8,21 @@ from typing import cast
 
 import numpy as np
 
-from continuation.arclength.buffer import UNDECIDED
+from continuation.arclength.events import UNDECIDED
 from continuation.arclength.interpolation import spanned
 from continuation.arclength.metric import Metric
 from continuation.arclength.newton import CONVERGED
 from continuation.arclength.seeds import WELL_DETERMINED
 from continuation.arclength.stepper import Stepper
-from continuation.arclength.tracer import CAPACITY, TracedCurve, Tracer
+from continuation.arclength.tracer import CAPACITY, CorrectedPoints, TracedCurve, Tracer
 from continuation.compiled.arrays import Flags, Indices, Matrix, Vector
 from continuation.model.codegen import Tie
 from continuation.outcomes.ends import End, StopReason
 from continuation.results.windows import Window
-from continuation.systems.base import DefiningSystem, SystemType
-from continuation.systems.equilibrium import EquilibriumSystem
-from continuation.vector_field import symmetry
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Face
-from continuation.vector_field.sizes import CROSSING_FLOOR, ROUNDING_SIZE, Sizes, metric_for
+from continuation.systems import EquilibriumSystem, SystemType
+from continuation.systems.base import DefiningSystem
+from continuation.vector_field import Dynamics, Face, Sizes, symmetry
+from continuation.vector_field.sizes import CROSSING_FLOOR, ROUNDING_SIZE, metric_for
 
 WORK_AT_A_TIME = 2e8  # points times states cubed in one kernel call, so that Ctrl-C is heard
 FINE = 2e-3  # with a shorter `max_step`, a curve is long enough to be worth a thread
@@ -58,13 +56,22 @@ class Path(TracedCurve):
         steps, met = spanned(own[:-1], own[1:], values)
         is_first, is_last = own[steps] == values[met], own[steps + 1] == values[met]
         rows, levels = steps[~(is_first | is_last)], met[~(is_first | is_last)]
-        at_end = np.full((values == own[-1]).sum() * (self.ends[0].cause != StopReason.CLOSED), len(own) - 1)
+        at_end = np.full(0 if self.ends[0].cause == StopReason.CLOSED else (values == own[-1]).sum(), len(own) - 1)
         on_rows = np.append(steps[is_first], at_end)
         guesses = self.reaching(rows, values[levels])
         if exactly and len(rows):
             guesses = self.tracer.correct_all(guesses, np.eye(self.u.shape[1])[[-1] * len(rows)], self.metric).u
         unstable = np.append(np.maximum(self.unstable[rows], self.unstable[rows + 1]), self.unstable[on_rows])
         return np.vstack([self.tracer.points(guesses), self.points[on_rows]]), unstable
+
+    def corrected_as(self, kind: SystemType, row: int) -> tuple["ModelTracer", Matrix, CorrectedPoints]:
+        """Solve a system of two parameters from a row, with a spare one held. Give its tracer and the guess too."""
+        own, size = self.tracer, self.u.shape[1]
+        windows = [*own.windows, own.dynamics.spare_window()]
+        tracer = ModelTracer(own.dynamics, own.sizes, kind, own.face, windows, own.max_step)
+        tracer.metric.floor[:size] = self.metric.floor
+        guess = tracer.unknowns(self.points[[row]])
+        return tracer, guess, tracer.correct_all(guess, np.eye(guess.shape[1])[[size]])
 
     def holds(self, points: Matrix) -> Flags:
         """Which of these solutions of the same system lie on this curve."""
@@ -160,7 +167,8 @@ class ModelTracer(Tracer):
             if end in (End.BOUNDARY, End.STALLED, End.KINK) and len(vanishing) and len(path.u) > 1:
                 before = self.points(path.u[[inner]])[0]
                 before[face[vanishing]] = 0.0
-                found += vanishing.tolist() * bool(self.dynamics.rates(before)[face[vanishing]].any())
+                if self.dynamics.rates(before)[face[vanishing]].any():
+                    found += vanishing.tolist()
         return found
 
     def _settle_on_zero(self, path: Path, freed: list[int]) -> bool:

@@ -5,23 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from continuation.arclength.buffer import UNDECIDED
-from continuation.arclength.events import JUMP
-from continuation.branches.paths import ModelTracer, Path
+from continuation.arclength.events import JUMP, UNDECIDED
+from continuation.branches.paths import Path
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.normal_forms import coefficients
 from continuation.normal_forms.coefficients import Complex
 from continuation.outcomes.kinds import Kind
 from continuation.results.windows import Window
 from continuation.roots import stability
-from continuation.systems.base import SystemType, Test
-from continuation.systems.crossing import CrossingSystem
-from continuation.systems.fold import FoldSystem
-from continuation.systems.hopf import HopfSystem
-from continuation.systems.invasion import InvasionSystem
+from continuation.systems import CrossingSystem, FoldSystem, HopfSystem, InvasionSystem, SystemType, Test
 from continuation.systems.kink import AT_KINK
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Face
+from continuation.vector_field import Dynamics, Face
 
 MULTIPLE = "multiple"  # the type of a point at which several eigenvalues, or pairs, cross together
 CROSSING_ERROR = 1e-4  # scaled; a crossing that moves further is degenerate, and stays where the stepper put it
@@ -76,15 +70,13 @@ def on_branch(path: Path, row: int) -> SpecialPoint | None:
         return SpecialPoint(Kind.BRANCH_POINT, point, face, CrossingSystem, {}, branch_directions, not is_exact)
     if test == Test.ZERO:
         branch_directions = np.zeros((1, len(point)))
-        branch_directions[0, : dynamics.n] = coefficients.invasion_vectors(
-            dynamics, point, face, tracer.sizes.local(point)
-        )[0]
+        units = tracer.sizes.local(point)
+        branch_directions[0, : dynamics.n] = coefficients.invasion_vectors(dynamics, point, face, units)[0]
         return SpecialPoint(Kind.BRANCH_POINT, point, face, InvasionSystem, branch_directions=branch_directions)
     if change == 0 and after - before == ONE_EVENT:
         return None  # a neutral saddle
-    if test != JUMP and len(
-        frequencies := frequencies_at(dynamics, point, 1.0 if (test, change) == (Test.PAIR, 2) else ON_AXIS)
-    ):
+    damping = 1.0 if (test, change) == (Test.PAIR, 2) else ON_AXIS
+    if test != JUMP and len(frequencies := frequencies_at(dynamics, point, damping)):
         multiple = {"type": MULTIPLE} if change != 2 and len(frequencies) > 1 else {}
         return SpecialPoint(Kind.HOPF, point, face, HopfSystem, {"frequency": float(frequencies[0]), **multiple})
     if test in (Test.STABILITY_JUMP, JUMP):  # PAIR jumps at a double zero, as it is divided by its terms
@@ -100,7 +92,7 @@ def _zeros(path: Path, row: int) -> int:
     """How many eigenvalues vanish at a row."""
     rows = np.clip([row, row - FAR_ROWS, row + FAR_ROWS], 0, len(path.u) - 1)
     here, *others = (stability.modes(path.tracer.dynamics, at, precisely=True).values for at in path.points[rows])
-    return min(vanished(here, other) * (not vanished(other, here)) for other in others)
+    return min(0 if vanished(other, here) else vanished(here, other) for other in others)
 
 
 def _interpolated_zero(path: Path, row: int) -> Vector:
@@ -123,12 +115,7 @@ def _decided_rows(path: Path, row: int) -> tuple[int, int]:
 
 def _exact_crossing(path: Path, row: int) -> tuple[Vector, bool]:
     """A branch's own equations are singular where another crosses it. Those of the crossing are regular there."""
-    branch, size = path.tracer, len(path.u[row])
-    windows = [*branch.windows, branch.dynamics.spare_window()]
-    tracer = ModelTracer(branch.dynamics, branch.sizes, CrossingSystem, branch.face, windows, branch.max_step)
-    tracer.metric.floor[:size] = path.metric.floor
-    guess = tracer.unknowns(path.points[[row]])
-    found = tracer.correct_all(guess, np.eye(guess.shape[1])[[size]])  # with the spare parameter held
+    size, (tracer, guess, found) = path.u.shape[1], path.corrected_as(CrossingSystem, row)
     exact, converged = found.u, found.converged
     moved = np.abs((exact - guess) / tracer.metric.scale_at(guess))[0, :size].max()
     return tracer.points(exact if moved < CROSSING_ERROR else guess)[0], bool(converged[0] and moved < CROSSING_ERROR)
@@ -150,13 +137,11 @@ def branch_point_type(dynamics: Dynamics, special: SpecialPoint, units: Vector) 
     else:
         right, left = np.zeros((2, dynamics.n))
         face = list(special.face)
-        right[face], left[face] = coefficients.null_vectors(
-            dynamics.jacobian(special.point)[np.ix_(face, face)], units[face]
-        )
+        block = dynamics.jacobian(special.point)[np.ix_(face, face)]
+        right[face], left[face] = coefficients.null_vectors(block, units[face])
         left /= left @ right or 1.0
-    a = coefficients.quadratic(
-        dynamics, special.point, right, left, special.face if special.system is InvasionSystem else ()
-    )
+    invaded = special.face if special.system is InvasionSystem else ()
+    a = coefficients.quadratic(dynamics, special.point, right, left, invaded)
     if not dynamics.code.is_rational and (sign := _kinked_cubic(dynamics, special.point, right, left, units)):
         return {"type": "pitchfork", "direction": direction(sign)}
     if special.system is not InvasionSystem or not a.sign():
@@ -192,5 +177,5 @@ def hopf_type(dynamics: Dynamics, special: SpecialPoint, units: Vector, window: 
     beside[:, index] = window.value(window.fraction(special.point[index]) + np.array([-EVENT_ERROR, EVENT_ERROR]))
     is_exact = len(frequencies_at(dynamics, special.point, EXACTLY_ON_AXIS))
     is_sure = is_exact or all(coefficients.lyapunov(dynamics, at, units).sign() == first.sign() for at in beside)
-    kind = {-1: "supercritical", 0: "degenerate", 1: "subcritical"}[first.sign() * bool(is_sure)]
+    kind = {-1: "supercritical", 0: "degenerate", 1: "subcritical"}[first.sign() if is_sure else 0]
     return {"type": kind, "lyapunov": first.value if np.isfinite(first.value) else None}

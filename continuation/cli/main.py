@@ -8,9 +8,8 @@ from typing import Any
 
 import typer
 
-from continuation.cli import analyses, authoring, exact, sampling, temporal
-from continuation.cli.console import prepare_streams
-from continuation.cli.output import complain, showing_progress
+from continuation.cli import commands
+from continuation.cli.output import complain, prepare_streams, showing_progress
 from continuation.cli.process import run
 from continuation.errors import ContinuationError, IncompleteWarning, InputError
 
@@ -25,11 +24,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.add_typer(authoring.app)
-app.add_typer(analyses.app)
-app.add_typer(exact.app)
-app.add_typer(temporal.app)
-app.add_typer(sampling.app)
+app.add_typer(commands.app)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,68 +1,98 @@
 """The options that commands share, and how their text is read."""
 
-from collections.abc import Sequence
+import functools
+import inspect
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from continuation.cli.output import deliver
 from continuation.errors import InputError
 
 if TYPE_CHECKING:
     from continuation.model.model import Model
 
+
+def valued(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text)
+
+
 ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A catalogue name, or the path of a model file.")]
-Varied = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--vary", metavar="NAME[=LOW:HIGH[:log]]", help="A parameter to vary; by default over its range in the file."
-    ),
-]
-Settings = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Change a parameter.")]
-At = Annotated[float | None, typer.Option("--at", metavar="TIME", help="Freeze the schedules at this time.")]
-Infected = Annotated[
-    list[str] | None, typer.Option("--infected", metavar="STATE[,...]", help="The infected states, for R0.")
-]
-Transmission = Annotated[
-    str | None, typer.Option("--transmission", metavar="NAME", help="The parameter that scales R0.")
-]
-Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Write figures and tables here.")]
-Formats = Annotated[
-    list[str] | None, typer.Option("--format", metavar="png|svg|pdf", help="Write only these figure formats.")
-]
+_VARY = valued("--vary", "NAME[=LOW:HIGH[:log]]", "A parameter to vary; by default over its range in the file.")
+Varied = Annotated[list[str] | None, _VARY]
+Settings = Annotated[list[str] | None, valued("--set", "NAME=VALUE", "Change a parameter.")]
+At = Annotated[float | None, valued("--at", "TIME", "Freeze the schedules at this time.")]
+Infected = Annotated[list[str] | None, valued("--infected", "STATE[,...]", "The infected states, for R0.")]
+Transmission = Annotated[str | None, valued("--transmission", "NAME", "The parameter that scales R0.")]
+Out = Annotated[Path | None, valued("--out", "DIR", "Write figures and tables here.")]
+Formats = Annotated[list[str] | None, valued("--format", "png|svg|pdf", "Write only these figure formats.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
 Latex = Annotated[bool, typer.Option("--latex", help="Print the result as LaTeX.")]
 Cycles = Annotated[bool, typer.Option("--cycles", help="Trace the periodic orbits too.")]
-Period = Annotated[
-    float | None,
-    typer.Option("--period", metavar="TIME", help="That of the schedules, if it cannot be read from them."),
-]
-MaxStep = Annotated[
-    float, typer.Option("--max-step", metavar="STEP", help="The largest step, where each window has length 1.")
-]
-TimeLimit = Annotated[
-    float, typer.Option("--time-limit", metavar="SECONDS", help="Give up on the algebra after so long.")
-]
+Period = Annotated[float | None, valued("--period", "TIME", "That of the schedules, if it cannot be read from them.")]
+MaxStep = Annotated[float, valued("--max-step", "STEP", "The largest step, where each window has length 1.")]
+TimeLimit = Annotated[float, valued("--time-limit", "SECONDS", "Give up on the algebra after so long.")]
 Certify = Annotated[bool, typer.Option("--certify", help="Prove each point, and that a diagram lacks none.")]
-Samples = Annotated[int | None, typer.Option("--samples", metavar="N", help="How many samples to take.")]
-Seed = Annotated[int, typer.Option("--seed", metavar="N", help="For the random samples.")]
-X = Annotated[str | None, typer.Option("--x", metavar="NAME", help="What the figure's horizontal axis shows.")]
-Y = Annotated[str | None, typer.Option("--y", metavar="NAME", help="What the figure's vertical axis shows.")]
+Samples = Annotated[int | None, valued("--samples", "N", "How many samples to take.")]
+Seed = Annotated[int, valued("--seed", "N", "For the random samples.")]
+X = Annotated[str | None, valued("--x", "NAME", "What the figure's horizontal axis shows.")]
+Y = Annotated[str | None, valued("--y", "NAME", "What the figure's vertical axis shows.")]
+Symbolic = Annotated[list[str] | None, valued("--symbolic", "NAME", "Keep this parameter as a symbol.")]
+Variable = Annotated[
+    str | None, valued("--variable", "NAME", 'A state, a definition or "force"; by default the first infected state.')
+]
+Time = Annotated[str | None, valued("--time", "START:END", "By default the range of t, or 0:100.")]
+Hold = Annotated[bool, typer.Option("--hold", help="Hold the schedules at their values at the start.")]
+START = valued("--start", "STATE=VALUE[,...]", "Change initial states; in simulate, each gives a run.")
+DELIVERY = {"x": X, "y": Y, "out": Out, "formats": Formats, "as_json": Json, "latex": Latex}
+
+
+def analysis(*delivery: str) -> Callable[[Callable[..., Any]], Callable[..., None]]:
+    """Make a command of a function that takes a loaded `model`, and returns a result to `deliver`.
+
+    The options of `read_model` take the place of `model`, and those named in `delivery` come last. With none named,
+    the function delivers its result itself.
+    """
+
+    def command(function: Callable[..., Any]) -> Callable[..., None]:
+        loading, own = inspect.signature(read_model).parameters, inspect.signature(function).parameters
+        argument, *options = (item.replace(kind=item.KEYWORD_ONLY) for item in loading.values())
+        parameters = [argument]
+        for name, item in own.items():
+            parameters += options if name == "model" else [item.replace(kind=item.KEYWORD_ONLY)]
+        for name in delivery:
+            default = False if name in ("as_json", "latex") else None
+            parameters.append(argument.replace(name=name, annotation=DELIVERY[name], default=default))
+
+        @functools.wraps(function)
+        def run(**given: Any) -> None:
+            model = read_model(**{name: given[name] for name in loading})
+            result = function(**{name: given[name] for name in own} | {"model": model})
+            if delivery:
+                deliver(result, **{name: given[name] for name in delivery})
+
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {item.name: item.annotation for item in parameters}
+        return run
+
+    return command
 
 
 def read_model(
-    name: str,
-    settings: Sequence[str] | None,
-    at: float | None,
-    infected: Sequence[str] | None,
-    transmission: str | None,
+    model: ModelName,
+    settings: Settings = None,
+    at: At = None,
+    infected: Infected = None,
+    transmission: Transmission = None,
 ) -> "Model":
     from continuation.readers.reader import load
 
-    model = load(name, infected=infected or (), transmission=transmission)
+    loaded = load(model, infected=infected or (), transmission=transmission)
     for value in read_settings(settings, "--set"):
-        model = model.with_parameters(value)
-    return model if at is None else model.at(at)
+        loaded = loaded.with_parameters(value)
+    return loaded if at is None else loaded.at(at)
 
 
 def read_settings(settings: Sequence[str] | None, option: str) -> list[dict[str, str]]:
@@ -71,6 +101,14 @@ def read_settings(settings: Sequence[str] | None, option: str) -> list[dict[str,
         if not (name.strip() and value.strip()):
             raise InputError(f'{option} {name}{equals}{value}: write NAME=VALUE, as in "beta=0.1".')
     return [{name: value} for name, _, value in pairs]
+
+
+def read_pairs(settings: Sequence[str] | None, option: str) -> dict[str, str]:
+    return {name: value for pair in read_settings(settings, option) for name, value in pair.items()}
+
+
+def read_time(text: str | None) -> Any:
+    return None if text is None else text.split(":")
 
 
 def read_vary(texts: Sequence[str] | None, option: str = "--vary") -> list[dict[str, Any]]:

@@ -8,7 +8,7 @@ from continuation.compiled.records import callback, method
 from continuation.epidemic.reproduction import LONGEST_INFECTION, NextGeneration, evaluate_gains
 from continuation.linalg.rightmost import Rightmost
 from continuation.linalg.sparse import Decomposition, SparsityPattern
-from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field import Dynamics
 
 SETTLED = 1e-12  # relative, in R0
 POWER_STEPS = 6  # from the last row's eigenvector; if they are not enough, Arnoldi's method takes over
@@ -22,19 +22,15 @@ class LargeNextGeneration(NextGeneration):
         super().__init__(dynamics)
         code, infected, m = dynamics.code, sorted(dynamics.field.infected), dynamics.n - len(self.work)
         position = np.full(len(dynamics.point), dynamics.n)  # in the Jacobian of the disease-free face
-        position[np.delete(np.arange(dynamics.n), infected)], position[infected] = (
-            np.arange(m),
-            np.arange(m, dynamics.n),
-        )
+        position[np.delete(np.arange(dynamics.n), infected)] = np.arange(m)
+        position[infected] = np.arange(m, dynamics.n)
         rows, columns = position[code.rows], position[code.columns]
         self._uninfected = Rightmost(0, m, rows, columns)
         self._own_slopes = rows[np.maximum(rows, columns) < m], columns[np.maximum(rows, columns) < m]
         self._last_slopes, self._is_stable = np.empty(0), False
-        self._first, self._count, self._gain_places = (
-            m,
-            len(infected),
-            (self.receivers[self.gain_rows], self.gain_columns),
-        )
+        self._first = m
+        self._count = len(infected)
+        self._gain_places = (self.receivers[self.gain_rows], self.gain_columns)
         inside = (np.minimum(rows, columns) >= m) & (columns < dynamics.n)
         rows, columns = np.hstack([(rows[inside] - m, columns[inside] - m), self._gain_places])
         self._losses = SparsityPattern(self._count, rows, columns)

@@ -27,7 +27,7 @@ class Numbers:
         """If there are several, at the model's values or inside the windows."""
         if not self.threshold.defined or len(self._dynamics.field.new_infections) < 2:
             return None
-        points = np.tile(self._dynamics.point, (1 + bool(self._windows), 1))
+        points = np.tile(self._dynamics.point, (2 if self._windows else 1, 1))
         points[1:, self._dynamics.indices(self._windows)] = [window.value(GOLDEN) for window in self._windows]
         self.threshold.make_disease_free(points)
         return strains if (strains := Strains(self._dynamics, points)).are_several else None

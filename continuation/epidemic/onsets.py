@@ -1,34 +1,41 @@
-"""Where the bifurcation at R0 = 1 turns backward, as one parameter moves and transmission keeps R0 at 1."""
+"""Two thresholds that are found by moving transmission.
 
-from collections.abc import Iterator, Sequence
+An *onset* is where the bifurcation at R0 = 1 turns backward, as one parameter moves and transmission keeps R0 at 1.
+The *eradication threshold* is the least R0 with an endemic state, as transmission is lowered.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize.elementwise import find_root
 
 from continuation.branches import special_points
+from continuation.branches.branches import trace_branches
 from continuation.branches.curve_set import CurveSet
 from continuation.branches.paths import Path
 from continuation.branches.special_points import SpecialPoint
 from continuation.compiled.arrays import TINY, Indices, Matrix, Vector
+from continuation.epidemic.numbers import Numbers
 from continuation.epidemic.threshold import Threshold
+from continuation.expressions.names import display
 from continuation.outcomes.kinds import Kind
-from continuation.outcomes.statements import Stated
+from continuation.outcomes.statements import Finding, Stated
 from continuation.planes.curves import invasion_coefficient, is_onset
+from continuation.results.records import SAME_NUMBER, number_name
 from continuation.results.windows import Window, spread_out
-from continuation.survey.survey import MARGIN
-from continuation.systems.base import Test
-from continuation.systems.invasion import InvasionSystem
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Faces
-from continuation.vector_field.sizes import Sizes
+from continuation.systems import InvasionSystem, Test
+from continuation.tolerances import AT_THRESHOLD, LINE_MARGIN, MAX_STEP
+from continuation.vector_field import Dynamics, Faces, Sizes
 
 DECADES = 12  # transmission may move by so many powers of ten, either way
 SCAN = 4 * DECADES + 1  # its values at which R0 is compared with 1: one in each half decade
-LEVELS = (*spread_out(6, 0), MARGIN, 1 - MARGIN)  # the fractions of the window at which that is done
+LEVELS = (*spread_out(6, 0), LINE_MARGIN, 1 - LINE_MARGIN)  # the fractions of the window at which that is done
 BRACKET_MARGIN = 1e-9  # of the window, so that R0 = 1 on a level of the scan is bracketed despite rounding
 SOLVED = 1e-14  # |ln R0| at which the solver stops
 NO_JUMP = 1e-9  # |R0 − 1| above which it has closed in on a jump, as between two disease-free states
+BELOW, ABOVE = 1e-6, 1.5  # the window of transmission, in its value at R0 = 1
 
 
 @dataclass(frozen=True)
@@ -83,9 +90,9 @@ class Onsets:
     windows: list[Window]
     threshold: Threshold
     is_everywhere: bool  # whether R0 can be 1 all across the window
-    found: Sequence[Onset] = ()
-    direction: str | None = None
-    problems: Sequence[Stated] = ()
+    found: list[Onset]
+    direction: str | None
+    problems: list[Stated]
 
 
 def find_onsets(dynamics: Dynamics, window: Window, transmission: str, max_step: float) -> Onsets:
@@ -97,7 +104,7 @@ def find_onsets(dynamics: Dynamics, window: Window, transmission: str, max_step:
     points[:, index] = window.value(LEVELS)
     seeds, rows = solve_for_threshold(threshold, points, windows[1], SCAN)
     if not len(seeds):
-        return Onsets(windows, threshold, is_everywhere=False)
+        return Onsets(windows, threshold, is_everywhere=False, found=[], direction=None, problems=[])
     curve_set = CurveSet(dynamics, Sizes.of(dynamics, seeds), windows, max_step)
     paths = curve_set.trace_through(InvasionSystem, threshold.face, seeds)
     found = sorted((x for path in paths for x in onsets_on(path, threshold)), key=lambda onset: onset.point[index])
@@ -109,8 +116,51 @@ def find_onsets(dynamics: Dynamics, window: Window, transmission: str, max_step:
 def onsets_on(path: Path, threshold: Threshold) -> Iterator[Onset]:
     for row in map(int, np.flatnonzero(path.events == Test.QUADRATIC)):
         # The curve may run on to where another strain leads, and R0 is above 1.
-        if is_onset(path, row) and abs(threshold.along(path.points[[row]])[0] - 1) < 1e-6:
+        if is_onset(path, row) and abs(threshold.along(path.points[[row]])[0] - 1) < AT_THRESHOLD:
             before, after = max(row - 1, 0), min(row + 1, len(path.u) - 1)
             units = path.tracer.sizes.local(path.points[row])
             rise = invasion_coefficient(path, after, units).value - invasion_coefficient(path, before, units).value
             yield Onset(path.points[row], "above" if rise * path.tangents[row, -2] > 0 else "below")
+
+
+class Eradication(NamedTuple):
+    R0: float | None
+    finding: Stated
+
+
+def _own_crossings(threshold: Threshold, wide: Window) -> Vector:
+    """Values of transmission between which each strain's own number passes 1, though another's is above it."""
+    dynamics, levels, numbers = threshold.dynamics, wide.value(np.linspace(0, 1, SCAN)), Numbers(threshold, [wide])
+    if not numbers.strains:
+        return np.empty(0)
+    points = np.tile(dynamics.point, (SCAN, 1))
+    points[:, dynamics.indices([wide])[0]] = levels
+    signs = np.sign(np.array(list(numbers.along(points)["strain_R0"].values())) - 1)
+    gaps = np.flatnonzero((signs[:, :-1] * signs[:, 1:] <= 0).any(axis=0))
+    return np.append(levels[gaps], levels[gaps + 1])
+
+
+def eradication(dynamics: Dynamics, name: str) -> Eradication:
+    """Trace the diagram in the transmission parameter, in a window of its own."""
+    wide, shown = transmission_window(dynamics, name), display(name)
+    usual = float(wide.value(0.5))
+    threshold = Threshold(dynamics, Faces(dynamics, [Window(name, usual / 2, usual)]), [wide])
+    crossings = solve_for_threshold(threshold, dynamics.point[None].copy(), wide, SCAN)[0][:, dynamics.indices([wide])]
+    crossings = np.append(crossings, _own_crossings(threshold, wide))
+    crossings = crossings if len(crossings) else np.array([usual])  # another route may hold R0 above 1
+    found = trace_branches(dynamics, Window(name, BELOW * crossings.min(), ABOVE * crossings.max(), True), MAX_STEP)
+    numbers = Numbers(Threshold.on(found), [found.window])
+    labels = [numbers.along(path.points) for path in found.paths]
+    least = numbers.eradication(found.paths, labels)
+    columns = (x for each in labels for x in each.get("strain_R0", {"": each["R0"]}).values())
+    if least == 1 and not any(np.nanmin(x) < min(1, np.nanmax(x) * (1 - SAME_NUMBER)) for x in columns):
+        return Eradication(None, Finding.NO_ERADICATION(name=shown))
+    if least is None or found.problems:
+        return Eradication(None, Finding.ERADICATION_UNKNOWN(gaps=found.problems[:1]))
+    if least == 1:
+        return Eradication(1.0, Finding.ERADICATION_AT_ONE(name=shown))
+    for fold in found.folds():
+        if abs(((own := numbers.at(fold.point, Kind.FOLD))["R0"] or np.inf) - least) <= SAME_NUMBER * least:
+            number, place = {number_name(own.get("strain")): least}, {name: fold.point[found.index]}
+            return Eradication(least, Finding.ERADICATION_AT_FOLD(number=number, place=place))
+    return Eradication(least, Finding.NEVER_ERADICATED(name=shown, least=least))

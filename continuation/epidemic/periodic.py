@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 from continuation.collocation.mesh import DEGREE, DERIVATIVES, GAUSS_POINTS, GAUSS_WEIGHTS, VALUES
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.epidemic.strains import gains_at, spectral_radius
-from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field import Dynamics
 
 FEWEST_PARTS, MOST_INTERVALS = 2, 8000  # of each interval of the orbit's mesh; and in all
 MOST_DOUBLINGS = 60  # of the bracket around the averaged number
@@ -30,10 +30,8 @@ def periodic_numbers(
 
     def matrices(ends: Vector) -> tuple[Matrix, Matrix]:
         points = points_at((ends[:-1, None] + np.diff(ends)[:, None] * GAUSS_POINTS).ravel())
-        gains, blocks = np.array([(gains_at(dynamics, x), dynamics.jacobian(x)[infected]) for x in points]).swapaxes(
-            0, 1
-        )
-        return gains, gains - blocks
+        pairs = np.array([(gains_at(dynamics, x), dynamics.jacobian(x)[infected]) for x in points])
+        return pairs[:, 0], pairs[:, 0] - pairs[:, 1]
 
     gains, losses = matrices(mesh)
     weights = np.outer(np.diff(mesh), GAUSS_WEIGHTS).ravel()
@@ -50,7 +48,8 @@ def periodic_numbers(
 
     low = high = math.log(averaged)
     for _ in range(MOST_DOUBLINGS):
-        low, high = low - math.log(2) * (growth(low) <= 0), high + math.log(2) * (growth(high) >= 0)
+        low = low - math.log(2) if growth(low) <= 0 else low
+        high = high + math.log(2) if growth(high) >= 0 else high
         if growth(low) > 0 > growth(high):
             return math.exp(brentq(growth, low, high, xtol=1e-13)), averaged
     return math.nan, averaged

@@ -18,9 +18,8 @@ from continuation.linalg import lu
 from continuation.linalg.eigen import Spectrum
 from continuation.linalg.vectors import clear, copy
 from continuation.roots.search import RootSearch, find_root, search_for
-from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field import Dynamics, Face
 from continuation.vector_field.eigenvalues import block_eigenvalues
-from continuation.vector_field.faces import Face
 
 MAX_ITERATIONS = 16  # from the last row's state; if it takes more, a fresh search is safer
 NEGATIVE = -1e-12  # of a state's size: below it, that is no rounding error

@@ -13,25 +13,18 @@ import numpy as np
 
 from continuation.arclength.events import JUMP
 from continuation.branches import batches
-from continuation.branches.branches import MARGIN, trace_branches
+from continuation.branches.branches import trace_branches
+from continuation.branches.paths import ModelTracer
 from continuation.compiled.arrays import Indices, Matrix
-from continuation.epidemic.onsets import (
-    find_onsets,
-    moved_transmission,
-    solve_for_threshold,
-    transmission_window,
-)
+from continuation.epidemic.onsets import find_onsets, moved_transmission, solve_for_threshold, transmission_window
 from continuation.epidemic.threshold import Threshold
 from continuation.errors import ContinuationError
 from continuation.results.windows import Window, spread_out
 from continuation.roots.finder import RootFinder
 from continuation.survey.waypoints import label_for, label_of
-from continuation.systems.base import SystemType, Test
-from continuation.systems.equilibrium import EquilibriumSystem
-from continuation.systems.invasion import InvasionSystem
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Face, Faces
-from continuation.vector_field.sizes import Sizes
+from continuation.systems import EquilibriumSystem, InvasionSystem, SystemType, Test
+from continuation.tolerances import AT_THRESHOLD, SLICE_MARGIN
+from continuation.vector_field import Dynamics, Face, Faces, Sizes
 
 STEP = 0.25  # nobody draws these curves, and the tests shorten steps where it matters
 STARTS = (4, 16)  # at each of three values on each face; then again, for the samples that had no root on that face
@@ -65,13 +58,10 @@ def analyse(dynamics: Dynamics, window: Window) -> SampleThresholds:
         return SampleThresholds(failure=str(error).removeprefix(dynamics.model.name).lstrip(",: "))
     if problems := [*branches.problems, *finder.problems, *(onsets.problems if onsets else [])]:
         return SampleThresholds(failure=str(problems[0]))
-    return SampleThresholds(
-        float(Threshold(dynamics, faces, []).along(dynamics.point[None])[0]),
-        [float(point.point[branches.index]) for point in branches.folds()],
-        [float(onset.point[branches.index]) for onset in onsets.found] if onsets else [],
-        label,
-        stable,
-    )
+    number = float(Threshold(dynamics, faces, []).along(dynamics.point[None])[0])
+    folds = [float(point.point[branches.index]) for point in branches.folds()]
+    values = [float(onset.point[branches.index]) for onset in onsets.found] if onsets else []
+    return SampleThresholds(number, folds, values, label, stable)
 
 
 class SampleBatch:
@@ -82,10 +72,8 @@ class SampleBatch:
         self._index = dynamics.indices([window])[0]
         self.findings, self.irregular = [SampleThresholds() for _ in points], np.zeros(len(points), bool)
         columns = {name: points[:, dynamics.field.index[name]] for name in (*names, window.name)}
-        *held, own = (
-            Window(name, columns[name].min(), columns[name].max())
-            for name in (*(name for name in names if name != window.name), window.name)
-        )
+        spans = {name: Window(name, column.min(), column.max()) for name, column in columns.items()}
+        own, held = spans.pop(window.name), list(spans.values())
         low, high = min(window.low, own.low), max(window.high, own.high)
         self._wide = Window(window.name, low, high, window.log and low > 0)
         self._faces = Faces(dynamics, [*held, self._wide])
@@ -106,7 +94,7 @@ class SampleBatch:
         """The roots on each face, with their samples."""
         dynamics, count = self._dynamics, len(self._points)
         finder = RootFinder(dynamics, self._faces, [self._wide])
-        edges = self._wide.value([1 - MARGIN, MARGIN])
+        edges = self._wide.value([1 - SLICE_MARGIN, SLICE_MARGIN])
         settings = np.repeat(self._points, 3, axis=0)
         settings[:, self._index] = np.column_stack([settings[::3, self._index], np.tile(edges, (count, 1))]).ravel()
         settings[:, self._index] = settings[:, self._index].clip(*edges[::-1])
@@ -116,10 +104,8 @@ class SampleBatch:
             roots, owners, rows = settings[:0], np.empty(0, np.int64), np.arange(len(settings))
             for each in (1,) if self._faces.is_linear(face) else STARTS:
                 points, errors, groups, _ = finder.search(settings[rows], each, faces=[face], strict=False)
-                samples, allowed = (
-                    rows[groups] // 3,
-                    ROUGH * np.abs(points[:, : dynamics.n]) + TRACE * finder.sizes.typical,
-                )
+                samples = rows[groups] // 3
+                allowed = ROUGH * np.abs(points[:, : dynamics.n]) + TRACE * finder.sizes.typical
                 self.irregular[samples[(errors > allowed).any(axis=1)]] = True
                 roots, owners = np.vstack([roots, points]), np.append(owners, samples)
                 finder.learn(points)
@@ -137,18 +123,15 @@ class SampleBatch:
                 u, events, owner = batch.u, batch.events, batch.owners[batch.curves]
                 self.irregular[owner[np.isin(events, (Test.DETERMINANT, Test.STABILITY_JUMP, JUMP))]] = True
                 # Each branch point on a face must be where one traced branch ends.
-                lasts = batch.tips[np.abs(self._wide.fraction(u[batch.tips, -1]) - 0.5) < 0.5 - MARGIN]
+                lasts = batch.tips[np.abs(self._wide.fraction(u[batch.tips, -1]) - 0.5) < 0.5 - SLICE_MARGIN]
                 np.add.at(unmatched, owner[events == Test.ZERO.value], 1)
                 np.add.at(unmatched, owner[lasts[(u[lasts, :-1] == 0).any(axis=1)]], -1)
                 rows = self._passing(batch)
                 rows = rows[(batch.unstable[rows] == 0) | (batch.unstable[rows + 1] == 0)]
                 np.add.at(stable, owner[rows], 1)
                 np.add.at(endemic, owner[rows], (u[rows] + u[rows + 1])[:, infected].any(axis=1))
-                for row in (
-                    np.flatnonzero(events == Test.TURNING_POINT.value)
-                    if infected or not dynamics.model.epidemic
-                    else ()
-                ):
+                has_folds = infected or not dynamics.model.epidemic
+                for row in np.flatnonzero(events == Test.TURNING_POINT.value) if has_folds else ():
                     if self._window.low <= u[row, -1] <= self._window.high:
                         bisect.insort(self.findings[owner[row]].folds, float(u[row, -1]))
         self.irregular |= (unmatched != 0) | (stable == 0)
@@ -159,7 +142,7 @@ class SampleBatch:
         self, sizes: Sizes, kind: SystemType, face: Face, windows: Sequence[Window], seeds: Matrix, owners: Indices
     ) -> list[batches.BatchedCurves]:
         wanted = ~self.irregular[owners]
-        batch = batches.Batch(self._dynamics, sizes, kind, face, windows, STEP)
+        batch = batches.Batch(ModelTracer(self._dynamics, sizes, kind, face, windows, STEP))
         curve_groups, _, left, doubled = batch.trace_through(seeds[wanted], owners[wanted])
         self.irregular[left] = self.irregular[doubled] = True
         return curve_groups
@@ -183,6 +166,6 @@ class SampleBatch:
             located, owner = np.flatnonzero(batch.events == Test.QUADRATIC.value), batch.owners[batch.curves]
             # The curve may run on to where another strain or another disease-free state sets R0.
             rows = np.concatenate([located, batch.tips])
-            self.irregular[owner[rows][~(np.abs(threshold.along(batch.points(rows)) - 1) < 1e-6)]] = True
+            self.irregular[owner[rows][~(np.abs(threshold.along(batch.points(rows)) - 1) < AT_THRESHOLD)]] = True
             for row in located:
                 bisect.insort(self.findings[owner[row]].onsets, float(batch.u[row, -2]))

@@ -24,12 +24,11 @@ from continuation.model.model import Model, field_of
 from continuation.model.sections import Epidemic
 from continuation.results.windows import GOLDEN, Window
 from continuation.roots.finder import RootFinder
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Faces
+from continuation.vector_field import Dynamics, Faces
 
 SAME = 1e-9  # relative, for two slopes or two values of R0
 MOST_PIECES = 12  # in one entry of the Jacobian, whose subsets are tried; with more, only each one and all of them
-MOST_SHOWN = 6  # states whose new infections are listed in a note
+MOST_TERMS_SHOWN = 6  # states whose new infections are listed in a note
 
 # The notes of checks that passed on the form of the equations alone, by which parameters were zero.
 _passed: "weakref.WeakKeyDictionary[Field, dict[Hashable, list[str]]]" = weakref.WeakKeyDictionary()
@@ -57,14 +56,16 @@ def _hint(field: Field) -> list[str]:
         names = [field.states[k] for k in likely_infected(field.flows, list(field.index))]
     except InputError:  # it has too many terms
         return []
-    shown = ",".join(names[: 2 * MOST_SHOWN] + ["..."] * (len(names) > 2 * MOST_SHOWN))
-    return [f"This looks like an epidemic model. For R0, add --infected {shown}."] if names else []
+    if len(names) > 2 * MOST_TERMS_SHOWN:
+        names[2 * MOST_TERMS_SHOWN :] = ["..."]
+    return [f"This looks like an epidemic model. For R0, add --infected {','.join(names)}."] if names else []
 
 
 def _derivation(epidemic: Epidemic) -> list[str]:
     gains = [f"{text} into {state}" for state, text in epidemic.new_infections.items()]
-    more = [f"the like into {len(gains) - MOST_SHOWN} more states"] * (len(gains) > MOST_SHOWN)
-    notes = [f"The new infections, read from the equations, are {listed(gains[:MOST_SHOWN] + more)}."]
+    if len(gains) > MOST_TERMS_SHOWN:
+        gains[MOST_TERMS_SHOWN:] = [f"the like into {len(gains) - MOST_TERMS_SHOWN} more states"]
+    notes = [f"The new infections, read from the equations, are {listed(gains)}."]
     if "transmission" in epidemic.derived and epidemic.transmission:
         notes.append(
             f"The transmission parameter is taken to be {epidemic.transmission}; --transmission names another."
@@ -90,7 +91,7 @@ class _SplitCheck:
                 f"no term of the equations of {listed(epidemic.infected)} looks like a new infection. "
                 'Check that list, or give them, as in new_infections = { I = "beta*S*I" }.'
             )
-        places = np.tile(self._dynamics.point, (1 + bool(windows), 1))
+        places = np.tile(self._dynamics.point, (2 if windows else 1, 1))
         places[1:, self._dynamics.indices(windows)] = [window.value(GOLDEN) for window in windows]
         self._threshold.make_disease_free(places)
         points = places[np.isfinite(places).all(axis=1)]
@@ -187,7 +188,7 @@ class _SplitCheck:
                 pieces, table, taken = self._taken(state, given[row], point)
                 for (piece, whole), slopes, is_taken in zip(pieces, table, taken, strict=True):
                     is_transfer = whole.number > 0 and not flows.sources(whole).isdisjoint(self._infected)
-                    fault = "left" if not is_taken else "counted" if is_transfer else "lost" * (whole.number < 0)
+                    fault = "left" if not is_taken else "counted" if is_transfer else "lost" if whole.number < 0 else ""
                     if fault and slopes.any() and split.is_new(state, whole) != is_taken:
                         ours[row] += -slopes if is_taken else slopes
                         changes[fault].append(self._written(state, piece))
@@ -218,7 +219,8 @@ class _SplitCheck:
         field = self._field
         name, found = field.states[state], Split(field.flows, self._infected).new_infections()
         terms = (f'{field.states[k]} = "{text_of(field.graph, found[k], field.node_names)}"' for k in found)
-        cure = f"The equations suggest {', '.join(itertools.islice(terms, MOST_SHOWN))}" if found else "Correct them"
+        shown = ", ".join(itertools.islice(terms, MOST_TERMS_SHOWN))
+        cure = f"The equations suggest {shown}" if found else "Correct them"
         return (
             f'the new infections of {name}, "{self._epidemic.new_infections[name]}", are not terms of its equation. '
             f"{cure}; or leave new_infections out to have them derived."
@@ -251,11 +253,8 @@ class _SplitCheck:
         if not np.allclose(before, after, rtol=SAME, atol=0):
             return
         split = Split(self._field.flows, self._infected)
-        better = [
-            other
-            for k in itertools.chain(*split.transmission_candidates())
-            if (other := list(self._field.index)[k]) != name
-        ]
+        names = list(self._field.index)
+        better = [names[k] for k in itertools.chain(*split.transmission_candidates()) if names[k] != name]
         example = f', such as "{better[0]}"' if better else ""
         raise self._mistake(
             f'R0 does not depend on "{name}", so that cannot be the transmission parameter. '
@@ -294,10 +293,10 @@ def _subsets(slopes: Vector) -> Iterator[list[int]]:
 def _cautions(changes: Mapping[str, Sequence[str]], given: float, ours: float) -> list[str]:
     if not any(changes.values()) or abs(given - ours) <= SAME * ours:
         return []
-    faults = [f"leaves out {listed(changes['left'][:MOST_SHOWN])}"] if changes["left"] else []
+    faults = [f"leaves out {listed(changes['left'][:MOST_TERMS_SHOWN])}"] if changes["left"] else []
     if changes["counted"]:
-        faults.append(f"counts {listed(changes['counted'][:MOST_SHOWN])}, which comes from an infected state")
+        faults.append(f"counts {listed(changes['counted'][:MOST_TERMS_SHOWN])}, which comes from an infected state")
     if changes["lost"]:
-        faults.append(f"counts {listed(changes['lost'][:MOST_SHOWN])}, which is a loss")
+        faults.append(f"counts {listed(changes['lost'][:MOST_TERMS_SHOWN])}, which is a loss")
     first, second = (f"{value:.6g}" if np.isfinite(value) else "not defined" for value in (given, ours))
     return [f"new_infections {listed(faults)}. R0 is {first} as given, and would be {second} with that mended."]

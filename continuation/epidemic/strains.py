@@ -16,9 +16,8 @@ from continuation.expressions.calculus import gradients
 from continuation.expressions.graph import Graph
 from continuation.expressions.terms import node_of, terms_of
 from continuation.model.flows import Split, reachable
-from continuation.vector_field.dynamics import Dynamics
-
-AT_THRESHOLD = 1e-6  # an invasion number this near 1 is that of the strain which invades at a branch point
+from continuation.tolerances import AT_THRESHOLD
+from continuation.vector_field import Dynamics
 
 
 class Strains:
@@ -36,7 +35,8 @@ class Strains:
         waiting = set(np.flatnonzero(gains.any(axis=1)).tolist())
         while waiting:
             block = sorted(reachable(self._onward, min(waiting)) & reachable(backward, min(waiting)))
-            self.blocks += [block] * bool(gains[np.ix_(block, block)].any())
+            if gains[np.ix_(block, block)].any():
+                self.blocks.append(block)
             waiting.difference_update(block)
         self.names = [dynamics.field.states[block[0]] for block in self.blocks]
 
@@ -103,14 +103,9 @@ def _invading_infections(dynamics: Dynamics, later: set[int], absent: Collection
     for state in absent:
         given = flows.multiplied_out(terms_of(field.graph, field.written_infections.get(state, 0)))
         counted = {frozenset(piece.factors) for piece in given}
-        further = [
-            piece
-            for piece in flows.pieces[state]
-            if state in field.infected
-            and not hosts.isdisjoint(flows.variables_in(piece.factors))
-            and split.is_new(state, piece)
-            and frozenset(piece.factors) not in counted
-        ]
+        pieces = flows.pieces[state] if state in field.infected else []
+        of_hosts = (piece for piece in pieces if not hosts.isdisjoint(flows.variables_in(piece.factors)))
+        further = [x for x in of_hosts if split.is_new(state, x) and frozenset(x.factors) not in counted]
         nodes.append(graph.apply("add", field.new_infections.get(state, 0), node_of(graph, further)))
     return graph, nodes
 
@@ -127,9 +122,7 @@ def slopes_of(graph: Graph, nodes: Sequence[int], states: Sequence[int], point: 
     """A row for each node, with its derivatives by some states. Nothing is compiled."""
     graph, columns = graph.copy(), {state: k for k, state in enumerate(states)}
     rows = gradients(graph, nodes, max(states) + 1)
-    entries = [
-        (k, columns[state], node) for k, row in enumerate(rows) for state, node in row.items() if state in columns
-    ]
+    entries = [(k, columns[j], node) for k, row in enumerate(rows) for j, node in row.items() if j in columns]
     matrix, (*place, wanted) = np.zeros((len(nodes), len(states))), np.array(entries, np.int64).reshape(-1, 3).T
     matrix[tuple(place)] = graph.evaluate(wanted.tolist(), list(point))
     return matrix

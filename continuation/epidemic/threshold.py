@@ -13,8 +13,8 @@ from continuation.outcomes.statements import Finding, Stated
 from continuation.results.windows import Window
 from continuation.roots.finder import RootFinder
 from continuation.roots.stability import modes
-from continuation.vector_field.dynamics import STEEP, Dynamics
-from continuation.vector_field.faces import Faces
+from continuation.vector_field import Dynamics, Faces
+from continuation.vector_field.dynamics import STEEP
 
 MOST_FAILURES = 8  # searches in a row for a disease-free state that is not there, before they are spaced out
 RUN = 4096  # rows of a long curve, for one thread at a time
@@ -98,14 +98,10 @@ class Threshold:
         follow = functools.partial(reproduction_numbers, kind, self.dynamics, self.face, self._indices)
         if len(parameters) < 2 * RUN or self.dynamics.is_sparse:
             return follow(start, parameters, out)
-        firsts = np.empty(
-            (-(-len(parameters) // RUN), out.shape[1])
-        )  # each run's own first state, for threads to share
+        firsts = np.empty((-(-len(parameters) // RUN), out.shape[1]))  # each run's first state, for threads to share
         starts = np.tile(start, (follow(start, parameters[::RUN].copy(), firsts), 1))
-        starts[:, list(self.face)], runs = (
-            firsts[: len(starts), :-1],
-            [slice(k, k + RUN) for k in range(0, len(out), RUN)],
-        )
+        starts[:, list(self.face)] = firsts[: len(starts), :-1]
+        runs = [slice(k, k + RUN) for k in range(0, len(out), RUN)]
         counts = threads.each(lambda k: follow(starts[k], parameters[runs[k]], out[runs[k]]), range(len(starts)))
         done = sum(counts[: next((k + 1 for k, count in enumerate(counts) if count < RUN), len(counts))])
         out[done:] = np.nan

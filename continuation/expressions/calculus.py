@@ -49,7 +49,7 @@ def magnitudes(graph: Graph, roots: Sequence[int]) -> list[int]:
         op, arguments, _ = graph.nodes[index]
         if op in ("add", "sub", "neg"):
             sizes[index] = graph.total(sizes[node] for node in arguments)
-            additions[index] = max(additions[node] for node in arguments) + (op != "neg")
+            additions[index] = max(additions[node] for node in arguments) + (0 if op == "neg" else 1)
             continue
         inner = [finished(node) for node in arguments]
         if op == "select":
@@ -78,11 +78,8 @@ def _chain(graph: Graph, index: int, slopes: list[int], product: str) -> int:
         return graph.apply("add", graph.apply(product, slopes[0], top), graph.apply("scale", bottom, slopes[1]))
     # Powers and roots can be infinitely steep at zero, where an argument that does not move must still count as 0.
     product = "scale" if op in ("pow", "sqrt", "scale") else product
-    return graph.total(
-        graph.apply(product, slope, _partial(graph, index, position))
-        for position, slope in enumerate(slopes)
-        if slope != ZERO
-    )
+    moving = ((position, slope) for position, slope in enumerate(slopes) if slope != ZERO)
+    return graph.total(graph.apply(product, slope, _partial(graph, index, position)) for position, slope in moving)
 
 
 def _may_overflow(graph: Graph, index: int) -> bool:

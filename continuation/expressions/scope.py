@@ -43,9 +43,7 @@ class Scope:
         for name, text in definitions.items():
             with located(f"{origin}, definition {name}"):
                 parsed[name] = parse(text)
-        uses = {
-            name: [s.text for s in steps if s.kind == "name" and s.text in parsed] for name, steps in parsed.items()
-        }
+        uses = {name: [s.text for s in parsed[name] if s.kind == "name" and s.text in parsed] for name in parsed}
         try:
             order = list(graphlib.TopologicalSorter(uses).static_order())
         except graphlib.CycleError as error:

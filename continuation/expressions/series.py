@@ -23,9 +23,8 @@ class Monomials:
         factors = (itertools.combinations_with_replacement(range(count), k) for k in range(degree + 1))
         self.powers = [tuple(each.count(j) for j in range(count)) for each in itertools.chain(*factors)]
         self.degree, self.place = degree, {powers: k for k, powers in enumerate(self.powers)}
-        sums = (
-            (i, j, tuple(map(operator.add, a, b))) for (a, i), (b, j) in itertools.product(self.place.items(), repeat=2)
-        )
+        pairs = itertools.product(self.place.items(), repeat=2)
+        sums = ((i, j, tuple(map(operator.add, a, b))) for (a, i), (b, j) in pairs)
         self._left, self._right, places = np.array([(i, j, self.place[c]) for i, j, c in sums if c in self.place]).T
         self._gather = np.eye(len(self.powers))[places]
 
@@ -36,9 +35,8 @@ class Monomials:
         out = np.zeros_like(a)
         for powers, k in self.place.items():
             if powers[variable]:
-                out[..., self.place[tuple(p - (j == variable) for j, p in enumerate(powers))]] = (
-                    powers[variable] * a[..., k]
-                )
+                lower = tuple(p - 1 if j == variable else p for j, p in enumerate(powers))
+                out[..., self.place[lower]] = powers[variable] * a[..., k]
         return out
 
     def constant(self, value: float) -> Series:
@@ -50,10 +48,8 @@ class Monomials:
         rules |= {"add": operator.add, "sub": operator.sub, "neg": operator.neg, "mul": self.product}
         rules |= {"scale": self.product, "pow": self._power, "number": self.constant, "variable": variables.__getitem__}
         rules["div"] = lambda a, b: self.product(a, self._power(b, self.constant(-1)))
-        rules["lt"], rules["le"] = (
-            lambda a, b: self.constant(a[0].real < b[0].real),
-            lambda a, b: self.constant(a[0].real <= b[0].real),
-        )
+        rules["lt"] = lambda a, b: self.constant(a[0].real < b[0].real)
+        rules["le"] = lambda a, b: self.constant(a[0].real <= b[0].real)
         rules["select"] = lambda condition, a, b: a if condition[0] else b
         with np.errstate(all="ignore"):
             return np.array(graph.interpret(roots, rules))

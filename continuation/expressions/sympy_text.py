@@ -25,11 +25,8 @@ class _Printer(StrPrinter):
     def _print_Piecewise(self, pieces: Any) -> str:
         text = "log(0)"  # undefined where no piece applies
         for value, condition in reversed(pieces.args):
-            text = (
-                self._print(value)
-                if str(condition) == "True"
-                else f"if({self._print(condition)}, {self._print(value)}, {text})"
-            )
+            own = self._print(value)
+            text = own if str(condition) == "True" else f"if({self._print(condition)}, {own}, {text})"
         return text
 
     def _print_And(self, conditions: Any) -> str:

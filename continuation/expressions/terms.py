@@ -39,10 +39,8 @@ def sums_in(graph: Graph, term: Term) -> list[int]:
 def distributed(graph: Graph, term: Term, factor: int) -> list[Term]:
     """A term multiplied out over one of its `sums_in`."""
     at = term.factors.index((factor, 1))
-    return [
-        Term(term.number * part.number, _merged([*term.factors[:at], *part.factors, *term.factors[at + 1 :]]))
-        for part in terms_of(graph, factor)
-    ]
+    before, after = term.factors[:at], term.factors[at + 1 :]
+    return [Term(term.number * x.number, _merged([*before, *x.factors, *after])) for x in terms_of(graph, factor)]
 
 
 def expanded(graph: Graph, terms: Iterable[Term], is_kept: Callable[[Term, int], bool]) -> list[Term]:
@@ -81,9 +79,8 @@ def text_of(graph: Graph, terms: Iterable[Term], names: Mapping[int, str]) -> st
         if node in names:
             return names[node]
         if op == "pow":
-            return "^".join(
-                text if text.replace(".", "").isalnum() else f"({text})" for text in map(written, arguments)
-            )
+            texts = map(written, arguments)
+            return "^".join(text if text.replace(".", "").isalnum() else f"({text})" for text in texts)
         if op in _COMPARISONS:
             return f"({f' {_COMPARISONS[op]} '.join(map(written, arguments))})"
         if op in SUMS:
@@ -95,7 +92,9 @@ def text_of(graph: Graph, terms: Iterable[Term], names: Mapping[int, str]) -> st
     parts = []
     for number, factors in terms:
         powers = [(factor(k) if abs(n) == 1 else f"pow({factor(k)}, {abs(n)})", n > 0) for k, n in factors]
-        top = [_numeral(abs(number))] * (abs(number) != 1) + [text for text, is_top in powers if is_top]
+        top = [text for text, is_top in powers if is_top]
+        if abs(number) != 1:
+            top.insert(0, _numeral(abs(number)))
         bottom = [text for text, is_top in powers if not is_top]
         parts += ["-" if number < 0 else "+", "/".join(["*".join(top) or "1", *bottom])]
     return "".join([*parts[:1], " ".join(parts[1:])]).removeprefix("+") or "0"

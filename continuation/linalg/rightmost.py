@@ -21,7 +21,7 @@ SHIFT = 0.1  # of the second smallest eigenvalue; at zero itself, a singular mat
 TOLERANCE = 1e-11  # of an eigenvalue's distance from its shift
 MOST_RESTARTS = 40
 FULL_ERROR = 64 * EPSILON  # of the largest eigenvalue
-MARGIN = 0.5  # of the distance from the axis to the nearest that is not followed
+SAFE_SHARE = 0.5  # of the distance from the axis to the nearest that is not followed
 MOST_BETWEEN = 64  # updates between two full spectra
 ROWS_FOR_AN_UPDATE = 100  # a full spectrum waits for one update for each so many rows, as it costs that many more
 SMALL_BLOCK = 48  # up to this size, the full spectrum is quicker
@@ -34,15 +34,11 @@ class Rightmost:
         """`rows` and `columns` are those of the non-zeros of the whole matrix."""
         inside = (np.minimum(rows, columns) >= offset) & (np.maximum(rows, columns) < offset + size)
         self._block, self._size = slice(offset, offset + size), size
-        self._pattern = (
-            SparsityPattern(size, rows[inside] - offset, columns[inside] - offset) if size > SMALL_BLOCK else None
-        )
+        entries = rows[inside] - offset, columns[inside] - offset
+        self._pattern = SparsityPattern(size, *entries) if size > SMALL_BLOCK else None
         self._start = np.sin(np.arange(1.0, size + 1) ** 2) + 1  # arbitrary, and the same in every run
         self.values: Complex = np.empty(0, complex)
-        self._others, self._entries = (
-            self.values,
-            np.empty(0),
-        )  # at the last full spectrum: the rest of it, and the matrix
+        self._others, self._entries = self.values, np.empty(0)  # the rest of the last full spectrum, and its matrix
         self.error, self._since = 0.0, 0
         self.has_missed = False  # whether one that was not followed crossed before the last update
         self.forget()
@@ -90,10 +86,9 @@ class Rightmost:
     def _is_due(self, pattern: SparsityPattern, entries: Vector) -> bool:
         """Whether the matrix has changed by enough to take another eigenvalue to the axis, if it were normal."""
         change = np.bincount(pattern.rows, np.abs(entries - self._entries)).max()
-        may_have_crossed = change > MARGIN * np.abs(self._others.real).min(initial=np.inf)
-        return bool(
-            self._since >= MOST_BETWEEN or (may_have_crossed and self._since >= self._size // ROWS_FOR_AN_UPDATE)
-        )
+        may_have_crossed = change > SAFE_SHARE * np.abs(self._others.real).min(initial=np.inf)
+        is_affordable = self._since >= self._size // ROWS_FOR_AN_UPDATE
+        return bool(self._since >= MOST_BETWEEN or (may_have_crossed and is_affordable))
 
     def _full(self, matrix: Matrix) -> Complex:
         block = matrix[self._block, self._block]

@@ -84,11 +84,8 @@ class SparseFactors(Factors):
             self.pivots[k] = k
             while self.exchanges[k] != k:
                 other = self.exchanges[k]
-                self.exchanges[k], self.exchanges[other], self.inverses[0] = (
-                    self.exchanges[other],
-                    other,
-                    -self.inverses[0],
-                )
+                self.exchanges[k], self.exchanges[other] = self.exchanges[other], other
+                self.inverses[0] = -self.inverses[0]
         return is_finite
 
     @method

@@ -3,13 +3,15 @@
 import warnings
 from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
+from types import MappingProxyType
 from typing import Any
 
 from continuation.errors import InputError, ModelWarning
 from continuation.expressions.graph import Graph
 from continuation.expressions.scope import Scope, located
-from continuation.model.field import Field
-from continuation.model.infections import with_derived
+from continuation.expressions.terms import text_of
+from continuation.model.field import Field, node_names
+from continuation.model.flows import Flows, Split
 from continuation.model.limits import with_limits
 from continuation.model.sections import Epidemic
 
@@ -81,3 +83,17 @@ def assemble(
         if position not in used and name not in field.totals:
             warnings.warn(f'{origin}: parameter "{name}" is never used.', ModelWarning, stacklevel=3)
     return field, epidemic
+
+
+def with_derived(
+    given: Epidemic, graph: Graph, rates: Sequence[int], variables: Sequence[str], definitions: Mapping[str, int]
+) -> Epidemic:
+    """The new infections as text, so that what is shown is what is used; and, if none was given, a transmission."""
+    chosen = variables.index(given.transmission) if given.transmission else None
+    split = Split(Flows(graph, rates), [variables.index(name) for name in given.infected], chosen)
+    names = node_names(graph, variables, definitions)
+    gains = {variables[state]: text_of(graph, terms, names) for state, terms in split.new_infections().items()}
+    candidates = [variables[k] for best in split.transmission_candidates()[:1] for k in best]
+    guess = min(candidates, key=lambda name: not name.lower().startswith("beta"), default=None)
+    derived = ("new_infections", "transmission") if chosen is None else ("new_infections",)
+    return Epidemic(given.infected, MappingProxyType(gains), given.transmission or guess, derived)

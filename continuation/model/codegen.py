@@ -47,10 +47,8 @@ class Function:
     def __init__(self, graph: Graph, outputs: Sequence[int]) -> None:
         self.size = len(outputs)
         leaves = [graph.nodes[index] for index in graph.needed(outputs)]
-        self._values, self._directions = (
-            1 + max((int(leaf.value) for leaf in leaves if leaf.op == op), default=-1)
-            for op in ("variable", "direction")
-        )
+        counts = (1 + max((int(x.value) for x in leaves if x.op == op), default=-1) for op in ("variable", "direction"))
+        self._values, self._directions = counts
         self._compiled = _compile(write_source(graph, outputs))
         self.address: int = self._compiled.address
 
@@ -225,7 +223,7 @@ class Code:
             if op in COMPARISONS and kinks:
                 nodes.append(graph.apply("sub", *arguments))
             elif op in ("div", "sqrt", "log", "pow"):  # the norm √(x² + y²) has a kink
-                nodes.append(arguments[op == "div"])
+                nodes.append(arguments[1 if op == "div" else 0])
             elif op == "tan":
                 nodes.append(graph.apply("cos", *arguments))
         nodes = [node for node in nodes if graph.variables([node])]

@@ -4,7 +4,7 @@ A law is a vector l with l·f = 0 for all states and parameters. The field and i
 states modulo a large prime, with each non-rational function replaced by a random one, until another point adds
 nothing. The laws are the null space of those values. A false one would need a coincidence of about 1 in 2^61.
 
-A *plain* law has constant weights, and holds whatever the functions are. A *hidden* one has parameters for weights, or
+A *simple* law has constant weights, and holds for any functions. A *hidden* one has parameters for weights, or
 holds because a function is odd or even. The two are kept apart because a model need not give a hidden law's total.
 """
 
@@ -22,7 +22,7 @@ from continuation.expressions.graph import ARITHMETIC, COMPARISONS, FUNCTIONS, O
 
 PRIME = 2**61 - 1  # quick to compute with
 LONG_PRIME = 2**1279 - 1  # for weights with more digits than that one can give back
-MARGIN = 2**24  # a fraction so much shorter than the prime is no accident
+NO_ACCIDENT = 2**24  # a fraction so much shorter than the prime is no accident
 POWERS = (0, 1, -1, 2, -2, 3, -3)  # to which a factor of a weight may be raised
 MOST_TRIES = 300_000  # products of such factors, for one weight
 ODD = ("sin", "tan", "asin", "atan", "erf")
@@ -93,12 +93,9 @@ class _Sampler:
             if reached == rank:
                 break
             rank = reached
-            known = {
-                (top + i, j): x for i, row in enumerate(echelon.tolist()[:rank]) for j, x in enumerate(row) if x != 0
-            }
-        leading = [
-            next(column for column in range(row, len(order)) if echelon[row, column] != 0) for row in range(rank)
-        ]
+            rows = enumerate(echelon.tolist()[:rank], top)
+            known = {(i, j): x for i, row in rows for j, x in enumerate(row) if x != 0}
+        leading = [next(j for j in range(row, len(order)) if echelon[row, j] != 0) for row in range(rank)]
         space = {}
         for free in sorted(set(range(len(order))) - set(leading), reverse=True):
             weights = {order[lead]: -echelon[row, free] for row, lead in enumerate(leading)}
@@ -118,7 +115,7 @@ class _Sampler:
                 powers = [POWERS[k] for k in choice]
                 constant = math.prod((a**-power for a, power in zip(values[0], powers, strict=True)), start=first)
                 fraction = _rational(int(constant), self._prime)
-                if abs(fraction.numerator) * fraction.denominator * MARGIN > self._prime:
+                if abs(fraction.numerator) * fraction.denominator * NO_ACCIDENT > self._prime:
                     return None
                 return _product(graph, fraction, dict(zip(parts, powers, strict=True)))
         return None
@@ -184,9 +181,10 @@ def _product(graph: Graph, constant: Fraction, powers: Mapping[int, int]) -> int
     top, bottom = graph.number(constant), ONE
     for part, power in powers.items():
         factor = graph.apply("pow", part, graph.number(abs(power)))
-        top, bottom = (
-            (graph.apply("mul", top, factor), bottom) if power > 0 else (top, graph.apply("mul", bottom, factor))
-        )
+        if power > 0:
+            top = graph.apply("mul", top, factor)
+        else:
+            bottom = graph.apply("mul", bottom, factor)
     return graph.apply("div", top, bottom)
 
 

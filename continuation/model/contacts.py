@@ -35,10 +35,9 @@ def likely_infected(flows: Flows, names: Sequence[str]) -> list[int]:
     for _, agent, receiver in contacts:
         onward.setdefault(agent, set()).add(receiver)
     reach = functools.cache(lambda start: reachable(onward, start))
+    returning = (contact for contact in contacts if contact.agent in reach(contact.receiver))
     cycles = {
-        (agent, receiver)
-        for source, agent, receiver in contacts
-        if agent in reach(receiver) and (source is None or agent not in reach(source))
+        (agent, receiver) for source, agent, receiver in returning if source is None or agent not in reach(source)
     }
     infected = {k for agent, receiver in cycles for k in reach(receiver) if agent in reach(k)}
     split = Split(flows, infected) if infected else None

@@ -10,6 +10,7 @@ from itertools import chain
 
 from continuation.errors import InputError
 from continuation.expressions.graph import ARITHMETIC, FUNCTIONS, ONE, ZERO, Graph
+from continuation.expressions.scope import Scope
 from continuation.model.conservation import Law, find_laws
 from continuation.model.flows import Flows, reachable
 from continuation.model.periods import TURN, Periods
@@ -88,11 +89,8 @@ class Field:
         """
         graph, found = self.graph, {}
         for total, law in zip(self.totals, self.laws, strict=True):
-            if (
-                total not in self.declared
-                and self.formulas & law.weights.keys()
-                and law.weights.keys() <= {*self.starts}
-            ):
+            has_formulas = self.formulas & law.weights.keys() and law.weights.keys() <= {*self.starts}
+            if has_formulas and total not in self.declared:
                 found[total] = graph.total(graph.apply("mul", w, self.starts[k]) for k, w in law.weights.items())
         return {total: node for total, node in found.items() if graph.variables([node])}
 
@@ -114,6 +112,10 @@ class Field:
         groups = {law.pivot: [k for k in free if k in law.weights] for law in self.laws}
         return {pivot: group for pivot, group in groups.items() if periods.can_rotate(group)}
 
+    def read(self, graph: Graph, text: str) -> int:
+        """An expression in the model's names, as a node of a copy of our graph."""
+        return Scope(graph, {**self.named, **{n: graph.leaf("variable", k) for n, k in self.index.items()}}).read(text)
+
     def total_node(self, graph: Graph, total: str) -> int:
         """What the equations use for a total, in our graph or a copy of it."""
         return self.following[total] if total in self.following else graph.leaf("variable", self.index[total])
@@ -124,24 +126,19 @@ class Field:
 
     def weights(self, law: Law, values: Sequence[float | Fraction]) -> dict[int, Fraction]:
         """A law's weights at the values of the variables; exact if they are rational in those."""
-        nodes, rules = (
-            law.weights.values(),
-            ARITHMETIC | {"number": Fraction, "variable": lambda k: Fraction(values[k])},
-        )
+        nodes = law.weights.values()
+        rules = ARITHMETIC | {"number": Fraction, "variable": lambda k: Fraction(values[k])}
         rational = all(self.graph.nodes[k].op in rules for k in self.graph.needed(nodes))
         found = self.graph.interpret(nodes, rules) if rational else map(float, self.graph.evaluate(nodes, values))
         return dict(zip(law.weights, map(Fraction, found), strict=True))
 
     def excesses(self, graph: Graph) -> list[int]:
         """For each law, its total minus its sum of states, as a node of `graph`, a copy of this field's."""
-        return [
-            graph.apply(
-                "sub",
-                self.total_node(graph, total),
-                graph.total(graph.apply("mul", w, graph.leaf("variable", k)) for k, w in law.weights.items()),
-            )
-            for total, law in zip(self.totals, self.laws, strict=True)
-        ]
+        excesses = []
+        for total, law in zip(self.totals, self.laws, strict=True):
+            terms = (graph.apply("mul", w, graph.leaf("variable", k)) for k, w in law.weights.items())
+            excesses.append(graph.apply("sub", self.total_node(graph, total), graph.total(terms)))
+        return excesses
 
     def anchored(self) -> tuple[Graph, list[int]]:
         """The field with each of the `anchors` pulled towards its conserved total, at a rate that is one more variable.

@@ -137,19 +137,14 @@ class Split:
         probes[list(infected), 1] *= TRACE
         probes[well, 2] *= TRACE
         values = np.abs(np.reshape(flows.graph.evaluate(nodes, list(probes)), (-1, 3)))
-        infectious, self._susceptible = (
-            {node for node, row in zip(nodes, values, strict=True) if row[k] < VANISHED * row[0]} for k in (1, 2)
-        )
+        infectious = {node for node, row in zip(nodes, values, strict=True) if row[1] < VANISHED * row[0]}
+        self._susceptible = {node for node, row in zip(nodes, values, strict=True) if row[2] < VANISHED * row[0]}
         self._susceptible |= {node for node in nodes if flows.graph.nodes[node].op in SUMS} - infectious
         rows = {node: row for node, row in zip(nodes, values, strict=True) if node in infectious}
-        self._infectious = {node: 1 + (0 < row[1] < TRACE * VANISHED * row[0]) for node, row in rows.items()}
+        self._infectious = {node: 2 if 0 < row[1] < TRACE * VANISHED * row[0] else 1 for node, row in rows.items()}
         self._soaring = {node for node, row in zip(nodes, values, strict=True) if VANISHED * row[1] > row[0]}
-        self._birth_rates = {transmission} | {
-            variable
-            for state, piece in flows.each(well)
-            if piece.number > 0 and self._is_birth(state, piece)
-            for variable in flows.variables_in(flows.constants(piece))
-        }
+        births = (piece for state, piece in flows.each(well) if piece.number > 0 and self._is_birth(state, piece))
+        self._birth_rates = {transmission, *(k for piece in births for k in flows.variables_in(flows.constants(piece)))}
 
         self._pieces = {state: set(flows.pieces[state]) for state in infected}
         self._outright = {state: flows.outright_gains(state) for state in infected}
@@ -177,9 +172,8 @@ class Split:
         pool = [loss for loss in flows.pieces[state] if flows.is_pool_part(piece, loss)]
         if any(set(flows.variables_in(flows.shape(loss))) - self._infected for loss in pool):
             return True
-        if self._has_hosts and flows.graph.variables(node for node, _ in piece.factors).intersection(flows.states) == {
-            state
-        }:
+        variables = flows.graph.variables(node for node, _ in piece.factors)
+        if self._has_hosts and variables.intersection(flows.states) == {state}:
             return False if len(flows.shape(piece)) > 1 else self._is_born(piece)  # a pathogen's logistic growth
         has_susceptible = any(power > 0 and node in self._susceptible for node, power in piece.factors)
         return has_susceptible or bool(pool) or self._is_born(piece) or self._takes_any
@@ -262,11 +256,10 @@ class Split:
 
     def _new_part(self, state: int, term: Term) -> list[Term]:
         if len(verdicts := self._verdicts(state, term)) < 2:
-            return [term] * any(verdicts)
+            return [term] if any(verdicts) else []
         graph = self._flows.graph
-        ways = (
-            distributed(graph, term, factor) for factor in sums_in(graph, term) if not self._flows.is_kept(term, factor)
-        )
+        sums = (factor for factor in sums_in(graph, term) if not self._flows.is_kept(term, factor))
+        ways = (distributed(graph, term, factor) for factor in sums)
         parts = min(ways, key=lambda parts: sum(len(self._verdicts(state, part)) - 1 for part in parts) / len(parts))
         return [new for part in parts for new in self._new_part(state, part)]
 

@@ -19,7 +19,9 @@ from continuation.expressions.graph import ARITHMETIC, FUNCTIONS, ONE, ZERO, Gra
 
 TERMS = 4  # of a Taylor series: derivatives are taken up to the third
 HIGHEST_ORDER = 3  # of a zero in a denominator
-MOST_STATES = 2  # in a denominator that is tried for a series; a sum of more does not vanish with one of them
+MOST_DENOMINATOR_STATES = (
+    2  # in a denominator that is tried for a series; a sum of more does not vanish with one of them
+)
 POLE_DEPTH = 6  # of the terms and factors in which a pole is looked for
 PROBES, ROUNDING = 4, 1e-13  # for the test that a coefficient is zero
 _KNOWN = {(name, ZERO): ZERO for name in ("sin", "tan", "asin", "atan", "sinh", "tanh", "sqrt", "erf")}
@@ -64,9 +66,9 @@ class _Rewriter:
         elif op == "div" and self._functions[index]:
             self.best[index] = self._with_series(graph.apply(op, *best), *best)
         elif op in ("add", "sub") and self._functions[index]:  # two poles may cancel, as in coth(x) − 1/x
-            self.best[index] = plain = graph.apply(op, *best)
+            self.best[index] = direct = graph.apply(op, *best)
             if all(_as_quotient(graph, node, POLE_DEPTH - 1)[1] != ONE for node in best):
-                self.best[index] = self._with_series(plain, *_as_quotient(graph, plain))
+                self.best[index] = self._with_series(direct, *_as_quotient(graph, direct))
         else:
             self.best[index] = graph.apply(op, *best) if best != list(arguments) else index
 
@@ -125,10 +127,8 @@ class _Rewriter:
                 cores[index] = ONE
             elif op in ("add", "sub", "neg"):
                 common = self._powers[index]
-                rests = (
-                    {k: self._powers[node].get(k, 0) - common.get(k, 0) for k in self._powers[node] | common}
-                    for node in arguments
-                )
+                owns = (self._powers[node] for node in arguments)
+                rests = ({k: own.get(k, 0) - common.get(k, 0) for k in own | common} for own in owns)
                 cores[index] = graph.apply(op, *map(self._build, (cores[node] for node in arguments), rests))
             elif op in ("mul", "div") and any(self._powers[node] for node in arguments):
                 cores[index] = graph.apply(op, *(cores[node] for node in arguments))
@@ -150,7 +150,7 @@ class _Rewriter:
     def _with_series(self, quotient: int, top: int, bottom: int) -> int:
         graph = self._graph
         states = [k for k in graph.variables([bottom]) if k < self._states]
-        for state in sorted(states) if len(states) <= MOST_STATES else ():
+        for state in sorted(states) if len(states) <= MOST_DENOMINATOR_STATES else ():
             x = graph.leaf("variable", state)
             try:
                 if _at_zero(graph, bottom, x) != ZERO or _at_zero(graph, top, x) != ZERO:
@@ -160,10 +160,8 @@ class _Rewriter:
                 continue
             order = next((k for k in range(HIGHEST_ORDER + 1) if not _cancels_out(graph, below[k])), None)
             if order and all(_cancels_out(graph, term) for term in above[:order]):
-                series = graph.apply(
-                    "div", *(_horner(graph, terms[order : order + TERMS], x) for terms in (above, below))
-                )
-                quotient = graph.apply("select", x, quotient, series)
+                series = (_horner(graph, terms[order : order + TERMS], x) for terms in (above, below))
+                quotient = graph.apply("select", x, quotient, graph.apply("div", *series))
         return quotient
 
 

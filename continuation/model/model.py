@@ -61,12 +61,8 @@ class Model:
         name: str = "model",
     ) -> None:
         self._name = name
-        self._text = {
-            "equations": read_table(equations, read_text, name, "equation"),
-            "definitions": read_table(definitions, read_text, name, "definition"),
-            "schedules": read_table(schedules, read_text, name, "schedule"),
-            "outputs": read_table(outputs, read_text, name, "output"),
-        }
+        tables = {"equations": equations, "definitions": definitions, "schedules": schedules, "outputs": outputs}
+        self._text = {key: read_table(table, read_text, name, key.removesuffix("s")) for key, table in tables.items()}
         self._values = read_table(parameters, read_number, name, "parameter")
         self._starts = read_table(initial, read_start, name, "initial value")
         self._ranges = read_table(ranges, read_range, name, "range")
@@ -85,10 +81,8 @@ class Model:
         self._add_totals()
         self._require("[ranges]", self._ranges, (*self._field.index, "t"), "parameter or state")
         known = {*self._field.index, *self._field.named, "t"}
-        self._labels = {
-            key: read_labels(table, known, f"{name}, [{key}]")
-            for key, table in zip(LABELS, (descriptions, units), strict=True)
-        }
+        labels = zip(LABELS, (descriptions, units), strict=True)
+        self._labels = {key: read_labels(table, known, f"{name}, [{key}]") for key, table in labels}
 
     @property
     def name(self) -> str:
@@ -168,9 +162,7 @@ class Model:
         if (freed := with_definitions_freed(self, typed)) is not self:
             return freed.with_parameters(typed)
         changes = {parameter_name(self, name): value for name, value in typed.items()}
-        schedules = {
-            name: text for name, text in self.schedules.items() if name not in changes or builds_on_value(name, text)
-        }
+        schedules = {k: text for k, text in self.schedules.items() if k not in changes or builds_on_value(k, text)}
         twin = copy.copy(self)
         twin._values, twin._text = self._values | changes, self._text | {"schedules": schedules}
         if self._field.formulas:
@@ -190,12 +182,7 @@ class Model:
             "ranges": {name: list(window) for name, window in self._ranges.items()},
             "epidemic": self._epidemic.to_dict() if self._epidemic else {},
         }
-        header: dict[str, Any] = {
-            "name": self._name,
-            "title": self._title,
-            "source": self._source,
-            "nonnegative": self._nonnegative,
-        }
+        header: dict[str, Any] = {key: getattr(self, f"_{key}") for key in ("name", "title", "source", "nonnegative")}
         header |= {"signed": list(self._signed)} if self._signed else {}
         return header | {key: dict(section) for key, section in (sections | self._labels).items() if section}
 
@@ -240,13 +227,11 @@ class Model:
         self._require("[initial]", self._starts, states, "state")
         self._require("signed", self._signed, states, "state")
         self._require("[schedules]", self._text["schedules"], self._values, "parameter")
-        if self._epidemic:
-            self._require("infected", self._epidemic.infected, states, "state")
-            self._require(
-                "new_infections", self._epidemic.new_infections, self._epidemic.infected, "listed infected state"
-            )
-            if self._epidemic.transmission:
-                self._require("transmission", [self._epidemic.transmission], self._values, "parameter")
+        if epidemic := self._epidemic:
+            self._require("infected", epidemic.infected, states, "state")
+            self._require("new_infections", epidemic.new_infections, epidemic.infected, "listed infected state")
+            if epidemic.transmission:
+                self._require("transmission", [epidemic.transmission], self._values, "parameter")
 
     def _take_starts(self) -> None:
         """Work out the initial values at the present parameters."""

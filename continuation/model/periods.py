@@ -22,9 +22,8 @@ class Periods:
 
     def __init__(self, graph: Graph, rates: Sequence[int], variables: int, held: Mapping[int, float]) -> None:
         self._graph, self._rates = graph, rates
-        self._phases = [
-            node.arguments[0] for k in graph.needed(rates) if (node := graph.nodes[k]).op in ("sin", "cos", "tan")
-        ]
+        nodes = (graph.nodes[k] for k in graph.needed(rates))
+        self._phases = [node.arguments[0] for node in nodes if node.op in ("sin", "cos", "tan")]
         self.candidates = sorted(k for k in graph.variables(self._phases) if k < len(rates))
         if self.candidates:
             self._probes = np.random.default_rng(0).uniform(0.1, 3.0, (variables, PROBES))

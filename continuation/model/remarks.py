@@ -12,16 +12,11 @@ _POWER = r"(?:\^?[-−]?\d|[⁻¹²³]+|\^\(-?\d\))?"
 _FACTOR = rf"(?:{_TIMES}|{_COUNTS}|{_MEASURES}){_POWER}"
 _UNIT = re.compile(rf"(?:1 ?/ ?|/ ?|per )?\(?{_FACTOR}(?:(?: ?[*/·] ?\(?| per | ){_FACTOR})*\)?")
 # A unit stands alone, in brackets at either end, or after a comma.
-_PLACES = tuple(
-    map(
-        re.compile,
-        (
-            r"(?P<text>)(?P<unit>.*)",
-            r"(?P<text>.*?)[\[(](?P<unit>[^\[\]]*)[\])]",
-            r"[\[(](?P<unit>[^\[\]]*?)[\])](?P<text>.*)",
-            r"(?P<text>.*)[,;] ?(?:in )?(?P<unit>[^,;]*)",
-        ),
-    )
+_PLACES = (
+    re.compile(r"(?P<text>)(?P<unit>.*)"),
+    re.compile(r"(?P<text>.*?)[\[(](?P<unit>[^\[\]]*)[\])]"),
+    re.compile(r"[\[(](?P<unit>[^\[\]]*?)[\])](?P<text>.*)"),
+    re.compile(r"(?P<text>.*)[,;] ?(?:in )?(?P<unit>[^,;]*)"),
 )
 _ENTRY = re.compile(r"""\s*["']?(\w+)["']?\s*=(?:"[^"]*"|'[^']*'|[^#"'])*#+(.*)""")
 _DESCRIBED = ("equations", "initial", "parameters", "definitions", "outputs")  # the first to describe a name counts

@@ -72,11 +72,8 @@ class _Labels:
     def __init__(self, flows: Flows, model: Model) -> None:
         self._flows, self._names = flows, field_of(model).node_names
         products = ((node, terms_of(flows.graph, node)) for node, name in self._names.items())
-        self._products = {
-            node: frozenset(terms[0].factors)
-            for node, terms in products
-            if len(terms) == 1 and terms[0].number == 1 and len(terms[0].factors) > 2
-        }
+        lone = ((node, terms[0]) for node, terms in products if len(terms) == 1)
+        self._products = {node: frozenset(x.factors) for node, x in lone if x.number == 1 and len(x.factors) > 2}
 
     def text(self, state: int, pieces: Sequence[Term], is_loss: bool) -> str:
         graph, sign = self._flows.graph, -1 if is_loss else 1
@@ -98,7 +95,8 @@ class _Labels:
             return {(piece.number, frozenset(piece.factors)) in wanted for piece in flows.multiplied_out([part])}
 
         if len(found := verdicts(term)) < 2:
-            yield from [term] * any(found)
+            if any(found):
+                yield term
             return
         sums = (node for node in sums_in(flows.graph, term) if not flows.is_kept(term, node))
         ways = (distributed(flows.graph, term, node) for node in sums)
@@ -122,6 +120,5 @@ class _Labels:
         if len(terms) < 2 or not common:
             return text_of(graph, terms, self._names)
         rest = [Term(number, tuple(factor for factor in factors if factor not in common)) for number, factors in terms]
-        return (
-            f"({text_of(graph, rest, self._names)})*{text_of(graph, [Term(Fraction(1), tuple(common))], self._names)}"
-        )
+        factor = text_of(graph, [Term(Fraction(1), tuple(common))], self._names)
+        return f"({text_of(graph, rest, self._names)})*{factor}"

@@ -19,7 +19,7 @@ import numpy as np
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.expressions.series import Monomials, Series
 from continuation.normal_forms.coefficients import Complex, solve_or_nan
-from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field import Dynamics
 
 
 class NormalForm:
@@ -38,11 +38,10 @@ class NormalForm:
         degree: int,
     ) -> None:
         n, turns = dynamics.n, np.kron(np.eye(len(frequencies)), [[1], [-1]])
-        turns = np.vstack(
-            [np.zeros((int(has_zero), len(frequencies))), turns]
-        )  # each eigenvalue, in multiples of the iω
+        # Each eigenvalue, in multiples of the iω:
+        turns = np.vstack([np.zeros((int(has_zero), len(frequencies))), turns])
         matrix = dynamics.jacobian(point)[:, :n] * units / units[:, None]
-        modes = [_mode(matrix, 0.0, units)] * has_zero
+        modes = [_mode(matrix, 0.0, units)] if has_zero else []
         for mode in (_mode(matrix, 1j * frequency, units) for frequency in frequencies):
             modes += [mode, tuple(np.conj(part) for part in mode)]
         values, right, left = (np.array(column, complex) for column in zip(*modes, strict=True))
@@ -50,9 +49,8 @@ class NormalForm:
         manifold, self._flow = (np.zeros((rows, len(monomials.powers)), complex) for rows in (n, count))
         manifold[:, 1 : count + 1], self._flow[:, 1 : count + 1] = right.T, np.diag(values)
         for order in range(2, degree + 1):
-            rest = (
-                rates_along(dynamics, point, monomials, np.asarray(manifold * units[:, None], complex)) / units[:, None]
-            )
+            offsets = np.asarray(manifold * units[:, None], complex)
+            rest = rates_along(dynamics, point, monomials, offsets) / units[:, None]
             for j, rate in enumerate(self._flow):
                 rest -= monomials.product(monomials.slope(manifold, j), rate)
             for powers, k in (pair for pair in monomials.place.items() if sum(pair[0]) == order):

@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from continuation.compiled.arrays import TINY, Matrix, Vector
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Face
+from continuation.vector_field import Dynamics, Face
 
 Complex = NDArray[np.complex128]
 
@@ -108,9 +107,8 @@ def crossing_tangents(dynamics: Dynamics, point: Vector, columns: list[int], sca
     """
     block, weights = np.ix_(columns[:-1], columns), scale / scale[:-1, None]
     matrix = dynamics.jacobian(point)[block] * weights
-    bends = np.array(
-        [dynamics.curvature(point, e)[block] * weights for e in np.eye(len(point))[columns] * scale[:, None]]
-    )
+    directions = np.eye(len(point))[columns] * scale[:, None]
+    bends = np.array([dynamics.curvature(point, e)[block] * weights for e in directions])
     if not (np.isfinite(matrix).all() and np.isfinite(bends).all()):
         return np.empty((0, len(columns)))
     left, _, right = np.linalg.svd(matrix)

@@ -23,7 +23,8 @@ from continuation.orbits.cycle_set import CycleSet, Effort
 from continuation.orbits.events import FINE_LOAD, resolving_modes
 from continuation.orbits.identity import are_same, separation
 from continuation.outcomes.statements import Stated
-from continuation.results.windows import MAX_STEP, Window
+from continuation.results.windows import Window
+from continuation.tolerances import MAX_STEP
 from continuation.vector_field.dynamics import Dynamics
 
 RUNS = 24  # random starts on each face

@@ -30,7 +30,8 @@ from continuation.orbits.spaces import OrbitSpaces
 from continuation.outcomes.ends import BranchEnd, End, Evidence, StopReason
 from continuation.outcomes.kinds import KINDS, Kind
 from continuation.outcomes.statements import Gap, Stated
-from continuation.results.windows import MAX_STEP, spread_out
+from continuation.results.windows import spread_out
+from continuation.tolerances import MAX_STEP
 
 UNSTABLE_DEPTH = 1  # doublings in a row of an orbit that is unstable on both sides, as those can be without number
 UNSTABLE_DELAY = 4  # a branch from such an orbit waits as one from a stable orbit of so many times its period

@@ -19,7 +19,7 @@ from continuation.orbits.limits import LEAST_LOGARITHM
 from continuation.orbits.segments import OrbitRows
 from continuation.outcomes.ends import BranchEnd, Evidence, Meaning, StopReason
 from continuation.outcomes.kinds import Kind
-from continuation.results.windows import MAX_STEP
+from continuation.tolerances import MAX_STEP
 
 STEP_FACTOR = 5.0  # times `max_step`; the spans of an orbit's unknowns are smaller than an equilibrium's
 MOST_RETRIES = 2  # after a stall, each on a mesh with half the load

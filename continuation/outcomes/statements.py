@@ -91,6 +91,12 @@ class Gap(Statement):
         "A border is missing between them."
     )
     CYCLE_LEFT = "At {place} a simulation leaves a cycle that is labelled stable."
+    # Studies
+    FIT_UNCONVERGED = "The best start had not converged when it stopped."
+    SAMPLES_FAILED = "{failed} of {total} samples failed; the table gives each one's reason."
+    FORMULA_MISMATCH = '"{name}" is left out, as it did not match its numerical value.'
+    TOTAL_MISCOUNTED = "Exact algebra counts {exact} equilibria, but continuation finds {traced}."
+    PART_MISCOUNTED = "With {part}, exact algebra counts {exact} but continuation {traced}."
 
 
 class Finding(Statement):

@@ -5,20 +5,17 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from continuation.arclength.events import JUMP
-from continuation.arclength.tracer import KINK
+from continuation.arclength.events import JUMP, KINK
 from continuation.branches.branches import Branches
 from continuation.branches.junctions import SAME_JUNCTION
 from continuation.branches.kinks import kink_after, placed, turns_back
 from continuation.branches.paths import Path
 from continuation.compiled.arrays import TINY, Matrix, Vector
 from continuation.outcomes.kinds import Kind
-from continuation.systems.base import SystemType
+from continuation.systems import SystemType
 from continuation.systems.border import Border
 from continuation.systems.kink import Kink
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Face
-from continuation.vector_field.sizes import Sizes
+from continuation.vector_field import Dynamics, Face, Sizes
 
 INSIDE = 1e-10  # of its size: how far within a bound a state is held
 HUGE = 1e7  # typical sizes: a state that is held so far out is at infinity, as far as the parameters can tell
@@ -78,11 +75,8 @@ class BorderSeeds:
     def _infinity(self, path: Path, points: Matrix) -> Held:
         typical, end = self._sizes.typical, points[0]
         k = int(np.argmax(np.abs(end[: len(typical)]) / typical))
-        return (
-            self._dynamics.code.variable(k),
-            points[:, k],
-            np.copysign(min(HUGE * typical[k], abs(end[k]) / 2), end[k]),
-        )
+        level = np.copysign(min(HUGE * typical[k], abs(end[k]) / 2), end[k])
+        return self._dynamics.code.variable(k), points[:, k], level
 
     def _exponent(self, path: Path, points: Matrix) -> Held | None:
         """The parameter in the power of an absent state, where that power passes 1 and the slope jumps from 0 to ∞."""
@@ -108,7 +102,7 @@ class BorderSeeds:
 
 def _passed_kink(path: Path, row: int, inward: int) -> tuple[Kink, Vector] | None:
     """The kink beside a row and the point on it, if the branch goes straight on through it."""
-    before = row - (inward > 0)
+    before = row - 1 if inward > 0 else row
     is_passed = 0 <= before < len(path.u) - 1 and path.events[before] == KINK and not turns_back(path, before)
     if not (is_passed and (kink := kink_after(path, before, False))) or (u := placed(path, before, kink)) is None:
         return None
@@ -126,4 +120,5 @@ def _obstacles(path: Path) -> Iterator[tuple[Kind, int, int]]:
         before, after = stable[max(row - NEAR_ROWS, 0) : row + 1].any(), stable[row + 1 : row + 1 + NEAR_ROWS].any()
         turns = path.events[row] == KINK and turns_back(path, row)
         if before != after or (before and turns):
-            yield Kind.KINK if path.events[row] == KINK else Kind.SINGULARITY, row + (not before), -1 if before else 1
+            kind = Kind.KINK if path.events[row] == KINK else Kind.SINGULARITY
+            yield (kind, row, -1) if before else (kind, row + 1, 1)

@@ -18,7 +18,7 @@ from continuation.normal_forms.coefficients import null_vectors, solve_or_nan
 from continuation.outcomes.kinds import Kind
 from continuation.results.windows import GOLDEN, Window
 from continuation.roots import stability
-from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field import Dynamics
 
 MOVE, CLEAR = 1e-8, 10.0  # scaled; and how many times its change over that move a coefficient must be
 RESONANCES, RESONANT = (1, 2, 3), 1e-6  # ratios of the frequencies at which the cubic terms are not these
@@ -78,9 +78,8 @@ def _double_hopf(at: CriticalPoint) -> Coefficients:
 
 
 def _cusp_means(x: Mapping[str, float]) -> str:
-    return (
-        f"Between its two fold curves lie three equilibria, of which {'two attract' if x['c'] < 0 else 'one attracts'}."
-    )
+    attracting = "two attract" if x["c"] < 0 else "one attracts"
+    return f"Between its two fold curves lie three equilibria, of which {attracting}."
 
 
 def _bogdanov_takens_means(x: Mapping[str, float]) -> str:
@@ -89,10 +88,9 @@ def _bogdanov_takens_means(x: Mapping[str, float]) -> str:
 
 
 def _generalized_hopf_means(x: Mapping[str, float]) -> str:
-    inner, outer = ("repelling", "attracting")[:: 1 if x["l2"] < 0 else -1]
-    return (
-        f"A curve of folds of cycles starts there. Beside it lie two cycles, the inner {inner} and the outer {outer}."
-    )
+    inner, outer = ("repelling", "attracting") if x["l2"] < 0 else ("attracting", "repelling")
+    cycles = f"two cycles, the inner {inner} and the outer {outer}"
+    return f"A curve of folds of cycles starts there. Beside it lie {cycles}."
 
 
 def _zero_hopf_means(x: Mapping[str, float]) -> str:
@@ -136,20 +134,15 @@ def normal_form(dynamics: Dynamics, special: SpecialPoint, units: Vector, window
     if (form := FORMS.get(special.kind)) is None or dynamics.n > MOST_STATES:
         return {}
     frequencies = sorted(frequencies_at(dynamics, special.point, 1.0)[: form.pairs].tolist(), reverse=True)
-    pair = [
-        CriticalPoint(dynamics, at, units, frequencies)
-        for at in (special.point, _moved(dynamics, special, units, windows))
-    ]
+    nearby = _moved(dynamics, special, units, windows)
+    pair = [CriticalPoint(dynamics, at, units, frequencies) for at in (special.point, nearby)]
     if len(frequencies) < form.pairs or not all(np.isfinite(dynamics.jacobian(at.point)).all() for at in pair):
         return {"type": "degenerate", "meaning": "It has no normal form."}
     with np.errstate(all="ignore"):
         here, there = map(form.coefficients, pair)
     values = {name: float(x) * (abs(x) > CLEAR * abs(x - there[name])) + 0.0 for name, x in here.items()}
-    faults = [
-        f"{name} = 0" if values[name] == 0 else f"{name} has no value"
-        for name in form.required
-        if not abs(values[name]) > 0
-    ]
+    lacking = (name for name in form.required if not abs(values[name]) > 0)
+    faults = [f"{name} = 0" if values[name] == 0 else f"{name} has no value" for name in lacking]
     if form.pairs == 2 and np.abs(frequencies[0] / frequencies[1] - np.array(RESONANCES)).min() < RESONANT:
         faults.append("its frequencies are in resonance")
     others, moved = (sorted(stability.eigenvalues(dynamics, s.point).real, key=abs)[form.critical :] for s in pair)
@@ -160,7 +153,8 @@ def normal_form(dynamics: Dynamics, special: SpecialPoint, units: Vector, window
         meaning = f"As {faults[0]}, the usual picture need not hold."
         return {"type": "degenerate", "coefficients": known, "meaning": meaning}
     known |= {"s": float(np.sign(math.prod(known[name] for name in form.signed)))} if form.signed else {}
-    return {"coefficients": known, "meaning": form.meaning(known) + f" {UNSTABLE}" * bool(max(others, default=-1) > 0)}
+    meaning = f"{form.meaning(known)} {UNSTABLE}" if max(others, default=-1) > 0 else form.meaning(known)
+    return {"coefficients": known, "meaning": meaning}
 
 
 def _moved(dynamics: Dynamics, special: SpecialPoint, units: Vector, windows: Sequence[Window]) -> Vector:

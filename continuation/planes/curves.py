@@ -8,8 +8,9 @@ import itertools
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from scipy.optimize import brentq
 
-from continuation.arclength.tracer import KINK
+from continuation.arclength.events import KINK, NO_EVENT
 from continuation.branches import special_points
 from continuation.branches.curve_set import CurveSet
 from continuation.branches.junctions import SAME_FORK, SAME_JUNCTION
@@ -22,29 +23,25 @@ from continuation.outcomes.ends import End, Evidence
 from continuation.outcomes.kinds import Kind
 from continuation.outcomes.statements import Gap, Stated
 from continuation.planes.borders import BorderSeeds
-from continuation.planes.criticality import lyapunov_along
 from continuation.results.windows import Window, spread_out
 from continuation.roots import stability
 from continuation.surfaces.triangles import are_near
-from continuation.survey.survey import MARGIN, MOST_FALSE_FOLDS, Survey
-from continuation.systems.base import Test
+from continuation.survey.survey import MOST_FALSE_FOLDS, Survey
+from continuation.systems import CrossingSystem, FoldSystem, HopfSystem, InvasionSystem, Test
 from continuation.systems.border import Border
-from continuation.systems.crossing import CrossingSystem
-from continuation.systems.fold import FoldSystem
-from continuation.systems.hopf import HopfSystem
-from continuation.systems.invasion import InvasionSystem
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import ON_FACE, Faces
+from continuation.tolerances import LINE_MARGIN
+from continuation.vector_field import Dynamics, Faces
+from continuation.vector_field.faces import ON_FACE
 
 LINES = 5  # across each window, in each round
 BESIDE = 1e-3  # of a window: how far from a codimension-2 point its own lines pass
 MOST_ROUNDS = 6
-SAME_STATE = 0.1  # scaled, for two points with the same parameters; the states move as their fourth root
+SAME_MEETING_STATE = 0.1  # scaled, for two points with the same parameters; the states move as their fourth root
 STANDING = 1e-6  # of the unit tangent
 FAR_ROWS = 3  # from an event: far further off than its own error, and not so far as to pass another
 SAME_CORNER = 1e-9  # of a window; each curve stops nearer than this to a kink
 KINK_ENDS = (End.KINK, End.ZERO_EIGENVALUE)
-SAME_POINT = 1e-6  # scaled; two curves locate their meeting point less well than each locates its own
+SAME_MEETING = 1e-6  # scaled; two curves locate their meeting point less well than each locates its own
 
 
 def trace_curves(dynamics: Dynamics, windows: Sequence[Window], max_step: float) -> "Curves":
@@ -58,7 +55,7 @@ def trace_curves(dynamics: Dynamics, windows: Sequence[Window], max_step: float)
 
 
 def _first_levels(window: Window) -> list[float]:
-    return [*spread_out(LINES, 0), MARGIN, 1 - MARGIN, *([0.0037, 0.023] if window.starts_near_zero else [])]
+    return [*spread_out(LINES, 0), LINE_MARGIN, 1 - LINE_MARGIN, *([0.0037, 0.023] if window.starts_near_zero else [])]
 
 
 def _draw(survey: Survey, levels: Iterable[tuple[int, float]], stops: Sequence[Sequence[float]]) -> None:
@@ -99,7 +96,7 @@ class Curves:
             levels = [(axis, level) for axis in (0, 1) for level in spread_out(LINES - 2, turn)]
             centres = [self._place(special) for special in self.specials if special not in self._visited]
             for k, centre in enumerate(centres := [*centres, *self._new_corners()]):
-                if any(np.abs(centre - other).max() < SAME_POINT for other in centres[:k]):
+                if any(np.abs(centre - other).max() < SAME_MEETING for other in centres[:k]):
                     continue  # a mirror image
                 levels += [(axis, centre[axis] + side * BESIDE) for axis in (0, 1) for side in (-1, 1)]
             self._visited, count = set(self.specials), len(self.paths)
@@ -115,7 +112,7 @@ class Curves:
         known = len(self._corners)
         for path in (path for path in self.paths if not isinstance(path.tracer.kind, Border)):
             for place in self.survey.fractions(path.points[_rows_at_kinks(path)]):
-                if all(np.abs(place - other).max() > SAME_POINT for other in self._corners):
+                if all(np.abs(place - other).max() > SAME_MEETING for other in self._corners):
                     self._corners.append(place)
         return self._corners[known:]
 
@@ -168,9 +165,11 @@ class Curves:
             special = SpecialPoint(Kind.ONSET, flat, self.faces.of(flat))  # a fold curve crosses a face at an onset
         kinds = (Kind.CUSP, Kind.ONSET) if special.kind == Kind.CUSP else (special.kind,)
         twins = [p for p in self.specials if p.kind in kinds]
-        close = SAME_JUNCTION if special.kind != Kind.CUSP else SAME_POINT
-        level = [p for p in twins if np.abs(self._place(p) - self._place(special)).max() < SAME_POINT]
-        if not any(self._curve_set.nearest(special.point, *pair) for pair in ((twins, close), (level, SAME_STATE))):
+        close = SAME_JUNCTION if special.kind != Kind.CUSP else SAME_MEETING
+        level = [p for p in twins if np.abs(self._place(p) - self._place(special)).max() < SAME_MEETING]
+        if not any(
+            self._curve_set.nearest(special.point, *pair) for pair in ((twins, close), (level, SAME_MEETING_STATE))
+        ):
             self.specials.append(special)
 
     def _place(self, special: SpecialPoint) -> Vector:
@@ -211,7 +210,7 @@ class Curves:
             met = SpecialPoint(Kind.CUSP, other.tracer.points(found.u)[0], path.tracer.face)
             states = np.abs(met.point - point)[: self.dynamics.n] / self.sizes.typical
             apart = np.abs(self._place(met) - self.survey.fractions(point)).max()
-            if found.converged[0] and states.max() < SAME_STATE**2 and apart < SAME_JUNCTION:
+            if found.converged[0] and states.max() < SAME_MEETING_STATE**2 and apart < SAME_JUNCTION:
                 return met
         return None
 
@@ -269,3 +268,32 @@ def is_onset(path: Path, row: int) -> bool:
 def invasion_coefficient(path: Path, row: int, units: Vector) -> coefficients.Coefficient:
     dynamics, point, face = path.tracer.dynamics, path.points[row], path.tracer.face
     return coefficients.quadratic(dynamics, point, *coefficients.invasion_vectors(dynamics, point, face, units), face)
+
+
+def lyapunov_along(path: Path) -> tuple[Vector, list[SpecialPoint]]:
+    """The first Lyapunov coefficient at each row, NaN where it has no sign; and its zeros, but not its poles."""
+    tracer = path.tracer
+
+    def coefficient(point: Vector) -> coefficients.Coefficient:
+        return coefficients.lyapunov(tracer.dynamics, point, tracer.sizes.local(point))
+
+    def point_at(position: float) -> Vector:
+        row = np.array([min(int(position), len(path.u) - 2)])
+        u = tracer.correct_all(path.between(row, position - row), metric=path.metric)[0]
+        return tracer.points(u)[0]
+
+    values = {row: coefficient(path.points[row]) for row in range(1, len(path.u) - 1) if path.events[row] != Test.ZERO}
+    rows = [row for row, value in values.items() if value.sign(1e-7)]
+    specials = []
+    for before, after in itertools.pairwise(rows):
+        if values[before].value * values[after].value > 0 or (path.events[before : after + 1] != NO_EVENT).any():
+            continue
+        try:
+            point = point_at(brentq(lambda at: coefficient(point_at(at)).value, before, after, xtol=1e-13))
+        except (ValueError, RuntimeError):  # a pole, where it has no value
+            continue
+        if abs(coefficient(point).value) < 1e-3 * max(abs(values[before].value), abs(values[after].value)):
+            specials.append(SpecialPoint(Kind.GENERALIZED_HOPF, point, tracer.face))
+    column = np.full(len(path.u), np.nan)
+    column[rows] = [values[row].value for row in rows]
+    return column, specials

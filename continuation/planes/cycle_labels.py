@@ -23,7 +23,7 @@ from continuation.orbits.identity import are_same
 from continuation.outcomes.statements import Gap, Stated, assignments, counted
 from continuation.planes.cycle_curves import CycleCurves
 from continuation.planes.cycle_lines import Attractor, CycleLine, StableOrbit
-from continuation.planes.labels import INSIDE, MOST_DOUBTS, MOST_MENDS, NEAR_BORDER, places_in
+from continuation.planes.labels import INSIDE, MOST_FOLLOWED_UP, MOST_RELABELLINGS, NEAR_BORDER, places_in
 from continuation.planes.polygons import Shape, pieces
 from continuation.results.records import IRREGULAR
 from continuation.survey.waypoints import Blocks, label_for
@@ -64,10 +64,10 @@ def label_with_cycles(
 ) -> "CycleLabels":
     """Label, check and mend. `outlines` and `shapes` are those of the equilibria; a forced model has none."""
     labels = CycleLabels(found, outlines, shapes, strains)
-    for turn in range(MOST_MENDS + 1):
+    for turn in range(MOST_RELABELLINGS + 1):
         labels.cut_and_sample()
         if disagreements := labels.disagreements():
-            labels.mend(disagreements[:MOST_DOUBTS] if turn < MOST_MENDS else [])
+            labels.mend(disagreements[:MOST_FOLLOWED_UP] if turn < MOST_RELABELLINGS else [])
         elif not labels.simulate():
             return labels
     labels.cut_and_sample()

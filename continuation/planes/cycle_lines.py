@@ -19,9 +19,10 @@ from continuation.orbits.following import OrbitBranch
 from continuation.outcomes.statements import Place
 from continuation.planes.polygons import values_at
 from continuation.results.records import STEADY
-from continuation.results.windows import MAX_STEP, Window
+from continuation.results.windows import Window
 from continuation.survey.lines import LINE_STEP
 from continuation.survey.survey import MOST_HINTS
+from continuation.tolerances import MAX_STEP
 from continuation.vector_field.dynamics import Dynamics
 from continuation.vector_field.faces import Face, Faces
 

@@ -22,14 +22,15 @@ from continuation.results.records import region_name
 from continuation.results.windows import GOLDEN, spread_out
 from continuation.roots.finder import STARTS_AT_A_POINT, RootFinder
 from continuation.survey.waypoints import Blocks, Label, labels_of, solved_labels
+from continuation.tolerances import NARROWEST_GAP
 
-MOST_MENDS = 3
+MOST_RELABELLINGS = 3
 MOST_FOLLOWED_UP = 3  # wrong labels, in one round
 NEAR_BORDER = 3e-3  # of the window
 INSIDE, AROUND = 3, 5  # samples in each region: anywhere, and near its borders
 LABEL_STARTS = 32  # in each round, on each face; once a check has failed, labels get the whole search
 SAMPLE_STARTS, SAMPLE_RUNS = 8, 1  # a sample that disagrees then gets it too
-NARROWEST_GAP, OFF_BORDER = 1e-6, 1e-5  # of the window: a line is not compared in less, nor nearer to an outline
+OFF_BORDER = 1e-5  # of the window: a line is not compared nearer to an outline
 
 
 class WrongLabel(NamedTuple):
@@ -41,10 +42,10 @@ class WrongLabel(NamedTuple):
 
 def label_regions(found: Curves, strains: Blocks) -> "Labels":
     labels = Labels(found, strains)
-    for turn in range(MOST_MENDS + 1):
+    for turn in range(MOST_RELABELLINGS + 1):
         labels.shapes = labels.label(STARTS_AT_A_POINT if turn else LABEL_STARTS)
         wrong = list(itertools.islice(itertools.chain(labels.lines(), labels.samples()), MOST_FOLLOWED_UP))
-        if not wrong or turn == MOST_MENDS:
+        if not wrong or turn == MOST_RELABELLINGS:
             break
         if not found.look_through([item.place for item in wrong]) and turn:
             break
@@ -101,11 +102,8 @@ class Labels:
         labels = self._solve(shapely.get_coordinates(shapely.point_on_surface(parts)), starts)
         for label, piece in zip(labels, parts, strict=True):
             groups[label].append(piece)
-        return [
-            Shape(*label, part)
-            for label, group in groups.items()
-            for part in (shapely.get_parts(shapely.union_all(group)) if group[1:] else group)
-        ]
+        joined = {key: shapely.get_parts(shapely.union_all(own)) if own[1:] else own for key, own in groups.items()}
+        return [Shape(*label, part) for label, own in joined.items() for part in own]
 
     def _solve(self, places: Sequence[Vector] | Matrix, starts: int) -> list[Label]:
         roots = self.finder.at_places(self._survey.places(places), starts)

@@ -12,7 +12,7 @@ from continuation.compiled.arrays import Indices, Matrix, Vector
 from continuation.planes.curves import Curves
 from continuation.results.records import Region, frozen
 from continuation.results.windows import Window
-from continuation.systems.base import Test
+from continuation.systems import Test
 
 OUTLINE_STEP = 2e-3  # of the window: curves are interpolated so finely that neighbours hardly cross
 THINNEST = 3e-7  # of the window: a thinner region cannot be told from the outlines' own error
@@ -43,9 +43,8 @@ def pieces(curves: Iterable[Matrix]) -> list[shapely.Polygon]:
     links = []
     for k, line in enumerate(lines[1:], 1):
         for end in shapely.boundary(line).geoms:
-            for start, foot in shapely.get_coordinates(shapely.shortest_line(end, lines[:k] + lines[k + 1 :])).reshape(
-                -1, 2, 2
-            ):
+            shortest = shapely.shortest_line(end, lines[:k] + lines[k + 1 :])
+            for start, foot in shapely.get_coordinates(shortest).reshape(-1, 2, 2):
                 if 0 < (gap := np.linalg.norm(foot - start)) < REACH:
                     links.append(shapely.LineString([start, foot + GRID * (foot - start) / gap]))
     parts = shapely.polygonize(shapely.get_parts(shapely.union_all(lines + links, grid_size=GRID))).geoms

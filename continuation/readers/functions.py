@@ -18,9 +18,8 @@ from continuation.readers.translation import Translation, bracketed
 MOST_PATHS = 1024
 _ALIASES = {"arcsin": "asin", "arccos": "acos", "arctan": "atan", "fabs": "abs", "absolute": "abs", "power": "pow"}
 _ALIASES |= {"maximum": "max", "minimum": "min", "where": "if"}
-_CALLS = {
-    name: name for name in (*FUNCTIONS, "log10", "log2", "sign", "abs", "pow", "ceil", "atan2", "arctan2")
-} | _ALIASES
+_CALLS = {name: name for name in (*FUNCTIONS, "log10", "log2", "sign", "abs", "pow", "ceil", "atan2", "arctan2")}
+_CALLS |= _ALIASES
 
 
 class _FunctionCall:
@@ -75,11 +74,9 @@ def _text(value: Any) -> str:
 def _symbolic(name: str, usual: Callable[..., Any]) -> Callable[..., Any]:
     def one(*operands: Any) -> Any:
         term = next((operand for operand in operands if isinstance(operand, _SymbolicValue)), None)
-        return (
-            usual(*operands)
-            if term is None
-            else term.run.term(f"{name}({', '.join(['{}'] * len(operands))})", *operands)
-        )
+        if term is None:
+            return usual(*operands)
+        return term.run.term(f"{name}({', '.join(['{}'] * len(operands))})", *operands)
 
     return lambda *operands: np.frompyfunc(one, len(operands), 1)(*operands)
 
@@ -124,9 +121,8 @@ def _rebound(function: types.FunctionType) -> Callable[..., Any]:
 
 
 def _extreme(usual: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *items: _symbolic(usual.__name__, lambda *numbers: usual(numbers))(
-        *(items if len(items) > 1 else items[0])
-    )
+    extreme = _symbolic(usual.__name__, lambda *numbers: usual(numbers))
+    return lambda *items: extreme(*(items if len(items) > 1 else items[0]))
 
 
 def from_function(
@@ -145,20 +141,14 @@ def from_function(
         if (paths := paths + 1) > MOST_PATHS:
             raise InputError(f"it has over {MOST_PATHS} ways through its conditions. Use min, max or np.where.")
         run = _FunctionCall(out, answers)
-        rates = [
-            _text(rate)
-            for rate in _stand_in(function)(
-                *(np.array([_SymbolicValue(run, name) for name in group]) for group in (states, names))
-            )
-        ]
+        arguments = (np.array([_SymbolicValue(run, name) for name in group]) for group in (states, names))
+        rates = [_text(rate) for rate in _stand_in(function)(*arguments)]
         if len(rates) != len(states):
             raise InputError(f"it returns {len(rates)} rates for {len(states)} states.")
         for k in reversed(range(len(answers), len(run.conditions))):
             others = explore([*answers, *[True] * (k - len(answers)), False])
-            rates = [
-                a if a == b else out.short(f"if({run.conditions[k]}, {a}, {b})")
-                for a, b in zip(rates, others, strict=True)
-            ]
+            pairs = zip(rates, others, strict=True)
+            rates = [a if a == b else out.short(f"if({run.conditions[k]}, {a}, {b})") for a, b in pairs]
         return rates
 
     try:

@@ -1,4 +1,4 @@
-"""Load a model from the catalogue or from a TOML file, as people really save and type those."""
+"""Load a model from the catalogue or from a TOML file, as people really save and type those; and write one."""
 
 import os
 import re
@@ -8,13 +8,15 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
 from continuation.errors import InputError, ModelWarning
 from continuation.expressions.names import canonical, suggest
 from continuation.model.model import LABELS, Model, from_dict, parameter_name, state_name
 from continuation.model.remarks import labels_from, trailing_comments
 from continuation.readers.sbml import read_sbml
 from continuation.readers.xpp import read_xpp
-from continuation.storage import decode, read_bytes
+from continuation.storage import decode, read_bytes, write_atomically
 
 Source = Model | str | os.PathLike[str]  # a model, a catalogue name or a path
 
@@ -123,9 +125,8 @@ def _read_toml(text: str, name: str) -> dict[str, Any]:
         place = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()[:80]
         cause = str(error).partition(" (at ")[0]
-        cure = (
-            "A name may be given once." if "overwrite" in cause else "Expressions go in quotes; decimals take a point."
-        )
+        is_repeated = "overwrite" in cause
+        cure = "A name may be given once." if is_repeated else "Expressions go in quotes; decimals take a point."
         where = f", line {place[1]}" if place else ""
         raise InputError(f"{name}{where}: cannot read {line!r} ({cause}). {cure}") from None
     except (RecursionError, ValueError):
@@ -136,12 +137,16 @@ def _mend(piece: re.Match[str]) -> str:
     """Rewrite one piece of what people type as the TOML that they mean."""
     text = piece[piece.lastgroup or 0]
     match piece.lastgroup:
-        case "curly" | "key":
-            return f'"{text}"'
-        case "number":  # in quotes it is read exactly, and may be spelt .01 or with a typographic minus
+        case "curly" | "key" | "number":  # in quotes a number is read exactly, and may be spelt .01 or −1
             return f'"{text}"'
         case "truth":
             return text.lower()
         case "space":
             return " "
     return text
+
+
+def write_model(model: Model, path: str | os.PathLike[str]) -> Path:
+    """Write a TOML file that loads as the same model."""
+    sections = {key: value for key, value in model.to_dict().items() if value and key != "name"}
+    return write_atomically(path, tomli_w.dumps(sections))

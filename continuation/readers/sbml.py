@@ -30,22 +30,13 @@ def read_sbml(text: str, origin: str) -> Model:
         import libsbml
     except ImportError:
         raise missing_extra(f"{origin}: reading SBML", "sbml") from None
-    document = libsbml.readSBMLFromString(
-        '<?xml version="1.0" encoding="UTF-8"?>' + (text.partition("?>")[2] if text.startswith("<?xml") else text)
-    )
-    errors = [
-        document.getError(k)
-        for k in range(document.getNumErrors())
-        if document.getError(k).isFatal()
-        or (document.getError(k).isError() and not _is_on_remark(document.getError(k)))
-    ]
-    if errors or document.getModel() is None:
-        cause = (
-            f", line {errors[0].getLine()}: {errors[0].getShortMessage().rstrip('.')}"
-            if errors
-            else ": it holds no SBML model"
-        )
-        raise InputError(f"{origin}{cause}.")
+    body = text.partition("?>")[2] if text.startswith("<?xml") else text
+    document = libsbml.readSBMLFromString('<?xml version="1.0" encoding="UTF-8"?>' + body)
+    for error in map(document.getError, range(document.getNumErrors())):
+        if error.isFatal() or (error.isError() and not _is_on_remark(error)):
+            raise InputError(f"{origin}, line {error.getLine()}: {error.getShortMessage().rstrip('.')}.")
+    if document.getModel() is None:
+        raise InputError(f"{origin}: it holds no SBML model.")
     return _SbmlReader(document.getModel(), origin).read()
 
 
@@ -62,17 +53,14 @@ def _screen(text: str, origin: str) -> None:
         raise InputError(f"{origin}, line {parser.CurrentLineNumber}: {cause}")
 
     def enter(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal depth, remarks
+        nonlocal depth
         depth += 1
-        is_remark = tag.rpartition(":")[2] in _REMARKS
-        remarks += [depth] * is_remark
+        if (element := tag.rpartition(":")[2]) in _REMARKS:
+            remarks.append(depth)
         if depth > DEEPEST_NESTING + 10:
             refuse(f"the XML is nested more than {DEEPEST_NESTING} deep.")
-        if not remarks and (
-            what := "fast reactions"
-            if attributes.get("fast") in ("true", "1")
-            else _REFUSED.get(tag.rpartition(":")[2])
-        ):
+        what = "fast reactions" if attributes.get("fast") in ("true", "1") else _REFUSED.get(element)
+        if what and not remarks:
             named = f' ("{attributes["id"]}")' if "id" in attributes else ""
             refuse(f"{what}{named} cannot be used: only ordinary differential equations can.")
 
@@ -96,19 +84,16 @@ class _SbmlReader:
 
         self._source, self._out = source, Translation(origin)
         self._sections = self._out.sections
-        references = [
-            item for r in source.getListOfReactions() for item in (*r.getListOfReactants(), *r.getListOfProducts())
-        ]
+        reactions = source.getListOfReactions()
+        references = [item for r in reactions for item in (*r.getListOfReactants(), *r.getListOfProducts())]
         self._items = [*source.getListOfSpecies(), *source.getListOfParameters(), *source.getListOfCompartments()]
         self._reacting = {item.getSpecies() for item in references}
         self._items += [item for item in references if item.isSetId()]
-        self._names = {
-            item.getId(): self._out.claim(item.getId()) for item in (*self._items, *source.getListOfReactions())
-        }
+        named = [*self._items, *reactions]
+        self._names = {item.getId(): self._out.claim(item.getId()) for item in named}
         self._math = Translator(self._out, source, self._name_of)
         self._starts: dict[str, str] = {}  # each state's initial value, as an expression
         self._derived: set[str] = set()  # the constants whose values are expressions
-        named = [*self._items, *source.getListOfReactions()]
         self._out.remarks = {self._names[x.getId()]: x.getName() for x in named if x.getName() not in ("", x.getId())}
 
     def read(self) -> Model:
@@ -155,26 +140,21 @@ class _SbmlReader:
                 for sign, references in (("-", reaction.getListOfReactants()), ("+", reaction.getListOfProducts())):
                     for item in references:
                         self._name_of(item.getSpecies())
-                        terms[item.getSpecies()].append(
-                            f"{sign} {self._stoichiometry(item)}*{name}".replace(" 1.0*", " ")
-                        )
+                        term = f"{sign} {self._stoichiometry(item)}*{name}"
+                        terms[item.getSpecies()].append(term.replace(" 1.0*", " "))
         return {species: " ".join(parts).removeprefix("+ ") for species, parts in terms.items()}
 
     def _stoichiometry(self, item: Any) -> str:
         if item.isSetStoichiometryMath():
             return bracketed(self._math.text(item.getStoichiometryMath().getMath()))
-        return (
-            self._names[item.getId()]
-            if item.isSetId()
-            else bracketed(_number(item.getStoichiometry() / item.getDenominator()))
-        )
+        if item.isSetId():
+            return self._names[item.getId()]
+        return bracketed(_number(item.getStoichiometry() / item.getDenominator()))
 
     def _take(self, item: Any, flow: str | None) -> None:
-        name, kind, rule = (
-            self._names[item.getId()],
-            item.getElementName(),
-            self._source.getRuleByVariable(item.getId()),
-        )
+        name = self._names[item.getId()]
+        kind = item.getElementName()
+        rule = self._source.getRuleByVariable(item.getId())
         if rule is not None and rule.isAssignment():
             self._sections["definitions"][name] = self._math.text(rule.getMath())
             return
@@ -189,19 +169,15 @@ class _SbmlReader:
             self._starts[name] = value
         else:
             # Volumes and stoichiometries stay numbers, so that conserved sums are seen. --set can change them.
-            is_number = (
-                assignment is None and kind in ("species", "parameter") and "/" not in value and "*" not in value
-            )
+            is_number = assignment is None and kind in ("species", "parameter") and {"/", "*"}.isdisjoint(value)
             self._sections["parameters" if is_number else "definitions"][name] = value
             self._derived |= set() if is_number else {name}
 
     def _volume(self, species: Any) -> str | None:
         """The compartment by which the species' symbol is divided, if it is a concentration."""
         compartment = self._source.getCompartment(species.getCompartment())
-        amount = (
-            species.getHasOnlySubstanceUnits() or compartment is None or compartment.getSpatialDimensionsAsDouble() == 0
-        )
-        return None if amount else self._names[compartment.getId()]
+        has_no_size = compartment is None or compartment.getSpatialDimensionsAsDouble() == 0
+        return None if species.getHasOnlySubstanceUnits() or has_no_size else self._names[compartment.getId()]
 
     def _value(self, item: Any) -> str:
         if item.getElementName() == "parameter":
@@ -252,12 +228,10 @@ class _SbmlReader:
         moving = {*range(len(model.states)), *(field.index[name] for name in model.schedules)}
         for item in self._source.getListOfSpecies():
             volume = self._volume(item) or ""
-            if volume in model.states or (
-                volume in field.named and field.graph.variables([field.named[volume]]) & moving
-            ):
-                raise InputError(
-                    f"{model.name}, species {item.getId()}: its compartment changes size. Give it as an amount."
-                )
+            is_moving = volume in field.named and field.graph.variables([field.named[volume]]) & moving
+            if volume in model.states or is_moving:
+                place = f"{model.name}, species {item.getId()}"
+                raise InputError(f"{place}: its compartment changes size. Give it as an amount.")
 
 
 def _number(value: float, given: bool = True) -> str:

@@ -27,15 +27,9 @@ _RELATIONS = {
     "EQ": "abs({} - {}) <= 0",
     "NEQ": "abs({} - {}) > 0",
 }
-_FORMS = {
-    f"FUNCTION_{name.upper()}": f"{name}({{0}})" for name in (*FUNCTIONS, "abs", "ln", "arcsin", "arccos", "arctan")
-}
-_FORMS |= {
-    f"FUNCTION_{name}": f"1/{inverse}({{0}})" for name, inverse in (("SEC", "cos"), ("CSC", "sin"), ("COT", "tan"))
-}
-_FORMS |= {
-    f"FUNCTION_{name}H": f"1/{inverse}h({{0}})" for name, inverse in (("SEC", "cos"), ("CSC", "sin"), ("COT", "tan"))
-}
+_FORMS = {f"FUNCTION_{x.upper()}": f"{x}({{0}})" for x in (*FUNCTIONS, "abs", "ln", "arcsin", "arccos", "arctan")}
+_RECIPROCALS = {"SEC": "cos", "CSC": "sin", "COT": "tan", "SECH": "cosh", "CSCH": "sinh", "COTH": "tanh"}
+_FORMS |= {f"FUNCTION_{name}": f"1/{inverse}({{0}})" for name, inverse in _RECIPROCALS.items()}
 _FORMS |= {
     "FUNCTION_LOG": "log({1})/log({0})",
     "FUNCTION_ROOT": "{1}^(1/{0})",
@@ -79,15 +73,14 @@ class Translator:
             # libsbml reads a long sum as a chain of pairs.
             children += [first.getChild(k) for k in range(first.getNumChildren() - 1, 0, -1)]
             first = first.getChild(0)
-        children = (
-            [first, *children[::-1]] if first is not node else [node.getChild(k) for k in range(node.getNumChildren())]
-        )
+        children = list(map(node.getChild, range(node.getNumChildren()))) if first is node else [first, *children[::-1]]
         parts = [bracketed(self.text(child, bound, depth + 1)) for child in children]
         return self._call(node.getName(), parts, depth) if kind == "FUNCTION" else self._apply(kind, parts)
 
     def _apply(self, kind: str, parts: list[str]) -> str:
         if kind in _JOINED and (parts or _JOINED[kind][1]):
-            return "-" * (kind == "MINUS" and len(parts) == 1) + (_JOINED[kind][0].join(parts) or _JOINED[kind][1])
+            sign = "-" if kind == "MINUS" and len(parts) == 1 else ""
+            return sign + (_JOINED[kind][0].join(parts) or _JOINED[kind][1])
         if (form := _RELATIONS.get(kind.removeprefix("RELATIONAL_"))) and len(parts) > 1:
             return " and ".join(form.format(*pair) for pair in itertools.pairwise(map(self._out.short, parts)))
         if kind == "FUNCTION_PIECEWISE" and parts:
@@ -100,17 +93,16 @@ class Translator:
             return f"{kind[-3:].lower()}({', '.join(parts)})"
         if kind in _FORMS and len(parts) == sum(f"{{{k}}}" in _FORMS[kind] for k in (0, 1)):
             return _FORMS[kind].format(*parts)
-        raise InputError(
-            f'the function "{kind.partition("_")[2].lower()}" cannot be used, with {len(parts)} argument(s).'
-        )
+        name = kind.partition("_")[2].lower()
+        raise InputError(f'the function "{name}" cannot be used, with {len(parts)} argument(s).')
 
     def _call(self, name: str, arguments: list[str], depth: int) -> str:
         function = self._functions.get(name)
         if function is None or function.getNumArguments() != len(arguments):
             raise InputError(f'there is no function "{name}" of {len(arguments)} argument(s).')
         formal = [function.getArgument(k).getName() for k in range(len(arguments))]
-        return self._out.call(
-            name,
-            arguments,
-            lambda actual: self.text(function.getBody(), dict(zip(formal, actual, strict=True)), depth + 5),
-        )
+
+        def write(actual: list[str]) -> str:
+            return self.text(function.getBody(), dict(zip(formal, actual, strict=True)), depth + 5)
+
+        return self._out.call(name, arguments, write)

@@ -123,9 +123,8 @@ class _XppReader:
             (self._constants if self._statement.text.startswith("!") else self._fixed).append(ours)
         elif arguments == "0":
             is_formula = self._statement.in_array  # elsewhere XPP reads only a number
-            self._starts.append(
-                (self._line, name, formula if is_formula else self._number(name, formula.strip()), is_formula)
-            )
+            value = formula if is_formula else self._number(name, formula.strip())
+            self._starts.append((self._line, name, value, is_formula))
         elif arguments == "t+1" or (arguments == "t" and re.search(r"\bint\s*[\[{]", formula, re.IGNORECASE)):
             raise _refusal("maps (t+1)" if arguments == "t+1" else "integral equations")
         elif name.lower() in self._functions or not all(map(str.isidentifier, arguments.split(","))):
@@ -258,9 +257,8 @@ class _XppReader:
     def _take_ranges(self) -> None:
         """AUTO's limits belong to the first parameter. The limits of XPP's own plot bound nothing."""
         numbers = {key: float(value) for key, value in self._options.items() if _NUMBER.fullmatch(value)}
-        first = next(
-            (name for name in self._out.sections["parameters"] if name not in self._out.sections["schedules"]), None
-        )
+        sections = self._out.sections
+        first = next((name for name in sections["parameters"] if name not in sections["schedules"]), None)
         for prefix in ("autox", "par"):
             low, high = numbers.get(f"{prefix}min", 0.0), numbers.get(f"{prefix}max", float("nan"))
             if first and low < high:

@@ -15,9 +15,8 @@ LONGEST_TEXT = 1_000_000  # characters
 MOST_TERMS = 20_000  # in the sums of one expression
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _TOKEN = re.compile(rf"{_NUMBER}|[iI]'|[^\W\d]\w*|\*\*|[<>=!]=|\S")
-_BINDING = (
-    dict.fromkeys("+-|", 1) | dict.fromkeys("*/&", 2) | dict.fromkeys(("^", "**", "<", ">", "<=", ">=", "==", "!="), 3)
-)
+_BINDING = dict.fromkeys("+-|", 1) | dict.fromkeys("*/&", 2)
+_BINDING |= dict.fromkeys(("^", "**", "<", ">", "<=", ">=", "==", "!="), 3)
 _PRODUCT, _ATOMIC = 2, 4
 _FORMS = {
     "&": "(abs({}) > 0 and abs({}) > 0)",
@@ -177,7 +176,7 @@ class _Expression:
         if (form := _BUILT_IN.get(name.lower())) is None:
             lacking = f'XPP\'s function "{name}" is not available here.'
             raise InputError(lacking if name.lower() in _LACKING else f'unknown function "{name}".')
-        if len(arguments) != 1 + ("{1}" in form):
-            raise InputError(f"{name} takes {1 + ('{1}' in form)} argument(s), not {len(arguments)}.")
+        if len(arguments) != (count := 2 if "{1}" in form else 1):
+            raise InputError(f"{name} takes {count} argument(s), not {len(arguments)}.")
         is_any_mod = name.lower() == "mod" and not re.fullmatch(_NUMBER, arguments[1])
         return (_ANY_MOD if is_any_mod else form).format(*arguments)

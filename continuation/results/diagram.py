@@ -16,8 +16,15 @@ from continuation.outcomes.statements import (
     counted,
 )
 from continuation.results.records import SAME_NUMBER, Branch, CycleBranch, CyclePoint, Point, Proof, number_name
-from continuation.results.result import Result, Table, certificate_tables, column_table, cycle_tables, point_table
-from continuation.results.serial import to_json_data
+from continuation.results.result import (
+    Result,
+    Table,
+    certificate_tables,
+    column_table,
+    cycle_tables,
+    point_table,
+    to_json_data,
+)
 from continuation.results.windows import Window
 
 ROUNDED_ZERO = 1e-15  # of a window around zero, in which values are found to that error and no better

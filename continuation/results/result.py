@@ -1,21 +1,27 @@
 """What every result shares: its model, its known gaps, its sentences, and JSON and CSV files."""
 
 import csv
+import dataclasses
+import enum
 import html
 import io
 import json
+import math
 import os
+import types
+import typing
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
 
+import numpy as np
+
 from continuation.errors import IncompleteWarning, InputError
 from continuation.expressions.names import display
-from continuation.model.model import Model
-from continuation.results.records import CycleBranch, CyclePoint, Equilibrium, Point, Waypoint
-from continuation.results.serial import from_json_data, to_json_data
+from continuation.model.model import Model, from_dict
+from continuation.results.records import CycleBranch, CyclePoint, Equilibrium, Point, Waypoint, frozen
 from continuation.results.windows import Window
 from continuation.storage import read_bytes, write_atomically
 
@@ -81,10 +87,8 @@ class Result:
 
     def write_csv(self, folder: str | os.PathLike[str], stem: str | None = None) -> list[Path]:
         """Write each table to its own file in a folder."""
-        return [
-            write_atomically(Path(folder) / f"{stem or self.command}-{name}.csv", table.to_csv())
-            for name, table in self.tables().items()
-        ]
+        texts = ((f"{stem or self.command}-{name}.csv", table.to_csv()) for name, table in self.tables().items())
+        return [write_atomically(Path(folder) / name, text) for name, text in texts]
 
     def announced(self) -> Self:
         """Warn of any problems, so that none goes unseen in a script."""
@@ -119,38 +123,24 @@ def read_result(path: str | os.PathLike[str], kinds: Mapping[str, type[Result]])
 
 
 def point_table(result: Result, points: Sequence[Point]) -> Table:
-    extras = [
-        key
-        for key in ("R0", "strain", "type", "direction", "frequency", "lyapunov")
-        if any(getattr(p, key) is not None for p in points)
-    ]
-    header = ["kind", *(window.name for window in result.windows), *result.model.states, *extras]
-    rows = [
-        [
-            p.kind,
-            *(p.parameters.get(w.name) for w in result.windows),
-            *p.state.values(),
-            *(getattr(p, key) for key in extras),
-        ]
-        for p in points
-    ]
-    return Table(header, rows)
+    optional = ("R0", "strain", "type", "direction", "frequency", "lyapunov")
+    extras = [key for key in optional if any(getattr(p, key) is not None for p in points)]
+    names = [window.name for window in result.windows]
+    cells = ((*map(p.parameters.get, names), *p.state.values(), *(getattr(p, x) for x in extras)) for p in points)
+    rows = [[p.kind, *row] for p, row in zip(points, cells, strict=True)]
+    return Table(["kind", *names, *result.model.states, *extras], rows)
 
 
 def cycle_tables(result: Result, points: Sequence[CyclePoint], branches: Sequence[CycleBranch]) -> dict[str, Table]:
     """None if there are no cycles."""
-    name, extremes = (
-        result.windows[0].name,
-        [f"{end} {x}" for end in ("least", "greatest") for x in result.model.states],
-    )
+    name = result.windows[0].name
+    extremes = [f"{end} {x}" for end in ("least", "greatest") for x in result.model.states]
     rows = [[point.kind, point.parameters[name], point.period] for point in points]
-    groups = [
-        ((), [b.parameters[name], b.period, b.stable, *b.minimum.values(), *b.maximum.values()]) for b in branches
-    ]
+    columns = ([b.parameters[name], b.period, b.stable, *b.minimum.values(), *b.maximum.values()] for b in branches)
     tables = {"cycle-points": Table(["kind", name, "period"], rows)} if rows else {}
-    return tables | (
-        {"cycles": column_table(["branch", name, "period", "stable", *extremes], groups)} if groups else {}
-    )
+    if branches:
+        tables["cycles"] = column_table(["branch", name, "period", "stable", *extremes], [((), c) for c in columns])
+    return tables
 
 
 def path_tables(path: Sequence[Waypoint]) -> dict[str, Table]:
@@ -164,9 +154,8 @@ def certificate_tables(items: Sequence[Point | Equilibrium]) -> dict[str, Table]
     for number, item in enumerate(items, 1):
         name, proof = f"{number} {getattr(item, 'kind', 'equilibrium')}", item.certificate
         if proof:
-            rows += [[name, key, str(list(ends))] for key, ends in proof.intervals.items()] or [
-                [name, "unproved", proof.reason]
-            ]
+            proved = [[name, key, str(list(ends))] for key, ends in proof.intervals.items()]
+            rows += proved or [[name, "unproved", proof.reason]]
     return {"certificates": Table(["point", "quantity", "proved interval"], rows)} if rows else {}
 
 
@@ -202,3 +191,48 @@ def _inert(cell: Any) -> Any:
     if isinstance(cell, str):
         return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
     return None if cell != cell else cell
+
+
+def to_json_data(value: Any) -> Any:
+    """Lists, dicts, strings and finite numbers; None stands for NaN and infinity."""
+    if isinstance(value, Model):
+        return value.to_dict()
+    if dataclasses.is_dataclass(value):
+        saved = (field.name for field in dataclasses.fields(value) if field.metadata.get("saved", True))
+        return {name: to_json_data(getattr(value, name)) for name in saved}
+    if isinstance(value, enum.Enum):
+        return value.value
+    if isinstance(value, Mapping):
+        return {name: to_json_data(item) for name, item in value.items()}
+    if isinstance(value, np.ndarray):
+        array = np.stack([value.real, value.imag], axis=-1) if np.iscomplexobj(value) else value
+        return array.tolist() if np.isfinite(array).all() else to_json_data(array.tolist())
+    if isinstance(value, list | tuple):
+        return [to_json_data(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def from_json_data(kind: Any, data: Any) -> Any:
+    """Rebuild a value of the annotated type. Keys that the type does not know are passed over."""
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if origin in (types.UnionType, typing.Union):
+        if all(isinstance(each, enum.EnumType) for each in arguments):
+            return {member.value: member for each in arguments for member in each}[data]
+        return None if data is None else from_json_data(arguments[0], data)
+    if kind is Model:
+        return from_dict(data)
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+        hints = typing.get_type_hints(kind)
+        names = (field.name for field in dataclasses.fields(kind) if field.name in data)
+        return kind(**{name: from_json_data(hints[name], data[name]) for name in names})
+    if origin is Mapping:
+        return {name: from_json_data(arguments[1], item) for name, item in data.items()}
+    if origin is tuple:
+        return tuple(from_json_data(arguments[0], item) for item in data)
+    if origin is not None:  # an array, whose last argument is its scalar type or a dtype of that
+        scalar = (typing.get_args(arguments[-1]) or arguments)[0]
+        if scalar is np.complex128:
+            return frozen(np.array(data, dtype=float).reshape(-1, 2).view(complex)[:, 0])
+        return frozen(np.array(data, dtype=scalar))
+    return math.nan if data is None and kind is float else kind(data)

@@ -20,7 +20,6 @@ from continuation.readers.reader import Source, as_model
 Vary = str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]]
 
 GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly, and never meet a round number
-MAX_STEP = 0.02  # the default: about fifty points across a window
 
 
 @dataclass(frozen=True)
@@ -101,7 +100,7 @@ def read_request(source: Source, vary: Vary, counts: Sequence[int]) -> tuple[Mod
             low, high, *log = read_range(model.ranges[name] if given is None else given)
         windows[name] = Window(name, low, high, bool(log))
     if len(windows) not in counts:
-        wanted = f"{listed(map(str, counts), 'or')} parameter{'s' * (max(counts) > 1)}"
+        wanted = f"{listed(map(str, counts), 'or')} {'parameters' if max(counts) > 1 else 'parameter'}"
         raise InputError(f"{model.name}: this needs {wanted} to vary (--vary NAME=LOW:HIGH), not {len(windows)}.")
     return model, tuple(windows.values())
 
@@ -113,4 +112,4 @@ def read_max_step(max_step: float) -> float:
 
 
 def as_vary(windows: Sequence[Window]) -> dict[str, tuple[Any, ...]]:
-    return {w.name: (w.low, w.high, "log")[: 2 + w.log] for w in windows}
+    return {w.name: (w.low, w.high, "log") if w.log else (w.low, w.high) for w in windows}

@@ -13,15 +13,14 @@ from continuation.compiled.arrays import Flags, FlagTable, Indices, Matrix, Vect
 from continuation.errors import InputError
 from continuation.expressions.names import listed
 from continuation.outcomes.statements import Gap, Stated
-from continuation.results.windows import Window
+from continuation.results.windows import Window, fractions_in
 from continuation.roots.flow import run_to_rest
 from continuation.roots.search import NEGLIGIBLE, search_for
-from continuation.roots.stability import is_singular
+from continuation.roots.stability import modes
 from continuation.roots.starts import Starts
 from continuation.roots.trials import LOOSE, NO_ERROR, ROAMED, SUSPECT, Trials, search_face
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Face, Faces
-from continuation.vector_field.sizes import Sizes, search_metric
+from continuation.vector_field import Dynamics, Face, Faces, Sizes
+from continuation.vector_field.sizes import search_metric
 
 CONTINUUM = 5  # so many singular roots at one parameter value are no coincidence
 MOST_ROOTS = 200  # on one face at one parameter value; more suggests a periodic function of an unbounded state
@@ -87,9 +86,9 @@ class RootFinder:
     def __init__(
         self, dynamics: Dynamics, faces: Faces, windows: Sequence[Window] = (), hints: Matrix | None = None
     ) -> None:
-        self._dynamics, self._faces = dynamics, faces
-        self._windows = windows or [dynamics.spare_window()]
-        self._indices = dynamics.indices(self._windows)
+        self.dynamics, self._faces = dynamics, faces
+        self.windows = windows or [dynamics.spare_window()]
+        self._indices = dynamics.indices(self.windows)
         self._metrics: dict[Face, Metric] = {}
         self._seed, self._random = 0, np.random.default_rng(1)
         self.problems: list[Stated] = []
@@ -98,7 +97,7 @@ class RootFinder:
 
     @property
     def sizes(self) -> Sizes:
-        self._sizes = self._sizes or Sizes.of(self._dynamics, self.known_roots)
+        self._sizes = self._sizes or Sizes.of(self.dynamics, self.known_roots)
         return self._sizes
 
     def learn(self, roots: Matrix) -> None:
@@ -108,16 +107,13 @@ class RootFinder:
     def places(self, values: ArrayLike) -> Matrix:
         """The places with these values of the windows' parameters: a row for each, or a vector for one window."""
         values = np.reshape(values, (-1, len(self._indices)))
-        places = np.repeat(self._dynamics.point[None], len(values), axis=0)
+        places = np.repeat(self.dynamics.point[None], len(values), axis=0)
         places[:, self._indices] = values
         return places
 
     def nearest(self, places: Matrix) -> Guesses:
         """For each place, the known equilibria at the nearest values of the windows' parameters."""
-        ours, theirs = (
-            np.array([w.fraction(points[:, k]) for w, k in zip(self._windows, self._indices, strict=True)])
-            for points in (places, self.known_roots)
-        )
+        ours, theirs = (fractions_in(self.windows, x[:, self._indices]).T.copy() for x in (places, self.known_roots))
         distances = np.square(theirs).sum(axis=0) - 2 * ours.T @ theirs  # but for a constant in each row
         if not (count := min(NEAREST, len(self.known_roots))):
             return self.known_roots, np.empty(0, np.int64)
@@ -126,7 +122,7 @@ class RootFinder:
 
     def at_point(self, faces: Sequence[Face] | None = None) -> Roots:
         """The equilibria at the model's own values, from the most thorough search."""
-        return self.at_places(np.array([self._dynamics.point]), faces=faces)
+        return self.at_places(np.array([self.dynamics.point]), faces=faces)
 
     def at_places(self, places: Matrix, count: int = STARTS_AT_A_POINT, faces: Sequence[Face] | None = None) -> Roots:
         """Search with so many starts, and simulate, again and again until a round finds nothing new.
@@ -178,8 +174,8 @@ class RootFinder:
 
     def simulate(self, places: Matrix, runs: int) -> Roots:
         """The equilibria at which so many simulations at each place come to rest."""
-        dynamics, whole, typical = self._dynamics, tuple(range(self._dynamics.n)), self.sizes.typical
-        points = places.repeat(runs * (dynamics.n <= LARGE), axis=0)
+        dynamics, whole, typical = self.dynamics, tuple(range(self.dynamics.n)), self.sizes.typical
+        points = places.repeat(runs if dynamics.n <= LARGE else 0, axis=0)
         sizes, signs = self._random.uniform(*SIMULATED_DECADES, (2, len(points), dynamics.n))
         states = typical * 10.0**sizes * np.where(dynamics.low < 0, np.sign(signs), 1.0)
         points[:, : dynamics.n] = np.minimum(np.maximum(states, dynamics.low), dynamics.high)
@@ -199,14 +195,14 @@ class RootFinder:
 
     def _metric(self, face: Face) -> Metric:
         if face not in self._metrics:
-            self._metrics[face] = search_metric(self._dynamics, self.sizes, face, self._windows)
+            self._metrics[face] = search_metric(self.dynamics, self.sizes, face, self.windows)
         metric, m, chosen = self._metrics[face], len(face), list(face)
         metric.spread[:m], metric.floor[:m] = self.sizes.typical[chosen], self.sizes.floor[chosen]
         return metric
 
     def _run(self, plans: Sequence[SearchPlan], places: Matrix, may_roam: Flags, guesses: Guesses) -> Roots:
         """The roots in the order of their places. Threads share the places."""
-        dynamics, guesses = self._dynamics, (np.ascontiguousarray(guesses[0]), np.ascontiguousarray(guesses[1]))
+        dynamics, guesses = self.dynamics, (np.ascontiguousarray(guesses[0]), np.ascontiguousarray(guesses[1]))
 
         def run(share: slice) -> list[Any]:
             trials = Trials(places, may_roam, Starts(dynamics, self.known_roots), *guesses)
@@ -220,9 +216,8 @@ class RootFinder:
             return [column[: trials.count] for column in (trials.points, trials.errors, trials.owners, trials.marks)]
 
         with threads.alone(dynamics.is_sparse):
-            parts = threads.each(
-                run, threads.shares(len(places), SHARED_WORK / (1 + sum(plan.work() for plan in plans)))
-            )
+            least = SHARED_WORK / (1 + sum(plan.work() for plan in plans))
+            parts = threads.each(run, threads.shares(len(places), least))
         self._seed += len(places)
         points, errors, owners, marks = map(np.concatenate, zip(*parts, strict=True)) if parts[1:] else parts[0]
         order = owners.argsort(kind="stable")
@@ -232,7 +227,7 @@ class RootFinder:
 
     def _are_roots(self, points: Matrix, errors: Matrix) -> Flags:
         """Rule out the points at which the rates are zero only to rounding."""
-        states, sizes = np.abs(points[:, : self._dynamics.n]), self.sizes
+        states, sizes = np.abs(points[:, : self.dynamics.n]), self.sizes
         loose = errors > LOOSE * states + NEGLIGIBLE * sizes.typical
         keep = np.asarray(~(loose & (states > FAR * sizes.typical)).any(axis=1))  # far out, 1/x is zero to rounding
         for k in np.flatnonzero(keep & loose.any(axis=1)):
@@ -243,20 +238,20 @@ class RootFinder:
 
     def _is_swamped(self, point: Vector, loose: Flags, sizes: Sizes) -> bool:
         """Whether a rate passes for zero only beside a huge term, as y − (1 − x)·exp(y) does at x = 1, y = 100."""
-        n, ordinary = self._dynamics.n, point.copy()
+        n, ordinary = self.dynamics.n, point.copy()
         ordinary[:n] = np.clip(point[:n], -sizes.typical, sizes.typical)
-        here, usual = (self._dynamics.term_sizes(at) for at in (point, ordinary))
+        here, usual = (self.dynamics.term_sizes(at) for at in (point, ordinary))
         if (here > SWAMPING * usual).any():
             return True
-        terms = np.abs(self._dynamics.jacobian(point)[:, :n][:, loose] * point[:n][loose])
-        return bool(((terms > 0) & (np.abs(self._dynamics.rates(point))[:, None] > 1e-6 * terms)).any())
+        terms = np.abs(self.dynamics.jacobian(point)[:, :n][:, loose] * point[:n][loose])
+        return bool(((terms > 0) & (np.abs(self.dynamics.rates(point))[:, None] > 1e-6 * terms)).any())
 
     def _has_underflowed(self, face: Face, point: Vector) -> bool:
         """Whether a rate is zero only because its terms are too small for a float, as exp(-1000) is."""
-        n, nearby = self._dynamics.n, point.copy()
+        n, nearby = self.dynamics.n, point.copy()
         nearby[:n] = nearby[:n] * 1.001 + 1e-30 * self._faces.flags(face)
-        vanished = self._dynamics.term_sizes(nearby) < 1e-290
-        if not vanished[list(face)].any() or self._dynamics.code.kinked:
+        vanished = self.dynamics.term_sizes(nearby) < 1e-290
+        if not vanished[list(face)].any() or self.dynamics.code.kinked:
             return False
         return bool((vanished & self._faces.activity(self._faces.flags(face))[0]).any())
 
@@ -266,7 +261,10 @@ class RootFinder:
         for (face, on_face), place in groups:
             if len(rows := np.array(on_face)[(roots.places[on_face] == place) & ~roots.roamed[on_face]]) < CONTINUUM:
                 continue
-            singular = [row for row in rows[:MOST_ROOTS] if is_singular(self._dynamics, face, points[row])]
+            blocks = {
+                row: modes(self.dynamics, points[row], face).picked(slice(len(face))) for row in rows[:MOST_ROOTS]
+            }
+            singular = [row for row, block in blocks.items() if block.is_singular]
             if len(singular) >= CONTINUUM:
                 if strict[place]:
                     raise InputError(self._continuum(points[singular]))
@@ -277,10 +275,10 @@ class RootFinder:
         return keep
 
     def _continuum(self, roots: Matrix) -> str:
-        model = self._dynamics.model
-        states = roots[:, : self._dynamics.n]
+        model = self.dynamics.model
+        states = roots[:, : self.dynamics.n]
         free = model.states[np.argmax(np.ptp(states, axis=0) / (np.abs(states).max(axis=0) + 1e-300))]
-        used = self._dynamics.field.graph.variables(self._dynamics.field.rates)
+        used = self.dynamics.field.graph.variables(self.dynamics.field.rates)
         counters = [name for k, name in enumerate(model.states) if k not in used]
         advice = f" No rate depends on {listed(counters)}: a running total belongs in [outputs]." if counters else ""
         return (

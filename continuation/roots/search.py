@@ -20,9 +20,8 @@ from continuation.compiled.decorators import kernel
 from continuation.compiled.records import method
 from continuation.linalg import lu
 from continuation.linalg.vectors import clear, copy, is_finite
-from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field import Dynamics, Face
 from continuation.vector_field.face_field import evaluate_field
-from continuation.vector_field.faces import Face
 from continuation.vector_field.precise_field import ROUGH, PreciseField
 
 MAX_ITERATIONS = 60
@@ -131,14 +130,11 @@ class RootSearch(Equations):
 
 def search_for(dynamics: Dynamics, face: Face, free: Sequence[int], metric: Metric) -> RootSearch:
     """This thread's workspace for a face, with some parameters among the unknowns, ready for Newton's own steps."""
-    search = dynamics.workspace(
-        (RootSearch, *face, *free), lambda: RootSearch(PreciseField(dynamics, face, free), metric)
-    )
-    search.metric, search.field.tape.typed[:], search.field.values[dynamics.n :] = (
-        metric,
-        dynamics.typed,
-        dynamics.point[dynamics.n :],
-    )
+    key = (RootSearch, *face, *free)
+    search = dynamics.workspace(key, lambda: RootSearch(PreciseField(dynamics, face, free), metric))
+    search.metric = metric
+    search.field.tape.typed[:] = dynamics.typed
+    search.field.values[dynamics.n :] = dynamics.point[dynamics.n :]
     search.shift, search.deflated_steps, search.roaming, search.field.is_wanted = 0.0, 0, False, False
     search.root_count = 0
     return search

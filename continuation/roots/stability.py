@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from continuation.arclength.buffer import UNDECIDED
+from continuation.arclength.events import UNDECIDED
 from continuation.arclength.metric import Metric
 from continuation.compiled.arrays import Indices, Matrix, Vector
 from continuation.compiled.decorators import entry
 from continuation.linalg.vectors import clear, copy
 from continuation.roots.search import RootSearch, search_for
-from continuation.vector_field.dynamics import STEEP, Dynamics
+from continuation.vector_field import Dynamics, Face
+from continuation.vector_field.dynamics import STEEP
 from continuation.vector_field.eigenvalues import Eigenvalues, count_modes, find_eigenvalues
-from continuation.vector_field.faces import Face
 
 INFINITE = 1e-3 * STEEP**0.5  # an eigenvalue so large comes from an infinite slope, if there is one
 
@@ -45,7 +45,7 @@ class Modes(NamedTuple):
 
 
 def modes(dynamics: Dynamics, point: Vector, face: Face | None = None, precisely: bool = False) -> Modes:
-    """Every eigenvalue, with those of an invariant `face` first. Only doubt or `precisely` brings in double-double."""
+    """Every eigenvalue, with those of an invariant `face` first. Double-double is used at need, or if `precisely`."""
     face = tuple(range(dynamics.n)) if face is None else face
     search, found = _workspace(dynamics, face, point)
     search.field.is_wanted = precisely
@@ -76,11 +76,6 @@ def _survey(dynamics: Dynamics, points: Matrix, values: Matrix) -> Indices:
 
 def is_stable(dynamics: Dynamics, point: Vector) -> bool:
     return modes(dynamics, point).is_stable
-
-
-def is_singular(dynamics: Dynamics, face: Face, point: Vector) -> bool:
-    """Whether the face's block of the Jacobian has an eigenvalue that cannot be told from zero."""
-    return modes(dynamics, point, face).picked(slice(len(face))).is_singular
 
 
 def eigenvalues(dynamics: Dynamics, point: Vector) -> NDArray[np.complex128]:

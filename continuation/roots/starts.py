@@ -11,7 +11,7 @@ from continuation.compiled.arrays import Matrix, Vector
 from continuation.compiled.decorators import kernel
 from continuation.compiled.records import Record
 from continuation.roots.search import RootSearch
-from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field import Dynamics
 
 MODULUS, MULTIPLIER = 2**31 - 1, 48271
 NEAR_SHARE = 0.65  # of the starts, once there is something to be near

@@ -24,8 +24,8 @@ from continuation.surfaces.meshing import ACCURACY, TriangleMesh, are_on, mesh
 from continuation.surfaces.triangles import is_pierced
 from continuation.survey.detached import DetachedFolds
 from continuation.survey.survey import MOST_FALSE_FOLDS, Survey, seeds_on
-from continuation.systems.crossing import CrossingSystem
-from continuation.vector_field.dynamics import Dynamics
+from continuation.systems import CrossingSystem
+from continuation.vector_field import Dynamics
 
 PROBES = ((0.0731, 0.4177), (0.2593, 0.9241), (0.7607, 0.5839), (0.9323, 0.0857))  # lines along each axis
 STOPS = (0.01, *spread_out(2, 1), 0.99)  # at which each is solved

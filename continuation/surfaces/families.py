@@ -10,18 +10,16 @@ import numpy as np
 
 from continuation.branches.batches import Batch, BatchedCurves
 from continuation.branches.curve_set import CurveSet
+from continuation.branches.paths import ModelTracer
 from continuation.compiled.arrays import Flags, Indices, Matrix, Vector
 from continuation.compiled.decorators import entry, kernel
 from continuation.compiled.records import Record
 from continuation.outcomes.statements import Stated
 from continuation.results.windows import Window
-from continuation.systems.base import SystemType, Test
-from continuation.systems.crossing import CrossingSystem
-from continuation.systems.fold import FoldSystem
-from continuation.systems.invasion import InvasionSystem
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import ON_FACE, Face, Faces
-from continuation.vector_field.sizes import CROSSING_FLOOR, ROUNDING_SIZE, Sizes
+from continuation.systems import CrossingSystem, FoldSystem, InvasionSystem, SystemType, Test
+from continuation.vector_field import Dynamics, Face, Faces, Sizes
+from continuation.vector_field.faces import ON_FACE
+from continuation.vector_field.sizes import CROSSING_FLOOR, ROUNDING_SIZE
 
 TRACE = 1e-12  # of its typical size: a guess that leaves no more of a non-negative state was taking it to zero
 COLLAPSE = 1e-3  # and so was one that leaves no more than this of what it began with, and less than ON_FACE
@@ -49,9 +47,8 @@ class ShapeScales(Record):
 def write_shape(scales: ShapeScales, point: Vector, shape: Vector) -> None:
     for j in range(len(shape)):
         value, origin = point[scales.variables[j]], scales.origins[j]
-        shape[j] = (
-            math.log(value / origin) if j < 3 and scales.are_logarithmic[j] else value - origin
-        ) / scales.widths[j]
+        offset = math.log(value / origin) if j < 3 and scales.are_logarithmic[j] else value - origin
+        shape[j] = offset / scales.widths[j]
         shape[j] = shape[j] if j < 3 or abs(shape[j]) <= 1.0 else math.copysign(1.0 + math.log(abs(shape[j])), shape[j])
 
 
@@ -104,20 +101,11 @@ class SlicePlanes:
         self._family, self.axis, self._max_step = family, axis, max_step
         self.index = family.dynamics.indices(family.windows)[axis]
         self._free = [window for k, window in enumerate(family.windows) if k != axis]
-        self._batch = Batch(
-            family.dynamics,
-            family.sizes,
-            family.kind,
-            family.face,
-            self._free,
-            max_step,
-            family.kind.shaping_tests,
-            is_rough=True,
-        )
+        self._batch = Batch(self._tracer(family.kind, family.face), family.kind.shaping_tests, is_rough=True)
         self.curve_groups = self._batch.curve_groups
         self._crossings = None
         if family.has_crossings and family.kind is FoldSystem and family.dynamics.code.kinked:
-            self._crossings = Batch(family.dynamics, family.sizes, CrossingSystem, family.face, self._free, max_step)
+            self._crossings = Batch(self._tracer(CrossingSystem, family.face))
         self._smaller = family.faces.within(family.face)
         self._traces = np.where(family.dynamics.low < 0, ON_FACE, TRACE) * family.sizes.typical
         self._owners: dict[float, int] = {}
@@ -148,19 +136,20 @@ class SlicePlanes:
         for pattern in patterns if self._family.kind is FoldSystem else ():
             face = tuple(state for state, is_present in zip(self._family.face, pattern, strict=True) if is_present)
             rows = np.flatnonzero((present == pattern).all(axis=1))
-            family, points = self._family, ends[rows]
-            batch = Batch(family.dynamics, family.sizes, InvasionSystem, face, self._free, self._max_step, ())
+            batch, points = Batch(self._tracer(InvasionSystem, face), ()), ends[rows]
             columns, here = batch.tracer.columns, batch.correct(points, with_tests=True)
             points[:, columns] = here.u + SECANT_STEP * here.tangents
             old, new = here.tests[:, Test.QUADRATIC], batch.correct(points, with_tests=True).tests[:, Test.QUADRATIC]
             is_near = here.converged & (SECANT_STEP * np.abs(old) < NEAR_ONSET * np.abs(new - old))
             distances = SECANT_STEP * np.divide(old, old - new, out=np.zeros(len(old)), where=is_near)
             points[:, columns] = here.u + distances[:, None] * here.tangents
-            is_near &= (
-                np.abs(points - ends[rows])[:, columns] < NEAR_ONSET * batch.tracer.metric.scale_at(here.u)
-            ).all(1)
+            moves = np.abs(points - ends[rows])[:, columns]
+            is_near &= (moves < NEAR_ONSET * batch.tracer.metric.scale_at(here.u)).all(axis=1)
             ends[rows[is_near]] = points[is_near]
         return ends
+
+    def _tracer(self, kind: SystemType, face: Face) -> ModelTracer:
+        return ModelTracer(self._family.dynamics, self._family.sizes, kind, face, self._free, self._max_step)
 
     def _have_slid(self, points: Matrix, guesses: Matrix) -> Flags:
         """A guess can slide onto a smaller face, whose branch points solve the same equations.

@@ -11,9 +11,9 @@ from continuation.outcomes.statements import MOST_GAPS, Gap, Stated
 from continuation.surfaces.families import Family, SlicePlanes
 from continuation.surfaces.sheets import SECTION_STEP, THIN, SliceStack, mesh_slices
 from continuation.surfaces.triangles import are_near
-from continuation.survey.survey import MARGIN
+from continuation.tolerances import LINE_MARGIN
 
-GRID = (MARGIN, 0.3471, 0.6719, 1 - MARGIN)  # where the survey's lines cross each window
+GRID = (LINE_MARGIN, 0.3471, 0.6719, 1 - LINE_MARGIN)  # where the survey's lines cross each window
 AUDIT = ((0.1613, 0.8317), (0.5081, 0.5147), (0.8409, 0.1731))  # and the further lines along each axis
 ACCURACY = 1e-3  # of the window: how near the mesh every traced point must be
 NEAR_MISS = 0.02  # of the window: a point so near a mesh, but not on it, gets a slice of its own

@@ -20,8 +20,7 @@ from continuation.results.windows import GOLDEN, spread_out
 from continuation.surfaces.families import Family, SlicePlanes
 from continuation.surfaces.slices import Slice, Slices
 from continuation.surfaces.stitching import SMALL, Polyline, Slab, stitch
-from continuation.surfaces.triangles import are_near
-from continuation.surfaces.triangulation import Triangulation, assemble, segments, without_specks
+from continuation.surfaces.triangles import Triangulation, are_near, assemble, segments, without_specks
 
 TOLERANCE = 1.2e-3  # of the window, between a slab's triangles and its middle slice; its halves err by a quarter
 ALONG = 4e-3  # and the same measured within that slice

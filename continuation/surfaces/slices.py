@@ -7,9 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from continuation.arclength.events import NO_EVENT
+from continuation.arclength.events import KINK, NO_EVENT
 from continuation.arclength.interpolation import spanned
-from continuation.arclength.tracer import KINK
 from continuation.branches.batches import BatchedCurves
 from continuation.compiled.arrays import Indices, Matrix, Vector
 from continuation.compiled.decorators import entry

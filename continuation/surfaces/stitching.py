@@ -110,7 +110,7 @@ def _edge(end: End) -> Hashable:
 
 
 def _gap(a: End, b: End) -> float:
-    return math.dist(a[1].tips[a[2]], b[1].tips[b[2]]) + OTHER_EDGE * (_edge(a) != _edge(b))
+    return math.dist(a[1].tips[a[2]], b[1].tips[b[2]]) + (OTHER_EDGE if _edge(a) != _edge(b) else 0.0)
 
 
 def _match(lower: list[End], upper: list[End]) -> dict[End, End]:
@@ -177,7 +177,9 @@ def _bridge(ring: Patch, slab: Slab, shape: Matrix) -> None:
     loop = np.append(rows[i:], rows[: i + 1])[:: -1 if turned else 1], 1 - level if level_with else level
     run = 0
     while host.runs[run][1] == BETWEEN or j >= len(host.runs[run][0]):
-        j, run = j - len(host.runs[run][0]) * (host.runs[run][1] != BETWEEN), run + 1
+        if host.runs[run][1] != BETWEEN:
+            j -= len(host.runs[run][0])
+        run += 1
     cut, cut_level = host.runs[run]
     runs = [*host.runs[:run], (cut[: j + 1], cut_level), loop, (cut[j:], cut_level), *host.runs[run + 1 :]]
     uses = host.uses | {polyline: forwards != turned for polyline, forwards in ring.uses.items()}

@@ -10,21 +10,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from continuation.arclength.tracer import KINK
+from continuation.arclength.events import KINK
 from continuation.branches.batches import Batch
 from continuation.branches.kinks import turns_back
 from continuation.branches.paths import ModelTracer
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.results.windows import Window
 from continuation.survey.lines import LINE_STEP, Lines
-from continuation.systems.base import Test
-from continuation.systems.equilibrium import EquilibriumSystem
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Faces
+from continuation.systems import EquilibriumSystem, Test
+from continuation.vector_field import Dynamics, Faces
 
 MOST_KNOWN = 600  # points of the lines, among which the nearest is sought
 MOST_TRACED = 6  # of those that are not explained: the furthest from the lines, and from each other
-SAME = 1e-6  # of a state's size
+SAME_ROOT = 1e-6  # of a state's size
 
 
 class DetachedFolds(NamedTuple):
@@ -49,16 +47,15 @@ def find_detached_folds(
             guesses, distances = (known[squares.argmin(axis=1)], np.arange(len(own))), squares.min(axis=1)
             found, _, owners, _ = lines.finder.search(own, 0, guesses, faces=[face], strict=False)
             gaps = np.abs(found - own[owners])[:, :n] / (np.abs(found[:, :n]) + sizes.floor)
-            distances[owners[(gaps < SAME).all(axis=1)]] = 0.0
+            distances[owners[(gaps < SAME_ROOT).all(axis=1)]] = 0.0
         chosen: list[int] = []
         while len(chosen) < MOST_TRACED and distances.max() > 0:
             chosen.append(furthest := int(distances.argmax()))
             distances = np.minimum(distances, np.square(places - places[furthest]).sum(axis=1))
         for axis, window in enumerate(windows[: len(chosen)]):  # a thin tube has no fold along its length
             seeds = own[chosen[axis :: len(windows)]]
-            batch = Batch(
-                dynamics, lines.sizes, EquilibriumSystem, face, [window], LINE_STEP, [Test.TURNING_POINT], True
-            )
+            tracer = ModelTracer(dynamics, lines.sizes, EquilibriumSystem, face, [window], LINE_STEP)
+            batch = Batch(tracer, [Test.TURNING_POINT], is_rough=True)
             curve_groups, left, *_ = batch.trace_through(seeds, np.arange(len(seeds)))
             for seed in left if dynamics.code.kinked else ():
                 folds = _folds_through(batch.tracer.holding(seed[None]), seed)

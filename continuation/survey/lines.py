@@ -20,27 +20,22 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation import threads
-from continuation.arclength.buffer import UNDECIDED
-from continuation.arclength.events import NO_EVENT
+from continuation.arclength.events import NO_EVENT, UNDECIDED
 from continuation.arclength.seeds import trace_seeds
 from continuation.branches.batches import Batch, BatchedCurves
-from continuation.branches.branches import LATER_KERNELS, MARGIN, Branches
+from continuation.branches.branches import LATER_KERNELS, Branches
 from continuation.branches.checks import differing_places
 from continuation.branches.junctions import SAME_JUNCTION
+from continuation.branches.paths import ModelTracer
 from continuation.branches.special_points import ON_AXIS
 from continuation.compiled.ahead import compile_ahead
 from continuation.compiled.arrays import Flags, Indices, Matrix, Vector
 from continuation.results.windows import GOLDEN, Window
 from continuation.roots import stability
 from continuation.roots.finder import RootFinder, Roots
-from continuation.systems.base import SystemType, Test
-from continuation.systems.equilibrium import EquilibriumSystem
-from continuation.systems.fold import FoldSystem
-from continuation.systems.hopf import HopfSystem
-from continuation.systems.invasion import InvasionSystem
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Face, Faces
-from continuation.vector_field.sizes import Sizes
+from continuation.systems import EquilibriumSystem, FoldSystem, HopfSystem, InvasionSystem, SystemType, Test
+from continuation.tolerances import SAME_VALUE, SLICE_MARGIN
+from continuation.vector_field import Dynamics, Face, Faces, Sizes
 
 LINE_STEP = 0.1  # nobody draws these branches, and the tests shorten steps where it matters
 SIZING_STARTS = 100  # in all, before any equilibrium is known
@@ -49,7 +44,6 @@ SAMPLE_STARTS = 2  # at each place of a check
 BESIDE, BESIDE_STARTS = 0.02, 20  # of the window, from an invasion whose branch is missing; and the starts there
 ROAMING_STARTS = 192  # in all, for each set of lines
 MOST_HANDOVERS = 4  # rounds in which lines take equilibria from those that they meet
-SAME_VALUE = 1e-6  # of the window: an invasion, and the end of the branch that it starts
 _EVENTS = ((Test.TURNING_POINT, 1, FoldSystem), (Test.ZERO, 1, InvasionSystem), (Test.PAIR, 2, HopfSystem))
 
 
@@ -92,7 +86,7 @@ class Lines:
         return Sizes.of_most(self._dynamics, self.finder.known_roots, self.places[:0])
 
     def add(self, axes: Indices, places: Matrix, stops: Sequence[Vector]) -> Indices:
-        """Trace more lines, which stop at the values `stops[axis]`. Return the numbers of those that are not regular."""
+        """Trace more lines, which stop at the values `stops[axis]`. Return the numbers of the irregular ones."""
         lines = self._number(axes, places, True)
         table = np.full((len(self.axes), max(map(len, stops))), np.nan)
         for axis, values in enumerate(stops):
@@ -124,10 +118,8 @@ class Lines:
     def specials(self) -> dict[tuple[SystemType, Face], LinePoints]:
         """The special points of the regular lines, by the system and face whose curves pass through them."""
         joined = {key: LinePoints.joined(parts) for key, parts in self._specials.items()}
-        kept = {key: self.is_regular[marks.lines] for key, marks in joined.items()}
-        return {
-            key: LinePoints(m.points[kept[key]], m.lines[kept[key]]) for key, m in joined.items() if kept[key].any()
-        }
+        kept = ((key, marks, self.is_regular[marks.lines]) for key, marks in joined.items())
+        return {key: LinePoints(marks.points[rows], marks.lines[rows]) for key, marks, rows in kept if rows.any()}
 
     def at(self, table: Matrix) -> LineEquilibria:
         """Interpolate the branches at some values, of which NaN is none."""
@@ -215,7 +207,7 @@ class Lines:
         offsets, through = np.resize([-BESIDE, BESIDE], len(lines)), np.full((len(self._windows), len(lines)), -1)
         for axis, (window, index) in enumerate(zip(self._windows, self._indices, strict=True)):
             own = self.axes[lines] == axis
-            fractions = (window.fraction(places[own, index]) + offsets[own]).clip(MARGIN, 1 - MARGIN)
+            fractions = (window.fraction(places[own, index]) + offsets[own]).clip(SLICE_MARGIN, 1 - SLICE_MARGIN)
             places[own, index], through[axis, own] = window.value(fractions), lines[own]
         return self._trace(self.finder.search(places, BESIDE_STARTS, strict=False), through)
 
@@ -233,7 +225,8 @@ class Lines:
                     marks = LinePoints(group.points(rows[chosen]), group.owners[group.curves[rows[chosen]]])
                     is_known[chosen] = self._oscillate(marks.points) if kind is HopfSystem else True
                     self._specials[kind, face].append(marks)
-                    invasions += [marks] * (kind is InvasionSystem)
+                    if kind is InvasionSystem:
+                        invasions.append(marks)
             self.is_regular[group.owners[group.curves[np.append(spoilt, rows[~is_known])]]] = False
             tips = group.landings
             landings.append(LinePoints(group.points(tips), group.owners[group.curves[tips]]))
@@ -260,7 +253,7 @@ class Lines:
     def _check(self, lines: Indices) -> None:
         """Sample each line in both halves, at places that differ from line to line, and at one edge."""
         inner = 0.5 * ((GOLDEN * (1 + lines[:, None])) % 1 + (0, 1))
-        table = self.values(lines, np.column_stack([inner, np.where(lines % 2, MARGIN, 1 - MARGIN)]))
+        table = self.values(lines, np.column_stack([inner, np.where(lines % 2, SLICE_MARGIN, 1 - SLICE_MARGIN)]))
         (places, cells), listed = self.places_of(table), self.at(table)
         simulated = lines % 2 + 3 * np.arange(len(lines))
         ends, _, rows, _ = self.finder.simulate(places[simulated], 1)
@@ -273,10 +266,8 @@ class Lines:
 
     def _batch(self, axis: int, face: Face) -> Batch:
         if (axis, face) not in self._batches:
-            window = self._windows[axis]
-            self._batches[axis, face] = Batch(
-                self._dynamics, self.sizes, EquilibriumSystem, face, [window], LINE_STEP, is_rough=True
-            )
+            tracer = ModelTracer(self._dynamics, self.sizes, EquilibriumSystem, face, [self._windows[axis]], LINE_STEP)
+            self._batches[axis, face] = Batch(tracer, is_rough=True)
         return self._batches[axis, face]
 
 

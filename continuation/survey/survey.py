@@ -13,19 +13,13 @@ from continuation.branches.multiple import MultipleCrossing, kind_through, simpl
 from continuation.branches.special_points import SpecialPoint
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.outcomes.statements import MOST_GAPS, Gap, Stated
-from continuation.results.windows import MAX_STEP, Window, fractions_in
+from continuation.results.windows import Window, fractions_in
 from continuation.survey.detached import DetachedFolds, find_detached_folds
 from continuation.survey.lines import LINE_STEP, Lines
-from continuation.systems.base import SystemType
-from continuation.systems.crossing import CrossingSystem
-from continuation.systems.fold import FoldSystem
-from continuation.systems.hopf import HopfSystem
-from continuation.systems.invasion import InvasionSystem
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Face, Faces
-from continuation.vector_field.sizes import Sizes
+from continuation.systems import CrossingSystem, FoldSystem, HopfSystem, InvasionSystem, SystemType
+from continuation.tolerances import MAX_STEP
+from continuation.vector_field import Dynamics, Face, Faces, Sizes
 
-MARGIN = 1.3e-4  # of a window: the outermost lines keep off its edges, where models are often degenerate
 NUDGE = 1.7e-5  # more for each further window, so that no lines meet on a diagonal, where two rates are equal
 MOST_FALSE_FOLDS = (
     4  # detached ones, through which the diagrams meet nothing new; the rest are then taken to be false too
@@ -55,12 +49,9 @@ class Survey:
             return
         axes = np.array([axis for axis, _ in lines])
         nudges = NUDGE * np.arange(len(self._windows))
-        places = self.places(
-            np.array([[*fractions[:axis], 0.5, *fractions[axis:]] for axis, fractions in lines]) + nudges
-        )
-        values = [
-            window.value(np.add(at, nudge)) for window, at, nudge in zip(self._windows, stops, nudges, strict=True)
-        ]
+        middles = np.array([[*fractions[:axis], 0.5, *fractions[axis:]] for axis, fractions in lines])
+        places = self.places(middles + nudges)
+        values = [w.value(np.add(at, nudge)) for w, at, nudge in zip(self._windows, stops, nudges, strict=True)]
         for line in self.lines.add(axes, places, values):
             self.redraw(line)
 
@@ -88,7 +79,8 @@ class Survey:
         for special in (special for special in found.specials if special.is_multiple):
             units = found.sizes.local(special.point)
             special.system = kind_through(found.dynamics, self._windows, special, units, self.multiples)
-            self.multiples += [special.system] if special.system and special.system not in self.multiples else []
+            if special.system and special.system not in self.multiples:
+                self.multiples.append(special.system)
         if any(special.system is None and not special.is_at_kink for special in found.specials):
             gaps.append(Gap.NO_SYMMETRY())
         if gaps and len(self._problems) < MOST_GAPS:
@@ -102,9 +94,8 @@ class Survey:
     def places(self, fractions: ArrayLike) -> Matrix:
         """The places at some rows of fractions of the windows."""
         columns = np.reshape(fractions, (-1, len(self._windows))).T
-        return self.lines.finder.places(
-            np.transpose([w.value(at) for w, at in zip(self._windows, columns, strict=True)])
-        )
+        values = [w.value(at) for w, at in zip(self._windows, columns, strict=True)]
+        return self.lines.finder.places(np.transpose(values))
 
     def fractions(self, points: Matrix) -> Matrix:
         """Where one point or many are in the unit square or cube."""

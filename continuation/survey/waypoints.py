@@ -12,8 +12,7 @@ from continuation.results.records import Waypoint
 from continuation.results.windows import Window
 from continuation.roots.finder import RootFinder, Roots
 from continuation.roots.stability import unstable_counts
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Faces
+from continuation.vector_field import Dynamics, Faces
 
 MOST_WAYPOINTS = 60
 STARTS = 3  # at each, in each round, besides the equilibria of its neighbours

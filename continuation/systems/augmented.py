@@ -18,10 +18,8 @@ from continuation.linalg.lu import Factors
 from continuation.linalg.vectors import clear, copy
 from continuation.results.windows import Window
 from continuation.systems.base import DefiningSystem
-from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field import Dynamics, Face, Sizes
 from continuation.vector_field.face_field import call_with_limits, evaluate_field
-from continuation.vector_field.faces import Face
-from continuation.vector_field.sizes import Sizes
 
 V_HAS_NO_PARAMETER = 0.0  # as the `v_parameter` of `add_gradient`
 

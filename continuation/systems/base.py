@@ -19,11 +19,10 @@ from continuation.linalg import lu
 from continuation.linalg.vectors import clear, copy
 from continuation.outcomes.kinds import Kind
 from continuation.results.windows import Window
-from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field import Dynamics, Face, Sizes
 from continuation.vector_field.eigenvalues import Eigenvalues, count_modes, find_eigenvalues
-from continuation.vector_field.faces import Face
 from continuation.vector_field.precise_field import ROUGH, PreciseField
-from continuation.vector_field.sizes import Sizes, metric_for
+from continuation.vector_field.sizes import metric_for
 
 CLOSED_GAP = 1e-12  # of its terms: the two sides of a comparison differ by rounding alone
 ROUGHEST = 0.01  # of `enough`: the rounding error that is tolerated where a rough answer is wanted

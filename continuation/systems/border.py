@@ -20,10 +20,8 @@ from continuation.compiled.records import method
 from continuation.outcomes.kinds import Kind
 from continuation.results.windows import Window
 from continuation.systems.base import DefiningSystem
-from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field import Dynamics, Face, Sizes
 from continuation.vector_field.face_field import evaluate_field
-from continuation.vector_field.faces import Face
-from continuation.vector_field.sizes import Sizes
 
 
 @dataclass(frozen=True)

@@ -29,9 +29,7 @@ from continuation.results.windows import Window
 from continuation.systems.augmented import V_HAS_NO_PARAMETER, add_gradient, begin_equation, begin_evaluation
 from continuation.systems.base import Test
 from continuation.systems.zero_eigenvalue import ZeroEigenvalueSystem, solve_bordered
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Face
-from continuation.vector_field.sizes import Sizes
+from continuation.vector_field import Dynamics, Face, Sizes
 
 
 class CrossingSystem(ZeroEigenvalueSystem):

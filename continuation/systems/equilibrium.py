@@ -22,14 +22,7 @@ from continuation.compiled.arrays import Vector
 from continuation.compiled.decorators import kernel
 from continuation.compiled.records import method
 from continuation.outcomes.kinds import Kind
-from continuation.systems.base import (
-    DefiningSystem,
-    Test,
-    eigenvalue_product,
-    find_stability,
-    pair_test,
-    zero_test,
-)
+from continuation.systems.base import DefiningSystem, Test, eigenvalue_product, find_stability, pair_test, zero_test
 from continuation.vector_field.eigenvalues import CLEAR, count_modes
 from continuation.vector_field.face_field import evaluate_field
 
@@ -50,7 +43,7 @@ class EquilibriumSystem(DefiningSystem):
     def tests(self, point: CurvePoint) -> bool:
         determinant_test(self, point)
         defined = find_stability(self, point, 0)
-        is_lost = len(self.metric.twins) > 0 and _doubt_lost_eigenvalues(self, point)
+        is_lost = len(self.metric.twins) > 0 and _mark_lost_eigenvalues(self, point)
         zero_test(self, point, self.field.m, self.field.n)
         pair_test(self, point, self.field.n)
         turning = Test.TURNING_POINT.value
@@ -63,7 +56,7 @@ class EquilibriumSystem(DefiningSystem):
 
 
 @kernel
-def _doubt_lost_eigenvalues(system: EquilibriumSystem, point: CurvePoint) -> bool:
+def _mark_lost_eigenvalues(system: EquilibriumSystem, point: CurvePoint) -> bool:
     """Return whether an eigenvalue is within the rounding of u, which then decides its sign, and the determinant's.
 
     On a branch that leaves a ring of N identical parts, one is as the distance from there to the power N − 2.

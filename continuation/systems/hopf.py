@@ -40,10 +40,8 @@ from continuation.systems.augmented import (
     begin_preparation,
 )
 from continuation.systems.base import Test, find_stability, pair_test, set_aside, zero_test
-from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field import Dynamics, Face, Sizes
 from continuation.vector_field.eigenvalues import block_eigenvalues
-from continuation.vector_field.faces import Face
-from continuation.vector_field.sizes import Sizes
 
 PASSES = 3  # at most, of the iteration for the planes, which converges cubically from a start that is one step old
 SETTLED = 1e-7  # a relative change of σ and κ in one pass, after which the next would change nothing

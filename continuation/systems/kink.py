@@ -40,10 +40,8 @@ from continuation.outcomes.kinds import Kind
 from continuation.results.windows import Window
 from continuation.systems.base import Test
 from continuation.systems.border import Border, BorderSystem
-from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field import Dynamics, Face, Sizes
 from continuation.vector_field.face_field import FaceField, evaluate_field
-from continuation.vector_field.faces import Face
-from continuation.vector_field.sizes import Sizes
 
 AT_KINK = "kink"  # the type of a fold at one
 

@@ -20,10 +20,8 @@ from continuation.linalg.rightmost import TOLERANCE, Rightmost
 from continuation.results.windows import Window
 from continuation.systems.base import Test, begin_curve
 from continuation.systems.equilibrium import EquilibriumSystem
-from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field import Dynamics, Face, Sizes
 from continuation.vector_field.eigenvalues import CLEAR
-from continuation.vector_field.faces import Face
-from continuation.vector_field.sizes import Sizes
 
 
 class LargeEquilibriumSystem(EquilibriumSystem):

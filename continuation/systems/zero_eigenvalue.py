@@ -24,9 +24,7 @@ from continuation.linalg.vectors import clear
 from continuation.results.windows import Window
 from continuation.systems.augmented import AugmentedSystem, arbitrary, begin_preparation
 from continuation.systems.base import Test, find_stability, pair_test, set_aside
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Face
-from continuation.vector_field.sizes import Sizes
+from continuation.vector_field import Dynamics, Face, Sizes
 
 BORDER_PASSES = 2  # at a guess; on the curve, one is exact
 

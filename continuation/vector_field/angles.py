@@ -48,9 +48,8 @@ class Angles:
         field, points = self._field, self._wrapped(points, {})
         for law, total in zip(field.laws, field.totals, strict=True):
             if group := field.rotations.get(law.pivot):  # turn the group, until its sum is the total
-                weights = dict(
-                    zip(law.weights, field.graph.evaluate(law.weights.values(), list(points.T)), strict=True)
-                )
+                values = field.graph.evaluate(law.weights.values(), list(points.T))
+                weights = dict(zip(law.weights, values, strict=True))
                 (wanted,) = field.graph.evaluate([field.total_node(field.graph, total)], list(points.T))
                 excess = wanted - sum(w * points[..., k] for k, w in weights.items())
                 points[..., group] += np.asarray(excess / sum(weights[k] for k in group))[..., None]
@@ -62,9 +61,8 @@ class Angles:
         notes = [f"{listed(turns)} {'are angles' if turns[1:] else 'is an angle'}, taken modulo 2π."] if turns else []
         notes += [f"{names[k]} is taken modulo {self.periods[k]:.6g}." for k in self.states if self.periods[k] != TURN]
         if len(followers := np.flatnonzero(self.leaders != np.arange(len(names)))):
-            notes.append(
-                f"Each turn of {names[self.leaders[followers[0]]]} shifts {listed(names[k] for k in followers)} too."
-            )
+            leader = names[self.leaders[followers[0]]]
+            notes.append(f"Each turn of {leader} shifts {listed(names[k] for k in followers)} too.")
         groups = (listed(names[k] for k in group) for group in self._field.rotations.values())
         return notes + [f"Equilibria that differ by turning {group} together are given once." for group in groups]
 

@@ -75,10 +75,8 @@ class FaceField(Record):
 
         inside = np.flatnonzero(self.columns[: self.face_entries] < self.m)
         border, every = np.divmod(np.arange(self.m * size, size * size), size)
-        rows, columns = (
-            np.concatenate(parts)
-            for parts in ((self.rows[inside], border, every), (self.columns[inside], every, border))
-        )
+        rows = np.concatenate([self.rows[inside], border, every])
+        columns = np.concatenate([self.columns[inside], every, border])
         return SparseFactors(room, SparsityPattern(size, rows, columns), wants_determinant)
 
     @method

@@ -76,9 +76,8 @@ def metric_for(dynamics: Dynamics, sizes: Sizes, face: Face, windows: Sequence[W
     metric = Metric.of(m, np.concatenate([states.take(chosen, axis=1).T, np.reshape(others, (-1, 6))]).T.copy())
     if len(dynamics.angles.states):
         metric.periodic[:m] = dynamics.angles.flags[chosen]
-        metric.leaders[:m] = [
-            face.index(k if k in face else j) for j, k in zip(face, dynamics.angles.leaders[chosen], strict=True)
-        ]
+        leaders = zip(face, dynamics.angles.leaders[chosen], strict=True)
+        metric.leaders[:m] = [face.index(k if k in face else j) for j, k in leaders]
     return metric
 
 

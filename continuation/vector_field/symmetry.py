@@ -115,9 +115,8 @@ def _possible_ties(states: Vector, vectors: NDArray[Any], units: Vector, is_sign
     for sign in (1, -1):
         pairs = np.nonzero(np.tril(np.abs(states[:, None] - sign * states) <= errors[:, None] + errors))
         rows += [(vectors[i] - sign * vectors[j]) / units[i] for i, j in zip(*pairs, strict=True)]
-    return np.reshape(
-        [row / size for row in rows if (size := np.linalg.norm(row)) > EQUAL_ENTRIES], (-1, vectors.shape[1])
-    )
+    unit_rows = [row / size for row in rows if (size := np.linalg.norm(row)) > EQUAL_ENTRIES]
+    return np.reshape(unit_rows, (-1, vectors.shape[1]))
 
 
 def _lines(conditions: NDArray[Any]) -> Iterator[NDArray[Any]]:

@@ -11,14 +11,14 @@ from continuation import progress
 from continuation.analyses.cycles import Cycles
 from continuation.analyses.surface import Surface
 from continuation.model.model import state_name
-from continuation.readers.writer import write_model
+from continuation.readers.reader import write_model
 from continuation.results.diagram import Diagram
 from continuation.results.result import Result
 from continuation.storage import write_atomically
 from continuation.studies.courses.fitting import Fit
 from continuation.studies.courses.sensitivity import Sensitivity
 from continuation.studies.courses.simulation import Simulation
-from continuation.studies.exact.closed_forms import Formulas
+from continuation.studies.exact.formulas import Formulas
 from continuation.studies.sweeps.sweep import Sweep
 from continuation.views.figures.plot import FORMATS, figure_of, has_figure, save_figure
 from continuation.views.meshes import write_mesh

@@ -67,9 +67,9 @@ def test_the_samples_see_a_damaged_line(ioud, damage):
     survey = survey_of(ioud, {"epsilon": (0.01, 0.05), "beta": (0.1, 0.12)})
     batch = survey.lines._batches[1, (0, 1, 2, 3)]
     if damage == "branch":
-        batch.bundles[0] = batch.bundles[0].only(np.arange(4) > 0)
+        batch.curve_groups[0] = batch.curve_groups[0].only(np.arange(4) > 0)
     else:
-        batch.bundles[0].unstable[batch.bundles[0].curves == 0] = 2
+        batch.curve_groups[0].unstable[batch.curve_groups[0].curves == 0] = 2
     assert (survey.check(), len(survey.diagrams), survey.problems) == (False, 1, [])
 
 

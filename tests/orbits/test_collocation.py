@@ -12,7 +12,8 @@ from continuation.collocation.orbit import Orbit
 from continuation.compiled.arrays import Matrix
 from continuation.compiled.decorators import entry
 from continuation.orbits.cycle_set import CycleSet
-from continuation.results.windows import MAX_STEP, Window
+from continuation.results.windows import Window
+from continuation.tolerances import MAX_STEP
 from continuation.vector_field.dynamics import Dynamics
 
 PERIOD, SQUEEZE = 2 * np.pi / np.sqrt(3), np.sqrt(1 / 3)  # of θ′ = 2 − cos θ: tan(θ/2) = SQUEEZE·tan(πt/PERIOD)

@@ -10,7 +10,7 @@ import continuation as ct
 from benchmarks import random_models
 from continuation.algebra.counting.exact_points import exact_points
 from continuation.results.windows import Window
-from continuation.studies.exact.proofs import with_proof
+from continuation.studies.exact.certificates import with_proof
 
 ALL_KINDS = ("fold", "branch-point", "hopf")
 

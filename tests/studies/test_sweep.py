@@ -14,7 +14,7 @@ import continuation as ct
 from continuation.algebra.counting.polynomial import RootCounter, derive
 from continuation.epidemic.samples import SampleBatch, analyse
 from continuation.results.windows import Window
-from continuation.studies.sweeps import designs, sweep_rows
+from continuation.studies.sweeps import chunks, designs
 from continuation.vector_field.dynamics import Dynamics
 
 EPSILON = Window("epsilon", 0, 0.05)
@@ -74,9 +74,9 @@ def test_the_audit_discredits_a_wrong_batch(ioud, monkeypatch):
             for item in self.findings:
                 item.onsets = [1.0]
 
-    monkeypatch.setattr(sweep_rows, "SampleBatch", Wrong)
+    monkeypatch.setattr(chunks, "SampleBatch", Wrong)
     deltas = np.array([[0.03], [0.04], [0.05]])
-    columns = sweep_rows.compute_chunk(ioud, EPSILON, ["delta"], deltas)
+    columns = chunks.compute_chunk(ioud, EPSILON, ["delta"], deltas)
     assert columns["onset"] == pytest.approx(ioud_onset(deltas[:, 0]), rel=1e-8)
 
 
@@ -211,7 +211,7 @@ def test_a_cluster_with_no_workers_with_another_version_and_then_lost(tmp_path, 
         with pytest.raises(ct.ComputationError, match=r"no workers for 0\.3 s.*resumes"):
             ct.sweep("ioud", "beta", wait=0.3, **options)
         processes.append(subprocess.Popen([*worker, "--no-dashboard"], stderr=subprocess.DEVNULL))
-        monkeypatch.setattr("continuation.studies.sweeps.cluster.build", lambda: "9.9")
+        monkeypatch.setattr("continuation.studies.sweeps.workers.build", lambda: "9.9")
         with pytest.raises(ct.ComputationError, match=r"the worker .* has version 0\..*runs version 9\.9"):
             ct.sweep("ioud", "beta", **options)
         sweep = subprocess.Popen(

@@ -6,7 +6,8 @@ also tests the solutions, since with one too many or too few the coefficients ar
 """
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import math
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -14,12 +15,19 @@ from flint import acb_poly, arb, ctx, fmpq_poly
 
 from continuation.algebra.counting import solutions
 from continuation.algebra.counting.elimination import Chain
-from continuation.algebra.counting.enclosures import Line, Real, midpoint
-from continuation.algebra.counting.parts import Face, Part, PartLocation, Parts, Variable
+from continuation.algebra.counting.parts import Face, Part, PartLocation, Parts, Variable, bounds_of
 from continuation.algebra.counting.reduction import Reduction
-from continuation.algebra.counting.sieve import SolutionFilter
-from continuation.algebra.counting.solutions import PRECISION, Ball, BallPolynomial, Solution
-from continuation.algebra.ratios import Ratio, as_fmpq, as_fraction
+from continuation.algebra.counting.solutions import (
+    PRECISION,
+    Ball,
+    BallPolynomial,
+    Line,
+    Real,
+    Solution,
+    is_within,
+    midpoint,
+)
+from continuation.algebra.ratios import Polynomial, Ratio, Ring, as_fmpq, as_fraction, from_terms
 from continuation.errors import InputError
 from continuation.model.model import Model
 
@@ -28,6 +36,55 @@ SPARE_BITS = 64  # a fraction is recognised only with so many more than its nume
 LEAST_BITS = 128  # that each number in a solution has right
 CONTINUUM = "the equilibria form a continuum, so no polynomial counts them"
 INSEPARABLE = "the solutions could not be told apart"
+
+
+class SolutionFilter:
+    """Tells which solutions are admissible equilibria. Its constants have the precision at which it is made."""
+
+    def __init__(
+        self,
+        ring: Ring,
+        place: PartLocation,
+        equations: Sequence[Polynomial],
+        nonzero: Sequence[Polynomial],
+        nonnegative: Collection[int] = (),
+    ) -> None:
+        self._place, self._names, self._infected = place, ring.names, set(ring.field.infected)
+        self._equations = [BallPolynomial(p) for p in sorted(equations, key=len)]
+        self._nonzero = [BallPolynomial(p) for p in nonzero]
+        self._sides = [(BallPolynomial(from_terms(ring, terms)), strict) for terms, strict in place.inequalities]
+        self._bounds = dict.fromkeys(nonnegative, (0.0, math.inf)) | dict(enumerate(bounds_of(ring.model)))
+
+    def is_solution(self, solution: Solution) -> bool:
+        """Whether it is an equilibrium on the face and on no earlier one, with infection; real or not."""
+        present = {k for k in self._place.face if not solution[k].contains(0)}
+        is_uninfected = bool(self._infected) and present.isdisjoint(self._infected)
+        if is_uninfected or any(present.issubset(face) for face in self._place.smaller):
+            return False
+        if any(polynomial.at(solution).contains(0) for polynomial in self._nonzero):
+            return False
+        return all(equation.at(solution).contains(0) for equation in self._equations)
+
+    def may_admit(self, unknown: int, value: Ball) -> bool:
+        """Whether a value is real and within its bounds."""
+        return value.imag.contains(0) and (unknown not in self._bounds or is_within(value, *self._bounds[unknown]))
+
+    def admitted(self, real: Iterable[Solution]) -> tuple[int, list[str]]:
+        """How many distinct solutions are within the bounds and the piece; and the states that are out of bounds."""
+        found: list[Solution] = []
+        offenders: set[int] = set()
+        face = self._place.face
+        for solution in real:
+            outside = {k for k in face if not is_within(solution[k], *self._bounds[k])}
+            offenders |= outside
+            is_known = any(all(solution[k].overlaps(other[k]) for k in face) for other in found)
+            if not outside and not is_known and self._is_on_piece(solution):
+                found.append(solution)
+        return len(found), [self._names[k] for k in sorted(offenders)]
+
+    def _is_on_piece(self, solution: Solution) -> bool:
+        gaps = ((side.at(solution).real, strict) for side, strict in self._sides)
+        return all(gap > 0 if strict else not gap < 0 for gap, strict in gaps)
 
 
 class Count(NamedTuple):
@@ -68,9 +125,8 @@ def counts_at(
 ) -> Iterator[tuple[int, ...] | None]:
     """At each set of parameters: the sign changes, the positive roots and the admissible equilibria, if it has any."""
     for point in points:
-        found = [
-            count_part(part, [variable]) for part in Parts(model.with_parameters(point), [variable], faces).counted()
-        ]
+        parts = Parts(model.with_parameters(point), [variable], faces).counted()
+        found = [count_part(part, [variable]) for part in parts]
         counts = [each.counts[variable.name] for each in found if each.counts]
         yield total(counts, ())[1:4] if len(counts) == len(found) else None
 
@@ -103,13 +159,9 @@ def count_part(part: Part, variables: Sequence[Variable]) -> CountsByVariable:
 def count_of(line: Line, positive_roots: int, endemic: int, offenders: Sequence[str]) -> Count:
     numbers = [as_fraction(c) for c in reversed(line.coeffs())] or [Fraction(0)]
     signs = [number > 0 for number in numbers if number]
-    return Count(
-        coefficients=tuple(number if numbers[0] > 0 else -number for number in numbers),
-        sign_changes=sum(a != b for a, b in itertools.pairwise(signs)),
-        positive_roots=positive_roots,
-        endemic=endemic,
-        offenders=tuple(offenders),
-    )
+    coefficients = tuple(number if numbers[0] > 0 else -number for number in numbers)
+    changes = sum(a != b for a, b in itertools.pairwise(signs))
+    return Count(coefficients, changes, positive_roots, endemic, tuple(offenders))
 
 
 def line_of(count: Count) -> Line:
@@ -132,12 +184,8 @@ def lowest(variables: Sequence[Variable], found: Sequence[CountsByVariable]) -> 
     if not all(each.counts for each in found):
         return variables[0]
     counts = {variable: [each.counts[variable.name] for each in found] for variable in variables}
-    first = counts[variables[0]]
-    alike = [
-        variable
-        for variable, own in counts.items()
-        if all(a.endemic == b.endemic and a.solutions == b.solutions for a, b in zip(own, first, strict=True))
-    ]
+    numbers = {variable: [(count.endemic, count.solutions) for count in own] for variable, own in counts.items()}
+    alike = [variable for variable in counts if numbers[variable] == numbers[variables[0]]]
     return min(alike, key=lambda variable: len(total(counts[variable], ()).coefficients))
 
 
@@ -175,7 +223,8 @@ def _count(groups: Sequence[Sequence[Solution]], value: Ratio, sieve: SolutionFi
                 continue
             number += 1
             roots += [] if any(root.overlaps(other) for other in roots) else [root]
-            positive += [solution] * (root.real > 0 and all(ball.imag.contains(0) for ball in solution.values()))
+            if root.real > 0 and all(ball.imag.contains(0) for ball in solution.values()):
+                positive.append(solution)
         line *= _recognised([c.real for c in acb_poly.from_roots(roots[known:]).coeffs()])
     count = count_of(line, sum(z.imag.contains(0) and z.real > 0 for z in roots), *sieve.admitted(positive))
     return count._replace(solutions=number)

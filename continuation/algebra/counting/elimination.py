@@ -4,6 +4,7 @@ States are eliminated by pseudo-division. Wherever that divides by something, or
 split, so no solution is lost (Wang, An elimination method for polynomial systems, 1993).
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
@@ -35,11 +36,9 @@ def equilibrium_equations(
 
     nodes.sort(key=weight, reverse=True)
     reduced = fmpq_mat([[as_fmpq(flows.get(node, Fraction())) for node in nodes] for flows in sums]).rref()[0]
-    rows = (
-        [ring.number(as_fraction(c)) * values[node] for c, node in zip(row, nodes, strict=True) if c]
-        for row in reduced.tolist()
-    )
-    return [sum(row, ring.number(0)).top for row in rows]
+    rows = (zip(row, nodes, strict=True) for row in reduced.tolist())
+    terms = ([ring.number(as_fraction(c)) * values[node] for c, node in row if c] for row in rows)
+    return [sum(row, ring.number(0)).top for row in terms]
 
 
 def _flows(graph: Graph, root: int) -> dict[int, Fraction]:
@@ -87,12 +86,9 @@ def _solve(
     options = [[f for f in factors(p) if involves(f) and f not in nonzero] for p in equations if not p.is_zero()]
     if not all(options):
         return
-    irreducible: list[Polynomial] = []
-    for choices in sorted(options, key=len):
-        if len(choices) == 1 and choices[0] not in irreducible:
-            irreducible.append(choices[0])
+    irreducible = distinct(choices[0] for choices in options if len(choices) == 1)
     if splits := [choices for choices in options if not any(factor in irreducible for factor in choices)]:
-        rest = [_product(choices) for choices in splits[1:]]
+        rest = [math.prod(choices) for choices in splits[1:]]
         for k, factor in enumerate(splits[0]):
             yield from side_case([*irreducible, factor, *rest], nonzero + splits[0][:k])
         return
@@ -111,7 +107,7 @@ def _solve(
     others, initial = [p for p in irreducible if p != pivot], coefficients(pivot, state)[-1]
     if may_vanish := [f for f in factors(initial) if involves(f) and f not in nonzero]:
         lower = pivot - initial * pivot.context().gen(state) ** pivot.degrees()[state]
-        yield from side_case([*others, lower, _product(may_vanish)], nonzero)
+        yield from side_case([*others, lower, math.prod(may_vanish)], nonzero)
     nonzero, others = nonzero + may_vanish, [remainder(p, pivot, state) for p in others]
     if any(p.degrees()[state] > 0 for p in others):
         yield from _solve([pivot, *others], nonzero, unknowns, state, feasible)
@@ -171,12 +167,6 @@ def remainder(polynomial: Polynomial, pivot: Polynomial, state: int) -> Polynomi
 def distinct(polynomials: Iterable[Polynomial]) -> list[Polynomial]:
     kept: list[Polynomial] = []
     for polynomial in polynomials:
-        kept += [] if polynomial in kept else [polynomial]
+        if polynomial not in kept:
+            kept.append(polynomial)
     return kept
-
-
-def _product(polynomials: Sequence[Polynomial]) -> Polynomial:
-    total = polynomials[0]
-    for polynomial in polynomials[1:]:
-        total = total * polynomial
-    return total

@@ -29,10 +29,19 @@ from continuation.algebra.counting.elimination import (
     equilibrium_equations,
     remainder,
 )
-from continuation.algebra.counting.enclosures import Line, Real, merged, roots_above, roots_between
 from continuation.algebra.counting.parts import bounds_of, signs_of
 from continuation.algebra.counting.pieces import Piece, on_piece, pieces
-from continuation.algebra.counting.solutions import Solution, is_within, univariate, value_at
+from continuation.algebra.counting.solutions import (
+    Line,
+    Real,
+    Solution,
+    is_within,
+    merged,
+    roots_above,
+    roots_between,
+    univariate,
+    value_at,
+)
 from continuation.algebra.ratios import Polynomial, Ring, as_fmpq, coefficients, factors
 from continuation.errors import ComputationError
 from continuation.expressions.calculus import gradients
@@ -44,7 +53,7 @@ from continuation.results.windows import Window
 PRECISION = 512  # bits; a k-fold root is enclosed to a k-th of them
 TIGHT = 1e-20  # the largest relative radius of a ball that stands for one point
 IRRATIONAL = "a constant in the equations is not rational"
-ON_KINK = "an eigenvalue may be on the imaginary axis just where a branch meets a kink"
+AXIS_AT_KINK = "an eigenvalue may be on the imaginary axis just where a branch meets a kink"
 
 Rows = list[list[Polynomial]]
 Place = tuple[float, ...]  # the states, and then the parameter
@@ -60,7 +69,7 @@ def exact_points(model: Model, window: Window, hopf: bool) -> ExactPoints:
     """The equilibria strictly inside the window with a zero eigenvalue or, if `hopf`, with a pair ±iω."""
     with ctx.workprec(PRECISION):
         ring = Ring(model, [window.name])
-        signs = signs_of(ring, [window.name] * (window.low >= 0))
+        signs = signs_of(ring, [window.name] if window.low >= 0 else [])
         found = pieces(ring, ring.field.graph.copy(), ring.field.rates, signs)
         if ring.is_rounded:
             raise ComputationError(f"{model.name}: {IRRATIONAL}.")
@@ -69,9 +78,8 @@ def exact_points(model: Model, window: Window, hopf: bool) -> ExactPoints:
         points = [point for curve in curves for point in curve.points(hopf)]
         points += [(Kind.FOLD, place) for place, is_fold in kinks if is_fold]
         edges = sorted({window.low, window.high, *(p[-1] for _, p in points), *(p[-1] for p, _ in kinks)})
-        levels = (
-            [] if hopf else [float(window.value(window.fraction(pair).mean())) for pair in itertools.pairwise(edges)]
-        )
+        gaps = [] if hopf else itertools.pairwise(edges)
+        levels = [float(window.value(window.fraction(pair).mean())) for pair in gaps]
         samples = {x: [place for curve in curves for place in curve.at(x)] for x in levels if x not in edges}
         return ExactPoints(points, samples, bool(kinks))
 
@@ -91,7 +99,7 @@ def _kinks(model: Model, curves: Sequence["_ExactBranches"]) -> Iterator[tuple[P
             raise ComputationError(f"{model.name}: a branch reaches a place where the rates may jump.")
         product = sides[0].determinant_sign(solution) * sides[1].determinant_sign(solution)
         if not (product > 0 or product < 0):
-            raise ComputationError(f"{model.name}: {ON_KINK}.")
+            raise ComputationError(f"{model.name}: {AXIS_AT_KINK}.")
         yield _place(solution), bool(product < 0)
 
 
@@ -128,7 +136,7 @@ class _ExactBranches:
             if math.prod((value_at(factor, solution) for factor in frequency), start=acb(1)).real < 0:
                 continue
             if self.kinks_at(solution):
-                raise ComputationError(f"{self._ring.model.name}: {ON_KINK}.")
+                raise ComputationError(f"{self._ring.model.name}: {AXIS_AT_KINK}.")
             yield Kind.HOPF if hopf else Kind.FOLD if self.is_regular(solution) else Kind.BRANCH_POINT, _place(solution)
 
     def on_kinks(self) -> Iterator[Solution]:
@@ -204,14 +212,11 @@ class _ExactBranches:
     def _cleared_slopes(self, graph: Graph, rates: Sequence[int], parameter: int) -> tuple[Rows, Polynomial]:
         """[f_x f_p] times a common denominator, which moves no eigenvalue onto the axis or off it; and that."""
         ring, n = self._ring, self._n
-        entries = ring.evaluate(
-            graph, [row.get(j, 0) for row in gradients(graph, rates, parameter + 1) for j in (*range(n), parameter)]
-        )
+        slopes = gradients(graph, rates, parameter + 1)
+        entries = ring.evaluate(graph, [row.get(j, 0) for row in slopes for j in (*range(n), parameter)])
         common = functools.reduce(lambda a, b: a * b / a.gcd(b), (entry.bottom for entry in entries))
-        return [
-            [entry.top * (common / entry.bottom) for entry in entries[i * (n + 1) : (i + 1) * (n + 1)]]
-            for i in range(n)
-        ], common
+        cleared = [entry.top * (common / entry.bottom) for entry in entries]
+        return [cleared[i * (n + 1) : (i + 1) * (n + 1)] for i in range(n)], common
 
 
 def _eliminated(polynomial: Polynomial, pivot: Polynomial | None, state: int) -> Polynomial | None:
@@ -239,9 +244,8 @@ def _determinant(rows: Rows, one: Polynomial) -> Polynomial:
 def _characteristic(rows: Rows, one: Polynomial) -> list[Polynomial]:
     """The coefficients of det(λ − M), highest power first. The ring's spare variable is λ."""
     spare = one.context().nvars() - 1
-    shifted = [
-        [one.context().gen(spare) * (i == j) - entry for j, entry in enumerate(row)] for i, row in enumerate(rows)
-    ]
+    symbol = one.context().gen(spare)
+    shifted = [[symbol - entry if i == j else -entry for j, entry in enumerate(row)] for i, row in enumerate(rows)]
     return coefficients(_determinant(shifted, one), spare)[::-1]
 
 

@@ -91,11 +91,9 @@ class ExpandedRates:
             if sum(powers) <= 1 and not bottom:
                 linear[key] = coefficient
                 continue
-            source = min(
-                (j for j, power in enumerate(powers) if power),
-                key=lambda j: (not self._is_loss(sums[j].get(key)), j != state, j in self._ring.field.infected),
-                default=None,
-            )
+            present, infected = (j for j, power in enumerate(powers) if power), self._ring.field.infected
+            ranks = {j: (not self._is_loss(sums[j].get(key)), j != state, j in infected) for j in present}
+            source = min(ranks, key=ranks.__getitem__, default=None)
             rest = tuple(power - (j == source) for j, power in enumerate(powers))
             rates.setdefault(source, {})[rest, bottom] = coefficient
         return linear, rates

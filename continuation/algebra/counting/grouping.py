@@ -16,14 +16,13 @@ from flint import ctx, fmpq_mpoly_ctx
 
 from continuation.algebra.counting import counts
 from continuation.algebra.counting.elimination import Chain
-from continuation.algebra.counting.parts import Face, Part, PartLocation, Parts, Variable, ring_for
+from continuation.algebra.counting.parts import Face, Part, PartLocation, Parts, Variable, head_of, ring_for
 from continuation.algebra.counting.polynomial import Elimination, derive, eliminate
 from continuation.algebra.counting.reduction import Reduction
 from continuation.algebra.counting.signs import Signs, involves
 from continuation.algebra.counting.solutions import PRECISION, specialised
-from continuation.algebra.ratios import Polynomial, Ratio, Ring, Terms, as_fmpq, coefficients, from_terms, to_terms
+from continuation.algebra.ratios import Polynomial, Ratio, Terms, as_fmpq, coefficients, from_terms, to_terms
 from continuation.errors import ComputationError, InputError
-from continuation.expressions.scope import Scope
 from continuation.expressions.terms import Term, text_of
 from continuation.model.model import Model, exact_values, field_of, from_dict
 
@@ -66,11 +65,9 @@ def sections_of(
     here = [exact.counts.get(variable.name) for exact in found]
     is_separating = all(count and count.solutions == len(count.coefficients) - 1 for count in here)
     if symbolic:
-        derived = derive(model, variable, symbolic, faces, positive_parameters(model, symbolic)).parts
-        sections = [
-            PartPolynomial(part.place, tuple(chain[0][1] for chain in part.chains), is_separating) for part in derived
-        ]
-        return variable, [section for section in sections if section.factors]
+        derived = derive(model, [variable], symbolic, faces, positive_parameters(model, symbolic)).parts
+        heads = ((part.place, tuple(chain[0][1] for chain in part.chains)) for part in derived)
+        return variable, [PartPolynomial(place, factors, is_separating) for place, factors in heads if factors]
     sections, ring = [], ring_for(model, ())
     for part, exact, count in zip(parts, found, here, strict=True):
         if count is None:
@@ -79,15 +76,9 @@ def sections_of(
         x = ring.context.gen(head_of(ring, variable))
         lines = (line.coeffs() for line, _ in counts.line_of(count).factor()[1])
         factors = [sum((c * x**k for k, c in enumerate(line)), 0 * x) for line in lines]
-        sections += [
-            PartPolynomial(part.place, tuple(to_terms(f / f.leading_coefficient()) for f in factors), is_separating)
-        ]
+        monic = tuple(to_terms(f / f.leading_coefficient()) for f in factors)
+        sections.append(PartPolynomial(part.place, monic, is_separating))
     return variable, [section for section in sections if section.factors]
-
-
-def head_of(ring: Ring, variable: Variable) -> int:
-    states = ring.model.states
-    return states.index(variable.text) if variable.text in states else len(ring.names)
 
 
 def positive_parameters(model: Model, names: Sequence[str]) -> list[str]:
@@ -124,7 +115,7 @@ def grouped(
     sums = rate_sums(model)
     groups = dict(zip(group_names(model), sums, strict=False))
     for number, section in enumerate(sections):
-        for chosen in [groups, {}][: 1 + bool(groups)]:
+        for chosen in [groups, {}] if groups else [groups]:
             twin = _with_groups(model, chosen, sums)
             names = list(twin.parameters)
             with contextlib.suppress(InputError), ctx.workprec(PRECISION):  # the groups may make a continuum
@@ -155,8 +146,7 @@ def _checked(
     if len(whole) > MOST_TERMS:
         return None
     whole, graph = whole / whole.factor()[0], ring.field.graph.copy()
-    scope = Scope(graph, {**ring.field.named, **{n: graph.leaf("variable", k) for n, k in ring.field.index.items()}})
-    sums = {ring.names.index(name): ring.evaluate(graph, [scope.read(text)])[0] for name, text in groups.items()}
+    sums = {ring.names.index(name): ring.evaluate(graph, [ring.field.read(graph, x)])[0] for name, x in groups.items()}
     written = [_substituted(Ratio(c), sums) for c in reversed(coefficients(whole, head))]
 
     def at(values: Mapping[str, Fraction]) -> list[Polynomial]:

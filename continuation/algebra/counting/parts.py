@@ -4,6 +4,7 @@ An equilibrium belongs to the first face in the list that holds its non-zero sta
 count none twice, whatever the list, as long as it ends in the face of all the states.
 """
 
+import copy
 import functools
 import math
 from collections.abc import Collection, Iterator, Sequence
@@ -16,7 +17,6 @@ from continuation.algebra.counting.pieces import Inequality, Piece, on_piece, pi
 from continuation.algebra.counting.signs import Signs, involves
 from continuation.algebra.ratios import Polynomial, Ratio, Ring, Terms, factors, to_terms
 from continuation.expressions.graph import Graph
-from continuation.expressions.scope import Scope
 from continuation.expressions.terms import terms_of, text_of
 from continuation.model.model import Model, field_of, is_nonnegative
 
@@ -31,10 +31,7 @@ class Variable(NamedTuple):
 
     def node(self, model: Model, graph: Graph) -> int:
         """In a copy of the model's graph."""
-        field = field_of(model)
-        return Scope(graph, {**field.named, **{n: graph.leaf("variable", k) for n, k in field.index.items()}}).read(
-            self.text
-        )
+        return field_of(model).read(graph, self.text)
 
 
 @dataclass(frozen=True)
@@ -71,14 +68,9 @@ class Part:
 
     @functools.cached_property
     def place(self) -> PartLocation:
-        return PartLocation(
-            face=self.face,
-            smaller=self.smaller,
-            where=" and ".join(self._whole.describe(inequality) for inequality in self._piece.inequalities),
-            inequalities=tuple((to_terms(side.sign), side.strict) for side in self._piece.inequalities),
-            variable=self.variable,
-            is_counted=self.is_counted,
-        )
+        where = " and ".join(map(self._whole.describe, self._piece.inequalities))
+        sides = tuple((to_terms(side.sign), side.strict) for side in self._piece.inequalities)
+        return PartLocation(self.face, self.smaller, where, sides, self.variable, self.is_counted)
 
     def value_of(self, variable: Variable) -> Ratio:
         """On the part; zero if it has no value there."""
@@ -88,7 +80,7 @@ class Part:
 
     def system(self, with_head: bool) -> "PolynomialSystem":
         """With `with_head`, one of the unknowns is the variable."""
-        ring, graph, signs = self.ring, self._whole.graph, self._signs()
+        ring, graph, signs = self.ring, self._whole.graph, copy.deepcopy(self._whole.signs)
         is_new = with_head and self.variable.text not in ring.field.states
         wanted, value = self._node(self.variable) if is_new else None, self.value_of(self.variable)
         nonzero = [*self._divisors, value.top, value.bottom, *(ring.context.gen(k) for k in self._present(signs))]
@@ -102,15 +94,14 @@ class Part:
             form = Linearised(equations + own, {len(ring.names): value} if is_new else {})
         for unknown, definition in form.definitions.items():
             signs.learn(unknown, definition)
-            is_known = all(f in map(_monic, nonzero) for f in factors(definition.top) if involves(f, self.face))
-            nonzero += [ring.context.gen(unknown)] * (is_known or unknown in signs.positive)
+            monic = [p / p.leading_coefficient() for p in nonzero if not p.is_zero()]
+            is_known = all(f in monic for f in factors(definition.top) if involves(f, self.face))
+            if is_known or unknown in signs.positive:
+                nonzero.append(ring.context.gen(unknown))
         head = len(ring.names) if is_new else ring.field.index[self.variable.text] if with_head else None
         unknowns = [*self.face, *form.definitions]
         nonzero = distinct(f for p in nonzero for f in factors(p) if involves(f, unknowns))
         return PolynomialSystem(form.equations, nonzero, unknowns, list(form.definitions), head, signs)
-
-    def _signs(self) -> Signs:
-        return Signs(set(self._whole.signs.positive), set(self._whole.signs.nonnegative))
 
     def _present(self, signs: Signs) -> list[int]:
         """The states that cannot be zero, or the equilibrium would be on an earlier face. `signs` learns of them."""
@@ -174,21 +165,24 @@ class Parts:
 
     def describe(self, inequality: Inequality) -> str:
         names = self.ring.field.node_names
-        left, right = (
-            names.get(node) or text_of(self.graph, terms_of(self.graph, node, names), names) for node in inequality[:2]
-        )
-        return f"{left} {'<' if inequality.strict else '<='} {right}"
+        sides = (names.get(k) or text_of(self.graph, terms_of(self.graph, k, names), names) for k in inequality[:2])
+        return (" < " if inequality.strict else " <= ").join(sides)
 
 
 def describe(present: Collection[str], where: str, model: Model) -> str:
     """A part in words that can follow "with", such as "I2 = 0 and r*I <= k"."""
     absent = [name for name in model.states if name not in present]
-    return " and ".join(filter(None, [" = ".join([*absent, "0"]) * bool(absent), where])) or "every state present"
+    return " and ".join(filter(None, [" = ".join([*absent, "0"]) if absent else "", where])) or "every state present"
 
 
 def ring_for(model: Model, symbolic: Collection[str]) -> Ring:
     """With room for the forces."""
     return Ring(model, symbolic, spare=len(model.states) + 1)
+
+
+def head_of(ring: Ring, variable: Variable) -> int:
+    states = ring.model.states
+    return states.index(variable.text) if variable.text in states else len(ring.names)
 
 
 def bounds_of(model: Model) -> list[tuple[float, float]]:
@@ -201,7 +195,3 @@ def signs_of(ring: Ring, positive: Collection[str]) -> Signs:
     """What the states' bounds say, and that some of the symbolic parameters are positive."""
     parameters = {ring.names.index(name) for name in positive}
     return Signs(parameters, parameters | {k for k, (low, _) in enumerate(bounds_of(ring.model)) if low >= 0})
-
-
-def _monic(polynomial: Polynomial) -> Polynomial:
-    return polynomial / polynomial.leading_coefficient()

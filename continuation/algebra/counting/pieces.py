@@ -62,7 +62,7 @@ def pieces(ring: Ring, graph: Graph, roots: Sequence[int], signs: Signs, absent:
         sides = {True: Inequality(left, right, op == "lt", gap), False: Inequality(right, left, op != "lt", -gap)}
         possible = [outcome for outcome, side in sides.items() if not _is_impossible(side, piece, signs)]
         for outcome in possible:
-            needed = [sides[outcome]] * (len(possible) > 1)
+            needed = [sides[outcome]] if len(possible) > 1 else []
             yield from split(Piece({**piece.choices, comparison: outcome}, (*piece.inequalities, *needed), divisors))
 
     found: list[Piece] = []

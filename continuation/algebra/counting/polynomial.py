@@ -3,18 +3,17 @@
 import itertools
 import math
 import random
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 from flint import acb, ctx, fmpq_poly
 
 from continuation.algebra.counting import solutions
-from continuation.algebra.counting.counts import CONTINUUM, Count, count_of, simplest
+from continuation.algebra.counting.counts import CONTINUUM, Count, SolutionFilter, count_of, simplest
 from continuation.algebra.counting.elimination import Chain, distinct
-from continuation.algebra.counting.parts import Face, Part, PartLocation, Parts, Variable, ring_for
+from continuation.algebra.counting.parts import Face, Part, PartLocation, Parts, Variable, head_of, ring_for
 from continuation.algebra.counting.reduction import Reduction
-from continuation.algebra.counting.sieve import SolutionFilter
 from continuation.algebra.counting.solutions import PRECISION, Ball, specialised
 from continuation.algebra.ratios import Polynomial, Ring, Terms, as_fmpq, coefficients, factors, from_terms, to_terms
 from continuation.errors import InputError
@@ -50,33 +49,22 @@ class Derivation:
 
 def derive(
     model: Model,
-    variable: Variable | str,
+    variables: Sequence[Variable] | str,
     symbolic: Collection[str],
     faces: Sequence[Face] = (),
     positive: Collection[str] = (),
 ) -> Derivation:
-    """Eliminate all but one variable. The polynomial's roots are its values at the non-trivial equilibria.
+    """Eliminate all but the `simplest` variable. The roots are its values at the non-trivial equilibria.
 
     Complex and negative equilibria count; those with the variable zero, those free of infection and those at which the
     equations divide by zero do not. Knowing the invariant `faces`, and which symbols are `positive`, saves time.
     """
-    variable = Variable(variable, variable) if isinstance(variable, str) else variable
+    variable = Variable(variables, variables) if isinstance(variables, str) else simplest(model, variables, faces)
     parts = Parts(model, [variable], faces, symbolic, positive)
     names = parts.ring.names
     with ctx.workprec(PRECISION):
         found = tuple(eliminate(part) for part in parts.counted())
-    head = model.states.index(variable.text) if variable.text in model.states else len(names)
-    return Derivation(model, variable, names[len(model.states) :], head, found)
-
-
-def derive_simplest(
-    model: Model,
-    variables: Sequence[Variable],
-    symbolic: Collection[str],
-    faces: Sequence[Face],
-    positive: Sequence[str],
-) -> Derivation:
-    return derive(model, simplest(model, variables, faces), symbolic, faces, positive)
+    return Derivation(model, variable, names[len(model.states) :], head_of(parts.ring, variable), found)
 
 
 def eliminate(part: Part) -> Elimination:
@@ -103,23 +91,19 @@ def eliminate(part: Part) -> Elimination:
     found = list(filter(is_real_case, reduction.chains(system.equations, system.nonzero, system.unknowns)))
     if any(polynomial is None for chain in found for _, polynomial in chain):
         raise InputError(f"{ring.model.name}: {CONTINUUM}.")
-    return Elimination(
-        place=part.place,
-        chains=tuple(tuple((state, to_terms(polynomial)) for state, polynomial in chain) for chain in found),
-        equations=tuple(map(to_terms, system.equations)),
-        nonzero=tuple(map(to_terms, system.nonzero)),
-        nonnegative=frozenset(system.signs.nonnegative),
-    )
+    chains = tuple(tuple((state, to_terms(polynomial)) for state, polynomial in chain) for chain in found)
+    equations, nonzero = (tuple(map(to_terms, group)) for group in (system.equations, system.nonzero))
+    return Elimination(part.place, chains, equations, nonzero, frozenset(system.signs.nonnegative))
 
 
-def discriminant(model: Model, derivation: Derivation) -> list[Terms]:
-    """The distinct factors of the discriminant of each piece's polynomial."""
+def discriminant(model: Model, derivation: Derivation) -> Iterator[list[Terms]]:
+    """For a `Job`, whose one result it is: the distinct factors of the discriminant of each piece's polynomial."""
     ring, head, found = ring_for(model, derivation.symbolic), derivation.head, []
     for where in dict.fromkeys(part.place.where for part in derivation.parts):
         heads = derivation.factors(ring, (part for part in derivation.parts if part.place.where == where))
         found += [p.discriminant(head) for p in heads if p.degrees()[head] > 1]
         found += [p.resultant(q, head) for p, q in itertools.combinations(heads, 2)]
-    return [to_terms(f) for f in distinct(f for polynomial in found for f in factors(polynomial))]
+    yield [to_terms(f) for f in distinct(f for polynomial in found for f in factors(polynomial))]
 
 
 class RootCounter:

@@ -24,7 +24,7 @@ class TextAndLatex(NamedTuple):
 
 def exactly(polynomial: Polynomial, head: int, names: Sequence[str]) -> list[TextAndLatex]:
     """The polynomial, and then its coefficients from the highest power down; and so do the functions below."""
-    parts = [factored(Ratio(part), names) for part in coefficients(polynomial, head)]
+    parts = [factored(Ratio(part), lambda factor: expanded(factor, names)) for part in coefficients(polynomial, head)]
     whole = sympy.Add(*(part * sympy.Symbol(names[head]) ** k for k, part in enumerate(parts)))
     return [TextAndLatex(sympy.sstr(value), sympy.latex(value)) for value in (whole, *reversed(parts))]
 
@@ -80,11 +80,11 @@ def _shortened(polynomial: Polynomial, rules: Rules) -> Polynomial:
         negative = sum(c < 0 for c in candidate.coeffs())
         return len(candidate), min(negative, len(candidate) - negative)
 
-    while size(best := min((polynomial.compose(*rule) for rule in rules), key=size, default=polynomial)) < size(
-        polynomial
-    ):
+    while True:
+        best = min((polynomial.compose(*rule) for rule in rules), key=size, default=polynomial)
+        if size(best) >= size(polynomial):
+            return polynomial
         polynomial = best
-    return polynomial
 
 
 def _nested(polynomial: Polynomial, names: Sequence[str], rules: Rules) -> Expression:

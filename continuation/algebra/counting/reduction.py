@@ -55,7 +55,8 @@ class Reduction:
                 rest = [[p] for p in (*irreducible, factor)] + splits[1:]
                 yield from self._side_case(rest, [], nonzero + splits[0][:k], unknowns)
         elif len(unknowns) == 1:
-            yield from [[(unknowns[0], irreducible[0] if irreducible else None)]] * (len(irreducible) < 2)
+            if len(irreducible) < 2:
+                yield [(unknowns[0], irreducible[0] if irreducible else None)]
         else:
             yield from self._eliminate(irreducible, nonzero, unknowns)
 
@@ -75,11 +76,9 @@ class Reduction:
             yield from chains(irreducible, nonzero, self._ordered(unknowns))
             return
         row, state = min(pairs, key=lambda pair: self._cost(irreducible, degrees, pair[0], pair[1], unknowns))
-        pivot, others, rest = (
-            irreducible[row],
-            irreducible[:row] + irreducible[row + 1 :],
-            [k for k in unknowns if k != state],
-        )
+        pivot = irreducible[row]
+        others = irreducible[:row] + irreducible[row + 1 :]
+        rest = [k for k in unknowns if k != state]
         initial, degree = coefficients(pivot, state)[-1], pivot.degrees()[state]
         divided = [f for f in factors(initial) if involves(f, unknowns) and f not in nonzero]
         if may_vanish := [f for f in divided if not self.signs.strict(f)]:
@@ -116,14 +115,10 @@ class Reduction:
             is_safe = not involves(initial, unknowns) or self.signs.strict(initial)
             early = [k for k in unknowns if k not in self.late]
             return 0, involves(initial, early), not is_safe, len(irreducible[row]), sum(d[column] > 0 for d in degrees)
-        size = sum(
-            math.prod(
-                1 + mine[column] * other[j] + other[column] * mine[j] for j in range(len(unknowns)) if j != column
-            )
-            for i, other in enumerate(degrees)
-            if i != row and other[column]
-        )
-        return 1 + (mine[column] > 1), size, mine[column], len(irreducible[row])
+        touched = (other for i, other in enumerate(degrees) if i != row and other[column])
+        rest = [j for j in range(len(unknowns)) if j != column]
+        size = sum(math.prod(1 + mine[column] * other[j] + other[column] * mine[j] for j in rest) for other in touched)
+        return 2 if mine[column] > 1 else 1, size, mine[column], len(irreducible[row])
 
     def _ordered(self, unknowns: list[int]) -> list[int]:
         return sorted(unknowns, key=lambda k: k != self.head)

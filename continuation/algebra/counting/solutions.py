@@ -1,4 +1,4 @@
-"""Solve triangular chains in ball arithmetic, and keep the solutions that are equilibria."""
+"""Enclose the roots of polynomials and the solutions of triangular chains in balls, and keep the equilibria."""
 
 import functools
 import itertools
@@ -21,6 +21,8 @@ FREE_VALUE = fmpq(7919, 10007)  # any value will do for a state that no equation
 
 Ball = Any  # flint's acb
 Solution = dict[int, Ball]
+Line = Any  # flint's fmpq_poly
+Real = Any  # and its arb
 
 
 class BallPolynomial:
@@ -90,16 +92,12 @@ def _isolated_from_doubles(line: fmpq_poly) -> list[Ball] | None:
     return [acb(root.real) if root.imag.mid().is_zero() else root for root in roots]
 
 
-Steps = Sequence[
-    tuple[int, Sequence[BallPolynomial] | None]
-]  # each state, and the coefficients of its polynomial if it has one
+Steps = Sequence[tuple[int, Sequence[BallPolynomial] | None]]  # each state, and its polynomial's coefficients, if any
 
 
 def steps_of(chain: Chain, values: Mapping[int, Fraction]) -> Steps:
-    return [
-        (k, None if p is None else list(map(BallPolynomial, coefficients(specialised(p, values), k))))
-        for k, p in chain[1:]
-    ]
+    lines = ((k, None if p is None else coefficients(specialised(p, values), k)) for k, p in chain[1:])
+    return [(k, None if line is None else list(map(BallPolynomial, line))) for k, line in lines]
 
 
 def solve(chain: Chain, values: Mapping[int, Fraction]) -> Iterator[Solution]:
@@ -132,13 +130,15 @@ def extend(known: Solution, steps: Steps, is_wanted: Callable[[int, Ball], bool]
     line = [-acb(FREE_VALUE), acb(1)] if parts is None else [part.at(known) for part in parts]
     if len(line) < 2 or line[-1].contains(_ZERO):  # another chain covers this case
         return
-    for root in [-line[0] / line[1]] if len(line) == 2 else _roots(line):
+    for root in _roots(line):
         if is_wanted is None or is_wanted(state, root):
             yield from extend(known | {state: root}, steps[1:], is_wanted)
 
 
 def _roots(line: list[Ball]) -> list[Ball]:
     """The roots of a polynomial with ball coefficients. A multiple one is a root of the derivative too."""
+    if len(line) == 2:
+        return [-line[0] / line[1]]
     if len(line) == 3 and not (square := line[1] ** 2 - 4 * line[0] * line[2]).contains(_ZERO):
         gap = square.sqrt() if square.real.mid() > 0 else (-square).sqrt() * acb(0, 1)  # away from the branch cut
         return [(sign * gap - line[1]) / (2 * line[2]) for sign in (1, -1)]
@@ -147,16 +147,12 @@ def _roots(line: list[Ball]) -> list[Ball]:
         rough = polynomial.roots(tol=ROUGH, maxprec=4 * ctx.prec)
         return [_polished(polynomial, root) for root in rough]
     except ValueError:
-        slope = polynomial.derivative().coeffs()
-        root = next(
-            (r for r in ([-slope[0] / slope[1]] if len(slope) == 2 else _roots(slope)) if polynomial(r).contains(0)),
-            None,
-        )
+        root = next((r for r in _roots(polynomial.derivative().coeffs()) if polynomial(r).contains(0)), None)
         if root is None:
             raise
         for _ in range(2):
             line = [sum((c * root**k for k, c in enumerate(line[j:])), acb(0)) for j in range(1, len(line))]
-        return [root, *([] if len(line) < 2 else [-line[0] / line[1]] if len(line) == 2 else _roots(line))]
+        return [root, *([] if len(line) < 2 else _roots(line))]
 
 
 def _polished(polynomial: Any, isolated: Ball) -> Ball:
@@ -184,3 +180,73 @@ def is_within(value: Ball, low: float, high: float) -> bool:
 @functools.lru_cache
 def _decimal(number: float) -> fmpq:
     return as_fmpq(Fraction(repr(number)))
+
+
+def roots_between(line: Line, low: fmpq, high: fmpq) -> Iterator[Real]:
+    """The roots of an irreducible polynomial strictly between two values, by Descartes' rule of signs and bisection."""
+    if line.degree() == 1:
+        yield from (arb(root) for root in [-line[0] / line[1]] if low < root < high)
+        return
+    waiting = [(low, high)]
+    while waiting:
+        left, right = waiting.pop()
+        unit = line(fmpq_poly([left, right - left]))  # its roots in (0, 1) become the positive ones of this:
+        signs = [c > 0 for c in fmpq_poly(unit.coeffs()[::-1])(fmpq_poly([1, 1])).coeffs() if c]
+        changes = sum(a != b for a, b in itertools.pairwise(signs))
+        if changes == 1:
+            yield _narrowed(line, left, right)
+        elif changes:
+            waiting += [(left, (left + right) / 2), ((left + right) / 2, right)]
+
+
+def _narrowed(line: Line, left: fmpq, right: fmpq) -> Real:
+    """The one root in a bracket, to the working precision. Each secant step is tried with a bracket ever narrower."""
+    rising, parts = line(right) > 0, 4
+    while (right - left) * 2**ctx.prec > abs(left) + abs(right):
+        width, below, above = (right - left) / parts, line(left), line(right)
+        start = left + width * (parts * below / (below - above)).floor()
+        if (line(start) > 0) != rising and (line(start + width) > 0) == rising:
+            left, right, parts = start, start + width, parts * parts
+        else:
+            middle, parts = (left + right) / 2, max(4, math.isqrt(parts))
+            left, right = (left, middle) if (line(middle) > 0) == rising else (middle, right)
+    return arb(left).union(arb(right))
+
+
+def roots_above(coefficients: Sequence[Line], minimal: Line, at: Real) -> list[Real]:
+    """Balls that hold every real root of Σ cₖ(p)·xᵏ, where p is the root `at` of the irreducible `minimal`.
+
+    Multiple roots are expected. The discs about any distinct zₖ, of radius n·|P(zₖ)| / |cₙ·Π(zₖ − zⱼ)|, hold all n
+    roots between them (Braess and Hadeler, Numerische Mathematik 21, 1973).
+    """
+    exact = [c % minimal for c in coefficients]
+    present = [k for k, c in enumerate(exact) if not c.is_zero()]
+    first, last = present[0], present[-1] + 1
+    zero = [arb(0)] if first else []
+    if all(c.degree() <= 0 for c in exact):
+        roots = fmpq_poly([c[0] for c in exact[first:last]]).complex_roots()
+        return zero + [root.real for root, _ in roots if root.imag.is_zero()]
+    balls = [acb_poly(c)(acb(at)).real for c in coefficients[first:last]]
+    near = fmpq_poly([midpoint(ball) for ball in balls]).complex_roots()
+    centres, found = [root.mid() for root, count in near for _ in range(count)], []
+    for k, centre in enumerate(centres):
+        others = math.prod((centre - other for j, other in enumerate(centres) if j != k), start=acb(balls[-1]))
+        radius = (len(centres) * acb_poly(balls)(centre) / others).abs_upper()
+        if not abs(centre.imag) > radius:
+            found.append(centre.real + arb(0, radius) if radius.is_finite() else arb(0, math.inf))
+    return zero + found
+
+
+def merged(balls: Sequence[Real]) -> list[Real]:
+    """With those that overlap made one."""
+    kept: list[Real] = []
+    for ball in balls:
+        for other in [other for other in kept if other.overlaps(ball)]:
+            kept, ball = [item for item in kept if item is not other], ball.union(other)
+        kept.append(ball)
+    return kept
+
+
+def midpoint(ball: Real) -> fmpq:
+    mantissa, exponent = ball.mid().man_exp()
+    return fmpq(mantissa) * fmpq(2) ** int(exponent)

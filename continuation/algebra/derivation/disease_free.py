@@ -16,7 +16,7 @@ from continuation.expressions.graph import ARITHMETIC, COMPARISONS, FUNCTIONS
 from continuation.expressions.names import name_latex
 from continuation.model.model import Model, exact_values, field_of
 
-SAME_STATE = 1e-7  # of the largest
+SAME_DISEASE_FREE = 1e-7  # of the largest
 _RULES = ARITHMETIC | {name: getattr(sympy, name) for name in FUNCTIONS} | {"pow": sympy.Pow}
 _RULES |= {"scale": lambda a, b: a if a == 0 else a * b, "select": lambda condition, a, b: b if condition == 0 else a}
 
@@ -41,9 +41,8 @@ class DiseaseFree:
         for anchor, excess in zip(self.field.anchors, self.field.excesses(self.graph), strict=True):
             self.rates[anchor] = excess if anchor in self.well else self.rates[anchor]
         self.variables: list[Expression] = [sympy.S.Zero] * len(state)
-        self.variables += [
-            sympy.Symbol(k) if k in symbolic else sympy.Rational(exact[k]) for k in self.field.parameters
-        ]
+        for name in self.field.parameters:
+            self.variables.append(sympy.Symbol(name) if name in symbolic else sympy.Rational(exact[name]))
         self.variables.append(sympy.S.One)  # any rate will do to anchor a total
         self.unsolved: dict[int, Expression] = {}
         self._find_state(list(state.values()))
@@ -84,10 +83,8 @@ class DiseaseFree:
         def shortest(entry: Expression) -> Expression:
             return min(nested(entry), sympy.factor(entry), key=sympy.count_ops)
 
-        rows = {
-            i: {j: self.groups.folded(shortest(entry), stem) for j, entry in row.items()} for i, row in matrix.items()
-        }
-        return {i: {j: entry for j, entry in row.items() if entry != 0} for i, row in rows.items()}
+        rows = ((i, {j: self.groups.folded(shortest(x), stem) for j, x in row.items()}) for i, row in matrix.items())
+        return {i: {j: entry for j, entry in row.items() if entry != 0} for i, row in rows}
 
     def _holds(self, comparison: int, difference: Expression) -> int:
         """1 or 0. One side may be infinite, as in min(1, K/I); floats know its sign, and sympy does not."""
@@ -113,9 +110,8 @@ class DiseaseFree:
             absent = [k for k in self.well if k not in unknowns]
             rates = self.evaluate([self.rates[k] for k in absent], naming=Naming.NOTHING)
             present = [k for k, rate in zip(absent, rates, strict=True) if rate != 0]
-        equations = dict(
-            zip(unknowns, self.evaluate([self.rates[k] for k in unknowns], naming=Naming.NOTHING), strict=True)
-        )
+        rates = self.evaluate([self.rates[k] for k in unknowns], naming=Naming.NOTHING)
+        equations = dict(zip(unknowns, rates, strict=True))
         try:
             found = self._solve_in_turn(list(equations.values()), list(unknowns.values()), max(numbers))
         except TooLargeError:
@@ -149,7 +145,7 @@ class DiseaseFree:
             for index, polynomial in chain:
                 symbol = expansion.variables[index]
                 roots = [] if polynomial is None else expansion.roots(polynomial, symbol)
-                for root in (root for root in roots if abs(groups.value(root - symbol)) <= SAME_STATE * size):
+                for root in (root for root in roots if abs(groups.value(root - symbol)) <= SAME_DISEASE_FREE * size):
                     found[symbol] = nested(root)
             if len(found) == len(unknowns):
                 return found
@@ -183,7 +179,6 @@ def solve(groups: Groups, matrix: Rows, sides: Sequence[Mapping[int, Expression]
     found: list[dict[int, Expression]] = [{} for _ in sides]
     for k, x in enumerate(found):
         for j, unit in reversed(done):
-            x[j] = groups.folded(
-                sympy.Add(unit.get(-1 - k, 0), *(-c * x[other] for other, c in unit.items() if other >= 0))
-            )
+            known = (-c * x[other] for other, c in unit.items() if other >= 0)
+            x[j] = groups.folded(sympy.Add(unit.get(-1 - k, 0), *known))
     return found

@@ -11,7 +11,7 @@ from flint import fmpq_mpoly_ctx
 
 from continuation.algebra.derivation.groups import Groups, nested
 from continuation.algebra.ratios import Polynomial, Ratio, as_fmpq, coefficients
-from continuation.algebra.symbols import Expression
+from continuation.algebra.symbols import Expression, expanded, factored
 
 MOST_TERMS = 1200  # in a polynomial that is factored and written
 MOST_GROUPED_TERMS = 120  # in one that is to give a short formula
@@ -40,19 +40,15 @@ class Expansion:
         allows_radicals: bool = False,
     ) -> None:
         self._groups, self._opened, self._unknowns, self._most = groups, opened, set(unknowns), most
-        self._allows_radicals, leaves = allows_radicals, set[Expression]()
-        for expression in (
-            *roots,
-            *(groups.definitions[symbol] for symbol in groups.needed(roots) if symbol in opened),
-        ):
-            leaves |= _leaves(expression)
+        self._allows_radicals = allows_radicals
+        definitions = (groups.definitions[symbol] for symbol in groups.needed(roots) if symbol in opened)
+        leaves = {leaf for expression in (*roots, *definitions) for leaf in _leaves(expression)}
         self.variables = sorted({*leaves, *unknowns} - {*opened, *(x for x in leaves if self._is_barred(x))}, key=str)
         order = {symbol: k for k, symbol in enumerate(groups.actual)}  # the model's own, which fixes the factors' signs
         self.variables.sort(key=lambda variable: order.get(variable, len(order)))
         self._context = fmpq_mpoly_ctx.get(("x", len(self.variables) + 1), "lex")
-        self._known: dict[Expression, Ratio | None] = dict(
-            zip(self.variables, map(Ratio, self._context.gens()), strict=False)
-        )
+        ratios = map(Ratio, self._context.gens())
+        self._known: dict[Expression, Ratio | None] = dict(zip(self.variables, ratios, strict=False))
 
     def ratio(self, expression: Expression) -> Ratio:
         if expression not in self._known:
@@ -65,23 +61,10 @@ class Expansion:
     def written(self, polynomial: Polynomial) -> Expression:
         if len(polynomial) > self._most:
             raise TooLargeError
-        return sympy.Add(
-            *(
-                sympy.Mul(
-                    sympy.Rational(int(c.p), int(c.q)),
-                    *(x ** int(n) for x, n in zip(self.variables, ns, strict=False) if n),
-                )
-                for ns, c in polynomial.terms()
-            )
-        )
+        return expanded(polynomial, self.variables)
 
     def factored(self, value: Ratio) -> Expression:
-        parts = []
-        for polynomial, sign in ((value.top, 1), (value.bottom, -1)):
-            constant, found = polynomial.factor()
-            parts += [sympy.Rational(int(constant.p), int(constant.q)) ** sign]
-            parts += [self.written(factor) ** (sign * power) for factor, power in found]
-        return sympy.Mul(*parts)
+        return factored(value, self.written)
 
     def roots(self, polynomial: Polynomial, unknown: Expression) -> list[Expression]:
         """Those of a linear or quadratic polynomial, the larger first; the positive one of xᵏ − c; else none."""
@@ -168,9 +151,8 @@ class ParameterSolver:
     def __init__(self, groups: Groups, expression: Expression) -> None:
         self._groups, self._expression = groups, expression
         try:
-            self._is_small = (
-                len(Expansion(groups, [expression], groups.definitions, []).ratio(expression).top) < MOST_TERMS
-            )
+            whole = Expansion(groups, [expression], groups.definitions, []).ratio(expression)
+            self._is_small = len(whole.top) < MOST_TERMS
         except TooLargeError:
             self._is_small = False
 

@@ -4,6 +4,7 @@ Rows of F that are multiples of each other stand for one kind of new infection, 
 F = UW and a row of W for each kind, FV⁻¹ has the non-zero eigenvalues of K = WV⁻¹U.
 """
 
+import itertools
 import math
 from collections import defaultdict
 from typing import NamedTuple
@@ -54,31 +55,23 @@ def _generation(at: DiseaseFree, gains: Rows, losses: Rows) -> Generation:
         shares.setdefault(kind, {})[i] = row[first] / gains[kind][first]
     for kind, share in shares.items():  # as 1 − p and p, and not as 1 and p/(1 − p)
         divisor = sympy.Mul(*{x for entry in share.values() for x in sympy.Mul.make_args(sympy.denom(entry))})
-        shares[kind], gains[kind] = (
-            {i: x * divisor for i, x in share.items()},
-            {j: x / divisor for j, x in gains[kind].items()},
-        )
+        shares[kind] = {i: x * divisor for i, x in share.items()}
+        gains[kind] = {j: x / divisor for j, x in gains[kind].items()}
     courses = solve(groups, losses, list(shares.values()))
     matrix = [[nested(sympy.Add(*(c * x[j] for j, c in gains[i].items()))) for x in courses] for i in shares]
     is_merged = any(len(share) > 1 for share in shares.values())
     names = [str(number) if is_merged else at.field.states[k] for number, k in enumerate(shares, 1)]
     if len(shares) > 2 or sum(entry != 0 for row in matrix for entry in row) > 2:
-        matrix = [
-            [
-                groups.named(x, f"K_{a}_{b}", f"K_{{{name_latex(a)}, {name_latex(b)}}}")
-                for b, x in zip(names, row, strict=True)
-            ]
-            for a, row in zip(names, matrix, strict=True)
-        ]
+        for (i, a), (j, b) in itertools.product(enumerate(names), repeat=2):
+            matrix[i][j] = groups.named(matrix[i][j], f"K_{a}_{b}", f"K_{{{name_latex(a)}, {name_latex(b)}}}")
     coefficients = _characteristic(groups, matrix) if len(matrix) <= LARGEST_DETERMINANT else []
     return Generation(list(gains), entry, names, matrix, coefficients, _radius(groups, matrix, coefficients))
 
 
 def _is_multiple(groups: Groups, row: dict[int, Expression], other: dict[int, Expression]) -> bool:
     first = min(row)
-    return row.keys() == other.keys() and all(
-        groups.is_zero(row[j] * other[first] / (row[first] * other[j]) - 1) for j in row
-    )
+    ratios = (row[j] * other[first] / (row[first] * other[j]) for j in row)
+    return row.keys() == other.keys() and all(groups.is_zero(ratio - 1) for ratio in ratios)
 
 
 def _characteristic(groups: Groups, matrix: list[list[Expression]]) -> list[Expression]:

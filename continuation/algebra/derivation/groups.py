@@ -32,10 +32,8 @@ class Groups:
         self._stems: dict[Expression, str] = {}
         shifts = [Fraction(random.Random(k).uniform(0.2, 1.0) * JITTER) for k in range(len(parameters))]
         self.actual = {sympy.Symbol(name): _precise(value) for name, value in parameters.items()}
-        self.generic = {
-            sympy.Symbol(name): _precise(value * (1 + shift) or shift)
-            for (name, value), shift in zip(parameters.items(), shifts, strict=True)
-        }
+        moved = zip(self.actual, parameters.values(), shifts, strict=True)
+        self.generic = {symbol: _precise(value * (1 + shift) or shift) for symbol, value, shift in moved}
 
     def value(self, expression: Expression, is_generic: bool = False) -> complex:
         number = expression.xreplace(self.generic if is_generic else self.actual).evalf(DIGITS)
@@ -140,11 +138,8 @@ class Groups:
         """The formulas and the groups that they need, with short steps written in place and the others numbered."""
         formulas = self._with_shared_sums(formulas)
         needed = self.needed(formulas)
-        uses = Counter(
-            node
-            for expression in {*formulas, *(self.definitions[symbol] for symbol in needed)}
-            for node in sympy.preorder_traversal(expression)
-        )
+        expressions = {*formulas, *(self.definitions[symbol] for symbol in needed)}
+        uses = Counter(node for expression in expressions for node in sympy.preorder_traversal(expression))
         free = {stem: self._names(stem) for stem in (RATE, STEP)}
         aliases = {self.definitions[symbol]: symbol for symbol in reversed(needed)}
         final, kept = dict[Expression, Expression](), dict[Expression, Expression]()
@@ -208,20 +203,16 @@ def _signed(expression: Expression) -> Expression:
     sums = [pair for pair in pairs if pair[0].is_Add and pair[1].is_odd]
     turned = [pair for pair in sums if deficit(pair) > 0]
     if (number < 0) != (len(turned) % 2 == 1):
-        turned += [pair for pair in sums if deficit(pair) == 0][:1] or [
-            pair for pair in sums if -len(pair[0].args) < deficit(pair) < 0
-        ][:1]
+        even = [pair for pair in sums if deficit(pair) == 0]
+        turned += (even or [pair for pair in sums if -len(pair[0].args) < deficit(pair) < 0])[:1]
     for pair in turned:
         number, pair[0] = -number, -pair[0]
     return sympy.Mul(number, *(base**power for base, power in pairs))
 
 
 def _is_share(expression: Expression) -> bool:
-    return bool(expression.is_Add and len(expression.args) == 2 and 1 in map(abs, filter(_is_number, expression.args)))
-
-
-def _is_number(expression: Expression) -> bool:
-    return bool(expression.is_Number)
+    terms = sympy.Add.make_args(expression)
+    return len(terms) == 2 and any(x.is_Number and abs(x) == 1 for x in terms)
 
 
 def multiplied_out(expression: Expression) -> Expression:

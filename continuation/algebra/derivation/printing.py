@@ -17,9 +17,7 @@ LONGEST_INTEGER = 10**13  # a fraction with a larger part is written as a decima
 LONGEST_IN_GROUPS = 9  # and so is one with a larger denominator, in a formula that is not given whole
 DECIMALS = 13
 FEW_SYMBOLS = 3
-MOST_NODES = (
-    5000  # in a long formula that sympy prints; a longer one has the groups' text put in, and no LaTeX of its own
-)
+MOST_NODES = 5000  # in a long formula that sympy prints; a longer one has the groups' text put in, and no own LaTeX
 MOST_LETTERS = 100_000  # in such a text; beyond that the groups stay
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 
@@ -52,14 +50,10 @@ def printed(groups: Groups, formulas: Mapping[str, Expression]) -> tuple[list[Fo
     """The groups that the short formulas need, and the formulas."""
     own = [groups.definitions.get(formula, formula) for formula in formulas.values()]
     longs = long_forms(groups, own, MOST_NODES)
-    chosen = [
-        long if long is not None and _is_handier(long, formula, groups) else formula
-        for long, formula in zip(longs, own, strict=True)
-    ]
+    pairs = zip(longs, own, strict=True)
+    chosen = [long if long is not None and _is_handier(long, formula, groups) else formula for long, formula in pairs]
     shorts, definitions = groups.finished(chosen)
-    spellings = {
-        symbol: groups.latex.get(symbol) or name_latex(symbol.name) for symbol in (*definitions, *groups.actual)
-    }
+    spellings = {x: groups.latex.get(x) or name_latex(x.name) for x in (*definitions, *groups.actual)}
 
     def both(expression: Expression) -> tuple[str, str]:
         expression = _without_inverse_roots(expression, groups)

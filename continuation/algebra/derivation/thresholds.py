@@ -25,7 +25,7 @@ from continuation.expressions.names import listed, name_latex
 from continuation.expressions.terms import Term, node_of, terms_of
 from continuation.model.model import Model, exact_values, field_of
 
-AT_THRESHOLD = 1e-9
+EXACTLY_ONE = 1e-9
 REACH = (1e-12, 1.0, 1e12)  # times transmission: where R0 is tried, to see whether it passes 1
 VANISHED = 1e-20  # of its usual size: a value that is zero but for rounding, even under a root
 NO_FACE = 0.01  # a value for the parameters that are zero, at which the infected states may gain without infection
@@ -89,7 +89,7 @@ class _ThresholdDerivation:
         found = generations(self.at, self._jacobian(self.at.infected, self.at.infected))
         self._strains = {f"R0({self._names[each.states[0]]})" if found[1:] else "R0": each for each in found}
         for number, (states, _, kinds, matrix, _, radius) in self._strains.items():
-            entries = [f"K({i}, {j})" for i in kinds for j in kinds] * (radius is None)
+            entries = [f"K({i}, {j})" for i in kinds for j in kinds] if radius is None else []
             self._derived.strains[number] = states, entries
             if radius is not None:
                 self.formulas[number] = radius
@@ -104,9 +104,8 @@ class _ThresholdDerivation:
         if found[1:] and all(each.radius is not None for each in found):
             for number, each in self._strains.items():
                 first = self._names[each.states[0]]
-                self.formulas[number] = self._groups.named(
-                    each.radius, f"R0_{first}", rf"\mathcal{{R}}_0({name_latex(first)})"
-                )
+                latex = rf"\mathcal{{R}}_0({name_latex(first)})"
+                self.formulas[number] = self._groups.named(each.radius, f"R0_{first}", latex)
             self.formulas["R0"] = sympy.Max(*(self.formulas[number] for number in self._strains), evaluate=False)
 
     def add_onsets(self, transmission: str, names: Sequence[str]) -> None:
@@ -116,9 +115,7 @@ class _ThresholdDerivation:
         w, v = self._null_vectors(self.at.folded(block), strain.entry)
         overlap = groups.folded(sympy.Add(*(v[k] * w[k] for k in v)))
         bend = self._half_bend(w, v)
-        slopes = {
-            i: {j: sympy.diff(groups.opened(x, moved), moved) for j, x in row.items()} for i, row in block.items()
-        }
+        slopes = {i: {j: sympy.diff(groups.opened(block[i][j], moved), moved) for j in block[i]} for i in block}
         changes = (v[i] * w[j] * x for i, row in self.at.folded(slopes, STEP).items() for j, x in row.items())
         self.formulas |= {"a": sympy.Mul(2, bend, 1 / overlap), "b": nested(sympy.Add(*changes)) / overlap}
         in_block = {symbol for row in block.values() for x in row.values() for symbol in x.free_symbols}
@@ -128,7 +125,8 @@ class _ThresholdDerivation:
             is_solvable = bool(self._derived.threshold) or dependents.isdisjoint(in_block)
             roots, are_all = solver.roots(unknown) if is_solvable else ([], False)
             roots = [root for root in roots if self._has_threshold(moved, unknown, root)]
-            self.formulas |= {f"onset in {name}" + f" ({k})" * bool(roots[1:]): x for k, x in enumerate(roots, 1)}
+            for k, root in enumerate(roots, 1):
+                self.formulas[f"onset in {name} ({k})" if len(roots) > 1 else f"onset in {name}"] = root
             unsolved += [] if are_all else [name]
         if unsolved:
             notes.append(f"An onset in {listed(unsolved, 'or')} solves a = 0, for which no closed form was found.")
@@ -150,25 +148,20 @@ class _ThresholdDerivation:
             raise ComputationError(f"R0 does not depend on {transmission} here, so there are no a and b.")
         derived.critical = max(moving, key=lambda number: self._radius(moving[number], transmission, transmission))
         strain = moving[derived.critical]
-        conditions = [sympy.Add(*strain.coefficients)] * bool(strain.coefficients)
+        conditions = [sympy.Add(*strain.coefficients)] if strain.coefficients else []
         conditions += [] if strain.radius is None else [strain.radius - 1]
-        roots = sorted(
-            (x for each in conditions for x in ParameterSolver(groups, each).roots(transmission)[0]),
-            key=sympy.count_ops,
-        )
+        roots = [x for each in conditions for x in ParameterSolver(groups, each).roots(transmission)[0]]
+        roots.sort(key=sympy.count_ops)
         for root in (root for root in roots if groups.value(root).real > 0 and not groups.value(root).imag):
-            if abs(self._radius(strain, transmission, root) - 1) < AT_THRESHOLD:
-                leads = all(
-                    self._radius(each, transmission, root) < 1 + AT_THRESHOLD for each in self._strains.values()
-                )
+            if abs(self._radius(strain, transmission, root) - 1) < EXACTLY_ONE:
+                leads = all(self._radius(s, transmission, root) < 1 + EXACTLY_ONE for s in self._strains.values())
                 star = groups.unknown(f"{transmission}_star", f"{name_latex(str(transmission))}^{{*}}", 0.0)
                 change = groups.replacement(transmission, groups.define(star, root), at.variables)
                 derived.threshold = f"{transmission} at {'R0' if leads else derived.critical} = 1"
                 self.formulas[derived.threshold], at.variables = star, [x.xreplace(change) for x in at.variables]
                 return star, strain
-        ends = [
-            self._radius(strain, transmission, sympy.Float(x * (groups.value(transmission).real or 1))) for x in REACH
-        ]
+        usual = groups.value(transmission).real or 1
+        ends = [self._radius(strain, transmission, sympy.Float(x * usual)) for x in REACH]
         if min(ends) > 1 or max(ends) < 1:
             name, derived.critical = derived.critical, ""
             raise ComputationError(
@@ -202,10 +195,8 @@ class _ThresholdDerivation:
         w = null_vector(block)
         w = named("w", {k: entry / next(x for x in w.values() if groups.value(x)) for k, entry in w.items()})
         v = named("v", null_vector({j: {i: row[j] for i, row in block.items() if j in row} for j in block}))
-        drain = {
-            i: -sympy.Add(*(x * w[j] for j, x in row.items()))
-            for i, row in self._jacobian(at.well, at.infected).items()
-        }
+        coupling = self._jacobian(at.well, at.infected)
+        drain = {i: -sympy.Add(*(x * w[j] for j, x in row.items())) for i, row in coupling.items()}
         sides = {i: side for i, entry in drain.items() if (side := groups.folded(multiplied_out(entry), STEP)) != 0}
         return w | named("w", solve(groups, at.folded(self._jacobian(at.well, at.well)), [sides])[0]), v
 

@@ -14,8 +14,7 @@ from continuation.results.records import Point
 from continuation.results.windows import Window, as_vary
 from continuation.studies.exact.defining import DefiningEquations
 from continuation.systems.kink import AT_KINK
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Faces
+from continuation.vector_field import Dynamics, Faces
 
 SAME = 1e-8  # for two elasticities
 STEP = 1e-5  # relative, for the central differences of R0

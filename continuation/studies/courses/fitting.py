@@ -16,7 +16,7 @@ from continuation.expressions.scope import located
 from continuation.model.model import Model, field_of, from_dict, parameter_name
 from continuation.model.sections import read_range
 from continuation.model.timed import base_name
-from continuation.outcomes.statements import assignments, counted
+from continuation.outcomes.statements import Gap, assignments, counted, sentences
 from continuation.readers.reader import Source, as_model
 from continuation.results.records import finite, frozen
 from continuation.results.result import Result, Table
@@ -245,10 +245,8 @@ def _describe(model: Model, problem: _Problem, best: Vector, residuals: Vector, 
     columns = zip(
         problem.data.items(), problem.predict(best, times), smooth, problem.predict(best, smooth), strict=True
     )
-    description, point = (
-        model.to_dict(),
-        problem.integrator.point({base_name(model, name): value for name, value in estimates.items()}),
-    )
+    description = model.to_dict()
+    point = problem.integrator.point({base_name(model, name): value for name, value in estimates.items()})
     field, start = field_of(model), dict(zip(model.states, point.tolist(), strict=False))
     totals = {name: point[problem.integrator.field.index[name]] for name in field.totals}
     if not field.formulas or estimates.keys() & {*model.states, *field.totals}:
@@ -268,5 +266,5 @@ def _describe(model: Model, problem: _Problem, best: Vector, residuals: Vector, 
         misfit=float(np.sqrt(np.mean(residuals**2))),
         series={name: Series(*map(frozen, (*data, *rest))) for (name, data), *rest in columns},
         notes=tuple(notes),
-        problems=() if converged or vague else ("The best start had not converged when it stopped.",),
+        problems=() if converged or vague else sentences([Gap.FIT_UNCONVERGED()]),
     ).announced()

@@ -22,8 +22,8 @@ from continuation.results.records import Equilibrium, frozen
 from continuation.results.result import Result, Table, column_table
 from continuation.results.windows import Window
 from continuation.studies.courses.integrator import Integrator, whole_years
-from continuation.vector_field.dynamics import Dynamics, bounds_of
-from continuation.vector_field.faces import Faces
+from continuation.vector_field import Dynamics, Faces
+from continuation.vector_field.dynamics import bounds_of
 
 Start = Mapping[str, float | str]
 
@@ -225,10 +225,8 @@ def _reproduction(
     effective: list[Vector | None] = []
     for rows in courses:
         points[:, : dynamics.n] = rows[:, : dynamics.n]
-        actual, alone = (
-            sum(field.graph.evaluate(field.new_infections.values(), list(points.T))),
-            (yields * rows[:, infected]).sum(axis=1),
-        )
+        actual = sum(field.graph.evaluate(field.new_infections.values(), list(points.T)))
+        alone = (yields * rows[:, infected]).sum(axis=1)
         effective.append(frozen(numbers * actual / np.where(alone > 0, alone, np.nan)))
     return frozen(numbers), effective
 

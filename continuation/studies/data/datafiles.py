@@ -279,10 +279,10 @@ class _RowReader:
 
     def _notes(self, with_gaps: bool) -> list[str]:
         def some(items: Sequence[object]) -> str:
-            return listed([*map(str, items[:MOST_LISTED]), *["others"] * (len(items) > MOST_LISTED)])
+            return listed([*map(str, items[:MOST_LISTED]), "others"] if len(items) > MOST_LISTED else map(str, items))
 
         def lines(numbers: list[int]) -> str:
-            return f"line{'s' * (len(numbers) > 1)} {some(numbers)} of {self._sheet.origin}"
+            return f"{'lines' if len(numbers) > 1 else 'line'} {some(numbers)} of {self._sheet.origin}"
 
         notes = [f"Left out {lines(numbers)}: {reason}." for reason, numbers in self._left.items()]
         notes += [f"Left out the words under no heading on {lines(self._remarks)}."] if self._remarks else []

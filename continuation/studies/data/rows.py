@@ -106,7 +106,8 @@ def _header_in(head: list[Row], known: Collection[str] | None) -> int:
     if max(merits)[0]:
         return max(merits)[2]
     has_units = first > 1 and len(rows[first - 2]) >= len(rows[first - 1]) > 1
-    return first - 1 - (has_units and all(is_unit(cell.strip("()[]")) for cell in rows[first - 1]))
+    is_of_units = has_units and all(is_unit(cell.strip("()[]")) for cell in rows[first - 1])
+    return first - 2 if is_of_units else first - 1
 
 
 def _meaningful(rows: Iterator[Row]) -> Iterator[Row]:

@@ -64,14 +64,14 @@ def _dated(sheet: Spreadsheet, columns: Sequence[int]) -> Spreadsheet:
         for number, cells in sheet.rows():
             yield number, _put(cells, columns, _date_in(cells, columns, header))
 
-    note = f"The dates are those of the column{'s' * (len(columns) > 1)} {listed([header[k] for k in columns])}."
+    note = f"The dates are those of the column{'s' if columns[1:] else ''} {listed([header[k] for k in columns])}."
     return sheet._replace(header=(line, _put(header, columns, "date")), rows=rows, notes=(*sheet.notes, note))
 
 
 def _date_in(cells: Sequence[str], columns: Sequence[int], header: Sequence[str]) -> str:
     """The year comes first, so the order is never in doubt."""
     parts = {header[k].lower(): cells[k] for k in columns if k < len(cells) and cells[k]}
-    return "/".join("Q" * (name == "quarter" and is_number(cell)) + cell for name, cell in parts.items())
+    return "/".join(f"Q{cell}" if name == "quarter" and is_number(cell) else cell for name, cell in parts.items())
 
 
 def _put(cells: Sequence[str], columns: Sequence[int], cell: str) -> list[str]:

@@ -1,19 +1,19 @@
 """The Descartes comparison over one or two parameters, with the discriminant beside the traced folds."""
 
+import contextlib
 import itertools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
 from continuation import progress
 from continuation.algebra.counting.parts import Variable, ring_for
-from continuation.algebra.counting.polynomial import Derivation, derive_simplest, discriminant
+from continuation.algebra.counting.polynomial import derive, discriminant
 from continuation.algebra.counting.solutions import roots_of, specialised, univariate
-from continuation.algebra.limits import TIME_LIMIT, Job, finished, longer_than, share_of, within
-from continuation.algebra.ratios import Polynomial, Ring, Terms, as_fmpq, from_terms
+from continuation.algebra.limits import Job, finished, longer_than, share_of, within
+from continuation.algebra.ratios import Polynomial, Ring, as_fmpq, from_terms
 from continuation.branches.branches import Branches
 from continuation.compiled.arrays import Indices, Matrix, Vector
 from continuation.epidemic.split import check_split
@@ -26,15 +26,14 @@ from continuation.planes.curves import trace_curves
 from continuation.readers.reader import Source
 from continuation.results.records import frozen
 from continuation.results.result import Result, Table
-from continuation.results.windows import MAX_STEP, Vary, Window, read_request
+from continuation.results.windows import Vary, Window, read_request
 from continuation.studies.exact.descartes import Descartes, compare_at_point
-from continuation.studies.exact.sample_counts import UNPROVED, SampleCounts
-from continuation.studies.exact.traced_counts import traced_counts
+from continuation.studies.exact.traced_counts import UNPROVED, SampleCounts, traced_counts
 from continuation.studies.exact.variables import read_variables, values_of, variable_notes
 from continuation.survey.survey import Survey
-from continuation.systems.fold import FoldSystem
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Faces
+from continuation.systems import FoldSystem
+from continuation.tolerances import MAX_STEP, TIME_LIMIT
+from continuation.vector_field import Dynamics, Faces
 
 SAMPLES = {1: 200, 2: 50}  # along each window, by the number of windows
 ZERO_SET_LINES = 24  # across each window, for drawing the discriminant's zero set
@@ -67,7 +66,7 @@ class Comparison(Result):
         unproved = self.endemic == UNPROVED
         where = f"For {listed(map(str, self.windows))}, the exact and numerical counts"
         compared = self.samples - unproved.sum()
-        lines = [f"{where} were compared at {compared:,} sample{'s' * bool(compared != 1)}, and {verdict}."]
+        lines = [f"{where} were compared at {compared:,} {'sample' if compared == 1 else 'samples'}, and {verdict}."]
         if self.at_least is not None:
             proved = (unproved & (self.at_least == self.numerical) & (self.numerical > 0)).sum()
             lines[0] = f"{where} could not be compared." if unproved.all() else lines[0]
@@ -77,23 +76,19 @@ class Comparison(Result):
                 "ones that it found."
             )
         if loose := int((self.sign_changes > self.endemic).sum()):
-            lines.append(
-                f"Descartes' bound in {display(self.variable)} is above the true count at {counted(loose, 'sample')}."
-            )
+            bound = f"Descartes' bound in {display(self.variable)}"
+            lines.append(f"{bound} is above the true count at {counted(loose, 'sample')}.")
         if self.distance is not None:
-            lines.append(
-                f"The traced folds lie within {self.distance:.1e} of the window from the discriminant's zero set."
-            )
+            within = f"within {self.distance:.1e} of the window"
+            lines.append(f"The traced folds lie {within} from the discriminant's zero set.")
         return lines
 
     def tables(self) -> dict[str, Table]:
         header = ["Descartes bound", "positive roots", "exact count", "numerical count"]
         counts = np.column_stack([self.sign_changes, self.positive_roots, self.endemic, self.numerical])
         kinds, totals = np.unique(counts, axis=0, return_counts=True)
-        rows = [
-            [*at, *_cells(row)]
-            for at, row in zip(np.transpose(list(self.values.values())).tolist(), counts.tolist(), strict=True)
-        ]
+        places = np.transpose(list(self.values.values())).tolist()
+        rows = [[*at, *_cells(row)] for at, row in zip(places, counts.tolist(), strict=True)]
         tables = {
             "summary": Table([*header, "samples"], [_cells(row) for row in np.column_stack([kinds, totals]).tolist()]),
             "samples": Table([*self.values, *header], rows, bulk=True),
@@ -141,11 +136,12 @@ def _compare(
     fractions = [(np.arange(samples) + offset) / samples for offset in (0.503731, 0.498117)]
     axes = [window.value(at) for window, at in zip(windows, fractions, strict=False)]
     grid = np.array([values[::-1] for values in itertools.product(*axes[::-1])])
-    with progress.stage("Eliminating states"):
-        derivation = _attempt(seconds, derive_simplest, model, variables, names, faces.all, positive)
+    derivation = None
+    with progress.stage("Eliminating states"), contextlib.suppress(ComputationError):
+        derivation = within(seconds, derive, model, variables, names, faces.all, positive)
     variable = derivation.variable if derivation else variables[0]
     exact = SampleCounts(model, variable, faces.all, [dict(zip(names, row, strict=True)) for row in grid.tolist()])
-    with Job(seconds, _discriminants, model, derivation) if derivation else exact.job(seconds) as job:
+    with Job(seconds, discriminant, model, derivation) if derivation else exact.job(seconds) as job:
         with progress.stage("Tracing branches"):
             survey = Survey(dynamics, faces, windows)
             places = survey.places([(0.5, *held) for held in itertools.product(*fractions[1 : len(windows)])])
@@ -163,9 +159,8 @@ def _compare(
         notes.append(f"The discriminant is left out: it was too large to expand in time. {longer_than(time_limit)}")
     is_known = counts[:, 2] != UNPROVED
     wrong = np.flatnonzero(is_known & (counts[:, 2] != numerical))
-    problems += [
-        Gap.MISCOUNTED(place=exact.points[k], exact=counts[k, 2], traced=numerical[k]) for k in wrong[:MOST_GAPS]
-    ]
+    for k in wrong[:MOST_GAPS]:
+        problems.append(Gap.MISCOUNTED(place=exact.points[k], exact=counts[k, 2], traced=numerical[k]))
     ring = ring_for(model, names)
     zero_set = _ZeroSet([from_terms(ring, terms) for terms in factors or ()], ring, windows)
     return Comparison(
@@ -183,23 +178,10 @@ def _compare(
         at_least=None if is_known.all() else frozen(exact.at_least(lines, seconds / 2)),
         folds=tuple(dict(zip(names, frozen(fold.T), strict=True)) for fold in folds),
         discriminant=dict(zip(names, frozen(zero_set.points().T), strict=True)),
-        distance=max((zero_set.distance(point) for fold in folds for point in fold), default=None)
-        if zero_set.factors
-        else None,
+        distance=max((zero_set.distance(x) for fold in folds for x in fold if zero_set.factors), default=None),
         notes=tuple(notes),
         problems=sentences([*survey.problems, *problems]),
     )
-
-
-def _attempt(seconds: float, function: Callable[..., Derivation], model: Model, *arguments: Any) -> Derivation | None:
-    try:
-        return within(seconds, function, model, *arguments)
-    except ComputationError:
-        return None
-
-
-def _discriminants(model: Model, derivation: Derivation) -> Iterator[list[Terms]]:
-    yield discriminant(model, derivation)
 
 
 def _traced_folds(
@@ -215,9 +197,8 @@ def _traced_folds(
     else:
         curves = trace_curves(dynamics, windows, MAX_STEP)
         groups, problems = [path.points for path in curves.paths if path.tracer.kind is FoldSystem], curves.problems
-    return [
-        points[:, dynamics.indices(windows)] for points in groups if values_of(dynamics.model, variable, points).any()
-    ], problems
+    present = (points for points in groups if values_of(dynamics.model, variable, points).any())
+    return [points[:, dynamics.indices(windows)] for points in present], problems
 
 
 class _ZeroSet:
@@ -233,15 +214,11 @@ class _ZeroSet:
         found = []
         levels = (np.arange(ZERO_SET_LINES) + 0.5) / ZERO_SET_LINES
         for axis, window in enumerate(self._windows):
-            others = {
-                index: other.value(levels).tolist()
-                for index, other in zip(self._indices, self._windows, strict=True)
-                if other != window
-            }
+            pairs = zip(self._indices, self._windows, strict=True)
+            others = {index: other.value(levels).tolist() for index, other in pairs if other != window}
             for values, factor in itertools.product(itertools.product(*others.values()), self.factors):
-                line = univariate(
-                    specialised(factor, dict(zip(others, map(Fraction, values), strict=True))), self._indices[axis]
-                )
+                held = dict(zip(others, map(Fraction, values), strict=True))
+                line = univariate(specialised(factor, held), self._indices[axis])
                 roots = [float(root.real) for root in roots_of(line) if root.imag.is_zero()]
                 found += [[*values[:axis], root, *values[axis:]] for root in roots if window.low <= root <= window.high]
         return np.array(found).reshape(-1, len(self._windows))
@@ -251,14 +228,11 @@ class _ZeroSet:
         at = [as_fmpq(Fraction())] * self._size
         for index, value in zip(self._indices, point.tolist(), strict=True):
             at[index] = as_fmpq(Fraction(value))
-        widths = [
-            x * np.log(w.high / w.low) if w.log else w.high - w.low for w, x in zip(self._windows, point, strict=True)
-        ]
+        pairs = zip(self._windows, point, strict=True)
+        widths = [as_fmpq(Fraction(x * np.log(w.high / w.low) if w.log else w.high - w.low)) for w, x in pairs]
         squares = []
         for factor, slopes in zip(self.factors, self._slopes, strict=True):
             height = factor(*at) ** 2
-            steepness = sum(
-                (slope(*at) * as_fmpq(Fraction(width))) ** 2 for slope, width in zip(slopes, widths, strict=True)
-            )
+            steepness = sum((slope(*at) * width) ** 2 for slope, width in zip(slopes, widths, strict=True))
             squares.append(0.0 if not height else float(height / steepness) if height < steepness else 1.0)
         return float(np.sqrt(min(squares)))

@@ -12,11 +12,9 @@ from continuation.expressions.switches import gap_of, switches_in, with_held
 from continuation.model.model import exact_values
 from continuation.normal_forms import coefficients
 from continuation.outcomes.kinds import Kind
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Faces
-from continuation.vector_field.sizes import Sizes
+from continuation.vector_field import Dynamics, Faces, Sizes
 
-ON_KINK = 1e-11  # the relative change in the unknowns that may lie between a point and its kink
+KINK_DISTANCE = 1e-11  # the relative change in the unknowns that may lie between a point and its kink
 
 
 class DefiningEquations:
@@ -30,14 +28,10 @@ class DefiningEquations:
         self.graph, self._rates = field.anchored()
         self.equations, self.identities = [self._rates[k] for k in self._on], [self._rates[k] for k in self._off]
         self.guess = {k: float(self._point[k]) for k in (*self._on, *(field.index[name] for name in free))}
-        self.slack = {
-            k: 1e-12 * (np.abs(self._point[: dynamics.n]).max() or 1.0) if k < dynamics.n else 1e-14 for k in self.guess
-        }
-        exact = [
-            *[Fraction()] * dynamics.n,
-            *map(exact_values(dynamics.model).get, field.parameters),
-            Fraction(self._point[-1]),
-        ]
+        size = np.abs(self._point[: dynamics.n]).max() or 1.0
+        self.slack = {k: 1e-12 * size if k < dynamics.n else 1e-14 for k in self.guess}
+        typed = map(exact_values(dynamics.model).get, field.parameters)
+        exact = [*[Fraction()] * dynamics.n, *typed, Fraction(self._point[-1])]
         self.fixed = {k: Fraction(value or 0) for k, value in enumerate(exact) if k not in self.guess}
 
     def kinks(self) -> list[int]:
@@ -49,7 +43,8 @@ class DefiningEquations:
             (slopes,) = gradients(graph, [gap := gap_of(graph, switch)], len(point))
             value, *rises = graph.evaluate([gap, *slopes.values()], point)
             reach = sum(abs(rise) * (sizes[k] or 1.0) for k, rise in zip(slopes, rises, strict=True) if k in self.guess)
-            found += [switch] * bool(abs(value) < ON_KINK * reach)
+            if abs(value) < KINK_DISTANCE * reach:
+                found.append(switch)
         return found
 
     def hold_on_kink(self, switch: int) -> None:
@@ -88,16 +83,13 @@ class DefiningEquations:
     def _add_onset(self, left: Vector, right: Vector, bends: list[int]) -> None:
         """The left null vector v, less the one equation that the others imply, and v·B(w, w) = 0."""
         graph, off = self.graph, self._off
-        v, implied = (
-            self._vector(left, off, off[int(np.argmax(np.abs(left * self._units)[off]))]),
-            np.argmax(np.abs(right / self._units)[off]),
-        )
+        v = self._vector(left, off, off[int(np.argmax(np.abs(left * self._units)[off]))])
+        implied = np.argmax(np.abs(right / self._units)[off])
         rows = gradients(graph, self.identities, self._dynamics.n)
         columns = [[row.get(j, 0) for row in rows] for j in np.delete(off, implied)]
         for terms in (*columns, bends):
-            self.equations.append(
-                graph.total(graph.apply("mul", v[k], term) for k, term in zip(off, terms, strict=True))
-            )
+            products = (graph.apply("mul", v[k], term) for k, term in zip(off, terms, strict=True))
+            self.equations.append(graph.total(products))
 
     def _unknown(self, value: float) -> int:
         index = len(self.fixed) + len(self.guess)
@@ -112,6 +104,5 @@ class DefiningEquations:
     def _along(self, nodes: Sequence[int], vector: dict[int, int]) -> list[int]:
         graph = self.graph
         rows = gradients(graph, list(nodes), self._dynamics.n)
-        return [
-            graph.total(graph.apply("mul", slope, vector[k]) for k, slope in row.items() if k in vector) for row in rows
-        ]
+        terms = ((graph.apply("mul", slope, vector[k]) for k, slope in row.items() if k in vector) for row in rows)
+        return list(map(graph.total, terms))

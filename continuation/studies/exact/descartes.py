@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from typing import Any
 
 from continuation import progress
@@ -13,7 +12,7 @@ from continuation.algebra.limits import Job, TimeLimitError, longer_than, share_
 from continuation.algebra.ratios import as_fmpq
 from continuation.expressions.names import display, listed
 from continuation.model.model import Model
-from continuation.outcomes.statements import counted
+from continuation.outcomes.statements import Gap, Stated, counted, sentences
 from continuation.results.result import Result, Table
 from continuation.studies.exact.sign_patterns import allowed_text, signs_text
 from continuation.studies.exact.traced_counts import TracedEquilibria, proved_count
@@ -88,11 +87,11 @@ class Descartes(Result):
 
     def _exact(self) -> list[str]:
         name, roots, endemic = display(self.variable), self.positive_roots or 0, self.endemic or 0
-        signs = f" and signs {self.signs}" * (len(self.coefficients) <= MOST_SIGNS)
+        signs = f" and signs {self.signs}" if len(self.coefficients) <= MOST_SIGNS else ""
         lines = [
             f"The equilibrium polynomial in {name} has degree {self.degree}{signs}.",
             f"With {counted(self.sign_changes or 0, 'sign change')}, Descartes' rule allows "
-            f"{allowed_text(self.sign_changes or 0)} positive root{'s' * (self.sign_changes != 1)}. "
+            f"{allowed_text(self.sign_changes or 0)} positive root{'' if self.sign_changes == 1 else 's'}. "
             f"The exact number is {roots}.",
         ]
         if roots < (self.sign_changes or 0):
@@ -101,10 +100,11 @@ class Descartes(Result):
             lines.insert(1, f"It is the product of those of the parts in {name}, which the table compares.")
         found = f"They give {counted(endemic, 'equilibrium', 'equilibria')} with every state admissible"
         if roots <= endemic:
-            return [*lines, f"{found}{', some sharing a root' * (roots < endemic)}."]
+            return [*lines, f"{found}, some sharing a root." if roots < endemic else f"{found}."]
         fault = "negative or out of bounds" if set(self.offenders) & set(self.model.ranges) else "negative"
         causes = [f"{listed(map(display, self.offenders), 'or')} is {fault}"] if self.offenders else []
-        causes += ["the equilibrium is outside the piece that gave it"] * any(part.where for part in self.parts)
+        if any(part.where for part in self.parts):
+            causes.append("the equilibrium is outside the piece that gave it")
         cause = ", or ".join(causes) or "another state is not real"
         return [*lines, f"{found}; at the other {roots - endemic}, {cause}."]
 
@@ -117,13 +117,6 @@ def _row(model: Model, part: PartCount) -> list[Any]:
     exact = f"unproved; at least {part.at_least}" if part.endemic is None else part.endemic
     counts = [part.degree, part.sign_changes, part.positive_roots, exact, part.numerical]
     return [_place(model, part), display(part.variable), *counts]
-
-
-def traced_count(model: Model, variable: str) -> tuple[int, list[str]]:
-    """The count at the model's own values, from branches traced through them, and any problems."""
-    traced = TracedEquilibria(model)
-    problems = traced.trace()
-    return traced.count(Variable(variable, variable)), problems
 
 
 def compare_at_point(model: Model, variables: Sequence[Variable], time_limit: float) -> Descartes:
@@ -146,9 +139,11 @@ def compare_at_point(model: Model, variables: Sequence[Variable], time_limit: fl
         known = itertools.compress(parts, (place.is_counted for place in places))
         result = replace(result, at_least=sum(part.at_least or part.endemic or 0 for part in known))
     conflicts = _conflicts(result)
-    notes = [*variable_notes(variables, variable), *[longer_than(time_limit)] * is_cut_short]
+    notes = variable_notes(variables, variable)
+    if is_cut_short:
+        notes.append(longer_than(time_limit))
     agree = False if conflicts else result.agree
-    return replace(result, agree=agree, notes=tuple(notes), problems=(*problems, *conflicts))
+    return replace(result, agree=agree, notes=tuple(notes), problems=sentences([*problems, *conflicts]))
 
 
 def _results(job: Job, model: Model, variable: Variable) -> list[Any]:
@@ -159,8 +154,11 @@ def _results(job: Job, model: Model, variable: Variable) -> list[Any]:
         return [[PartLocation(tuple(range(len(model.states))), (), "", (), variable, True)]]
 
 
-def _signs(numbers: Sequence[Fraction]) -> str:
-    return signs_text([(number > 0) - (number < 0) for number in numbers])
+def _rule_of_signs(count: Count) -> dict[str, Any]:
+    """The fields that the whole shares with each part."""
+    signs = signs_text([(number > 0) - (number < 0) for number in count.coefficients])
+    roots = {"sign_changes": count.sign_changes, "positive_roots": count.positive_roots, "endemic": count.endemic}
+    return {"degree": len(count.coefficients) - 1, "signs": signs, **roots}
 
 
 def _with_count(result: Descartes, count: Count) -> Descartes:
@@ -168,14 +166,10 @@ def _with_count(result: Descartes, count: Count) -> Descartes:
     scaled = [number / largest for number in count.coefficients]
     return replace(
         result,
-        degree=len(scaled) - 1,
+        **_rule_of_signs(count),
         coefficients=tuple(map(float, scaled)),
         exact_coefficients=tuple(str(as_fmpq(number)) for number in scaled),  # Python would refuse so many digits
-        signs=_signs(scaled),
-        sign_changes=count.sign_changes,
         allowed=tuple(range(count.sign_changes, -1, -2)),
-        positive_roots=count.positive_roots,
-        endemic=count.endemic,
         offenders=count.offenders,
         agree=result.numerical == count.endemic,
     )
@@ -185,26 +179,13 @@ def _compared(traced: TracedEquilibria, place: PartLocation, exact: CountsByVari
     variable = chosen if place.is_counted else place.variable
     points, present = traced.on(place, variable), tuple(traced.model.states[k] for k in place.face)
     part = PartCount(present, place.where, variable.name, len(points))
-    if not exact.counts:
-        return replace(
-            part, at_least=proved_count(traced.dynamics, traced.faces, variable, points), reason=exact.reason
-        )
-    count = exact.counts[variable.name]
-    return replace(
-        part,
-        degree=len(count.coefficients) - 1,
-        signs=_signs(count.coefficients),
-        sign_changes=count.sign_changes,
-        positive_roots=count.positive_roots,
-        endemic=count.endemic,
-    )
+    if exact.counts:
+        return replace(part, **_rule_of_signs(exact.counts[variable.name]))
+    return replace(part, at_least=proved_count(traced.dynamics, traced.faces, variable, points), reason=exact.reason)
 
 
-def _conflicts(result: Descartes) -> list[str]:
+def _conflicts(result: Descartes) -> list[Stated]:
     if result.agree is False:
-        return [f"Exact algebra counts {result.endemic} equilibria, but continuation finds {result.numerical}."]
-    return [
-        f"With {_place(result.model, part)}, exact algebra counts {part.endemic} but continuation {part.numerical}."
-        for part in result.parts
-        if len(result.parts) > 1 and part.endemic not in (None, part.numerical)
-    ]
+        return [Gap.TOTAL_MISCOUNTED(exact=result.endemic, traced=result.numerical)]
+    wrong = [part for part in result.parts if len(result.parts) > 1 and part.endemic not in (None, part.numerical)]
+    return [Gap.PART_MISCOUNTED(part=_place(result.model, p), exact=p.endemic, traced=p.numerical) for p in wrong]

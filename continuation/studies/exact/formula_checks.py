@@ -1,6 +1,6 @@
 """Evaluate each short formula from its text, and compare it with what the compiled model gives."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.optimize import brentq
@@ -14,8 +14,7 @@ from continuation.expressions.graph import COMPARISONS, Graph
 from continuation.expressions.scope import Scope
 from continuation.normal_forms.coefficients import null_vectors
 from continuation.outcomes.kinds import Kind
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Faces
+from continuation.vector_field import Dynamics, Faces
 
 SAME = 1e-7  # relative
 STEP = 1e-5  # relative, of the difference that gives b
@@ -30,6 +29,7 @@ class FormulaChecks:
         scope = Scope(graph, {name: graph.leaf("variable", k) for name, k in variables.items()})
         scope.define({group.name: group.text for group in derived.groups}, dynamics.model.name)
         self._nodes = {formula.name: scope.read(formula.short) for formula in derived.formulas}
+        self._onsets = {x: self._field.index[x.split()[2]] for x in self._nodes if x.startswith("onset in ")}
         name = dynamics.model.epidemic.transmission if dynamics.model.epidemic else None
         self._window = transmission_window(dynamics, name) if name else dynamics.spare_window()
         self._index = dynamics.indices([self._window])[0]
@@ -43,38 +43,32 @@ class FormulaChecks:
 
     def unreal(self) -> list[str]:
         """The onsets that have no real value at the present parameters."""
-        return [
-            name for name, x in self._values(self._point).items() if name.startswith(Kind.ONSET) and not np.isfinite(x)
-        ]
+        values = self._values(self._point)
+        return [name for name, x in values.items() if name.startswith(Kind.ONSET) and not np.isfinite(x)]
 
     def beyond_kinks(self, names: Sequence[str]) -> list[str]:
         """Those onsets at which the disease-free state would lie on another side of a kink, where a is another."""
-        values, graph = self._values(self._point), self._field.graph
+        graph = self._field.graph
         comparisons = [node for node in graph.needed(self._field.rates) if graph.nodes[node].op in COMPARISONS]
 
         def sides(point: Vector) -> list[bool]:
             return [bool(side) for side in graph.evaluate(comparisons, list(point))]
 
-        onsets = ((name, self._field.index[name.split()[2]]) for name in names if name.startswith("onset in "))
-        return [name for name, k in onsets if sides(self._moved(self._point, k, values[name])) != sides(self._point)]
+        return [name for name in names if name in self._onsets and sides(self._at_onset(name)) != sides(self._point)]
 
     def negative(self) -> list[str]:
         """The onsets at which, with the present values, a positive parameter or transmission would be negative."""
-        values, found = self._values(self._point), []
-        for name in (name for name in self._nodes if name.startswith("onset in ")):
-            places = [self._field.index[name.split()[2]], self._index]
-            moved = self._moved(self._point, places[0], values[name])
-            found += [name] * bool(((moved[places] < 0) & (self._point[places] > 0)).any())
-        return found
+        places = {name: [index, self._index] for name, index in self._onsets.items()}
+        return [name for name, k in places.items() if ((self._at_onset(name)[k] < 0) & (self._point[k] > 0)).any()]
 
     def false_onsets(self) -> list[str]:
         """Those at which, with the present values, another strain's number is above 1."""
-        names = [name for name in self._nodes if name.startswith("onset in ")] if self._derived.threshold else []
-        values, found = self._values(self._point), []
-        for name in names if len(self._derived.strains) > 1 else ():
-            point = self._moved(self._point, self._field.index[name.split()[2]], values[name])
-            found += [name] * any(self._number(number, point) > 1 + SAME for number in self._derived.strains)
-        return found
+        strains = self._derived.strains
+        points = {name: self._at_onset(name) for name in self._onsets if self._derived.threshold and len(strains) > 1}
+        return [name for name, at in points.items() if any(self._number(number, at) > 1 + SAME for number in strains)]
+
+    def _at_onset(self, name: str) -> Vector:
+        return self._moved(self._point, self._onsets[name], self._values(self._point)[name])
 
     def _values(self, point: Vector) -> dict[str, float]:
         return dict(zip(self._nodes, map(float, self._graph.evaluate(self._nodes.values(), list(point))), strict=True))
@@ -100,14 +94,11 @@ class FormulaChecks:
             return
         values, (w, v), infected = self._values(point), self._null_vectors(point), list(self._field.infected)
         terms = self._bends(point)
-        yield (
-            "a",
-            abs(values["a"] - terms.sum()) <= SAME * (np.abs(terms).sum() + abs(self._bends(self._aside(point)).sum())),
-        )
+        size = np.abs(terms).sum() + abs(self._bends(self._aside(point)).sum())
+        yield "a", abs(values["a"] - terms.sum()) <= SAME * size
         change = (self._dynamics.jacobian(after) - self._dynamics.jacobian(before))[np.ix_(infected, infected)]
         yield "b", abs(values["b"] * 2 * STEP * value / float(v[infected] @ change @ w[infected] or np.nan) - 1) < STEP
-        for name in (name for name in self._nodes if name.startswith("onset in ")):
-            index = self._field.index[name.split()[2]]
+        for name, index in self._onsets.items():
             shift = BESIDE * (abs(values[name]) or 1.0)
             at, beside = (self._bends(self._moved(point, index, values[name] + h)) for h in (0, shift))
             yield name, abs(at.sum()) <= STEP * abs(beside.sum()) + SAME * BESIDE * np.abs(at).sum()
@@ -123,10 +114,8 @@ class FormulaChecks:
         moved = point.copy()
         moved[index] = value
         moved[self._index] = self._values(moved).get(self._derived.threshold, point[self._index])
-        values: Mapping[str, float] = self._values(moved)
-        moved[: self._dynamics.n] = [
-            values.get(f"disease-free {x}", point[k]) for k, x in enumerate(self._field.states)
-        ]
+        values, states = self._values(moved), self._field.states
+        moved[: len(states)] = [values.get(f"disease-free {x}", point[k]) for k, x in enumerate(states)]
         return moved
 
     def _disease_free(self, transmissions: Vector) -> Matrix:

@@ -1,17 +1,104 @@
 """Closed forms, derived from the model file."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 from continuation import progress
-from continuation.algebra.limits import TIME_LIMIT, within
+from continuation.algebra.limits import within
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
 from continuation.errors import InputError
-from continuation.expressions.names import listed
+from continuation.expressions.names import canonical, listed, name_latex, suggest
+from continuation.model.model import Model, parameter_name
+from continuation.outcomes.statements import Gap, sentences
 from continuation.readers.reader import Source, as_model
-from continuation.studies.exact.closed_forms import Formula, Formulas, Group, named_parameters
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Faces
+from continuation.results.result import Result, Table, aligned
+from continuation.tolerances import TIME_LIMIT
+from continuation.vector_field import Dynamics, Faces
+
+_NUMBERED = re.compile(r"[a-zK]+\d+")  # a group such as k1, which stands for no formula even if it equals one
+
+
+@dataclass(frozen=True)
+class Group:
+    """A name for an expression in the parameters and in earlier groups."""
+
+    name: str
+    text: str
+    latex: str
+    name_latex: str = ""
+
+
+@dataclass(frozen=True)
+class Formula:
+    """`short` is in the result's groups. `text` is in the parameters alone, unless that is too long to write."""
+
+    name: str
+    text: str
+    latex: str
+    short: str = ""
+    short_latex: str = ""
+
+    @property
+    def expression(self) -> Any:
+        """The formula as a sympy expression in plain symbols."""
+        from continuation.algebra.symbols import from_text
+
+        return from_text(self.text)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Formulas(Result):
+    """`result[name]` is a formula as a sympy expression."""
+
+    command = "formulas"
+    symbolic: tuple[str, ...]  # the parameters asked for as symbols; all of them if empty, except in a polynomial
+    formulas: tuple[Formula, ...]
+    groups: tuple[Group, ...] = ()
+    signs: tuple[tuple[str, ...], ...] = ()  # of a polynomial: the header and rows of its table of sign patterns
+
+    def __getitem__(self, name: str) -> Any:
+        named = {formula.name: formula for formula in self.formulas}
+        if canonical(name) not in named:
+            raise InputError(f'{self.model.name}: there is no formula "{name}".{suggest(name, named)}')
+        from continuation.algebra.symbols import from_text
+
+        written: dict[Any, Any] = {}
+        for group in self.groups:
+            written[from_text(group.name)] = from_text(group.text).xreplace(written)
+        return named[canonical(name)].expression.xreplace(written)
+
+    def latex(self) -> str:
+        """The groups and the short formulas, for a paper. It needs the amsmath package."""
+        from continuation.algebra.symbols import heading_latex
+
+        lines = [f"{g.name_latex or name_latex(g.name)} &= {g.latex}" for g in self.groups]
+        taken = {name: rf"\tilde{{{name}}}" for name in "ab" if name in self.model.parameters}
+        sides = ((taken.get(f.name) or heading_latex(f.name), f.short_latex or f.latex) for f in self.formulas)
+        lines = list(dict.fromkeys([*lines, *(f"{left} &= {right}" for left, right in sides if left != right)]))
+        return aligned(lines)
+
+    def sentences(self) -> list[str]:
+        texts = {formula.name: formula.short or formula.text for formula in self.formulas}
+        lines = []
+        for group in self.groups:  # one that is a formula too is given once
+            same = (name for name, text in texts.items() if text in (group.name, group.text))
+            name = None if _NUMBERED.fullmatch(group.name) else next(same, None)
+            lines.append(f"{f'{name}: ' if name and texts.pop(name) else ''}{group.name} = {group.text}")
+        return lines + [f"{name}: {text}" for name, text in texts.items()]
+
+    def tables(self) -> dict[str, Table]:
+        rows = [[f.name, f.text, f.latex, f.short, f.short_latex] for f in self.formulas]
+        tables = {"text": Table(["name", "text", "LaTeX", "short", "short LaTeX"], rows, bulk=True)}
+        if self.groups:
+            tables["groups"] = Table(["name", "text", "LaTeX"], [[g.name, g.text, g.latex] for g in self.groups], True)
+        return tables | ({"signs": Table(self.signs[0], self.signs[1:])} if self.signs else {})
+
+
+def named_parameters(model: Model, symbolic: Sequence[str] | None) -> list[str]:
+    return [parameter_name(model, name) for name in ([symbolic] if isinstance(symbolic, str) else symbolic or ())]
 
 
 def formulas(model: Source, symbolic: Sequence[str] | None = None, *, time_limit: float = TIME_LIMIT) -> Formulas:
@@ -38,21 +125,20 @@ def formulas(model: Source, symbolic: Sequence[str] | None = None, *, time_limit
         derived = within(time_limit, thresholds.derive, model, list(dict.fromkeys(kept)), onsets, state, symbolic=True)
         checks = FormulaChecks(dynamics, derived, point)
         failures = checks.failures()
+    notes += derived.notes
     beyond = checks.beyond_kinks(failures)
     derived.formulas = [formula for formula in derived.formulas if formula.name not in beyond]
     failures = [name for name in failures if name not in beyond]
     if beyond:
-        derived.notes.append(f"On this side of the kinks there is no {listed(beyond, 'or')}.")
+        notes.append(f"On this side of the kinks there is no {listed(beyond, 'or')}.")
     if unreal := checks.unreal():
-        derived.notes.append(f"At the present parameters there is no real value of the {listed(unreal, 'or')}.")
+        notes.append(f"At the present parameters there is no real value of the {listed(unreal, 'or')}.")
     if negative := [name for name in checks.negative() if name not in beyond]:
-        derived.notes.append(
-            f"At the present parameters it takes a negative rate to reach the {listed(negative, 'or')}."
-        )
-    derived.notes += [f"At the {name}, another strain's number is now above 1." for name in checks.false_onsets()]
+        notes.append(f"At the present parameters it takes a negative rate to reach the {listed(negative, 'or')}.")
+    notes += [f"At the {name}, another strain's number is now above 1." for name in checks.false_onsets()]
     found = tuple(Formula(*entry) for entry in derived.formulas if entry.name not in failures)
     if any(formula.name == "a" for formula in found):
-        derived.notes.append(
+        notes.append(
             f"a and b are Castillo-Chavez and Song's, at {derived.critical} = 1. The right null vector w is 1 in "
             "the first infected state that it moves; the left one, v, is divided by v·w. The bifurcation is backward "
             "where a > 0 and b > 0."
@@ -62,9 +148,6 @@ def formulas(model: Source, symbolic: Sequence[str] | None = None, *, time_limit
         symbolic=tuple(named),
         formulas=found,
         groups=tuple(Group(entry.name, entry.text, entry.latex, entry.short_latex) for entry in derived.groups),
-        notes=(
-            *notes,
-            *derived.notes,
-        ),
-        problems=tuple(f'"{name}" is left out, as it did not match its numerical value.' for name in failures),
+        notes=tuple(notes),
+        problems=sentences(Gap.FORMULA_MISMATCH(name=name) for name in failures),
     ).announced()

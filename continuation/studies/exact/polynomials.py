@@ -9,19 +9,19 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from continuation import progress
-from continuation.algebra.counting.grouping import PartPolynomial, group_names, grouped, head_of, rate_sums, sections_of
-from continuation.algebra.counting.parts import Face, Variable, ring_for
+from continuation.algebra.counting.grouping import PartPolynomial, group_names, grouped, rate_sums, sections_of
+from continuation.algebra.counting.parts import Face, Variable, head_of, ring_for
 from continuation.algebra.counting.solutions import specialised
-from continuation.algebra.limits import TIME_LIMIT, Job, finished, share_of, within
+from continuation.algebra.limits import Job, finished, share_of, within
 from continuation.algebra.ratios import Ring, Terms, coefficients, from_terms
 from continuation.epidemic.split import check_split
 from continuation.model.model import Model, exact_values, field_of
 from continuation.readers.reader import Source, as_model
-from continuation.studies.exact.closed_forms import Formula, Formulas, Group, named_parameters
+from continuation.studies.exact.formulas import Formula, Formulas, Group, named_parameters
 from continuation.studies.exact.sign_patterns import SignPattern, sign_table
 from continuation.studies.exact.variables import read_variables, variable_notes
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Faces
+from continuation.tolerances import TIME_LIMIT
+from continuation.vector_field import Dynamics, Faces
 
 LONGEST_SHORT = 1200  # characters of a polynomial in every parameter
 HIGHEST_GROUPED = 6  # degree; no higher one is short enough
@@ -97,9 +97,8 @@ def _generalised(block: _PolynomialFormulas, general: _GroupedSection) -> _Polyn
     higher = range(len(general.shorts) - 2, int(power), -1)
     zeros = [Formula(f"{others[0].name.partition('^')[0]}^{k} {part}".strip(), "0", "0") for k in higher]
     pairs = zip([first, *zeros, *others], general.shorts, strict=True)
-    return _PolynomialFormulas(
-        [replace(f, short=text, short_latex=latex) for f, (text, latex) in pairs], pattern, "general"
-    )
+    formulas = [replace(f, short=text, short_latex=latex) for f, (text, latex) in pairs]
+    return _PolynomialFormulas(formulas, pattern, "general")
 
 
 def _notes(blocks: Sequence[_PolynomialFormulas]) -> Iterator[str]:

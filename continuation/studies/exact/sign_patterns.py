@@ -27,7 +27,7 @@ def sign_table(patterns: Sequence[SignPattern], is_epidemic: bool) -> tuple[tupl
     """The header and the rows. Where the patterns are too many, those with as many sign changes share a row."""
     header = HEADER if is_epidemic else (*HEADER[:3], "equilibria", HEADER[4])
     rows = [(pattern.part, *row) for pattern in patterns for row in _rows(pattern, LONGEST_SHOWN // len(patterns))]
-    return tuple(row[len(patterns) == 1 :] for row in [("part", *header), *rows]) if rows else ()
+    return tuple(row[1:] if len(patterns) == 1 else row for row in [("part", *header), *rows]) if rows else ()
 
 
 def signs_text(signs: Sequence[int]) -> str:
@@ -43,8 +43,9 @@ def allowed_text(changes: int) -> str:
 def _rows(pattern: SignPattern, room: int) -> list[tuple[str, ...]]:
     def row(signs: str, changes: int, is_now: bool = False) -> tuple[str, ...]:
         bound = f"at most {changes}" if changes else "0"
-        states = allowed_text(changes) if pattern.is_one_to_one else bound * (pattern.is_separating or not changes)
-        return signs, str(changes), allowed_text(changes), states, "now" * is_now
+        bound = bound if pattern.is_separating or not changes else ""
+        states = allowed_text(changes) if pattern.is_one_to_one else bound
+        return signs, str(changes), allowed_text(changes), states, "now" if is_now else ""
 
     present = tuple(pattern.present)
     fixed = pattern.fixed if any(pattern.fixed) else [present[0] or 1, *pattern.fixed[1:]]
@@ -56,8 +57,9 @@ def _rows(pattern: SignPattern, room: int) -> list[tuple[str, ...]]:
     for choices in options[1:]:
         reached = {(sign, changes + (sign != last)) for last, changes in reached for sign in choices}
     template = " ".join(SYMBOLS[sign] if sign else "±" for sign in fixed)
-    others = [row(template, changes) for changes in sorted({changes for _, changes in reached})]
-    return [*others * (len(others) < min(MOST_PATTERNS, room)), row(signs_text(present), _changes(present), True)]
+    counts = sorted({changes for _, changes in reached})
+    others = [row(template, changes) for changes in counts] if len(counts) < min(MOST_PATTERNS, room) else []
+    return [*others, row(signs_text(present), _changes(present), True)]
 
 
 def _changes(signs: Sequence[int]) -> int:

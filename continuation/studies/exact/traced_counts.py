@@ -1,28 +1,36 @@
-"""Count the equilibria on traced branches, and prove that they are there, for comparison with exact counts."""
+"""The counts that are compared: on traced branches, proved by the Krawczyk test, and exact at each sample."""
 
 import itertools
-from collections.abc import Sequence
+import time
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
 
 import numpy as np
 
-from continuation.algebra.counting.parts import PartLocation, Variable, bounds_of
+from continuation.algebra.counting.counts import counts_at
+from continuation.algebra.counting.parts import Face, PartLocation, Variable, bounds_of
+from continuation.algebra.counting.polynomial import Derivation, RootCounter
 from continuation.algebra.krawczyk import UnprovedError, enclose, is_positive
+from continuation.algebra.limits import Job, finished
 from continuation.algebra.ratios import Terms
 from continuation.analyses.equilibria import equilibria
 from continuation.branches.branches import Branches, trace_branches
 from continuation.compiled.arrays import Flags, Indices, Matrix, Vector
 from continuation.model.model import Model
 from continuation.outcomes.statements import sentences
-from continuation.results.windows import MAX_STEP, Window
+from continuation.results.windows import GOLDEN, Window
 from continuation.studies.exact.defining import DefiningEquations
 from continuation.studies.exact.variables import values_of
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Faces
+from continuation.tolerances import MAX_STEP
+from continuation.vector_field import Dynamics, Faces
 
 AROUND = (0.71, 1.37)  # times a parameter's value: the window in which branches are traced through it
 AT_VALUE = 1e-14  # relative: a special point so near the value is at it
 MOST_PROVED = 200  # states; the Krawczyk test inverts a dense matrix of balls
-ON_KINK = 1e-12  # of the size of an inequality's terms
+ZERO_GAP = 1e-12  # of the size of an inequality's terms
+UNPROVED = -1  # in place of a count
+MOST_RECHECKS = 10
+LEAST_TRIED = 3  # samples at which the Krawczyk test is applied, however long it takes
 
 
 class TracedEquilibria:
@@ -101,7 +109,8 @@ def proved_count(dynamics: Dynamics, faces: Faces, variable: Variable, points: M
         is_inside = all(bounds[k][0] < low and high < bounds[k][1] for k, (low, high) in found.items())
         is_new = all(any(a[1] < b[0] or b[1] < a[0] for a, b in zip(box, other, strict=True)) for other in boxes)
         node = variable.node(dynamics.model, system.graph)
-        boxes += [box] * (is_inside and is_new and is_positive(system.graph, node, system.fixed, found))
+        if is_inside and is_new and is_positive(system.graph, node, system.fixed, found):
+            boxes.append(box)
     return len(boxes)
 
 
@@ -114,4 +123,47 @@ def _signs(terms: Terms, states: Matrix) -> Vector:
     """Those of a polynomial in the states; 0 where it is within rounding of that."""
     powers = np.array([list(itertools.islice(key, states.shape[1])) for key in terms])
     values = np.prod(states[:, None, :] ** powers, axis=2) * np.array(list(map(float, terms.values())))
-    return np.asarray(np.sign(values.sum(axis=1)) * (np.abs(values.sum(axis=1)) > ON_KINK * np.abs(values).sum(axis=1)))
+    totals, sizes = values.sum(axis=1), np.abs(values).sum(axis=1)
+    return np.where(np.abs(totals) <= ZERO_GAP * sizes, 0.0, np.sign(totals))
+
+
+class SampleCounts:
+    """`counts` has a row for each of the `points`: the sign changes, the positive roots and the equilibria."""
+
+    def __init__(
+        self, model: Model, variable: Variable, faces: Sequence[Face], points: Sequence[Mapping[str, float]]
+    ) -> None:
+        self._model, self._variable, self._faces, self.points = model, variable, faces, points
+        self.counts = np.full((len(points), 3), UNPROVED)
+        self._order = np.argsort(np.arange(len(points)) * GOLDEN % 1)  # wherever it is cut off, they are spread out
+
+    def count_all(self, derivation: Derivation, numerical: Indices, seconds: float) -> None:
+        counter = RootCounter(derivation)
+        for row, point in enumerate(self.points):
+            self.counts[row] = counter.at({name: Fraction(value) for name, value in point.items()})[1:4]
+        # The general elimination may be singular at a sample.
+        if len(rows := np.flatnonzero(self.counts[:, 2] != numerical)[:MOST_RECHECKS]):
+            with self.job(seconds, rows) as job:
+                self.collect(job, rows)
+
+    def job(self, seconds: float, rows: Indices | None = None) -> Job:
+        """An elimination at each of some samples, by default all."""
+        points = [self.points[row] for row in (self._order if rows is None else rows)]
+        return Job(seconds, counts_at, self._model, self._variable, self._faces, points)
+
+    def collect(self, job: Job, rows: Indices | None = None) -> None:
+        for row, counts in zip(self._order if rows is None else rows, finished(job), strict=False):
+            self.counts[row] = UNPROVED if counts is None else counts
+
+    def at_least(self, lines: Sequence[Branches], seconds: float) -> Indices:
+        """The exact counts; and elsewhere, while the time lasts, how many equilibria the Krawczyk test proves."""
+        least, deadline = np.maximum(self.counts[:, 2], 0), time.monotonic() + seconds
+        for tried, row in enumerate(self._order[self.counts[self._order, 2] == UNPROVED]):
+            if tried >= LEAST_TRIED and time.monotonic() > deadline:
+                break
+            line = lines[row * len(lines) // len(self.points)]
+            points = line.at(self.points[row][line.window.name])
+            dynamics = Dynamics(self._model.with_parameters(self.points[row]))
+            counted = points[is_counted(dynamics, self._variable, points)]
+            least[row] = proved_count(dynamics, line.faces, self._variable, counted)
+        return least

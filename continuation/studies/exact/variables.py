@@ -35,7 +35,9 @@ def read_variables(model: Model, typed: str | None) -> list[Variable]:
     try:
         state = state_name(model, typed)
     except InputError:
-        known = [*model.states, *field.definitions, *[FORCE] * (bool(model.epidemic) and FORCE not in field.named)]
+        known = [*model.states, *field.definitions]
+        if model.epidemic and FORCE not in field.named:
+            known.append(FORCE)
         raise InputError(f'{model.name}: unknown state or definition "{typed}".{suggest(name, known)}') from None
     return [Variable(state, state)]
 
@@ -61,11 +63,13 @@ def force_of_infection(model: Model) -> Variable | None:
 
 
 def variable_notes(variables: Sequence[Variable], chosen: Variable) -> list[str]:
-    notes = [f"The force of infection is {chosen.name} = {chosen.text}."] * (chosen.name != chosen.text)
-    first = variables[0].name
-    return notes + [
-        f"The degree is lower in {display(chosen.name)} than in {display(first)}, which --variable {first} chooses."
-    ] * (chosen != variables[0])
+    notes, first = [], variables[0].name
+    if chosen.name != chosen.text:
+        notes.append(f"The force of infection is {chosen.name} = {chosen.text}.")
+    if chosen != variables[0]:
+        lower = f"The degree is lower in {display(chosen.name)} than in {display(first)}"
+        notes.append(f"{lower}, which --variable {first} chooses.")
+    return notes
 
 
 def values_of(model: Model, variable: Variable, points: Matrix) -> Vector:
@@ -80,15 +84,12 @@ def _force_terms(model: Model) -> list[Term]:
     new = next(filter(None, (flows.multiplied_out(terms_of(field.graph, node)) for node in nodes)), [])
     sources = {k for piece in new for k in flows.sources(piece) if k in flows.variables_in(piece.factors)}
     if (source := min(sources - set(field.infected), default=None)) is None:  # they come from a pool, such as N − I
-        kept = (
-            [
-                f
-                for f in piece.factors
-                if f[1] < 0 or f not in flows.shape(piece) or split.order(piece._replace(factors=(f,)))
-            ]
-            for piece in new
-        )
-        return list(dict.fromkeys(Term(piece.number, tuple(f)) for piece, f in zip(new, kept, strict=True)))
+
+        def is_kept(piece: Term, factor: tuple[int, int]) -> bool:
+            is_constant = factor not in flows.shape(piece)
+            return factor[1] < 0 or is_constant or split.order(piece._replace(factors=(factor,))) != 0
+
+        return list(dict.fromkeys(Term(p.number, tuple(f for f in p.factors if is_kept(p, f))) for p in new))
     node = field.graph.leaf("variable", source)
     return [
         Term(-piece.number, tuple((k, power) for k, n in piece.factors if (power := n - (k == node))))

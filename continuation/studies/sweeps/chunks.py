@@ -1,17 +1,29 @@
-"""The folder in which a sweep keeps its finished chunks, so that a rerun can resume."""
+"""Compute the chunks of a sweep, and keep the finished ones in a folder so that a rerun can resume.
 
+A chunk gets the quick analysis where that holds, audited, and the whole analysis elsewhere.
+"""
+
+import contextlib
 import hashlib
 import json
-from collections.abc import Collection
+import math
+import threading
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
-from continuation.errors import InputError
+import numpy as np
+
+from continuation.compiled.arrays import Matrix
+from continuation.epidemic.samples import SampleBatch, SampleThresholds, analyse
+from continuation.errors import ContinuationError, InputError
 from continuation.expressions.names import listed
 from continuation.model.model import LABELS, Model, field_of, with_starts_fixed
 from continuation.outcomes.statements import counted
 from continuation.results.result import FORMAT
+from continuation.results.windows import Window
 from continuation.storage import read_bytes, write_atomically
+from continuation.vector_field import Dynamics
 from continuation.version import build
 
 Columns = dict[str, list[Any]]
@@ -23,6 +35,8 @@ _CAUSES = {
     "model": "from another model or other values",
     "request": "for other samples",
 }
+HEADER = ("R0", "fold", "folds", "onset", "onsets", "region", "stable", "failure")
+FEWEST = 3  # samples that are worth a batch
 
 
 class Chunks:
@@ -46,9 +60,8 @@ class Chunks:
 
     def write(self, number: int, columns: Columns) -> None:
         check = _digest(self._path(number).stem + json.dumps(columns))
-        write_atomically(
-            self._path(number), json.dumps(self._stamp | {"version": build(), "check": check, "columns": columns})
-        )
+        content = self._stamp | {"version": build(), "check": check, "columns": columns}
+        write_atomically(self._path(number), json.dumps(content))
 
     def notes(self) -> list[str]:
         if not self.foreign:
@@ -79,3 +92,45 @@ class Chunks:
 
 def _digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+def compute_chunk(
+    model: Model, window: Window, names: Sequence[str], values: Matrix, stop: threading.Event | None = None
+) -> Columns:
+    """The columns of HEADER for each row of values. Of several folds or onsets, the one nearest the sample is given."""
+    dynamics, usable = Dynamics(model), np.isfinite(values).all(axis=1)
+    points = np.tile(dynamics.point, (len(values), 1))
+    points[:, [dynamics.field.index[name] for name in names]] = values
+    found = {int(row): SampleThresholds(failure="A value is missing.") for row in np.flatnonzero(~usable)}
+
+    def alone(row: int) -> SampleThresholds:
+        if stop and stop.is_set():
+            raise InterruptedError
+        if row not in found:
+            found[row] = analyse(dynamics.moved(dict(zip(names, values[row], strict=True))), window)
+        return found[row]
+
+    # A rate of 0 or a share of 1 may remove a flow, and so give the model other faces.
+    groups = np.unique((values == 0) + 2 * (values == 1), axis=0, return_inverse=True)[1].ravel()
+    for rows in (np.flatnonzero((groups == group) & usable) for group in range(groups.max() + 1)):
+        if len(rows) < FEWEST:
+            continue
+        middle = dynamics.moved(dict(zip(names, np.median(values[rows], axis=0), strict=True)))
+        with contextlib.suppress(ContinuationError):  # each sample then gets its own reason
+            batch = SampleBatch(middle, window, names, points[rows])
+            quick = {int(rows[k]): batch.findings[k] for k in np.flatnonzero(~batch.irregular)}
+            # One sample of each outcome is audited; a single disagreement discredits the batch.
+            audited = {(item.region, len(item.folds), len(item.onsets)): row for row, item in quick.items()}
+            if all(quick[row].agrees(alone(row)) for row in audited.values()):
+                found.update(quick)
+    own = points[:, dynamics.indices([window])[0]].tolist()
+    cells = [_cells(alone(row), own[row]) for row in range(len(values))]
+    return dict(zip(HEADER, map(list, zip(*cells, strict=True)), strict=True))
+
+
+def _cells(item: SampleThresholds, own: float) -> list[object]:
+    if item.failure:
+        return [*(None for _ in HEADER[1:]), item.failure]
+    fold, onset = (min(values, key=lambda x: abs(x - own), default=None) for values in (item.folds, item.onsets))
+    number = item.R0 if math.isfinite(item.R0) else None
+    return [number, fold, len(item.folds), onset, len(item.onsets), item.region, item.stable, None]

@@ -1,6 +1,7 @@
 """Thresholds over many sets of parameter values: a table, intervals, and the probability of bistability."""
 
 import contextlib
+import functools
 import os
 import tempfile
 from collections import Counter
@@ -17,14 +18,14 @@ from continuation.epidemic.split import check_split
 from continuation.errors import ComputationError, InputError
 from continuation.expressions.names import display, listed
 from continuation.model.model import Model, with_definitions_freed
+from continuation.outcomes.statements import Gap, sentences
 from continuation.readers.reader import Source, as_model
 from continuation.results.result import Result, Table, csv_lines
 from continuation.results.windows import Vary, read_request
 from continuation.storage import write_atomically
 from continuation.studies.sweeps import designs
-from continuation.studies.sweeps.chunks import Chunks, Columns
+from continuation.studies.sweeps.chunks import HEADER, Chunks, Columns, compute_chunk
 from continuation.studies.sweeps.designs import Design, Draws
-from continuation.studies.sweeps.sweep_rows import HEADER, compute_chunk
 from continuation.studies.sweeps.workers import run_jobs
 
 SAMPLES = 1000
@@ -133,7 +134,7 @@ def sweep(
         summary = _RunningSummary(np.memmap(scratch, float, "w+", shape=(3, design.count)))
         table = write_atomically(folder / "sweep.csv", summary.lines(design, parts()))
         intervals, done = summary.intervals(), summary.regions.total()
-    reasons = f"{design.count - done:,} of {design.count:,} samples failed; the table gives each one's reason."
+    gap = Gap.SAMPLES_FAILED(failed=f"{design.count - done:,}", total=f"{design.count:,}")
     return Sweep(
         model=model,
         windows=(window,),
@@ -146,7 +147,7 @@ def sweep(
         bistable=summary.bistable / done if done else None,
         table=str(table),
         notes=(*design.notes, *chunks.notes()),
-        problems=(reasons,) if done < design.count else (),
+        problems=sentences([gap]) if done < design.count else (),
     ).announced()
 
 
@@ -186,10 +187,6 @@ class _RunningSummary:
             yield csv_lines(zip(*inputs, *(columns[name] for name in HEADER), strict=True))
 
     def intervals(self) -> dict[str, Interval]:
-        return {
-            name: Interval(
-                count, *np.quantile(self._values[name][:count], [0.025, 0.5, 0.975], overwrite_input=True).tolist()
-            )
-            for name, count in self._counts.items()
-            if count
-        }
+        counts = {name: count for name, count in self._counts.items() if count}
+        levels = functools.partial(np.quantile, q=[0.025, 0.5, 0.975], overwrite_input=True)
+        return {name: Interval(count, *levels(self._values[name][:count]).tolist()) for name, count in counts.items()}

@@ -26,9 +26,10 @@ from continuation.outcomes.statements import counted
 from continuation.readers.reader import Source, as_model
 from continuation.results.diagram import Diagram, stable_spans
 from continuation.results.regions import Regions
-from continuation.results.windows import MAX_STEP, Vary, Window, as_vary, ranged_parameters, read_request
+from continuation.results.windows import Vary, Window, as_vary, ranged_parameters, read_request
 from continuation.studies.exact.comparison import descartes
 from continuation.survey.waypoints import label_of
+from continuation.tolerances import MAX_STEP
 from continuation.vector_field.dynamics import Dynamics
 from continuation.views.figures.shapes import is_at_threshold
 from continuation.views.reporting.overview import PATIENCE, legible

@@ -7,7 +7,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.ticker import MaxNLocator
 
 from continuation.studies.exact.comparison import Comparison
-from continuation.studies.exact.sample_counts import UNPROVED
+from continuation.studies.exact.traced_counts import UNPROVED
 from continuation.views.figures import style
 from continuation.views.figures.axes import finish, set_window
 from continuation.views.typesetting.escaping import figure_label

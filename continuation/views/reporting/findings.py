@@ -17,7 +17,8 @@ from continuation.outcomes.statements import (
 )
 from continuation.results.diagram import Diagram
 from continuation.results.result import Result
-from continuation.results.windows import MAX_STEP, Window
+from continuation.results.windows import Window
+from continuation.tolerances import MAX_STEP
 from continuation.vector_field.dynamics import Dynamics
 from continuation.vector_field.faces import Faces
 from continuation.version import VERSION

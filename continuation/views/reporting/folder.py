@@ -8,7 +8,7 @@ from typing import Any
 from continuation import progress
 from continuation.errors import InputError
 from continuation.model.model import Model
-from continuation.readers.writer import write_model
+from continuation.readers.reader import write_model
 from continuation.results.diagram import Diagram
 from continuation.results.regions import Regions
 from continuation.results.result import Result

@@ -27,11 +27,10 @@ from continuation.results.diagram import Diagram
 from continuation.results.regions import Regions
 from continuation.results.result import Result, Table
 from continuation.results.windows import Vary, Window, are_defaults, as_vary, ranged_parameters, read_request
-from continuation.studies.exact.closed_forms import Formulas
+from continuation.studies.exact.certificates import with_proof
 from continuation.studies.exact.comparison import Comparison, descartes
 from continuation.studies.exact.descartes import Descartes
-from continuation.studies.exact.formulas import formulas
-from continuation.studies.exact.proofs import with_proof
+from continuation.studies.exact.formulas import Formulas, formulas
 
 PATIENCE = 20.0  # seconds for each piece of exact algebra
 PROOF_PATIENCE = 15.0  # and for the proof of each diagram

@@ -12,9 +12,9 @@ from continuation.results.result import Result, read_result
 from continuation.studies.courses.fitting import Fit
 from continuation.studies.courses.sensitivity import Sensitivity
 from continuation.studies.courses.simulation import Simulation
-from continuation.studies.exact.closed_forms import Formulas
 from continuation.studies.exact.comparison import Comparison
 from continuation.studies.exact.descartes import Descartes
+from continuation.studies.exact.formulas import Formulas
 from continuation.studies.sweeps.sweep import Sweep
 from continuation.views.reporting.overview import Report
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from continuation.errors import InputError
 from continuation.expressions.names import display
 from continuation.model.model import Model
-from continuation.studies.exact.closed_forms import Formulas
+from continuation.studies.exact.formulas import Formulas
 from continuation.views.typesetting.escaping import latex_text
 from continuation.views.typesetting.typeset import ATOM, Latex, Mathml, TypesetExpression, Typesetter
 

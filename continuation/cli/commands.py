@@ -1,0 +1,304 @@
+"""The commands: those that list and write model files, and then those that analyse a model."""
+
+import json
+from importlib import resources
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import continuation as ct
+from continuation.cli import options as o
+from continuation.cli.output import deliver, printable
+from continuation.errors import InputError
+from continuation.storage import write_atomically
+from continuation.tolerances import MAX_STEP, PROOF_TIME_LIMIT, TIME_LIMIT
+
+Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
+if TYPE_CHECKING:
+    from continuation.model.model import Model
+    from continuation.results.result import Result
+
+FIGURES = ("out", "formats", "as_json")
+FORMULAS = ("out", "as_json", "latex")
+
+app = typer.Typer()
+
+
+@app.command()
+def models(as_json: o.Json = False) -> None:
+    """List the catalogue."""
+    catalogue = ct.models()
+    if as_json:
+        print(json.dumps({"format": 1, "models": [model.to_dict() for model in catalogue.values()]}))
+        return
+    for name, model in catalogue.items():
+        print(f"{name:{max(map(len, catalogue))}}  {model.title}")
+
+
+@app.command()
+def new(file: Annotated[Path, typer.Argument(metavar="[FILE]")] = Path("model.toml"), force: Force = False) -> None:
+    """Write a commented model file to start from."""
+    starter = resources.files("continuation.readers").joinpath("starter.toml").read_text(encoding="utf-8")
+    print(f"Wrote {printable(write_atomically(_free(file, force), starter))}")
+
+
+@app.command()
+def convert(
+    model: o.ModelName,
+    file: Annotated[
+        Path | None, typer.Argument(metavar="[FILE]", help="By default the model's name with .toml.")
+    ] = None,
+    nonnegative: Annotated[
+        bool | None, typer.Option("--nonnegative/--signed", help="Whether states stay at or above 0.")
+    ] = None,
+    infected: o.Infected = None,
+    gains: Annotated[list[str] | None, o.valued("--new-infections", "STATE=TERM", "A state's new infections.")] = None,
+    transmission: o.Transmission = None,
+    settings: o.Settings = None,
+    out: Annotated[Path | None, o.valued("--out", "DIR", "Write the file here.")] = None,
+    force: Force = False,
+    as_json: o.Json = False,
+) -> None:
+    """Write an XPPAUT or SBML model as a model file."""
+    from continuation.readers.reader import as_epidemic
+
+    loaded = o.read_model(model, settings)
+    terms = o.read_pairs(gains, "--new-infections")
+    if infected or terms or transmission:
+        loaded = as_epidemic(loaded, infected or (), transmission, terms)
+    description = loaded.to_dict()
+    if nonnegative is not None:
+        description["nonnegative"] = nonnegative
+    converted = ct.Model(**description)
+    written = ct.write_model(converted, _free((out or Path()) / (file or f"{Path(converted.name).stem}.toml"), force))
+    if as_json:
+        print(json.dumps({"format": 1, "model": converted.to_dict(), "file": str(written)}))
+    else:
+        print(f"Wrote {printable(written)}")
+
+
+def _free(path: Path, force: bool) -> Path:
+    if path.exists() and not force:
+        raise InputError(f"{path}: the file exists. Name another, or add --force to replace it.")
+    return path
+
+
+@app.command()
+@o.analysis("out", "as_json")
+def equilibria(model: "Model", certify: o.Certify = False) -> "Result":
+    """Find every admissible equilibrium, its stability, and R0."""
+    result = ct.equilibria(model)
+    return ct.certify(result) if certify else result
+
+
+@app.command()
+@o.analysis("x", "y", *FIGURES)
+def diagram(
+    vary: o.Varied = None,
+    *,
+    model: "Model",
+    max_step: o.MaxStep = MAX_STEP,
+    certify: o.Certify = False,
+    time_limit: o.TimeLimit = PROOF_TIME_LIMIT,
+    cycles: o.Cycles = False,
+    period: o.Period = None,
+) -> "Result":
+    """Trace every branch against one parameter, with its special points."""
+    result = ct.diagram(model, o.read_vary(vary), max_step=max_step, cycles=cycles, period=period)
+    return ct.certify(result, time_limit=time_limit) if certify else result
+
+
+@app.command()
+@o.analysis("x", "y", *FIGURES)
+def cycles(model: "Model", period: o.Period = None) -> "Result":
+    """Find the periodic orbits, stable and unstable, and the periodic R0 under forcing."""
+    return ct.cycles(model, period=period)
+
+
+@app.command()
+@o.analysis(*FIGURES)
+def regions(
+    vary: o.Varied = None,
+    *,
+    model: "Model",
+    max_step: o.MaxStep = MAX_STEP,
+    cycles: o.Cycles = False,
+    period: o.Period = None,
+) -> "Result":
+    """Map a plane of two parameters by what is stable."""
+    return ct.regions(model, o.read_vary(vary), max_step=max_step, cycles=cycles, period=period)
+
+
+@app.command()
+@o.analysis(*FIGURES)
+def surface(vary: o.Varied = None, *, model: "Model", max_step: o.MaxStep = MAX_STEP) -> "Result":
+    """Mesh the bifurcation sheets in three parameters."""
+    return ct.surface(model, o.read_vary(vary), max_step=max_step)
+
+
+@app.command()
+@o.analysis(*FIGURES, "latex")
+def critical(
+    vary: o.Varied = None, *, model: "Model", max_step: o.MaxStep = MAX_STEP, certify: o.Certify = False
+) -> "Result":
+    """Find a parameter's onset and folds, and the eradication threshold. A second --vary traces the onset."""
+    result = ct.critical(model, o.read_vary(vary), max_step=max_step)
+    return ct.certify(result) if certify else result
+
+
+@app.command()
+@o.analysis()
+def report(
+    vary: o.Varied = None,
+    *,
+    model: "Model",
+    out: o.Out = None,
+    formats: o.Formats = None,
+    latex: Annotated[bool, typer.Option("--latex", help="Write report.tex too, for a paper.")] = False,
+    as_json: o.Json = False,
+) -> None:
+    """Write every analysis to one HTML file, by default in MODEL-report."""
+    from continuation.views.reporting.report import FORMATS, write_report
+
+    result, pages = write_report(model, o.read_vary(vary), out, formats or FORMATS, latex)
+    try:
+        deliver(result, as_json)
+    finally:
+        if not as_json:
+            print("", *(f"Wrote {printable(page)}" for page in pages), sep="\n")
+
+
+@app.command()
+def explore(
+    model: o.ModelName,
+    port: Annotated[int | None, o.valued("--port", "N", "By default 8050, or a free one.")] = None,
+    browser: Annotated[bool, typer.Option("--browser/--no-browser", help="Whether to open the page.")] = True,
+    settings: o.Settings = None,
+    at: o.At = None,
+    infected: o.Infected = None,
+    transmission: o.Transmission = None,
+) -> None:
+    """Move sliders in a browser, and watch the folds move."""
+    from continuation.model.model import field_of
+
+    loaded = o.read_model(model, settings, at, infected, transmission)
+    usual = ct.load(model).parameters if settings or at is not None else loaded.parameters
+    changed = {name: value for name, value in loaded.parameters.items() if value != usual.get(name)}
+    changed = {name: value for name, value in changed.items() if name not in field_of(loaded).following}
+    ct.explore(loaded if infected or transmission else model, changed, port=port, browser=browser, inline=False)
+
+
+@app.command()
+@o.analysis(*FIGURES)
+def descartes(
+    vary: o.Varied = None,
+    *,
+    model: "Model",
+    variable: o.Variable = None,
+    samples: o.Samples = None,
+    time_limit: o.TimeLimit = TIME_LIMIT,
+) -> "Result":
+    """Check the traced equilibria against Descartes' rule and exact counts."""
+    return ct.descartes(model, o.read_vary(vary), variable=variable, samples=samples, time_limit=time_limit)
+
+
+@app.command()
+@o.analysis(*FORMULAS)
+def formulas(symbolic: o.Symbolic = None, *, model: "Model", time_limit: o.TimeLimit = TIME_LIMIT) -> "Result":
+    """Derive R0, the coefficients a and b, and the onset in closed form."""
+    return ct.formulas(model, symbolic, time_limit=time_limit)
+
+
+@app.command()
+@o.analysis(*FORMULAS)
+def polynomial(
+    symbolic: o.Symbolic = None, *, model: "Model", variable: o.Variable = None, time_limit: o.TimeLimit = TIME_LIMIT
+) -> "Result":
+    """Derive the equilibrium polynomial in one state."""
+    return ct.polynomial(model, symbolic, variable=variable, time_limit=time_limit)
+
+
+@app.command()
+@o.analysis("x", "y", *FIGURES)
+def simulate(
+    time: o.Time = None,
+    starts: Annotated[list[str] | None, o.START] = None,
+    straddle: Annotated[bool, typer.Option("--straddle", help="Start on both sides of each saddle.")] = False,
+    hold: o.Hold = False,
+    *,
+    model: "Model",
+) -> "Result":
+    """Integrate in time, with yearly totals, R0 and R_eff."""
+    start = [o.read_pairs(text.split(","), "--start") for text in starts or ()]
+    return ct.simulate(model, o.read_time(time), start=start, straddle=straddle, hold=hold)
+
+
+@app.command()
+@o.analysis()
+def fit(
+    data: Annotated[str, typer.Argument(metavar="DATA", help="A CSV or .xlsx file of times, and states or outputs.")],
+    free: Annotated[
+        list[str] | None, o.valued("--free", "NAME[=LOW:HIGH]", "A parameter or initial state to fit.")
+    ] = None,
+    starts: Annotated[int, o.valued("--starts", "N", "How many starts to try.")] = 8,
+    time_unit: Annotated[
+        str | None, o.valued("--time-unit", "UNIT", "The model's, such as day, for a file of dates.")
+    ] = None,
+    seed: o.Seed = 0,
+    *,
+    model: "Model",
+    out: o.Out = None,
+    formats: o.Formats = None,
+    as_json: o.Json = False,
+) -> None:
+    """Fit to data, and write the fitted model file, by default in MODEL-fit."""
+    result = ct.fit(model, data, o.read_vary(free, "--free"), starts=starts, seed=seed, time_unit=time_unit)
+    deliver(result, as_json, out or Path(f"{Path(model.name).stem}-fit"), formats)
+
+
+@app.command()
+@o.analysis(*FIGURES)
+def sensitivity(
+    time: o.Time = None,
+    vary: o.Varied = None,
+    start: Annotated[str | None, o.START] = None,
+    hold: o.Hold = False,
+    samples: o.Samples = None,
+    spread: Annotated[float, o.valued("--spread", "FRACTION", "How far each input moves, either way.")] = 0.1,
+    seed: o.Seed = 0,
+    *,
+    model: "Model",
+) -> "Result":
+    """Rank the parameters by PRCC, and by their effect on R0, folds and onsets."""
+    span, varied, count = o.read_time(time), o.read_vary(vary) or None, 1000 if samples is None else samples
+    initial = o.read_pairs(start.split(","), "--start") if start else None
+    return ct.sensitivity(model, span, vary=varied, start=initial, hold=hold, samples=count, spread=spread, seed=seed)
+
+
+@app.command()
+@o.analysis()
+def sweep(
+    vary: o.Varied = None,
+    samples: o.Samples = None,
+    grid: Annotated[int | None, o.valued("--grid", "N", "Take N values of each parameter.")] = None,
+    draws: Annotated[str | None, o.valued("--draws", "FILE", "A CSV or .xlsx file with a sample in each row.")] = None,
+    critical: Annotated[
+        str | None, o.valued("--critical", "NAME[=LOW:HIGH]", "The parameter whose fold and onset are wanted.")
+    ] = None,
+    seed: o.Seed = 0,
+    scheduler: Annotated[str | None, o.valued("--scheduler", "ADDRESS", "Run on this Dask cluster.")] = None,
+    chunk: Annotated[int, o.valued("--chunk", "N", "Samples in each saved chunk.")] = 4000,
+    wait: Annotated[
+        float, o.valued("--wait", "SECONDS", "Give up once the cluster has had no workers for so long.")
+    ] = 60.0,
+    *,
+    model: "Model",
+    out: o.Out = None,
+    as_json: o.Json = False,
+) -> None:
+    """Find the thresholds over many samples, by default in MODEL-sweep. A rerun resumes."""
+    varied, window = o.read_vary(vary), o.read_vary([critical] if critical else [], "--critical")
+    design: dict[str, Any] = {"samples": samples, "grid": grid, "draws": draws, "seed": seed}
+    result = ct.sweep(model, varied, critical=window, out=out, scheduler=scheduler, chunk=chunk, wait=wait, **design)
+    deliver(result, as_json, Path(result.table).parent)

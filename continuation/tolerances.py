@@ -1,0 +1,13 @@
+"""The tolerances and limits that several modules share. One that a single module uses is defined there."""
+
+MAX_STEP = 0.02  # the default: about fifty points across a window
+TIME_LIMIT = 60.0  # seconds, by default, for exact algebra
+PROOF_TIME_LIMIT = 20.0  # and for the proof that a diagram is complete
+
+# Fractions of a window. Models are often degenerate on its edges, so the outermost slices and lines keep off those.
+SLICE_MARGIN = 1e-7
+LINE_MARGIN = 1.3e-4
+SAME_VALUE = 1e-6  # two points that were located by different means are at one value
+NARROWEST_GAP = 1e-6  # between special points that are nearer, nothing is sampled
+
+AT_THRESHOLD = 1e-6  # a reproduction number or an invasion number that is so near 1 is 1
