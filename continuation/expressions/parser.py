@@ -37,8 +37,8 @@ KEYWORDS = frozenset({"if", "else", "and", "or"})
 
 def parse(text: str) -> list[Step]:
     """Return the steps that compute `text`, or raise InputError."""
-    plain = canonical(_SUPERSCRIPT.sub(r"^(\g<0>)", text)).translate(_TYPOGRAPHY)
-    tokens = [(match.lastgroup or "", match[0].replace("**", "^")) for match in _TOKEN.finditer(plain)]
+    typed = canonical(_SUPERSCRIPT.sub(r"^(\g<0>)", text)).translate(_TYPOGRAPHY)
+    tokens = [(match.lastgroup or "", match[0].replace("**", "^")) for match in _TOKEN.finditer(typed)]
     if not tokens:
         raise InputError("the expression is empty.")
     parser = _Parser(tokens)

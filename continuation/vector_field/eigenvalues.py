@@ -65,12 +65,12 @@ def find_eigenvalues(
     error = block_eigenvalues(found, field.jacobian, 0, m, True) + block_eigenvalues(
         found, field.jacobian, m, n - m, True
     )
-    doubt, doubtful = error + field.trace_error, 0
-    doubt *= 1.0 + position_error / EIGENVALUE_ERROR
+    bound, unclear = error + field.trace_error, 0
+    bound *= 1.0 + position_error / EIGENVALUE_ERROR
     for i in range(n):
-        found.errors[i] = doubt if field.is_available else error
-        doubtful += abs(found.real[i]) <= CLEAR * doubt
-    found.is_precise = field.is_available and math.isfinite(error) and (doubtful > held or field.is_wanted)
+        found.errors[i] = bound if field.is_available else error
+        unclear += abs(found.real[i]) <= CLEAR * bound
+    found.is_precise = field.is_available and math.isfinite(error) and (unclear > held or field.is_wanted)
     if found.is_precise:
         evaluate_at_root(field, equations, u, ROOT_REACH)
         found.refine(field, 0, m)

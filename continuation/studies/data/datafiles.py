@@ -199,7 +199,7 @@ class _RowReader:
                 for earlier, words in footer:  # words among the numbers are no footnote
                     self._take_cells(earlier, words, assumed)
                 if self._nameless or len(cells) > width:
-                    self._check_strays(line, cells)
+                    self._check_extra_cells(line, cells)
                 self._last = line
                 if is_numeric:
                     self._values.extend(map(float, text.replace(",", ".").split()))
@@ -207,14 +207,14 @@ class _RowReader:
                     self._take_cells(line, own, assumed)
         return self._guess
 
-    def _check_strays(self, line: int, cells: list[str]) -> None:
+    def _check_extra_cells(self, line: int, cells: list[str]) -> None:
         """Words beside the table are a remark. But in a CSV file, a row longer than the header has lost its places."""
         beyond = list(filter(None, cells[len(self._header) :]))
-        strays = [*filter(None, (cells[k] for k in self._nameless)), *beyond]
-        if any(map(is_number, strays)) or (beyond and self._sheet.delimiter):
+        extra = [*filter(None, (cells[k] for k in self._nameless)), *beyond]
+        if any(map(is_number, extra)) or (beyond and self._sheet.delimiter):
             hint = " A number with a comma in it needs quotes." if self._sheet.delimiter == "," else ""
             raise self._error(line, f"there is a value under no heading.{hint}")
-        if strays:
+        if extra:
             self._remarks.append(line)
 
     def _is_total(self, cells: list[str], own: list[str], labels: list[str]) -> bool:

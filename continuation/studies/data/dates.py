@@ -125,10 +125,10 @@ def clock_of(model: Model, unit: str | None) -> Callable[[Sequence[datetime]], t
         is_calendar = low > high / 2 and low - 1 <= years.max() and years.min() <= high + 1
         is_sparse = np.diff(np.unique(days)).min(initial=np.inf) >= SHORTEST_MONTH
         chosen = stated or ("year" if is_calendar or is_sparse else "day")
-        doubt = "" if stated or is_calendar else " If the model's rates are in another unit, give it with --time-unit."
+        advice = "" if stated or is_calendar else " If the model's rates are in another unit, give it with --time-unit."
         if chosen == "year" and (is_calendar or "t" not in model.ranges):
-            return years, f"Dates were read as calendar years, so {first:%Y-%m-%d} is t = {years.min():.8g}.{doubt}"
+            return years, f"Dates were read as calendar years, so {first:%Y-%m-%d} is t = {years.min():.8g}.{advice}"
         since = years - years.min() if chosen == "year" else days / DAYS_IN[chosen]
-        return low + since, f"Dates were read as {chosen}s, with {first:%Y-%m-%d} at t = {low:g}.{doubt}"
+        return low + since, f"Dates were read as {chosen}s, with {first:%Y-%m-%d} at t = {low:g}.{advice}"
 
     return times

@@ -22,7 +22,7 @@ from continuation.studies.data.dates import is_date
 HEAD = 500  # lines that are read to choose the delimiter and the header
 MOST_UNPACKED = 10  # times the limit on a file's size
 DELIMITERS = ("\t", ";", ",", "|", " ")  # of those that serve equally well, the first is taken
-_PLAIN = str.maketrans("−–—", "---", "\u200b")
+_TYPOGRAPHY = str.maketrans("−–—", "---", "\u200b")
 
 Row = tuple[int, list[str]]  # the line's number, and its cells
 
@@ -130,7 +130,7 @@ def _is_value(cells: list[str]) -> bool:
 
 
 def _cleaned(cell: str) -> str:
-    return " ".join((cell if cell.isascii() else cell.translate(_PLAIN)).split())
+    return " ".join((cell if cell.isascii() else cell.translate(_TYPOGRAPHY)).split())
 
 
 def _readings(text: str, origin: str) -> dict[str, Callable[[], Iterator[Row]]]:
