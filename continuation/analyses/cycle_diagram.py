@@ -7,7 +7,7 @@ import numpy as np
 
 from continuation import progress
 from continuation.analyses.timed import under_forcing
-from continuation.branches.branches import Branches
+from continuation.branches.branches import Branches, trace_branches
 from continuation.collocation.forcing import find_forcing
 from continuation.collocation.orbit import OrbitSpace
 from continuation.compiled.arrays import Matrix, Vector
@@ -21,8 +21,8 @@ from continuation.outcomes.kinds import KINDS
 from continuation.outcomes.statements import HERE, Finding, ParameterValues, Stated
 from continuation.results.diagram import DiagramCycles
 from continuation.results.records import CycleBranch, CyclePoint, frozen
-from continuation.results.windows import MAX_STEP
-from continuation.vector_field.dynamics import Dynamics
+from continuation.tolerances import MAX_STEP
+from continuation.vector_field import Dynamics
 
 NEARLY_A_TURN = 0.95  # the nodes of a rotation stop short of its end
 
@@ -32,7 +32,7 @@ def follow_cycles(found: Branches, max_step: float, period: float | None, may_fo
     if gap := obstacle(model):
         return DiagramCycles(problems=[gap])
     if may_force and (forced := under_forcing(model, [found.window], period)):
-        forcing, found = find_forcing(*forced, period), Branches(Dynamics(*forced), forced[1][0], MAX_STEP)
+        forcing, found = find_forcing(*forced, period), trace_branches(Dynamics(*forced), forced[1][0], MAX_STEP)
     with progress.stage("Following cycles"):
         traced = CycleSet(found, forcing, max_step).trace_all()
     notes = [Finding.SCHEDULES_SET_ASIDE()] if model.schedules and not forcing else []

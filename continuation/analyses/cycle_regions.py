@@ -28,8 +28,7 @@ from continuation.results.regions import MapCycles
 from continuation.results.windows import Window, spread_out
 from continuation.roots.finder import RootFinder
 from continuation.survey.waypoints import Blocks
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Faces
+from continuation.vector_field import Dynamics, Faces
 
 GRID, STARTS = 4, 16  # values of each parameter, and starts at each pair, to learn the sizes of a forced model's states
 

@@ -6,11 +6,10 @@ import numpy as np
 
 from continuation import progress
 from continuation.analyses.equilibria import hidden_by_signs, model_notes
-from continuation.arclength.buffer import UNDECIDED
-from continuation.arclength.events import JUMP
+from continuation.arclength.events import JUMP, UNDECIDED
 from continuation.arclength.tracer import KINK
 from continuation.branches import special_points
-from continuation.branches.branches import Branches
+from continuation.branches.branches import Branches, trace_branches
 from continuation.branches.junctions import SAME_JUNCTION
 from continuation.branches.paths import Path
 from continuation.branches.special_points import SpecialPoint
@@ -24,10 +23,11 @@ from continuation.outcomes.kinds import Kind
 from continuation.outcomes.statements import Finding, Stated, sentences
 from continuation.readers.reader import Source
 from continuation.results.attractors import with_attractors
-from continuation.results.diagram import ROUNDED_ZERO, SAME_VALUE, Diagram, DiagramCycles, relative_spread
+from continuation.results.diagram import AT_JUNCTION, ROUNDED_ZERO, Diagram, DiagramCycles, relative_spread
 from continuation.results.records import Branch, Point, frozen
-from continuation.results.windows import MAX_STEP, Vary, Window, read_max_step, read_request
-from continuation.vector_field.dynamics import Dynamics
+from continuation.results.windows import Vary, Window, read_max_step, read_request
+from continuation.tolerances import MAX_STEP
+from continuation.vector_field import Dynamics
 
 AT_KINK = {  # by whether a branch turns back there, and whether it changes its stability
     (True, False): Finding.TURN_AT_KINK,
@@ -48,7 +48,7 @@ def diagram(
     model, windows = read_request(model, vary, [1])
     notes, step = check_split(model, windows), read_max_step(max_step)
     with progress.stage(f"Tracing branches in {display(windows[0].name)}"):
-        found = Branches(Dynamics(model, windows), windows[0], step)
+        found = trace_branches(Dynamics(model, windows), windows[0], step)
     if cycles or period is not None:
         from continuation.analyses.cycle_diagram import follow_cycles  # which a diagram without cycles does not load
 
@@ -139,4 +139,4 @@ def _path_notes(found: Branches, path: Path) -> Iterator[Stated]:
 
 def _rounded(window: Window, value: float) -> float:
     """A pole is placed only roughly, and is most often at zero."""
-    return 0.0 if not window.log and abs(value) < SAME_VALUE * (window.high - window.low) else value
+    return 0.0 if not window.log and abs(value) < AT_JUNCTION * (window.high - window.low) else value

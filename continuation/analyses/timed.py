@@ -9,8 +9,7 @@ from continuation.model.model import Model, from_dict, unused_name
 from continuation.model.schedules import builds_on_value
 from continuation.model.timed import base_name, with_time
 from continuation.results.windows import GOLDEN, Window
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Faces
+from continuation.vector_field import Dynamics, Faces
 
 PLACEHOLDER = "placeholder"
 

@@ -20,8 +20,7 @@ from continuation.collocation.mesh import DEGREE, GAUSS_POINTS, GAUSS_WEIGHTS, V
 from continuation.collocation.system import NEAR_ONE
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.results.windows import Window
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Face
+from continuation.vector_field import Dynamics, Face
 
 ENOUGH = 1e-8  # a scaled Newton step, after which the error is about its square
 WINDOW_SHARE = 0.3  # of its window: the parameter's span

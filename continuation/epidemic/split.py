@@ -24,29 +24,28 @@ from continuation.model.model import Model, field_of
 from continuation.model.sections import Epidemic
 from continuation.results.windows import GOLDEN, Window
 from continuation.roots.finder import RootFinder
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Faces
+from continuation.vector_field import Dynamics, Faces
 
 SAME = 1e-9  # relative, for two slopes or two values of R0
 MOST_PIECES = 12  # in one entry of the Jacobian, whose subsets are tried; with more, only each one and all of them
-MOST_SHOWN = 6  # states whose new infections are listed in a note
+MOST_TERMS_SHOWN = 6  # states whose new infections are listed in a note
 
 # The notes of checks that passed on the form of the equations alone, by which parameters were zero.
 _passed: "weakref.WeakKeyDictionary[Field, dict[Hashable, list[str]]]" = weakref.WeakKeyDictionary()
 
 
 def check_split(model: Model, windows: Sequence[Window] = ()) -> list[str]:
-    """Raise an InputError for a mistake, and warn of a doubtful term. Return what a reader should know of the split."""
+    """Raise an InputError for a mistake, and warn of a suspect term. Return what a reader should know of the split."""
     known = _passed.setdefault(field_of(model), {})
     key = (*(value == 0 for value in model.parameters.values()), *(window.name for window in windows))
     if key in known:
         return list(known[key])
-    check = _Check(model, model.epidemic, windows) if model.epidemic and not field_of(model).unanchored else None
-    notes = [*_derivation(model.epidemic), *check.doubts] if check and model.epidemic else _hint(field_of(model))
+    check = _SplitCheck(model, model.epidemic, windows) if model.epidemic and not field_of(model).unanchored else None
+    notes = [*_derivation(model.epidemic), *check.cautions] if check and model.epidemic else _hint(field_of(model))
     if check is None or check.is_formal:
         known[key] = notes
-    for doubt in check.doubts if check else ():
-        warnings.warn(f"{model.name}: {doubt}", ModelWarning, stacklevel=3)
+    for caution in check.cautions if check else ():
+        warnings.warn(f"{model.name}: {caution}", ModelWarning, stacklevel=3)
     return list(notes)
 
 
@@ -57,14 +56,16 @@ def _hint(field: Field) -> list[str]:
         names = [field.states[k] for k in likely_infected(field.flows, list(field.index))]
     except InputError:  # it has too many terms
         return []
-    shown = ",".join(names[: 2 * MOST_SHOWN] + ["..."] * (len(names) > 2 * MOST_SHOWN))
-    return [f"This looks like an epidemic model. For R0, add --infected {shown}."] if names else []
+    if len(names) > 2 * MOST_TERMS_SHOWN:
+        names[2 * MOST_TERMS_SHOWN :] = ["..."]
+    return [f"This looks like an epidemic model. For R0, add --infected {','.join(names)}."] if names else []
 
 
 def _derivation(epidemic: Epidemic) -> list[str]:
     gains = [f"{text} into {state}" for state, text in epidemic.new_infections.items()]
-    more = [f"the like into {len(gains) - MOST_SHOWN} more states"] * (len(gains) > MOST_SHOWN)
-    notes = [f"The new infections, read from the equations, are {listed(gains[:MOST_SHOWN] + more)}."]
+    if len(gains) > MOST_TERMS_SHOWN:
+        gains[MOST_TERMS_SHOWN:] = [f"the like into {len(gains) - MOST_TERMS_SHOWN} more states"]
+    notes = [f"The new infections, read from the equations, are {listed(gains)}."]
     if "transmission" in epidemic.derived and epidemic.transmission:
         notes.append(
             f"The transmission parameter is taken to be {epidemic.transmission}; --transmission names another."
@@ -72,13 +73,13 @@ def _derivation(epidemic: Epidemic) -> list[str]:
     return notes if epidemic.derived else []
 
 
-class _Check:
-    """`doubts` are the warnings. `is_formal` says that the values of the parameters played no part."""
+class _SplitCheck:
+    """`cautions` are the warnings. `is_formal` says that the values of the parameters played no part."""
 
     def __init__(self, model: Model, epidemic: Epidemic, windows: Sequence[Window]) -> None:
         self._dynamics, self._field, self._epidemic = Dynamics(model), field_of(model), epidemic
         self._faces, self._infected = Faces(self._dynamics, windows), sorted(self._field.infected)
-        self.doubts, self.is_formal = list[str](), True
+        self.cautions, self.is_formal = list[str](), True
         self._threshold = Threshold(self._dynamics, self._faces, windows)
         likely = likely_infected(self._field.flows, list(self._field.index))
         self._suspects = sorted(set(likely).difference(self._infected))  # they look infected, and are not listed
@@ -90,7 +91,7 @@ class _Check:
                 f"no term of the equations of {listed(epidemic.infected)} looks like a new infection. "
                 'Check that list, or give them, as in new_infections = { I = "beta*S*I" }.'
             )
-        places = np.tile(self._dynamics.point, (1 + bool(windows), 1))
+        places = np.tile(self._dynamics.point, (2 if windows else 1, 1))
         places[1:, self._dynamics.indices(windows)] = [window.value(GOLDEN) for window in windows]
         self._threshold.make_disease_free(places)
         points = places[np.isfinite(places).all(axis=1)]
@@ -159,12 +160,12 @@ class _Check:
         """Another disease that is not listed has no number, and may become part of the disease-free state."""
         self.is_formal &= not self._suspects
         if names := [self._field.states[k] for k in self._suspects if points[:, k].any()]:
-            self.doubts.append(
+            self.cautions.append(
                 f"{listed(names)} may be infected too, and the disease-free state is not free of them. "
                 "R0 is then an invasion number. List them in infected to get each strain's own."
             )
         elif self._suspects and self._stay_absent([*self._infected, *self._suspects]):
-            self.doubts.append(
+            self.cautions.append(
                 f"{listed(self._field.states[k] for k in self._suspects)} may be infected too, and R0 leaves them out. "
                 "List them in infected to get each strain's own."
             )
@@ -187,7 +188,7 @@ class _Check:
                 pieces, table, taken = self._taken(state, given[row], point)
                 for (piece, whole), slopes, is_taken in zip(pieces, table, taken, strict=True):
                     is_transfer = whole.number > 0 and not flows.sources(whole).isdisjoint(self._infected)
-                    fault = "left" if not is_taken else "counted" if is_transfer else "lost" * (whole.number < 0)
+                    fault = "left" if not is_taken else "counted" if is_transfer else "lost" if whole.number < 0 else ""
                     if fault and slopes.any() and split.is_new(state, whole) != is_taken:
                         ours[row] += -slopes if is_taken else slopes
                         changes[fault].append(self._written(state, piece))
@@ -195,7 +196,7 @@ class _Check:
             as_given, mended = spectral_radius(np.array([given, ours]), block)
             if changes["lost"] and np.isnan(as_given):
                 raise self._mistake(f"new_infections must hold no losses, and has {listed(changes['lost'])}.")
-            self.doubts = self.doubts or _doubts(changes, as_given, mended)
+            self.cautions = self.cautions or _cautions(changes, as_given, mended)
 
     def _written(self, state: int, piece: Term) -> str:
         return f"{text_of(self._field.graph, [piece], self._field.node_names)} into {self._field.states[state]}"
@@ -212,13 +213,14 @@ class _Check:
             parts = [_parts(table[:, column], given[column]) for column in np.flatnonzero(given != 0)]
             if None not in parts:
                 return pieces, table, np.isin(np.arange(len(pieces)), [row for rows in parts for row in rows or ()])
-        raise self._mistake(self._stray_term(state))
+        raise self._mistake(self._foreign_term(state))
 
-    def _stray_term(self, state: int) -> str:
+    def _foreign_term(self, state: int) -> str:
         field = self._field
         name, found = field.states[state], Split(field.flows, self._infected).new_infections()
         terms = (f'{field.states[k]} = "{text_of(field.graph, found[k], field.node_names)}"' for k in found)
-        cure = f"The equations suggest {', '.join(itertools.islice(terms, MOST_SHOWN))}" if found else "Correct them"
+        shown = ", ".join(itertools.islice(terms, MOST_TERMS_SHOWN))
+        cure = f"The equations suggest {shown}" if found else "Correct them"
         return (
             f'the new infections of {name}, "{self._epidemic.new_infections[name]}", are not terms of its equation. '
             f"{cure}; or leave new_infections out to have them derived."
@@ -251,15 +253,12 @@ class _Check:
         if not np.allclose(before, after, rtol=SAME, atol=0):
             return
         split = Split(self._field.flows, self._infected)
-        better = [
-            other
-            for k in itertools.chain(*split.transmission_candidates())
-            if (other := list(self._field.index)[k]) != name
-        ]
+        names = list(self._field.index)
+        better = [names[k] for k in itertools.chain(*split.transmission_candidates()) if names[k] != name]
         example = f', such as "{better[0]}"' if better else ""
         raise self._mistake(
             f'R0 does not depend on "{name}", so that cannot be the transmission parameter. '
-            f"Name one that scales the new infections{example}.{''.join(f' {doubt}' for doubt in self.doubts)}"
+            f"Name one that scales the new infections{example}.{''.join(f' {caution}' for caution in self.cautions)}"
         )
 
     def _moves_only_gains(self, pair: Matrix, blocks: Sequence[list[int]]) -> bool:
@@ -291,13 +290,13 @@ def _subsets(slopes: Vector) -> Iterator[list[int]]:
     yield [row for row in rows if slopes[row] > 0]
 
 
-def _doubts(changes: Mapping[str, Sequence[str]], given: float, ours: float) -> list[str]:
+def _cautions(changes: Mapping[str, Sequence[str]], given: float, ours: float) -> list[str]:
     if not any(changes.values()) or abs(given - ours) <= SAME * ours:
         return []
-    faults = [f"leaves out {listed(changes['left'][:MOST_SHOWN])}"] if changes["left"] else []
+    faults = [f"leaves out {listed(changes['left'][:MOST_TERMS_SHOWN])}"] if changes["left"] else []
     if changes["counted"]:
-        faults.append(f"counts {listed(changes['counted'][:MOST_SHOWN])}, which comes from an infected state")
+        faults.append(f"counts {listed(changes['counted'][:MOST_TERMS_SHOWN])}, which comes from an infected state")
     if changes["lost"]:
-        faults.append(f"counts {listed(changes['lost'][:MOST_SHOWN])}, which is a loss")
+        faults.append(f"counts {listed(changes['lost'][:MOST_TERMS_SHOWN])}, which is a loss")
     first, second = (f"{value:.6g}" if np.isfinite(value) else "not defined" for value in (given, ours))
     return [f"new_infections {listed(faults)}. R0 is {first} as given, and would be {second} with that mended."]

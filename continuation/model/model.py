@@ -61,12 +61,8 @@ class Model:
         name: str = "model",
     ) -> None:
         self._name = name
-        self._text = {
-            "equations": read_table(equations, read_text, name, "equation"),
-            "definitions": read_table(definitions, read_text, name, "definition"),
-            "schedules": read_table(schedules, read_text, name, "schedule"),
-            "outputs": read_table(outputs, read_text, name, "output"),
-        }
+        tables = {"equations": equations, "definitions": definitions, "schedules": schedules, "outputs": outputs}
+        self._text = {key: read_table(table, read_text, name, key.removesuffix("s")) for key, table in tables.items()}
         self._values = read_table(parameters, read_number, name, "parameter")
         self._starts = read_table(initial, read_start, name, "initial value")
         self._ranges = read_table(ranges, read_range, name, "range")
@@ -85,10 +81,8 @@ class Model:
         self._add_totals()
         self._require("[ranges]", self._ranges, (*self._field.index, "t"), "parameter or state")
         known = {*self._field.index, *self._field.named, "t"}
-        self._labels = {
-            key: read_labels(table, known, f"{name}, [{key}]")
-            for key, table in zip(LABELS, (descriptions, units), strict=True)
-        }
+        labels = zip(LABELS, (descriptions, units), strict=True)
+        self._labels = {key: read_labels(table, known, f"{name}, [{key}]") for key, table in labels}
 
     @property
     def name(self) -> str:
@@ -168,9 +162,7 @@ class Model:
         if (freed := with_definitions_freed(self, typed)) is not self:
             return freed.with_parameters(typed)
         changes = {parameter_name(self, name): value for name, value in typed.items()}
-        schedules = {
-            name: text for name, text in self.schedules.items() if name not in changes or builds_on_value(name, text)
-        }
+        schedules = {k: text for k, text in self.schedules.items() if k not in changes or builds_on_value(k, text)}
         twin = copy.copy(self)
         twin._values, twin._text = self._values | changes, self._text | {"schedules": schedules}
         if self._field.formulas:
@@ -185,17 +177,12 @@ class Model:
     def to_dict(self) -> dict[str, Any]:
         """The model as plain data: `Model(**model.to_dict())` is an equal model."""
         sections: dict[str, Any] = self._text | {
-            "parameters": {k: _plain(x) for k, x in self._values.items() if k not in self._field.following},
-            "initial": {name: x if isinstance(x, str) else _plain(x) for name, x in self._starts.items()},
+            "parameters": {k: _as_written(x) for k, x in self._values.items() if k not in self._field.following},
+            "initial": {name: x if isinstance(x, str) else _as_written(x) for name, x in self._starts.items()},
             "ranges": {name: list(window) for name, window in self._ranges.items()},
             "epidemic": self._epidemic.to_dict() if self._epidemic else {},
         }
-        header: dict[str, Any] = {
-            "name": self._name,
-            "title": self._title,
-            "source": self._source,
-            "nonnegative": self._nonnegative,
-        }
+        header: dict[str, Any] = {key: getattr(self, f"_{key}") for key in ("name", "title", "source", "nonnegative")}
         header |= {"signed": list(self._signed)} if self._signed else {}
         return header | {key: dict(section) for key, section in (sections | self._labels).items() if section}
 
@@ -240,13 +227,11 @@ class Model:
         self._require("[initial]", self._starts, states, "state")
         self._require("signed", self._signed, states, "state")
         self._require("[schedules]", self._text["schedules"], self._values, "parameter")
-        if self._epidemic:
-            self._require("infected", self._epidemic.infected, states, "state")
-            self._require(
-                "new_infections", self._epidemic.new_infections, self._epidemic.infected, "listed infected state"
-            )
-            if self._epidemic.transmission:
-                self._require("transmission", [self._epidemic.transmission], self._values, "parameter")
+        if epidemic := self._epidemic:
+            self._require("infected", epidemic.infected, states, "state")
+            self._require("new_infections", epidemic.new_infections, epidemic.infected, "listed infected state")
+            if epidemic.transmission:
+                self._require("transmission", [epidemic.transmission], self._values, "parameter")
 
     def _take_starts(self) -> None:
         """Work out the initial values at the present parameters."""
@@ -307,7 +292,7 @@ def with_starts_fixed(model: Model) -> dict[str, Any]:
     """`to_dict`, with numbers for the formulas in [initial] and for the totals that follow them."""
     description = model.to_dict()
     for key, values in (("parameters", model._values), ("initial", model._initial)):
-        description |= {key: {name: _plain(value) for name, value in values.items()}} if values else {}
+        description |= {key: {name: _as_written(value) for name, value in values.items()}} if values else {}
     return description
 
 
@@ -333,7 +318,7 @@ def _spelling(model: Model, typed: str, known: Collection[str]) -> str:
     return name
 
 
-def _plain(value: Fraction) -> float | str:
+def _as_written(value: Fraction) -> float | str:
     """A float where its decimal spelling is exact, and a fraction in quotes otherwise."""
     return float(value) if Fraction(repr(float(value))) == value else str(value)
 
@@ -372,5 +357,5 @@ def with_definitions_freed(model: Model, names: Collection[str]) -> Model:
                 description["parameters"].pop(total, None)
     for total in (name for name in names if name in field.following):
         description = description or {"parameters": {}} | model.to_dict()
-        description["parameters"][total] = _plain(model._values[total])
+        description["parameters"][total] = _as_written(model._values[total])
     return from_dict(description) if description else model

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from continuation.branches.branches import Branches
+from continuation.branches.branches import trace_branches
 from continuation.collocation.forcing import find_forcing
 from continuation.collocation.orbit import Orbit, Solved
 from continuation.errors import InputError
@@ -23,8 +23,9 @@ from continuation.orbits.cycle_set import CycleSet, Effort, widened
 from continuation.orbits.events import FINE_LOAD, resolving_modes
 from continuation.orbits.identity import are_same, separation
 from continuation.outcomes.statements import Stated
-from continuation.results.windows import MAX_STEP, Window
-from continuation.vector_field.dynamics import Dynamics
+from continuation.results.windows import Window
+from continuation.tolerances import MAX_STEP
+from continuation.vector_field import Dynamics
 
 RUNS = 24  # random starts on each face
 MOST_PARAMETERS, MOST_IN_VAIN = 6, 2  # that are tried; and in a row, whose branches bring nothing new
@@ -82,7 +83,7 @@ def orbits_at_point(model: Model, is_forced: bool, period: float | None) -> Orbi
 
 def _cycle_set(model: Model, window: Window, is_forced: bool, period: float | None) -> CycleSet:
     forcing = find_forcing(model, [window], period) if is_forced else None
-    equilibria = Branches(Dynamics(model, [window]), window, MAX_STEP)
+    equilibria = trace_branches(Dynamics(model, [window]), window, MAX_STEP)
     return CycleSet(equilibria, forcing, MAX_STEP, EFFORT, model.parameters[window.name])
 
 

@@ -12,7 +12,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from continuation.arclength.buffer import UNDECIDED
+from continuation.arclength.events import UNDECIDED
 from continuation.branches.branches import Branches
 from continuation.collocation.orbit import Orbit, points_along
 from continuation.compiled.arrays import Matrix, Vector

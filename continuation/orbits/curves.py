@@ -25,7 +25,7 @@ from continuation.orbits.limits import LOOK_BACK, passes_an_equilibrium
 from continuation.orbits.segments import OrbitRows, Segment
 from continuation.outcomes.ends import End, Evidence, Meaning, StopReason
 from continuation.outcomes.kinds import KINDS, Kind
-from continuation.results.windows import MAX_STEP
+from continuation.tolerances import MAX_STEP
 
 MOST_INTERVALS = 400_000  # in all the orbits of half a curve, at the usual step
 AT_GOAL, SHRINKING = 2e-4, 0.95  # of the windows; and of its size, in one step

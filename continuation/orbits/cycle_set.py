@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.branches.branches import Branches
+from continuation.branches.branches import Branches, trace_branches
 from continuation.branches.special_points import SpecialPoint
 from continuation.collocation.forcing import Forcing
 from continuation.collocation.orbit import Orbit
@@ -33,8 +33,9 @@ from continuation.orbits.spaces import OrbitSpaces
 from continuation.outcomes.ends import BranchEnd, End, Evidence, StopReason
 from continuation.outcomes.kinds import KINDS, Kind
 from continuation.outcomes.statements import MOST_GAPS, Gap, Stated
-from continuation.results.windows import MAX_STEP, Window, spread_out
-from continuation.vector_field.dynamics import Dynamics
+from continuation.results.windows import Window, spread_out
+from continuation.tolerances import MAX_STEP, SAME_VALUE
+from continuation.vector_field import Dynamics
 
 UNSTABLE_DEPTH = 1  # doublings in a row of an orbit that is unstable on both sides, as those can be without number
 UNSTABLE_DELAY = 4  # a branch from such an orbit waits as one from a stable orbit of so many times its period
@@ -43,8 +44,7 @@ WIDER, INSIDE = 3.0, 1e-3  # how far branches are sought beyond the window, and 
 USUAL_STATES, COST_POWER = 4, 1.5  # with more states an interval counts for more, as that power of their number
 SLICES, RUNS = 10, 3  # values of the parameter at which to simulate, and random starts at each on each face
 BY_EDGES = (0.003, 0.997)  # of the window
-NARROWEST_GAP = 1e-5  # of the window, between two special points; in a wider one there are simulations too
-SAME_POINT = 1e-6  # of the window
+NARROWEST_SIMULATED = 1e-5  # of the window, between two special points; in a wider one there are simulations too
 AT_POINT = 2e-2  # the separation of an end from the special point that it has come to
 NEAR_EDGE = 1e-3  # of the window
 SHIFTS = (1e-3, 1e-5)  # of the window, off a special point
@@ -113,7 +113,7 @@ class CycleSet:
         marks += [point.parameter for point in self.points]
         edges = np.unique([0, 1, *self.window.fraction(marks).clip(0, 1)])
         widths = np.diff(edges)
-        middles = (edges[:-1] + 0.5 * widths)[(widths > NARROWEST_GAP) & (widths < 1 / SLICES)]
+        middles = (edges[:-1] + 0.5 * widths)[(widths > NARROWEST_SIMULATED) & (widths < 1 / SLICES)]
         self.search(self.window.value([*middles[:: 1 + len(middles) // SLICES], *BY_EDGES]))
         self._search_past_folds()
         self._search_more_finely()
@@ -169,7 +169,7 @@ class CycleSet:
         if forcing and any(forcing.powers):  # the period has no bound at 0
             wide = widened(self.dynamics.model, replace(self.window, log=self.window.low > 0), WIDER)
         try:
-            equilibria = Branches(Dynamics(self.dynamics.model, [wide]), wide, 2 * MAX_STEP)
+            equilibria = trace_branches(Dynamics(self.dynamics.model, [wide]), wide, 2 * MAX_STEP)
         except InputError:  # the model has no isolated equilibria there
             return
         outer = CycleSet(equilibria, forcing, MAX_STEP, OUTSIDE, float(self.window.value(0.5)))
@@ -273,7 +273,7 @@ class CycleSet:
     def _discount_slivers(self, points: list[OrbitPoint]) -> None:
         """On the way to a saddle-focus, each of many folds has a doubling so near that next to nothing is stable."""
         for pair in itertools.pairwise(points):
-            is_sliver = np.ptp(self.window.fraction([point.parameter for point in pair])) < NARROWEST_GAP
+            is_sliver = np.ptp(self.window.fraction([point.parameter for point in pair])) < NARROWEST_SIMULATED
             if is_sliver and {point.kind for point in pair} == {Kind.CYCLE_FOLD, Kind.PERIOD_DOUBLING}:
                 for point in pair:
                     point.bounds_stability &= point.kind == Kind.CYCLE_FOLD
@@ -354,7 +354,7 @@ class CycleSet:
         """Whether two branches have met the same point. Each has stopped short of a limit at a period of its own."""
         if point.kind != other.kind or point.orbit.space is not other.orbit.space:
             return False
-        if np.ptp(self.window.fraction([point.parameter, other.parameter])) > SAME_POINT:
+        if np.ptp(self.window.fraction([point.parameter, other.parameter])) > SAME_VALUE:
             return False
         compare = separation if KINDS[point.kind].has_period else gap_between_curves
         return compare(point.orbit, other.orbit) < 0.1 * AT_POINT

@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from continuation import progress, threads
-from continuation.arclength.buffer import UNDECIDED
+from continuation.arclength.events import UNDECIDED
 from continuation.collocation.adaptive import LOAD, AdaptiveSystem
 from continuation.collocation.orbit import MOST_INTERVALS, Orbit, OrbitSpace
 from continuation.compiled.arrays import Flags

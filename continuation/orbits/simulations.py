@@ -24,7 +24,7 @@ from continuation.orbits.search import Motion
 from continuation.orbits.spaces import OrbitSpaces
 from continuation.outcomes.statements import Gap, Stated
 from continuation.roots import stability
-from continuation.vector_field.faces import Face
+from continuation.vector_field import Face
 
 MOST_SPACES = 64
 MOST_NESTED = 12  # cycles in a plane, from beside which runs start

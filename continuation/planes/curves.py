@@ -8,12 +8,13 @@ import itertools
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from scipy.optimize import brentq
 
-from continuation.arclength.tracer import KINK
+from continuation.arclength.events import KINK, NO_EVENT
 from continuation.branches import special_points
 from continuation.branches.curve_set import CurveSet
 from continuation.branches.junctions import SAME_FORK, SAME_JUNCTION
-from continuation.branches.multiple import Multiple
+from continuation.branches.multiple import MultipleCrossing
 from continuation.branches.paths import Path
 from continuation.branches.special_points import SpecialPoint
 from continuation.compiled.arrays import Vector
@@ -22,56 +23,63 @@ from continuation.outcomes.ends import End, Evidence
 from continuation.outcomes.kinds import Kind
 from continuation.outcomes.statements import Gap, Stated
 from continuation.planes.borders import BorderSeeds
-from continuation.planes.criticality import lyapunov_along
 from continuation.results.windows import Window, spread_out
 from continuation.roots import stability
 from continuation.surfaces.triangles import are_near
-from continuation.survey.survey import MARGIN, MOST_FALSE_STRAYS, Survey
-from continuation.systems.base import Test
+from continuation.survey.survey import MOST_FALSE_FOLDS, Survey
+from continuation.systems import CrossingSystem, FoldSystem, HopfSystem, InvasionSystem, Test
 from continuation.systems.border import Border
-from continuation.systems.crossing import CrossingSystem
-from continuation.systems.fold import FoldSystem
-from continuation.systems.hopf import HopfSystem
-from continuation.systems.invasion import InvasionSystem
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import ON_FACE, Faces
+from continuation.tolerances import LINE_MARGIN
+from continuation.vector_field import Dynamics, Faces
+from continuation.vector_field.faces import ON_FACE
 
 LINES = 5  # across each window, in each round
 BESIDE = 1e-3  # of a window: how far from a codimension-2 point its own lines pass
 MOST_ROUNDS = 6
-SAME_STATE = 0.1  # scaled, for two points with the same parameters; the states move as their fourth root
+SAME_MEETING_STATE = 0.1  # scaled, for two points with the same parameters; the states move as their fourth root
 STANDING = 1e-6  # of the unit tangent
 FAR_ROWS = 3  # from an event: far further off than its own error, and not so far as to pass another
 SAME_CORNER = 1e-9  # of a window; each curve stops nearer than this to a kink
 KINK_ENDS = (End.KINK, End.ZERO_EIGENVALUE)
-SAME_POINT = 1e-6  # scaled; two curves locate their meeting point less well than each locates its own
+SAME_MEETING = 1e-6  # scaled; two curves locate their meeting point less well than each locates its own
+
+
+def trace_curves(dynamics: Dynamics, windows: Sequence[Window], max_step: float) -> "Curves":
+    survey, stops = Survey(dynamics, Faces(dynamics, windows), windows), [_first_levels(window) for window in windows]
+    _draw(survey, ((axis, level) for axis in (0, 1) for level in stops[axis]), stops)
+    curves = Curves(CurveSet(dynamics, survey.sizes(), windows, max_step), survey)
+    curves.grow()
+    curves.is_settled = curves.audit(stops)
+    curves.join()
+    return curves
+
+
+def _first_levels(window: Window) -> list[float]:
+    return [*spread_out(LINES, 0), LINE_MARGIN, 1 - LINE_MARGIN, *([0.0037, 0.023] if window.starts_near_zero else [])]
+
+
+def _draw(survey: Survey, levels: Iterable[tuple[int, float]], stops: Sequence[Sequence[float]]) -> None:
+    survey.draw(((1 - axis, [level]) for axis, level in levels), stops)
+    survey.check()
 
 
 class Curves:
-    """The finished set of curves: `paths`, `specials` and `problems`, and the `survey` that seeded them."""
+    """The `paths`, `specials` and `problems` that a `survey` leads to, and the stages of `trace_curves`."""
 
-    def __init__(self, dynamics: Dynamics, windows: Sequence[Window], max_step: float) -> None:
-        self.dynamics, self.windows = dynamics, windows
-        self.faces = Faces(dynamics, windows)
-        self.survey = Survey(dynamics, self.faces, windows)
+    def __init__(self, curve_set: CurveSet, survey: Survey) -> None:
+        self._curve_set, self.survey, self.faces, self.paths = curve_set, survey, survey.faces, curve_set.paths
+        self.dynamics, self.windows, self.sizes = curve_set.dynamics, curve_set.windows, curve_set.sizes
         self.specials: list[SpecialPoint] = []
         self.lyapunov: dict[Path, Vector] = {}  # at each row of a Hopf curve
-        self._indices = dynamics.indices(windows)
-        self._stops = [self._first_levels(window) for window in windows]
-        self._draw((axis, level) for axis in (0, 1) for level in self._stops[axis])
-        self.sizes = self.survey.sizes()
-        self._curve_set = CurveSet(dynamics, self.sizes, windows, max_step)
-        self.paths = self._curve_set.paths
-        self._borders, self._visited = BorderSeeds(dynamics, self.sizes), set[SpecialPoint]()
+        self.is_settled = False  # whether the audit has ended by finding nothing new
+        self._indices = self.dynamics.indices(self.windows)
+        self._borders, self._visited = BorderSeeds(self.dynamics, self.sizes), set[SpecialPoint]()
         self._corners: list[Vector] = []  # beside which lines have been drawn
         self._read = 0  # how many of the survey's diagrams have seeded borders
-        self._cover()
-        self._settled = self._audit()
-        self._finish()
 
     @property
     def problems(self) -> list[Stated]:
-        unsettled = [] if self._settled else [Gap.CURVES_UNSETTLED()]
+        unsettled = [] if self.is_settled else [Gap.CURVES_UNSETTLED()]
         return [*self.survey.problems, *self._curve_set.problems(), *unsettled]
 
     def look_through(self, places: Sequence[Vector]) -> bool:
@@ -79,22 +87,22 @@ class Curves:
         count = len(self.paths)
         for place, axis in itertools.product(self.survey.places(places), (0, 1)):
             self.survey.diagram(axis, place)
-        self._cover()
-        self._finish()
+        self.grow()
+        self.join()
         return len(self.paths) > count
 
-    def _audit(self) -> bool:
+    def audit(self, stops: Sequence[Sequence[float]]) -> bool:
         for turn in range(1, MOST_ROUNDS):
             levels = [(axis, level) for axis in (0, 1) for level in spread_out(LINES - 2, turn)]
             centres = [self._place(special) for special in self.specials if special not in self._visited]
             for k, centre in enumerate(centres := [*centres, *self._new_corners()]):
-                if any(np.abs(centre - other).max() < SAME_POINT for other in centres[:k]):
+                if any(np.abs(centre - other).max() < SAME_MEETING for other in centres[:k]):
                     continue  # a mirror image
                 levels += [(axis, centre[axis] + side * BESIDE) for axis in (0, 1) for side in (-1, 1)]
             self._visited, count = set(self.specials), len(self.paths)
-            self._draw((axis, level) for axis, level in levels if 0 < level < 1)
-            self._cover()
-            self._follow_strays()
+            _draw(self.survey, ((axis, level) for axis, level in levels if 0 < level < 1), stops)
+            self.grow()
+            self._follow_detached()
             if len(self.paths) == count:
                 return True
         return False
@@ -104,14 +112,14 @@ class Curves:
         known = len(self._corners)
         for path in (path for path in self.paths if not isinstance(path.tracer.kind, Border)):
             for place in self.survey.fractions(path.points[_rows_at_kinks(path)]):
-                if all(np.abs(place - other).max() > SAME_POINT for other in self._corners):
+                if all(np.abs(place - other).max() > SAME_MEETING for other in self._corners):
                     self._corners.append(place)
         return self._corners[known:]
 
-    def _follow_strays(self) -> None:
+    def _follow_detached(self) -> None:
         """Draw diagrams through the equilibria that roaming starts found, if they lead to a fold on no curve."""
-        (folds, roots), misses = self.survey.strays(), 0
-        while misses < MOST_FALSE_STRAYS:
+        (folds, roots), misses = self.survey.detached_folds(), 0
+        while misses < MOST_FALSE_FOLDS:
             for path in (path for path in self.paths if len(folds)):
                 corners, steps = np.zeros((len(path.u), 3)), np.arange(len(path.u) - 1)[:, None] + (0, 0, 1)
                 places = np.zeros((len(folds), 3))
@@ -122,29 +130,22 @@ class Curves:
                 return
             count = len(self.paths)
             self.survey.through(roots[0])
-            self._cover()
-            roots, folds, misses = roots[1:], folds[1:], misses + (len(self.paths) == count)
+            self.grow()
+            roots, folds = roots[1:], folds[1:]
+            if len(self.paths) == count:
+                misses += 1
 
-    def _finish(self) -> None:
+    def join(self) -> None:
         self._join_ends()
         self._join_at_kinks()
         self.specials.sort(key=lambda special: tuple(special.point[self._indices]))
 
-    @staticmethod
-    def _first_levels(window: Window) -> list[float]:
-        return [*spread_out(LINES, 0), MARGIN, 1 - MARGIN, *([0.0037, 0.023] if window.starts_near_zero else [])]
-
-    def _draw(self, levels: Iterable[tuple[int, float]]) -> None:
-        self.survey.draw(((1 - axis, [level]) for axis, level in levels), self._stops)
-        self.survey.check()
-
-    def _cover(self) -> None:
+    def grow(self) -> None:
         self._curve_set.keeps_ties = bool(self.survey.multiples)
         for (kind, face), seeds in self.survey.seeds().items():
-            for path in self._curve_set.cover(kind, face, seeds):
-                found = [
-                    _name_event(path, int(row)) for row in np.flatnonzero((path.events >= 0) & (not path.is_noisy))
-                ]
+            for path in self._curve_set.trace_through(kind, face, seeds):
+                rows = [] if path.is_noisy else np.flatnonzero(path.events >= 0).tolist()
+                found = [_name_event(path, row) for row in rows]
                 if kind is HopfSystem:
                     self.lyapunov[path], degenerate = lyapunov_along(path)
                     found += degenerate
@@ -154,22 +155,21 @@ class Curves:
         for (kind, face), guesses in self._borders.on(lines).items():
             tracer = self._curve_set.tracer(kind, face)
             seeds = tracer.points(tracer.correct_all(tracer.unknowns(guesses)).u)
-            list(self._curve_set.cover(kind, face, seeds))
+            list(self._curve_set.trace_through(kind, face, seeds))
 
     def _add(self, special: SpecialPoint) -> None:
         """Keep a point once. Beside a tricritical point, rounding gives a fold curve several cusps."""
         near_face = np.where(self.dynamics.low < 0, SAME_FORK / ON_FACE, 1.0) * self.sizes.typical
-        if (
-            special.kind == Kind.CUSP
-            and (flat := self.faces.snapped(special.point, special.face, near_face)) is not None
-        ):
+        is_cusp = special.kind == Kind.CUSP
+        if is_cusp and (flat := self.faces.snapped(special.point, special.face, near_face)) is not None:
             special = SpecialPoint(Kind.ONSET, flat, self.faces.of(flat))  # a fold curve crosses a face at an onset
-        twins = [
-            p for p in self.specials if p.kind == special.kind or (p.kind, special.kind) == (Kind.ONSET, Kind.CUSP)
-        ]
-        close = SAME_JUNCTION if special.kind != Kind.CUSP else SAME_POINT
-        level = [p for p in twins if np.abs(self._place(p) - self._place(special)).max() < SAME_POINT]
-        if not any(self._curve_set.nearest(special.point, *pair) for pair in ((twins, close), (level, SAME_STATE))):
+        kinds = (Kind.CUSP, Kind.ONSET) if special.kind == Kind.CUSP else (special.kind,)
+        twins = [p for p in self.specials if p.kind in kinds]
+        close = SAME_JUNCTION if special.kind != Kind.CUSP else SAME_MEETING
+        level = [p for p in twins if np.abs(self._place(p) - self._place(special)).max() < SAME_MEETING]
+        if not any(
+            self._curve_set.nearest(special.point, *pair) for pair in ((twins, close), (level, SAME_MEETING_STATE))
+        ):
             self.specials.append(special)
 
     def _place(self, special: SpecialPoint) -> Vector:
@@ -210,7 +210,7 @@ class Curves:
             met = SpecialPoint(Kind.CUSP, other.tracer.points(found.u)[0], path.tracer.face)
             states = np.abs(met.point - point)[: self.dynamics.n] / self.sizes.typical
             apart = np.abs(self._place(met) - self.survey.fractions(point)).max()
-            if found.converged[0] and states.max() < SAME_STATE**2 and apart < SAME_JUNCTION:
+            if found.converged[0] and states.max() < SAME_MEETING_STATE**2 and apart < SAME_JUNCTION:
                 return met
         return None
 
@@ -243,7 +243,7 @@ def _name_event(path: Path, row: int) -> SpecialPoint | None:
         kind = Kind.ZERO_HOPF
     else:
         return None
-    details = {"type": tracer.kind.type} if isinstance(tracer.kind, Multiple) else {}
+    details = {"type": tracer.kind.type} if isinstance(tracer.kind, MultipleCrossing) else {}
     return SpecialPoint(kind, point, tracer.face, details=details)
 
 
@@ -266,7 +266,34 @@ def is_onset(path: Path, row: int) -> bool:
 
 
 def invasion_coefficient(path: Path, row: int, units: Vector) -> coefficients.Coefficient:
-    dynamics, point = path.tracer.dynamics, path.points[row]
-    return coefficients.quadratic(
-        dynamics, point, *coefficients.invasion_vectors(dynamics, point, path.tracer.face, units), path.tracer.face
-    )
+    dynamics, point, face = path.tracer.dynamics, path.points[row], path.tracer.face
+    return coefficients.quadratic(dynamics, point, *coefficients.invasion_vectors(dynamics, point, face, units), face)
+
+
+def lyapunov_along(path: Path) -> tuple[Vector, list[SpecialPoint]]:
+    """The first Lyapunov coefficient at each row, NaN where it has no sign; and its zeros, but not its poles."""
+    tracer = path.tracer
+
+    def coefficient(point: Vector) -> coefficients.Coefficient:
+        return coefficients.lyapunov(tracer.dynamics, point, tracer.sizes.local(point))
+
+    def point_at(position: float) -> Vector:
+        row = np.array([min(int(position), len(path.u) - 2)])
+        u = tracer.correct_all(path.between(row, position - row), metric=path.metric)[0]
+        return tracer.points(u)[0]
+
+    values = {row: coefficient(path.points[row]) for row in range(1, len(path.u) - 1) if path.events[row] != Test.ZERO}
+    rows = [row for row, value in values.items() if value.sign(1e-7)]
+    specials = []
+    for before, after in itertools.pairwise(rows):
+        if values[before].value * values[after].value > 0 or (path.events[before : after + 1] != NO_EVENT).any():
+            continue
+        try:
+            point = point_at(brentq(lambda at: coefficient(point_at(at)).value, before, after, xtol=1e-13))
+        except (ValueError, RuntimeError):  # a pole, where it has no value
+            continue
+        if abs(coefficient(point).value) < 1e-3 * max(abs(values[before].value), abs(values[after].value)):
+            specials.append(SpecialPoint(Kind.GENERALIZED_HOPF, point, tracer.face))
+    column = np.full(len(path.u), np.nan)
+    column[rows] = [values[row].value for row in rows]
+    return column, specials

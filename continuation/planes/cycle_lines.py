@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.branches.branches import Branches
+from continuation.branches.branches import trace_branches
 from continuation.collocation.forcing import Forcing
 from continuation.collocation.orbit import Orbit, OrbitSpace
 from continuation.compiled.arrays import Matrix, Vector
@@ -19,11 +19,11 @@ from continuation.orbits.following import OrbitBranch
 from continuation.outcomes.statements import Place
 from continuation.planes.polygons import values_at
 from continuation.results.records import STEADY
-from continuation.results.windows import MAX_STEP, Window
+from continuation.results.windows import Window
 from continuation.survey.lines import LINE_STEP
 from continuation.survey.survey import MOST_HINTS
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Face, Faces
+from continuation.tolerances import MAX_STEP
+from continuation.vector_field import Dynamics, Face, Faces
 
 EFFORT = Effort(depth=3, laps=8, intervals=600_000, more_slices=0, looks_outside=False)  # on each line
 
@@ -75,7 +75,7 @@ class CycleLine:
             forcing = replace(forcing, log_period=forcing.log_period + stretch, powers=(forcing.powers[axis],))
         hints = plane.roots[:: 1 + len(plane.roots) // MOST_HINTS].copy()
         self.cycles = CycleSet(
-            Branches(dynamics, self.window, LINE_STEP, plane.faces, hints), forcing, MAX_STEP, EFFORT
+            trace_branches(dynamics, self.window, LINE_STEP, plane.faces, hints), forcing, MAX_STEP, EFFORT
         )
         self._values = functools.cache(self._fractions)
 

@@ -7,27 +7,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from continuation import progress
-from continuation.branches.branches import Branches
+from continuation.branches.branches import Branches, trace_branches
 from continuation.branches.checks import irregularities
-from continuation.branches.multiple import Multiple, kind_through, simple_kind
+from continuation.branches.multiple import MultipleCrossing, kind_through, simple_kind
 from continuation.branches.special_points import SpecialPoint
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.outcomes.statements import MOST_GAPS, Gap, Stated
-from continuation.results.windows import MAX_STEP, Window, fractions_in
+from continuation.results.windows import Window, fractions_in
+from continuation.survey.detached import DetachedFolds, find_detached_folds
 from continuation.survey.lines import LINE_STEP, Lines
-from continuation.survey.strays import Strays, find_strays
-from continuation.systems.base import SystemType
-from continuation.systems.crossing import CrossingSystem
-from continuation.systems.fold import FoldSystem
-from continuation.systems.hopf import HopfSystem
-from continuation.systems.invasion import InvasionSystem
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Face, Faces
-from continuation.vector_field.sizes import Sizes
+from continuation.systems import CrossingSystem, FoldSystem, HopfSystem, InvasionSystem, SystemType
+from continuation.tolerances import MAX_STEP
+from continuation.vector_field import Dynamics, Face, Faces, Sizes
 
-MARGIN = 1.3e-4  # of a window: the outermost lines keep off its edges, where models are often degenerate
 NUDGE = 1.7e-5  # more for each further window, so that no lines meet on a diagonal, where two rates are equal
-MOST_FALSE_STRAYS = 4  # through which the diagrams meet nothing new; the rest are then taken to be false too
+MOST_FALSE_FOLDS = (
+    4  # detached ones, through which the diagrams meet nothing new; the rest are then taken to be false too
+)
 MOST_HINTS = 200  # known equilibria around which a diagram starts its search
 _ORDER = (InvasionSystem, CrossingSystem, FoldSystem, HopfSystem)  # each kind's curves may end on the earlier kinds'
 
@@ -35,13 +31,13 @@ Line = tuple[int, Sequence[float]]  # the window that it runs along, and the fra
 
 
 class Survey:
-    """Most lines are traced together, as `lines`. Those that are not plain become `diagrams`, by their numbers."""
+    """Most lines are traced together, as `lines`. Those that are not regular become `diagrams`, by their numbers."""
 
     def __init__(self, dynamics: Dynamics, faces: Faces, windows: Sequence[Window]) -> None:
         self._dynamics, self.faces, self._windows = dynamics, faces, windows
         self._indices = dynamics.indices(windows)
         self.lines, self.diagrams = Lines(dynamics, faces, windows), dict[int, Branches]()
-        self._problems, self.multiples, self._roamed = list[Stated](), list[Multiple](), 0
+        self._problems, self.multiples, self._roamed = list[Stated](), list[MultipleCrossing](), 0
 
     @property
     def problems(self) -> list[Stated]:
@@ -53,12 +49,9 @@ class Survey:
             return
         axes = np.array([axis for axis, _ in lines])
         nudges = NUDGE * np.arange(len(self._windows))
-        places = self.places(
-            np.array([[*fractions[:axis], 0.5, *fractions[axis:]] for axis, fractions in lines]) + nudges
-        )
-        values = [
-            window.value(np.add(at, nudge)) for window, at, nudge in zip(self._windows, stops, nudges, strict=True)
-        ]
+        middles = np.array([[*fractions[:axis], 0.5, *fractions[axis:]] for axis, fractions in lines])
+        places = self.places(middles + nudges)
+        values = [w.value(np.add(at, nudge)) for w, at, nudge in zip(self._windows, stops, nudges, strict=True)]
         for line in self.lines.add(axes, places, values):
             self.redraw(line)
 
@@ -68,7 +61,7 @@ class Survey:
 
     def redraw(self, line: int) -> Branches:
         """Give a line the whole search, audit and checks of a diagram."""
-        self.lines.plain[line] = False
+        self.lines.is_regular[line] = False
         return self.diagram(int(self.lines.axes[line]), self.lines.places[line])
 
     def diagram(self, axis: int, place: Vector, seeds: Matrix | None = None) -> Branches:
@@ -78,15 +71,16 @@ class Survey:
         hints = self.roots()[-MOST_HINTS:]
         hints = hints[np.argsort(np.abs(self.fractions(hints) - self.fractions(place)).sum(axis=1))[: len(hints) // 2]]
         with progress.stage(f"line {len(self.diagrams) + 1}"):
-            found = Branches(self._dynamics.moved(held), self._windows[axis], LINE_STEP, self.faces, hints, seeds)
+            found = trace_branches(self._dynamics.moved(held), self._windows[axis], LINE_STEP, self.faces, hints, seeds)
             if found.problems and found.curve_set.keeps_ties:  # mirror images lie close, and need the usual step
-                found = Branches(found.dynamics, found.window, MAX_STEP, self.faces, None, seeds)
+                found = trace_branches(found.dynamics, found.window, MAX_STEP, self.faces, None, seeds)
         self.diagrams[self.lines.adopt(axis, found)] = found
         gaps = [problem for problem in found.problems if problem not in self.faces.problems]
         for special in (special for special in found.specials if special.is_multiple):
             units = found.sizes.local(special.point)
             special.system = kind_through(found.dynamics, self._windows, special, units, self.multiples)
-            self.multiples += [special.system] if special.system and special.system not in self.multiples else []
+            if special.system and special.system not in self.multiples:
+                self.multiples.append(special.system)
         if any(special.system is None and not special.is_at_kink for special in found.specials):
             gaps.append(Gap.NO_SYMMETRY())
         if gaps and len(self._problems) < MOST_GAPS:
@@ -100,9 +94,8 @@ class Survey:
     def places(self, fractions: ArrayLike) -> Matrix:
         """The places at some rows of fractions of the windows."""
         columns = np.reshape(fractions, (-1, len(self._windows))).T
-        return self.lines.finder.places(
-            np.transpose([w.value(at) for w, at in zip(self._windows, columns, strict=True)])
-        )
+        values = [w.value(at) for w, at in zip(self._windows, columns, strict=True)]
+        return self.lines.finder.places(np.transpose(values))
 
     def fractions(self, points: Matrix) -> Matrix:
         """Where one point or many are in the unit square or cube."""
@@ -125,7 +118,7 @@ class Survey:
 
     def breaks(self) -> dict[int, list[float]]:
         """For each line that has no problem, the values between which its equilibria stay alike."""
-        found: dict[int, list[float]] = {line: [] for line in np.flatnonzero(self.lines.plain).tolist()}
+        found: dict[int, list[float]] = {line: [] for line in np.flatnonzero(self.lines.is_regular).tolist()}
         for points, lines in self.lines.specials().values():
             values = points[np.arange(len(lines)), np.take(self._indices, self.lines.axes[lines])]
             for line, value in zip(lines.tolist(), values.tolist(), strict=True):
@@ -139,10 +132,10 @@ class Survey:
     def sizes(self) -> Sizes:
         return Sizes.of_most(self._dynamics, self.roots(), np.vstack([self.roots()[:0], *self.seeds().values()]))
 
-    def strays(self) -> Strays:
+    def detached_folds(self) -> DetachedFolds:
         """Those of the roaming starts since the last call."""
         roots, self._roamed = self.lines.roamed[self._roamed :], len(self.lines.roamed)
-        return find_strays(self._dynamics, self.faces, self._windows, self.lines, roots)
+        return find_detached_folds(self._dynamics, self.faces, self._windows, self.lines, roots)
 
 
 def _rank(kind: SystemType) -> int:

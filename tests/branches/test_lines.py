@@ -56,10 +56,10 @@ def test_an_equilibrium_found_at_one_stop_is_handed_to_every_line(monkeypatch):
 @pytest.mark.parametrize(
     "rate", ["(x - 1 - a)*(2 - a - b - x)", "a - b - min(x, 2*x)", "1 - (a - b)*x"], ids=["crossing", "kink", "pole"]
 )
-def test_a_line_that_is_not_plain_gets_a_diagram(rate):
+def test_a_line_that_is_not_regular_gets_a_diagram(rate):
     survey = survey_of(ct.Model({"x": rate}, {"a": 0, "b": 0}), {"a": (0, 1), "b": (0, 1.1)})
     assert 2 <= len(survey.diagrams) <= 8
-    assert not survey.lines.plain[list(survey.diagrams)].any()
+    assert not survey.lines.is_regular[list(survey.diagrams)].any()
 
 
 @pytest.mark.parametrize("damage", ["branch", "stability"])
@@ -67,9 +67,9 @@ def test_the_samples_see_a_damaged_line(ioud, damage):
     survey = survey_of(ioud, {"epsilon": (0.01, 0.05), "beta": (0.1, 0.12)})
     batch = survey.lines._batches[1, (0, 1, 2, 3)]
     if damage == "branch":
-        batch.bundles[0] = batch.bundles[0].only(np.arange(4) > 0)
+        batch.curve_groups[0] = batch.curve_groups[0].only(np.arange(4) > 0)
     else:
-        batch.bundles[0].unstable[batch.bundles[0].curves == 0] = 2
+        batch.curve_groups[0].unstable[batch.curve_groups[0].curves == 0] = 2
     assert (survey.check(), len(survey.diagrams), survey.problems) == (False, 1, [])
 
 

@@ -1,4 +1,4 @@
-"""The equilibrium polynomial of each part as plain data, and the same in every parameter, with the rates grouped.
+"""The equilibrium polynomial of each part as picklable data, and the same in every parameter, with the rates grouped.
 
 Papers write k1 for the sum of the rates at which a state is left. The grouped polynomial is derived with each such sum
 as a symbol of its own, and is kept only if it then proves to be a multiple of the one derived with numbers.
@@ -16,14 +16,13 @@ from flint import ctx, fmpq_mpoly_ctx
 
 from continuation.algebra.counting import counts
 from continuation.algebra.counting.elimination import Chain
-from continuation.algebra.counting.parts import Face, Part, PartLocation, Parts, Variable, ring_for
+from continuation.algebra.counting.parts import Face, Part, PartLocation, Parts, Variable, head_of, ring_for
 from continuation.algebra.counting.polynomial import Elimination, derive, eliminate
 from continuation.algebra.counting.reduction import Reduction
 from continuation.algebra.counting.signs import Signs, involves
 from continuation.algebra.counting.solutions import PRECISION, specialised
-from continuation.algebra.ratios import Polynomial, Ratio, Ring, Terms, as_fmpq, coefficients, from_terms, to_terms
+from continuation.algebra.ratios import Polynomial, Ratio, Terms, as_fmpq, coefficients, from_terms, to_terms
 from continuation.errors import ComputationError, InputError
-from continuation.expressions.scope import Scope
 from continuation.expressions.terms import Term, text_of
 from continuation.model.model import Model, exact_values, field_of, from_dict
 
@@ -40,7 +39,7 @@ class PartPolynomial(NamedTuple):
     is_separating: bool  # whether no two equilibria share a root
 
 
-class Grouped(NamedTuple):
+class GroupedPolynomial(NamedTuple):
     """One section in every parameter."""
 
     section: int
@@ -61,33 +60,25 @@ def sections_of(
 ) -> tuple[Variable, list[PartPolynomial]]:
     """The variable that gives the lowest degree, and the parts that have any solution."""
     parts = list(Parts(model, variables, faces).counted())
-    found = [counts.tally(part, variables) for part in parts]
+    found = [counts.count_part(part, variables) for part in parts]
     variable = counts.lowest(variables, found)
-    here = [tally.counts.get(variable.name) for tally in found]
+    here = [exact.counts.get(variable.name) for exact in found]
     is_separating = all(count and count.solutions == len(count.coefficients) - 1 for count in here)
     if symbolic:
-        derived = derive(model, variable, symbolic, faces, positive_parameters(model, symbolic)).parts
-        sections = [
-            PartPolynomial(part.place, tuple(chain[0][1] for chain in part.chains), is_separating) for part in derived
-        ]
-        return variable, [section for section in sections if section.factors]
+        derived = derive(model, [variable], symbolic, faces, positive_parameters(model, symbolic)).parts
+        heads = ((part.place, tuple(chain[0][1] for chain in part.chains)) for part in derived)
+        return variable, [PartPolynomial(place, factors, is_separating) for place, factors in heads if factors]
     sections, ring = [], ring_for(model, ())
-    for part, tally, count in zip(parts, found, here, strict=True):
+    for part, exact, count in zip(parts, found, here, strict=True):
         if count is None:
-            error = InputError if tally.reason == counts.CONTINUUM else ComputationError
-            raise error(f"{model.name}: {tally.reason}.")
+            error = InputError if exact.reason == counts.CONTINUUM else ComputationError
+            raise error(f"{model.name}: {exact.reason}.")
         x = ring.context.gen(head_of(ring, variable))
         lines = (line.coeffs() for line, _ in counts.line_of(count).factor()[1])
         factors = [sum((c * x**k for k, c in enumerate(line)), 0 * x) for line in lines]
-        sections += [
-            PartPolynomial(part.place, tuple(to_terms(f / f.leading_coefficient()) for f in factors), is_separating)
-        ]
+        monic = tuple(to_terms(f / f.leading_coefficient()) for f in factors)
+        sections.append(PartPolynomial(part.place, monic, is_separating))
     return variable, [section for section in sections if section.factors]
-
-
-def head_of(ring: Ring, variable: Variable) -> int:
-    states = ring.model.states
-    return states.index(variable.text) if variable.text in states else len(ring.names)
 
 
 def positive_parameters(model: Model, names: Sequence[str]) -> list[str]:
@@ -119,12 +110,12 @@ def group_names(model: Model) -> Iterator[str]:
 
 def grouped(
     model: Model, variable: Variable, symbolic: Sequence[str], faces: Sequence[Face], sections: Sequence[PartPolynomial]
-) -> Iterator[Grouped]:
+) -> Iterator[GroupedPolynomial]:
     """Each section that can be derived: first with the groups, as that is quicker, and if that fails without them."""
     sums = rate_sums(model)
     groups = dict(zip(group_names(model), sums, strict=False))
     for number, section in enumerate(sections):
-        for chosen in [groups, {}][: 1 + bool(groups)]:
+        for chosen in [groups, {}] if groups else [groups]:
             twin = _with_groups(model, chosen, sums)
             names = list(twin.parameters)
             with contextlib.suppress(InputError), ctx.workprec(PRECISION):  # the groups may make a continuum
@@ -148,15 +139,14 @@ def _with_groups(model: Model, groups: Mapping[str, str], sums: Mapping[str, Seq
 
 def _checked(
     model: Model, symbolic: Sequence[str], section: PartPolynomial, part: Part, groups: Mapping[str, str]
-) -> Grouped | None:
+) -> GroupedPolynomial | None:
     ring, elimination = part.ring, eliminate(part)
     head, one = head_of(ring, part.variable), ring.context.constant(1)
     whole = math.prod((from_terms(ring, chain[0][1]) for chain in elimination.chains), start=one)
     if len(whole) > MOST_TERMS:
         return None
     whole, graph = whole / whole.factor()[0], ring.field.graph.copy()
-    scope = Scope(graph, {**ring.field.named, **{n: graph.leaf("variable", k) for n, k in ring.field.index.items()}})
-    sums = {ring.names.index(name): ring.evaluate(graph, [scope.read(text)])[0] for name, text in groups.items()}
+    sums = {ring.names.index(name): ring.evaluate(graph, [ring.field.read(graph, x)])[0] for name, x in groups.items()}
     written = [_substituted(Ratio(c), sums) for c in reversed(coefficients(whole, head))]
 
     def at(values: Mapping[str, Fraction]) -> list[Polynomial]:
@@ -164,11 +154,11 @@ def _checked(
         point += [as_fmpq(Fraction())] * (ring.context.nvars() - len(point))
         return [c.top(*point) / c.bottom(*point) for c in written]
 
-    plain, generator = ring_for(model, symbolic), random.Random(0)
+    ungrouped, generator = ring_for(model, symbolic), random.Random(0)
     moved = {name: Fraction(generator.randint(10**6, 10**7), 7654321) for name in symbolic}
-    known = math.prod((from_terms(plain, terms) for terms in section.factors), start=plain.context.constant(1))
-    known = specialised(known, {plain.names.index(name): value for name, value in moved.items()})
-    wanted = [c.leading_coefficient() for c in coefficients(known, head_of(plain, part.variable))[::-1]]
+    known = math.prod((from_terms(ungrouped, terms) for terms in section.factors), start=ungrouped.context.constant(1))
+    known = specialised(known, {ungrouped.names.index(name): value for name, value in moved.items()})
+    wanted = [c.leading_coefficient() for c in coefficients(known, head_of(ungrouped, part.variable))[::-1]]
     try:
         found = list(itertools.dropwhile(lambda c: not c, at({**exact_values(model), **moved})))
         present = at(exact_values(model))
@@ -178,7 +168,7 @@ def _checked(
         return None
     positive = {ring.names.index(name) for name in positive_parameters(ring.model, list(ring.model.parameters))}
     signs, turn = Signs(positive, positive), -1 if next((c for c in present if c), 1) < 0 else 1
-    return Grouped(
+    return GroupedPolynomial(
         section=0,
         names=(*ring.names, part.variable.name),
         polynomial=to_terms(turn * whole),

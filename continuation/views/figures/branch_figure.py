@@ -13,7 +13,7 @@ from continuation.model.model import state_name
 from continuation.results.diagram import Diagram
 from continuation.results.records import Branch, CycleBranch
 from continuation.roots.stability import spectra
-from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field import Dynamics
 from continuation.views.figures import style
 from continuation.views.figures.axes import across_axis, height_axis
 from continuation.views.figures.cycle_figure import PERIOD, cycle_stroke, period_chart

@@ -9,7 +9,7 @@ from continuation import progress
 from continuation.analyses.surface import Surface
 from continuation.errors import InputError
 from continuation.model.model import Model
-from continuation.readers.writer import write_model
+from continuation.readers.reader import write_model
 from continuation.results.diagram import Diagram
 from continuation.results.regions import Regions
 from continuation.results.result import Result
