@@ -15,9 +15,10 @@ from benchmarks import (
     studies,
     whole_jobs,
 )
+from benchmarks.random_cycles.survey import random_cycles
 
 PARTS = {
-    part.__name__: part
+    part.__name__.replace("_", "-"): part
     for part in (
         against_auto.branches,
         against_auto.curves,
@@ -39,6 +40,7 @@ PARTS = {
         completeness.hidden,
         completeness.sheets,
         completeness.random,
+        random_cycles,
         completeness.counts,
         completeness.checks,
         completeness.proofs,
