@@ -15,6 +15,7 @@ from benchmarks import (
     studies,
     whole_jobs,
 )
+from benchmarks.demos.comparison import demos
 from benchmarks.random_cycles.survey import random_cycles
 
 PARTS = {
@@ -27,6 +28,7 @@ PARTS = {
         whole_jobs.surfaces,
         orbits.cycles,
         cycle_maps.maps,
+        demos,
         crossover.crossover,
         processes.startup,
         processes.patches,

@@ -1,4 +1,4 @@
-"""Normal forms in the states u1, u2, ... and the parameter q, each with all of its cycles. Nothing here uses the package.
+"""Normal forms in the states u1, u2, ... and the parameter q, each with all its cycles. None uses the package.
 
 Most are written for z = u1 + i·u2, with rho = |z|². Their cycles are circles, on which z turns at the speed 1 + b·rho.
 """
@@ -31,7 +31,7 @@ class ExactCycle(NamedTuple):
 
 
 class Truth(NamedTuple):
-    """The Hopf points and the points of cycles; and, at a value of the parameter, the cycles and what else is stable."""
+    """The Hopf points and the points of cycles; and the cycles and stable equilibria at a value of the parameter."""
 
     points: Sequence[ExactPoint]
     cycles: Callable[[float], list[ExactCycle]]
