@@ -15,9 +15,11 @@ from benchmarks import (
     studies,
     whole_jobs,
 )
+from benchmarks.demos.comparison import demos
+from benchmarks.random_cycles.survey import random_cycles
 
 PARTS = {
-    part.__name__: part
+    part.__name__.replace("_", "-"): part
     for part in (
         against_auto.branches,
         against_auto.curves,
@@ -26,6 +28,7 @@ PARTS = {
         whole_jobs.surfaces,
         orbits.cycles,
         cycle_maps.maps,
+        demos,
         crossover.crossover,
         processes.startup,
         processes.patches,
@@ -39,6 +42,7 @@ PARTS = {
         completeness.hidden,
         completeness.sheets,
         completeness.random,
+        random_cycles,
         completeness.counts,
         completeness.checks,
         completeness.proofs,
