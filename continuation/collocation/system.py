@@ -14,6 +14,8 @@ With μ the Floquet multipliers other than the trivial one, the test functions a
     INVASION  Π(μ − 1) over the absent states
 
 Folds are told by their multiplier and not by the tangent, since along a canard p moves by less than its own error.
+But a huge multiplier may dip through 1 and back within a step. So TURN, the parameter's speed, is watched too where ONE
+is flat; it only brings the stepper to the place.
 
 Doedel, Keller and Kernévez, Numerical analysis and control of bifurcation problems (II), Int. J. Bifurcation and Chaos
 1 (1991).
@@ -39,6 +41,7 @@ from continuation.compiled.records import method
 from continuation.linalg.vectors import copy, is_finite
 
 NEUTRAL = 1e-7  # in ln|μ|: about the error of the mesh
+STANDING, FLAT = 1e-5, 0.5  # a slower parameter may move by the error of the mesh alone; a larger ONE is flat
 NEAR_ONE, CROSSING, MESH_ERROR = 0.05, 0.01, 3e-8  # see `_allow_for_the_mesh`
 
 
@@ -50,6 +53,7 @@ class OrbitTest(IntEnum):
     FLIP = problem.OWN_TESTS + 1
     TORUS = problem.OWN_TESTS + 2
     INVASION = problem.OWN_TESTS + 3
+    TURN = problem.OWN_TESTS + 4
 
 
 class OrbitSystem(Problem):
@@ -65,6 +69,7 @@ class OrbitSystem(Problem):
         OrbitTest.FLIP,
         OrbitTest.TORUS,
         OrbitTest.INVASION,
+        OrbitTest.TURN,
     )
 
     field: OrbitField
@@ -148,6 +153,8 @@ class OrbitSystem(Problem):
     def tests(self, point: CurvePoint) -> bool:
         is_defined = self.test_multipliers(point)
         _allow_for_the_mesh(self, point)
+        point.tests[OrbitTest.TURN.value] = point.tests[OrbitTest.TURNING_POINT.value]
+        point.test_errors[OrbitTest.TURN.value] = STANDING if abs(point.tests[OrbitTest.ONE.value]) > FLAT else 1.0
         return is_defined
 
     @method

@@ -12,13 +12,13 @@ from continuation.collocation.system import NEAR_ONE, OrbitTest
 from continuation.orbits import limits
 from continuation.orbits.events import BothSides, name_event
 from continuation.orbits.following import STEP_FACTOR, Advance, Ending, OrbitBranch, shrunk
-from continuation.orbits.identity import gaps_to_path, steps_near
+from continuation.orbits.identity import gaps_to_path, separation, steps_near
 from continuation.orbits.segments import OrbitRows, Segment, run_stepper
 from continuation.outcomes.ends import End, Evidence, Meaning, StopReason
 from continuation.outcomes.kinds import Kind
 
 LEAST_SIZE, VANISHED = 1e-3, 1e-6  # see `AdaptiveSystem`
-FEWEST_COMPARED = 8  # orbits in a row, before they are taken to be on a known branch
+CLEAR = 2e-3  # the separation from its start, before a branch is compared with the known ones
 FEWEST_NEW = 3  # beside a branch point, so many orbits may seem to be off the branch that they are on
 FEWEST_NEUTRAL = 20  # orbits, all at one value and with a multiplier of 1: they are a family, as around a centre
 FAR_ROWS = 3  # from an event
@@ -110,11 +110,13 @@ class BranchFamily:
 
     def _known_branch(self, rows: OrbitRows, latest: Advance) -> Ending | None:
         """It is seen to have joined one only after many orbits along it. Those are dropped."""
-        if latest.rows.length <= FEWEST_COMPARED:
+        if latest.rows.length <= FEWEST_NEW:
             return None
         middle = latest.rows.orbit_near(latest.rows.length // 2)
         if not any(branch.contains(latest.last) and branch.contains(middle) for branch in self._known):
             return None
+        if latest.stop == StopReason.PAUSED and separation(rows.orbits[0], middle) < CLEAR:
+            return None  # the two branches that leave a pitchfork cannot be told apart yet
         own = [branch.rows for branch in self._known if branch.space is middle.space]
         new = np.flatnonzero([not any(steps_near(signature, other) for other in own) for signature in rows.signatures])
         return Ending(Meaning(End.JOINED, Evidence.CORRECTS_TO_BRANCH), new[-1] + 1 if len(new) > FEWEST_NEW else 0)

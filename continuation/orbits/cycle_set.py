@@ -218,7 +218,7 @@ class CycleSet:
     def _leave(self, point: OrbitPoint, depth: int) -> None:
         is_doubling = point.kind == Kind.PERIOD_DOUBLING
         most = self._effort.depth if point.bounds_stability else UNSTABLE_DEPTH
-        if is_doubling and (depth >= most or 2 * point.orbit.laps > self._effort.laps):
+        if is_doubling and (point.is_sliver or depth >= most or 2 * point.orbit.laps > self._effort.laps):
             point.is_unfollowed = True
             return
         if point.is_multiple:
@@ -226,7 +226,7 @@ class CycleSet:
         for first in starts.from_point(point, self.spaces) if self._has_budget() else ():
             if first is None:
                 self.problems.append(Gap.CYCLES_NOT_STARTED(kind=point.kind, place={self.name: point.parameter}))
-            elif not self._is_known(first):
+            elif not (point.is_multiple and self._is_known(first)):
                 half = self._follow(first, depth + is_doubling)
                 is_back = point.is_multiple and half.end.name == point.kind and half.rows.length <= FEWEST_NEW
                 if not is_back and (half.rows.length or half.end.name != End.JOINED):
@@ -257,7 +257,7 @@ class CycleSet:
         points, limit = list(filter(None, half.rows.points)), half.end.meaning
         if limit and limit.evidence == Evidence.SLOW_PASSAGE:
             points.append(OrbitPoint(Kind(limit.name), limit.value, half.last))
-        self._discount_slivers(points)
+        self._mark_slivers(points, half.rows.parameters[:1, 0].tolist())
         for point in filter(None, map(self._beside_families, points)):
             if not any(self._are_one(point, other) for other in self.points):
                 self.points.append(point)
@@ -270,13 +270,12 @@ class CycleSet:
             return not point.bounds_stability, abs(point.parameter - self._target)
         return (point.orbit.period * (1 if point.bounds_stability else UNSTABLE_DELAY),)
 
-    def _discount_slivers(self, points: list[OrbitPoint]) -> None:
-        """On the way to a saddle-focus, each of many folds has a doubling so near that next to nothing is stable."""
-        for pair in itertools.pairwise(points):
-            is_sliver = np.ptp(self.window.fraction([point.parameter for point in pair])) < NARROWEST_SIMULATED
-            if is_sliver and {point.kind for point in pair} == {Kind.CYCLE_FOLD, Kind.PERIOD_DOUBLING}:
-                for point in pair:
-                    point.bounds_stability &= point.kind == Kind.CYCLE_FOLD
+    def _mark_slivers(self, points: list[OrbitPoint], start: list[float]) -> None:
+        """On the way to a saddle-focus, each of many folds has a doubling beside it, with next to nothing between."""
+        places = self.window.fraction([*start, *(point.parameter for point in points)])
+        is_near = np.append(np.abs(np.diff(places)) < NARROWEST_SIMULATED, False)
+        for point, before, after in zip(points, is_near[:-1], is_near[1:], strict=False):
+            point.is_sliver = bool(before or after)
 
     def _beside_families(self, point: OrbitPoint) -> OrbitPoint | None:
         """In a family of closed orbits, as around a centre, folds are noise. A branch may only cross it."""

@@ -40,6 +40,7 @@ class OrbitPoint:
     orbit: Orbit  # at a limit of infinite period, the last one
     test: int = -1
     bounds_stability: bool = False  # whether the orbit is stable on one side of it, within its face
+    is_sliver: bool = False  # whether it all but coincides with the special point before or after it
     is_unfollowed: bool = False  # whether a cascade was given up here
     is_multiple: bool = False  # whether several real multipliers cross together
 
@@ -54,6 +55,8 @@ class BothSides(NamedTuple):
 
 def name_event(orbit: Orbit, test: int, sides: BothSides) -> OrbitPoint | None:
     """The special point at an event, if it is one."""
+    if test == OrbitTest.TURN:
+        return None
     if test < OrbitTest.ONE:  # only the count of unstable multipliers changed, or a test jumped
         changed = (each for each in KIND_OF_TEST if sides.tests[:, each].prod() < 0)
         test = next(changed, OrbitTest.STABILITY_JUMP)

@@ -71,7 +71,7 @@ class Gap(Statement):
     SHEETS_UNSETTLED = "The checks were still finding new sheets when they stopped."
     # Branches of cycles
     TOO_MANY_STATES = "Cycles cannot be followed in a model with over {most} states, and this has {count}."
-    KINKED = "Cycles cannot be followed across a kink, as of min, max, abs or a condition. Smooth it, or simulate."
+    RATES_JUMP = "Cycles cannot be followed across a jump in the rates, as of sign or a step. Smooth it, or simulate."
     CYCLES_STALLED = (
         "A branch of cycles stops at {place}, with period {period}: Newton's method does not converge there."
     )
@@ -177,8 +177,8 @@ class Finding(Statement):
     SCHEDULES_SET_ASIDE = "The schedules are set aside, so the cycles are those at the values in [parameters]."
     CYCLE_BRANCH_END = "A branch of cycles {end.of_cycles} {place}."
     CASCADE_LEFT = (
-        "A cascade is followed through {depth} doublings of stable cycles, or {unstable_depth} of unstable ones. "
-        "The branches that leave at {values} were not traced."
+        "A cascade is followed through {depth} doublings of stable cycles, or {unstable_depth} of unstable ones, and "
+        "not into the thinnest windows. The branches that leave at {values} were not traced."
     )
     SEVERAL_MODES = (
         "At {values} several modes cross at once. Branches of cycles were started in many directions, but one may be "
