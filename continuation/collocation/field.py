@@ -12,6 +12,7 @@ import numpy as np
 from continuation.compiled.arrays import Flags, Matrix, Vector
 from continuation.compiled.decorators import kernel
 from continuation.compiled.records import method
+from continuation.expressions.switches import switches_by
 from continuation.vector_field import Dynamics, Face
 from continuation.vector_field.face_field import FaceField, call_with_limits
 
@@ -22,6 +23,7 @@ class OrbitField(FaceField):
     """y′ = g(y, p, t) on a face."""
 
     is_forced: bool
+    is_kinked: bool  # in the states
     laws: int  # conserved totals, each of which is restored at the rate `damping`
     damping: float
     signs: Vector  # for each state of the face; 0 if it may change
@@ -37,6 +39,7 @@ class OrbitField(FaceField):
         super().__init__(dynamics, face, [len(dynamics.point) - 1 if clock is None else clock, *parameters])
         self.is_forced, self.signs, self.is_logarithmic = clock is not None, signs, signs != 0
         self.laws, self.damping = sum(anchor in face for anchor in dynamics.field.anchors), dynamics.point[-1]
+        self.is_kinked = bool(switches_by(dynamics.field.graph, dynamics.field.rates, dynamics.n))
         self.stretches, self.rates, self.terms = np.ones((3, self.m))
         self.slopes = np.zeros((self.m, self.m + self.free))
 

@@ -21,9 +21,9 @@ from continuation.compiled.records import Record
 DEGREE = 4
 NODES = np.linspace(0, 1, DEGREE + 1)
 GAUSS_POINTS, GAUSS_WEIGHTS = np.add(np.polynomial.legendre.leggauss(DEGREE), [[1], [0]]) / 2
-_BASIS = np.linalg.inv(np.vander(NODES, increasing=True))  # column l holds the polynomial that is 1 at node l
-VALUES = np.vander(GAUSS_POINTS, DEGREE + 1, increasing=True) @ _BASIS  # at each Gauss point, from the nodes
-DERIVATIVES = (np.vander(GAUSS_POINTS, DEGREE, increasing=True) * np.arange(1, DEGREE + 1)) @ _BASIS[1:]
+BASIS = np.linalg.inv(np.vander(NODES, increasing=True))  # column l holds the polynomial that is 1 at node l
+VALUES = np.vander(GAUSS_POINTS, DEGREE + 1, increasing=True) @ BASIS  # at each Gauss point, from the nodes
+DERIVATIVES = (np.vander(GAUSS_POINTS, DEGREE, increasing=True) * np.arange(1, DEGREE + 1)) @ BASIS[1:]
 
 EVEN_SHARE = 0.15  # of the mean density, which every interval gets besides its own
 GRADING = 1.3  # the greatest slope of 1/ρ, at which each interval is about twice the last

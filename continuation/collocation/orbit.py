@@ -207,6 +207,7 @@ class OrbitSpace:
         spreads = SPREAD_SHARE * np.subtract(*np.quantile(states, [0.9, 0.1], axis=0)) if len(states) else 0.0
         largest = np.abs(states).max(axis=0, initial=0)
         self.spreads = np.where(self.is_logarithmic, LOG_UNIT, np.maximum(spreads, FAINT * largest))
+        largest = np.where(largest > 0, largest, np.abs(dynamics.point[list(face)]))
         self.levels = np.log(np.where(largest > 0, largest, largest.max(initial=0) or 1.0))
         self.own_multipliers = len(face) - (forcing is None)  # a free orbit's trivial one is left out
         self.is_planar = len(face) == 2 and not forcing

@@ -14,6 +14,11 @@ def switches_in(graph: Graph, roots: Sequence[int]) -> list[int]:
     return [index for index in graph.needed(roots) if graph.nodes[index].op in COMPARISONS]
 
 
+def switches_by(graph: Graph, roots: Sequence[int], count: int) -> list[int]:
+    """Those that depend on any of the first so many variables, such as the states."""
+    return [switch for switch in switches_in(graph, roots) if min(graph.variables([switch]), default=count) < count]
+
+
 def gap_of(graph: Graph, switch: int) -> int:
     return graph.apply("sub", *graph.nodes[switch].arguments)
 

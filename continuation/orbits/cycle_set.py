@@ -40,7 +40,7 @@ from continuation.vector_field import Dynamics
 UNSTABLE_DEPTH = 1  # doublings in a row of an orbit that is unstable on both sides, as those can be without number
 UNSTABLE_DELAY = 4  # a branch from such an orbit waits as one from a stable orbit of so many times its period
 MOST_BRANCHES, BRANCH_SHARE = 144, 0.5  # and the share of the intervals that half of one may have
-WIDER, INSIDE = 3.0, 1e-3  # how far branches are sought beyond the window, and how far within it they are taken up
+WIDER, INSIDE = 10.0, 1e-3  # how far branches are sought beyond the window, and how far within it they are taken up
 USUAL_STATES, COST_POWER = 4, 1.5  # with more states an interval counts for more, as that power of their number
 SLICES, RUNS = 10, 3  # values of the parameter at which to simulate, and random starts at each on each face
 BY_EDGES = (0.003, 0.997)  # of the window

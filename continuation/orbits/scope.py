@@ -3,7 +3,7 @@
 import numpy as np
 
 from continuation.compiled.arrays import Matrix
-from continuation.expressions.switches import switches_in
+from continuation.expressions.switches import switches_by
 from continuation.model.model import Model, field_of
 from continuation.outcomes.statements import Gap, Stated
 
@@ -28,7 +28,7 @@ def _has_jump(model: Model) -> bool:
     def at(nodes: list[int], states: Matrix) -> Matrix:
         return np.array([row + np.zeros(PROBES) for row in graph.evaluate(nodes, [*states, *values])])
 
-    for switch in (k for k in switches_in(graph, field.rates) if min(graph.variables([k]), default=n) < n):
+    for switch in switches_by(graph, field.rates, n):
         near, far = sizes * random.normal(size=(2, n, PROBES))
         side, ends = at([switch], near), np.abs(at(list(field.rates), near)) + np.abs(at(list(field.rates), far))
         is_across = (side != at([switch], far))[0]

@@ -26,6 +26,7 @@ FLAT = 1e-5  # of its size: a loop in which no state moves by more is an equilib
 MOST_LAPS = 32  # of the forcing, in one period
 NEARER = 0.3  # of the gap of a return that led to no orbit: the next one that is tried
 SAME_RANGE, SHRINKING = 0.03, 0.8  # the ranges of two legs on one torus differ by less; and those of a dying swing
+SINKING = 0.1  # in the peak of a logarithm, from leg to leg
 FAR = 100.0  # of its size: a state whose swings are wider, and still growing, is leaving
 CHAOTIC, ON_TORUS = 25.0, 6.0  # e-folds by which twins part in one leg: more than the first, or less than the second
 STEPS_FOR_AN_INTERVAL, MORE_STEPS = 3, 12  # and how many times as many a precise run has
@@ -85,7 +86,7 @@ def simulate(
     flow, past = _flow(space, parameter, start, sense), np.empty((0, len(start) + 1))
     angles = np.count_nonzero(space.angles) + bool(space.forcing)
     has_room = len(start) - space.field.laws + bool(space.forcing) > 2 or angles > 1  # Poincaré–Bendixson
-    tried, ranges = math.inf, []
+    tried, ranges, peaks = math.inf, [], []
     for leg, calls in enumerate(SHORT_LEGS + LONG_LEGS if is_long and has_room else SHORT_LEGS):
         is_measured, is_late = leg >= len(SHORT_LEGS), leg >= len(SHORT_LEGS) - 1
         if is_measured:
@@ -95,6 +96,7 @@ def simulate(
         past = np.vstack([past[-3 * len(rows) :], rows]) if len(past) and rows[0, -1] > past[-1, -1] else rows
         spans, gaps = _stroboscope(space, past, parameter) if space.forcing else _returns(space, past)
         ranges.append(_ranges(space, rows))
+        peaks.append(rows[:, :-1].max(axis=0) * ~space.is_turning)
         allowed = min(max(RETURNED, min(NEARLY, 2 * gaps.min(initial=1))) if is_late else RETURNED, NEARER * tried)
         for row in np.flatnonzero(gaps < allowed)[:1]:
             guess, tried = _guess(space, past, spans[row, 0], spans[row, 1], parameter, sense), gaps[row]
@@ -104,13 +106,16 @@ def simulate(
                 return RunOutcome(Motion.SETTLED)
         if is_late and not is_measured and (ranges[-1] < SHRINKING * ranges[-3]).all():
             return RunOutcome(Motion.SETTLED)
-        if is_measured and _is_leaving_or_dying(ranges, flow.sizes):
+        if is_measured and (_is_leaving_or_dying(ranges, flow.sizes) or _is_fading(space, peaks)):
             return RunOutcome(Motion.SETTLED)
         time, is_last = rows[-1, -1] - rows[0, -1], leg + 1 == len(SHORT_LEGS + LONG_LEGS)
         if is_measured and flow.growth > CHAOTIC:
             return RunOutcome(Motion.CHAOS, None, flow.growth / time, math.sqrt(flow.growth) / time)
         is_recurrent = is_measured and abs(flow.growth) < ON_TORUS and gaps.min(initial=1) < NEARLY
-        if is_recurrent and (is_last or np.allclose(ranges[-1], ranges[-2], SAME_RANGE, 0)):
+        is_repeated = (
+            is_measured and (np.abs([ranges[-1] - ranges[-2], peaks[-1] - peaks[-2]]) < SAME_RANGE * ranges[-1]).all()
+        )
+        if is_recurrent and (is_last or is_repeated):
             loop = _guess(space, past, spans[0, 0], spans[0, 1], parameter, sense)
             if gaps[0] < RETURNED or loop is None or accounts_for(loop):  # it only spirals in very slowly
                 return RunOutcome(Motion.SETTLED)
@@ -123,6 +128,12 @@ def _is_leaving_or_dying(ranges: list[Vector], sizes: Vector) -> bool:
     first, second, third = ranges[-3:]
     is_dying = ((third < SHRINKING * second) & (second < first)).all()
     return bool(is_dying or ((SHRINKING * third > second) & (second > first) & (third > FAR * sizes)).any())
+
+
+def _is_fading(space: OrbitSpace, peaks: list[Vector]) -> bool:
+    """Whether a logarithm sinks steadily, so that the run is bound for a smaller face, which has its own runs."""
+    before, after = -np.diff(peaks[-3:], axis=0)[:, space.is_logarithmic]
+    return bool(((before > SINKING) & (after > SHRINKING * before)).any())
 
 
 def beside(orbit: Orbit) -> Matrix:

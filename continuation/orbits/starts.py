@@ -22,7 +22,7 @@ from continuation.orbits.spaces import OrbitSpaces
 
 FIRST_AMPLITUDES = LEAST_SIZE * np.array([4.0, 0.4, 0.04, 4e-3, 4e-4, 4e-5])
 NEAR_START = 1e-3  # of the window, and in ln T: how far the first orbit may be from the point
-INVADERS = FADED + 6.0  # their logarithm at the start, from their usual size
+INVADERS = FADED + np.array([6.0, 0.0, -8.0])  # their logarithm at the start, from their usual size
 AT_REST = 1e-8  # of the largest entry of an eigenvector
 TOGETHER = 1e-5  # of the frequency: eigenvalues so near one another are one multiple eigenvalue
 TRIES = 32  # random directions among the critical ones, where symmetry makes several modes cross at once
@@ -136,12 +136,17 @@ def _from_invasion(orbit: Orbit, spaces: OrbitSpaces) -> Orbit | None:
     states[:, absent] = shape[:-1]
     larger = spaces.around(np.where(states[0] != 0, states[0], states.max(axis=0)))
     is_new, nodes = np.isin(larger.face, absent), larger.coordinates(states[:, list(larger.face)] + 1e-300)
-    nodes += is_new * (INVADERS - (nodes - larger.levels)[:, is_new].max())
+    nodes -= is_new * (nodes - larger.levels)[:, is_new].max()
     winding = np.zeros(len(larger.face))
     winding[~is_new] = orbit.winding
     rising = np.append(np.tile(is_new, len(times)), (0.0, 0.0))
-    guess = Orbit.of(larger, orbit.times, nodes, orbit.period, orbit.parameters, winding, orbit.laps)
-    found = larger.solved(replace(guess, tangent=rising), True)
+    for height in INVADERS:  # their usual size may be unknown
+        guess = Orbit.of(
+            larger, orbit.times, nodes + is_new * height, orbit.period, orbit.parameters, winding, orbit.laps
+        )
+        found = larger.solved(replace(guess, tangent=rising), True)
+        if found and np.ptp(space.window.fraction([found.orbit.parameter, orbit.parameter])) < NEAR_START**1.5:
+            return found.orbit
     return found.orbit if found else None
 
 

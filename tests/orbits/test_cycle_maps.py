@@ -192,11 +192,13 @@ def test_a_missing_curve_is_reported(monkeypatch):
     assert "could be started" in text and "generalized Hopf point" in text and "A border is missing" in text
 
 
-def test_a_model_with_a_kink_keeps_its_equilibria(run, tmp_path):
-    (path := tmp_path / "kink.toml").write_text('[equations]\nx = "p + q*abs(x) - x"\n[parameters]\np = 0\nq = 0\n')
+def test_a_model_with_a_jump_keeps_its_equilibria(run, tmp_path):
+    (path := tmp_path / "kink.toml").write_text(
+        '[equations]\nx = "p + q*sign(x + 2)/10 - x"\n[parameters]\np = 0\nq = 0\n'
+    )
     status, out, _ = run("regions", path, "--vary", "p=0.1:1", "--vary", "q=-0.5:0.5", "--cycles", "--json")
     data = json.loads(out)
-    assert status != 0 and "kink" in data["problems"][0] and data["regions"][0]["stable"] == 1
+    assert status != 0 and "jump" in data["problems"][0] and data["regions"][0]["stable"] == 1
 
 
 @pytest.mark.parametrize(("seconds", "has_cycles"), [(600, True), (0, False)])

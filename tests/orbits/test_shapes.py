@@ -160,7 +160,10 @@ def test_a_model_needs_no_parameter():
 
 @pytest.mark.parametrize(
     ("rates", "reason"),
-    [({"x": "p - y - abs(x)", "y": "x - y"}, "kink"), ({f"x{k}": f"p - x{k}" for k in range(31)}, "over 30 states")],
+    [
+        ({"x": "p - y - x - sign(x)/4", "y": "x - y"}, "jump"),
+        ({f"x{k}": f"p - x{k}" for k in range(31)}, "over 30 states"),
+    ],
 )
 def test_the_equilibria_are_given_where_cycles_cannot_be(rates, reason):
     with pytest.warns(ct.IncompleteWarning, match=reason):

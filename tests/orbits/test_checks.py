@@ -1,0 +1,90 @@
+"""Each check on cycles passes a sound result, and fails one that has been damaged."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from orbits.known import BAUTIN, extended, rings
+
+import continuation as ct
+from continuation.branches.branches import trace_branches
+from continuation.orbits import checks, search
+from continuation.orbits.cycle_set import CycleSet
+from continuation.outcomes.statements import Gap
+from continuation.results.windows import Window
+from continuation.tolerances import MAX_STEP
+from continuation.vector_field import Dynamics
+
+WINDOW = Window("p", -2, 1)
+
+
+@pytest.fixture
+def sound():
+    equilibria = trace_branches(Dynamics(BAUTIN, [WINDOW]), WINDOW, MAX_STEP)
+    traced = CycleSet(equilibria, None, MAX_STEP).trace_all()
+    assert not traced.problems
+    return traced.branches[0], traced.points, equilibria
+
+
+def failures(branch, points, equilibria):
+    return {gap.statement for gap in checks.failed_checks([branch], points, equilibria, "p")}
+
+
+def test_a_fold_that_is_left_out(sound):
+    branch, _, equilibria = sound
+    branch.rows.points[1:] = None
+    assert failures(branch, [], equilibria) == {Gap.TURN_WITHOUT_FOLD, Gap.CYCLE_POINT_MISSING}
+
+
+def test_a_wobble_of_the_mesh_is_no_turn_and_no_second_attractor(sound):
+    branch, points, equilibria = sound
+    values = branch.rows.parameters[:, 0]
+    values[-4] = values[-5] - 1e-7
+    assert not failures(branch, points, equilibria)
+    assert (np.diff(values[-8:]) >= 0).all()
+
+
+def test_a_wrong_stability(sound):
+    branch, points, equilibria = sound
+    branch.rows.unstable[branch.rows.unstable == 1] = 0
+    assert Gap.MESH_TOO_COARSE in failures(branch, points, equilibria)
+
+
+def test_an_orbit_that_is_no_solution(sound):
+    orbit = sound[0].rows.orbits[-2]
+    hurried = replace(orbit, u=np.append(orbit.nodes, [np.log(0.9 * orbit.period), orbit.parameter]))
+    assert checks.holds_on_finer_mesh(orbit, 0) and not checks.holds_on_finer_mesh(hurried, 0)
+
+
+def test_a_period_that_a_simulation_does_not_keep():
+    weak = ct.Model(**rings("(p - s)/20", "1", p=0))
+    traced = CycleSet(trace_branches(Dynamics(weak, [WINDOW]), WINDOW, MAX_STEP), None, MAX_STEP).trace_all()
+    orbit = traced.branches[0].rows.orbits[-2]
+    hurried = replace(orbit, u=np.append(orbit.nodes, [np.log(0.9 * orbit.period), orbit.parameter]))
+    assert checks.returns_in_time(orbit) and not checks.returns_in_time(hurried)
+
+
+def test_a_missing_cycle_of_a_nest(sound):
+    branch, points, equilibria = sound
+    branch.rows = branch.rows.picked(np.flatnonzero(branch.rows.unstable == 0))
+    assert failures(branch, points, equilibria) == {Gap.NEST_INCOMPLETE}
+
+
+def test_chaos_is_named_with_its_exponent():
+    """Sprott (2003) gives 0.9056 for the Lorenz attractor."""
+    lorenz = ct.Model({"x": "10*(y - x)", "y": "r*x - y - x*z", "z": "x*y - 8*z/3"}, {"r": 28})
+    window = Window("r", 27, 29)
+    runs = CycleSet(trace_branches(Dynamics(lorenz, [window]), window, MAX_STEP), None, MAX_STEP).simulations
+    assert not list(runs.found_at(28.0, 1, lambda guess: False))
+    (run,) = runs.irregular
+    assert run.is_chaotic and run.exponent == pytest.approx(0.9056, abs=0.15)
+
+
+def test_a_run_that_shows_nothing_is_a_gap(monkeypatch):
+    torus = extended(
+        rings("1 - s", "1") | {"parameters": {}}, u="u*(1 - u^2 - v^2) - pi*v/2", v="v*(1 - u^2 - v^2) + pi*u/2"
+    )
+    assert "stays on a torus" in str(ct.cycles(torus))
+    monkeypatch.setattr(search, "ON_TORUS", 0.0)
+    with pytest.warns(ct.IncompleteWarning, match="shows no torus or chaos"):
+        ct.cycles(torus)
