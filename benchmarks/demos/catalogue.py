@@ -9,7 +9,7 @@ from typing import NamedTuple
 import continuation as ct
 
 MODELS = Path(__file__).with_name("models")
-DOUBLING, BRANCH_POINT = "period-doubling", "cycle-branch-point"
+FOLD, DOUBLING, BRANCH_POINT = "cycle-fold", "period-doubling", "cycle-branch-point"
 
 
 class Switch(NamedTuple):
@@ -32,6 +32,7 @@ class Demo(NamedTuple):
     unit: float = 1  # of the states, for AUTO
     auto_file: str | None = None  # if AUTO needs other equations
     step: float = 0.01  # AUTO's greatest, where the window is 1 wide and the states are in their unit
+    overlooked: Sequence[tuple[str, float, float]] = ()  # true points that AUTO passes: kind, value and period
 
     def model(self, for_auto: bool = False) -> ct.Model:
         file = self.auto_file if for_auto and self.auto_file else self.file
@@ -55,7 +56,7 @@ DEMOS = {
     ),
     "pp2": Demo("pp2", "quota", (0, 1), (1 / 3, 2), 100),
     "pp3": Demo("pp3", "quota", (0, 1), (1, 0, 0), 100),
-    "plp": Demo("plp", "rho", (2, 6), (45.55974, 177.7987), 100, unit=50),
+    "plp": Demo("plp", "rho", (2, 6), (45.55974, 177.7987), 100, unit=50, step=0.003),  # 0.01 misplaces a fold
     "fhn": Demo("fhn", "a", (0, 1), (0, 0), 100),
     "tor": Demo("tor", "nu", (-0.9, -0.4), (0, 0, 0), 100, switches=[Switch(0, BRANCH_POINT)]),
     "chu": Demo("chu", "alpha", (1, 12), (1.4994, 0, -1.4994), 30),
@@ -67,7 +68,17 @@ DEMOS = {
         30,
         period=1.57388,
         step=0.06,
+        # AUTO's own multipliers go from −0.98 to −1.8 across the first, and from −1241 to 1.4 across the second.
+        overlooked=[(DOUBLING, 0.3218066, 10.7369), (DOUBLING, 0.1599519, 23.5165)],
         switches=[Switch(0, DOUBLING), Switch(1, BRANCH_POINT), Switch(1, BRANCH_POINT, 1)],
     ),
-    "frc": Demo("frc", "omega", (10, 100), (0.50161936, 0.00203251, 0, 1), 10, period=2 * math.pi / 100, auto_file="frc-autonomous"),
+    "frc": Demo(
+        "frc",
+        "omega",
+        (10, 100),
+        (0.50161936, 0.00203251, 0, 1),
+        10,
+        period=2 * math.pi / 100,
+        auto_file="frc-autonomous",
+    ),
 }

@@ -9,17 +9,20 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import continuation as ct
 from benchmarks import auto
-from benchmarks.demos.catalogue import DEMOS, Demo
-from benchmarks.demos.reference import INFINITE, PERIOD, VALUE, AutoBranch, AutoDemo, SpecialPoint
+from benchmarks.demos.catalogue import BRANCH_POINT, DEMOS, FOLD, Demo
+from benchmarks.demos.reference import INFINITE, PERIOD, STATES, VALUE, AutoBranch, AutoDemo, SpecialPoint
 from benchmarks.timing import show
 from continuation.results.diagram import Diagram
 
 MESHES = 100, 200  # AUTO's intervals. A point that moves between the two is an error of its mesh
 SAME_VALUE, SAME_PERIOD = 1e-5, 2e-3  # of the window; relative
-ON_THEIR_BRANCH, ON_OUR_BRANCH = 3e-4, 1e-2  # in the plane of the window's share and the period's logarithm
+ON_THEIR_BRANCH, ON_OUR_BRANCH = 3e-4, 1e-2  # by the window's share, the period's logarithm and a state's peak
+SIZE_WEIGHT = 0.1  # of that peak, in its unit: AUTO reads it off the mesh
+SAME_ORBIT = 1e-5  # relative
 
 
 class Comparison(NamedTuple):
@@ -31,49 +34,60 @@ class Comparison(NamedTuple):
 
 
 def compare(demo: Demo, ours: Diagram, coarse: Sequence[AutoBranch], fine: Sequence[AutoBranch]) -> Comparison:
-    width = float(np.ptp(demo.window))
+    width, name, state = float(np.ptp(demo.window)), demo.parameter, ours.model.states[-1]
+    overlooked = [SpecialPoint(*point) for point in demo.overlooked]
+    rough, exact = ([point for each in mesh for point in each.points(width)] + overlooked for mesh in (coarse, fine))
+    limits = [point.value for point in exact if point.kind == INFINITE]
 
-    def has(points: Iterable[SpecialPoint], point: SpecialPoint) -> bool:
-        return any(
-            other.kind == point.kind
-            and abs(other.value - point.value) < SAME_VALUE * width
-            and math.isclose(other.period, point.period, rel_tol=SAME_PERIOD)
-            for other in points
-        )
-
-    def distinct(points: Iterable[SpecialPoint]) -> list[SpecialPoint]:
-        """Mirror images count once."""
+    def judged(points: Iterable[SpecialPoint]) -> list[SpecialPoint]:
+        """Mirror images count once. Folds gather without end at some limits, and rounding makes more at any."""
         kept: list[SpecialPoint] = []
         for point in points:
-            if demo.window[0] < point.value < demo.window[1] and not has(kept, point):
+            is_at_limit = point.kind != INFINITE and any(abs(point.value - at) < SAME_VALUE * width for at in limits)
+            if demo.window[0] < point.value < demo.window[1] and not is_at_limit and not _has(kept, point, width):
                 kept.append(point)
         return kept
 
-    def plane(values: np.ndarray | float, periods: np.ndarray | float) -> np.ndarray:
-        return np.column_stack([np.divide(values, width), np.log(periods)])
+    def place(value: ArrayLike, period: ArrayLike, greatest: ArrayLike) -> np.ndarray:
+        return np.column_stack(
+            [np.divide(value, width), np.log(period), np.multiply(greatest, SIZE_WEIGHT / demo.unit)]
+        )
 
-    found = distinct(
-        SpecialPoint(point.kind if point.period else INFINITE, point.parameters[demo.parameter], point.period or np.inf)
-        for point in ours.cycle_points or ()
-    )
-    rough, exact = (distinct(point for branch in mesh for point in branch.points(width)) for mesh in (coarse, fine))
-    their_lines = [plane(branch.rows[:, VALUE], branch.rows[:, PERIOD]) for branch in fine]
-    our_lines = [plane(branch.parameters[demo.parameter], branch.period) for branch in ours.cycle_branches or ()]
-    limits = [point.value for point in exact if point.kind == INFINITE]
-
-    def is_distinct_from_limits(point: SpecialPoint) -> bool:
-        """Folds gather without end at some homoclinic orbits, and rounding makes more at any."""
-        return point.kind == INFINITE or all(abs(point.value - limit) > SAME_VALUE * width for limit in limits)
-
-    found, exact = (list(filter(is_distinct_from_limits, points)) for points in (found, exact))
-    lacking = [point for point in exact if not has(found, point)]
-    extra = [point for point in found if point.kind != INFINITE and not has([*rough, *exact], point)]
+    column = STATES + ours.model.states.index(state)
+    their_lines = [place(rows[:, VALUE], rows[:, PERIOD], demo.unit * rows[:, column]) for rows, _ in fine]
+    our_lines = [place(each.parameters[name], each.period, each.maximum[state]) for each in ours.cycle_branches or ()]
+    found, on_their_branches = [], []
+    for point in ours.cycle_points or ():
+        value, period = point.parameters[name], point.period
+        found.append(SpecialPoint(point.kind, value, period) if period else SpecialPoint(INFINITE, value, np.inf))
+        if period and _gap(place(value, period, point.maximum[state]), their_lines) < ON_THEIR_BRANCH:
+            on_their_branches.append(found[-1])
+    wanted = judged(point for point in exact if not _is_turn_at_pitchfork(point, exact))
+    lacking = [point for point in wanted if not _has(found, point, width)]
     return Comparison(
-        shared=[point for point in exact if has(found, point)],
-        missed=[point for point in lacking if has(rough, point)],
-        invented=[point for point in extra if _gap(plane(point.value, point.period), their_lines) < ON_THEIR_BRANCH],
-        unconfirmed=[point for point in lacking if not has(rough, point)],
-        missed_branches=[k for k, line in enumerate(their_lines) if _gap(line[len(line) // 3], our_lines) > ON_OUR_BRANCH],
+        shared=[point for point in wanted if point not in lacking],
+        missed=[point for point in lacking if _has(rough, point, width)],
+        invented=[point for point in judged(on_their_branches) if not _has([*rough, *exact], point, width)],
+        unconfirmed=[point for point in lacking if not _has(rough, point, width)],
+        missed_branches=[
+            number for number, line in enumerate(their_lines) if _gap(line[len(line) // 3], our_lines) > ON_OUR_BRANCH
+        ],
+    )
+
+
+def _has(points: Iterable[SpecialPoint], point: SpecialPoint, width: float) -> bool:
+    return any(
+        other.kind == point.kind
+        and abs(other.value - point.value) < SAME_VALUE * width
+        and math.isclose(other.period, point.period, rel_tol=SAME_PERIOD)
+        for other in points
+    )
+
+
+def _is_turn_at_pitchfork(point: SpecialPoint, points: Iterable[SpecialPoint]) -> bool:
+    """AUTO calls it a fold wherever the parameter turns, as it does on the side branch of a pitchfork."""
+    return point.kind == FOLD and any(
+        other.kind == BRANCH_POINT and np.allclose(other[1:], point[1:], rtol=SAME_ORBIT, atol=0) for other in points
     )
 
 

@@ -8,13 +8,13 @@ import numpy as np
 
 import continuation as ct
 from benchmarks.auto import Auto
-from benchmarks.demos.catalogue import BRANCH_POINT, DOUBLING, Demo
+from benchmarks.demos.catalogue import BRANCH_POINT, DOUBLING, FOLD, Demo
 
 TYPE, LABEL, VALUE, STATES, PERIOD = 2, 3, 4, 6, -1  # AUTO's columns. On a cycle, STATES are the greatest values
 HOPF = 3
-KINDS = {5: "cycle-fold", 6: BRANCH_POINT, 7: DOUBLING, 8: "torus"}
+KINDS = {5: FOLD, 6: BRANCH_POINT, 7: DOUBLING, 8: "torus"}
 INFINITE = "infinite period"
-MOST_ORBITS = 800
+MOST_ORBITS = 1000
 AT_LIMIT = 1e-6  # of the window: the parameter moves by less while the period grows by its last fifth
 TOLERANCES = {"EPSL": 1e-9, "EPSU": 1e-9, "EPSS": 1e-7, "ITMX": 30}
 

@@ -10,7 +10,24 @@ from benchmarks.random_cycles.trials import trial
 from benchmarks.random_models import INCOMPLETE, RIGHT, WRONG
 
 SAMPLE = {
-    "fold": (1,),
+    "fold": (1, 2),
+    "isola": (4, 6),
+    "isola-in-space": (0, 2),
+    "nested": (1, 6),
+    "saddle": (0, 2),
+    "doubling": (4,),
+    "pitchfork": (4, 5),
+    "invasion": (4,),
+    "homoclinic": (4, 5),
+    "heteroclinic": (1, 4),
+    "gluing": (1, 2),
+    "snic": (1, 4),
+    "trough": (2, 4),
+    "undeclared-trough": (0, 2),
+    "slow-passage": (0, 2),
+    "forced": (2, 5),
+    "subharmonic-2": (2,),
+    "subharmonic-3": (2,),
 }
 
 
