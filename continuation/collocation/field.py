@@ -12,9 +12,8 @@ import numpy as np
 from continuation.compiled.arrays import Flags, Matrix, Vector
 from continuation.compiled.decorators import kernel
 from continuation.compiled.records import method
-from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field import Dynamics, Face
 from continuation.vector_field.face_field import FaceField, call_with_limits
-from continuation.vector_field.faces import Face
 
 CLOCK, PARAMETER = 0, 1  # the free variables, in the order of their columns; any second parameter comes next
 

@@ -20,8 +20,7 @@ from continuation.collocation.mesh import DEGREE, GAUSS_POINTS, GAUSS_WEIGHTS, V
 from continuation.collocation.system import NEAR_ONE
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.results.windows import Window
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Face
+from continuation.vector_field import Dynamics, Face
 
 ENOUGH = 1e-8  # a scaled Newton step, after which the error is about its square
 WINDOW_SHARE = 0.3  # of its window: the parameter's span
@@ -210,6 +209,7 @@ class OrbitSpace:
         self.spreads = np.where(self.is_logarithmic, LOG_UNIT, np.maximum(spreads, FAINT * largest))
         self.levels = np.log(np.where(largest > 0, largest, largest.max(initial=0) or 1.0))
         self.own_multipliers = len(face) - (forcing is None)  # a free orbit's trivial one is left out
+        self.is_planar = len(face) == 2 and not forcing
         self.is_turning = dynamics.angles.is_turning[list(face)]
         middles = np.where(self.is_turning, np.nan, np.median(states, axis=0) if len(states) else 0.0)
         self.usual = np.where(self.is_logarithmic, self.levels, middles)

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from continuation.arclength.buffer import UNDECIDED
-from continuation.arclength.events import NO_EVENT
+from continuation.arclength.events import NO_EVENT, UNDECIDED
 from continuation.branches.branches import Branches
 from continuation.collocation.adaptive import MOST_POINTS
 from continuation.collocation.orbit import FADED, Orbit

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.branches.branches import Branches
+from continuation.branches.branches import Branches, trace_branches
 from continuation.branches.special_points import SpecialPoint
 from continuation.collocation.forcing import Forcing
 from continuation.collocation.orbit import Orbit
@@ -22,6 +22,7 @@ from continuation.model.model import Model
 from continuation.model.timed import typed_name
 from continuation.orbits import starts
 from continuation.orbits.branch_family import FEWEST_NEW, BranchFamily
+from continuation.orbits.checks import failed_checks
 from continuation.orbits.events import OrbitPoint
 from continuation.orbits.following import HalfBranch, OrbitBranch, follow, joined, turned_round
 from continuation.orbits.identity import gap_between_curves, gaps_to_path, gaps_to_rows, separation
@@ -31,9 +32,10 @@ from continuation.orbits.simulations import Simulations
 from continuation.orbits.spaces import OrbitSpaces
 from continuation.outcomes.ends import BranchEnd, End, Evidence, StopReason
 from continuation.outcomes.kinds import KINDS, Kind
-from continuation.outcomes.statements import Gap, Stated
-from continuation.results.windows import MAX_STEP, Window, spread_out
-from continuation.vector_field.dynamics import Dynamics
+from continuation.outcomes.statements import MOST_GAPS, Gap, Stated
+from continuation.results.windows import Window, spread_out
+from continuation.tolerances import MAX_STEP, SAME_VALUE
+from continuation.vector_field import Dynamics
 
 UNSTABLE_DEPTH = 1  # doublings in a row of an orbit that is unstable on both sides, as those can be without number
 UNSTABLE_DELAY = 4  # a branch from such an orbit waits as one from a stable orbit of so many times its period
@@ -42,8 +44,7 @@ WIDER, INSIDE = 3.0, 1e-3  # how far branches are sought beyond the window, and 
 USUAL_STATES, COST_POWER = 4, 1.5  # with more states an interval counts for more, as that power of their number
 SLICES, RUNS = 10, 3  # values of the parameter at which to simulate, and random starts at each on each face
 BY_EDGES = (0.003, 0.997)  # of the window
-NARROWEST_GAP = 1e-5  # of the window, between two special points; in a wider one there are simulations too
-SAME_POINT = 1e-6  # of the window
+NARROWEST_SIMULATED = 1e-5  # of the window, between two special points; in a wider one there are simulations too
 AT_POINT = 2e-2  # the separation of an end from the special point that it has come to
 NEAR_EDGE = 1e-3  # of the window
 SHIFTS = (1e-3, 1e-5)  # of the window, off a special point
@@ -60,7 +61,7 @@ FAILURES = {
 
 
 class Effort(NamedTuple):
-    """Chaos holds branches without number. `depth` and `laps` say which are asked for, and `intervals` is the budget."""
+    """Chaos holds branches without number. `depth` and `laps` say which are wanted; `intervals` is the budget."""
 
     depth: int = 4  # period doublings in a row whose branches are followed
     laps: int = 256  # of the forcing, in the period of a doubled orbit
@@ -112,12 +113,15 @@ class CycleSet:
         marks += [point.parameter for point in self.points]
         edges = np.unique([0, 1, *self.window.fraction(marks).clip(0, 1)])
         widths = np.diff(edges)
-        middles = (edges[:-1] + 0.5 * widths)[(widths > NARROWEST_GAP) & (widths < 1 / SLICES)]
+        middles = (edges[:-1] + 0.5 * widths)[(widths > NARROWEST_SIMULATED) & (widths < 1 / SLICES)]
         self.search(self.window.value([*middles[:: 1 + len(middles) // SLICES], *BY_EDGES]))
         self._search_past_folds()
         self._search_more_finely()
         if self._effort.looks_outside and self.dynamics.n + bool(self.spaces.forcing) > 2:
             self._search_outside()
+        self.problems += itertools.islice(
+            failed_checks(self.branches, self.points, self._equilibria, self.name), MOST_GAPS
+        )
         self.points.sort(key=lambda point: point.parameter)
         return self
 
@@ -143,11 +147,7 @@ class CycleSet:
 
     def guesses_at(self, value: float) -> Iterator[Orbit]:
         """An orbit for each time that a branch passes a value."""
-        for rows in (branch.rows.picked(branch.rows.whole()) for branch in self.branches):
-            offsets = rows.parameters[:, 0] - value
-            for row in np.flatnonzero((offsets[:-1] < 0) != (offsets[1:] < 0)).tolist():
-                before, share = rows.orbits[row], offsets[row] / (offsets[row] - offsets[row + 1])
-                yield replace(before, u=before.u + share * (rows.orbits[row + 1].on(before.times).u - before.u))
+        return (guess for branch in self.branches for guess, _ in branch.passing(value))
 
     def _search_past_folds(self) -> None:
         """A fold may lie on an invariant circle, whose cycle has a small basin."""
@@ -169,7 +169,7 @@ class CycleSet:
         if forcing and any(forcing.powers):  # the period has no bound at 0
             wide = widened(self.dynamics.model, replace(self.window, log=self.window.low > 0), WIDER)
         try:
-            equilibria = Branches(Dynamics(self.dynamics.model, [wide]), wide, 2 * MAX_STEP)
+            equilibria = trace_branches(Dynamics(self.dynamics.model, [wide]), wide, 2 * MAX_STEP)
         except InputError:  # the model has no isolated equilibria there
             return
         outer = CycleSet(equilibria, forcing, MAX_STEP, OUTSIDE, float(self.window.value(0.5)))
@@ -273,7 +273,7 @@ class CycleSet:
     def _discount_slivers(self, points: list[OrbitPoint]) -> None:
         """On the way to a saddle-focus, each of many folds has a doubling so near that next to nothing is stable."""
         for pair in itertools.pairwise(points):
-            is_sliver = np.ptp(self.window.fraction([point.parameter for point in pair])) < NARROWEST_GAP
+            is_sliver = np.ptp(self.window.fraction([point.parameter for point in pair])) < NARROWEST_SIMULATED
             if is_sliver and {point.kind for point in pair} == {Kind.CYCLE_FOLD, Kind.PERIOD_DOUBLING}:
                 for point in pair:
                     point.bounds_stability &= point.kind == Kind.CYCLE_FOLD
@@ -354,7 +354,7 @@ class CycleSet:
         """Whether two branches have met the same point. Each has stopped short of a limit at a period of its own."""
         if point.kind != other.kind or point.orbit.space is not other.orbit.space:
             return False
-        if np.ptp(self.window.fraction([point.parameter, other.parameter])) > SAME_POINT:
+        if np.ptp(self.window.fraction([point.parameter, other.parameter])) > SAME_VALUE:
             return False
         compare = separation if KINDS[point.kind].has_period else gap_between_curves
         return compare(point.orbit, other.orbit) < 0.1 * AT_POINT
@@ -369,8 +369,8 @@ class CycleSet:
         """Whether a run has come to a branch where that attracts, or in a plane where it may repel too."""
         for branch in (branch for branch in self._isolated() if branch.space is guess.space):
             is_near = gaps_to_path(guess.signature, branch.rows.signatures).gaps < ROUGHLY
-            is_planar, stable = len(guess.space.face) == 2 and not guess.space.forcing, branch.stable
-            if (is_near & (is_planar | stable[:-1] | stable[1:])).any():
+            stable = branch.stable
+            if (is_near & (guess.space.is_planar | stable[:-1] | stable[1:])).any():
                 return True
         return False
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from continuation.arclength.buffer import UNDECIDED, CurveBuffer
-from continuation.arclength.events import NO_EVENT
+from continuation.arclength.buffer import CurveBuffer
+from continuation.arclength.events import NO_EVENT, UNDECIDED
 from continuation.arclength.stepper import Stepper, follow_curves
 from continuation.collocation import mesh as meshes
 from continuation.collocation.adaptive import AdaptiveSystem

@@ -13,7 +13,7 @@ from continuation.branches.branches import Branches
 from continuation.collocation.forcing import Forcing
 from continuation.collocation.orbit import FADED, Orbit, OrbitSpace
 from continuation.compiled.arrays import Flags, Vector
-from continuation.vector_field.faces import Face
+from continuation.vector_field import Face
 
 ROUNDED = 1e-11  # of its usual size: a state that is no larger anywhere on an orbit is zero
 

@@ -15,11 +15,11 @@ from continuation.expressions.scope import Scope, located, read_number
 from continuation.model.model import Model, field_of
 from continuation.readers.translation import Translation
 from continuation.readers.xpp_expressions import translate
-from continuation.readers.xpp_lines import Statement, statements, warn_of_difference
+from continuation.readers.xpp_lines import XppStatement, statements, warn_of_difference
 
 _NAME = r"[^\W\d]\w*"
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
-_STRAY = re.compile(r"[-+*/^]? ?[\d.]+(?:,|$| \w+=)")  # the rest of a number, as in 1,5 or 1 / 4
+_REST_OF_NUMBER = re.compile(r"[-+*/^]? ?[\d.]+(?:,|$| \w+=)")  # the rest of a number, as in 1,5 or 1 / 4
 _EQUATION = re.compile(rf"(?:({_NAME})\s*'|d({_NAME})\s*/\s*dt)\s*=(.*)", re.IGNORECASE)
 _ASSIGNMENT = re.compile(rf"!?\s*({_NAME})\s*(?:\(([^()]*)\))?\s*=(.*)")
 # XPP knows a keyword by its first letters.
@@ -58,7 +58,7 @@ class _XppReader:
         self._calls: list[tuple[str, dict[str, str]]] = [("", {})]  # each open call, with its arguments
         self._told: set[tuple[int, str]] = set()
         self._options: dict[str, str] = {}
-        self._line, self._statement = 0, Statement(0, "")
+        self._line, self._statement = 0, XppStatement(0, "")
 
     def read(self, text: str) -> Model:
         sections = self._out.sections
@@ -123,9 +123,8 @@ class _XppReader:
             (self._constants if self._statement.text.startswith("!") else self._fixed).append(ours)
         elif arguments == "0":
             is_formula = self._statement.in_array  # elsewhere XPP reads only a number
-            self._starts.append(
-                (self._line, name, formula if is_formula else self._number(name, formula.strip()), is_formula)
-            )
+            value = formula if is_formula else self._number(name, formula.strip())
+            self._starts.append((self._line, name, value, is_formula))
         elif arguments == "t+1" or (arguments == "t" and re.search(r"\bint\s*[\[{]", formula, re.IGNORECASE)):
             raise _refusal("maps (t+1)" if arguments == "t+1" else "integral equations")
         elif name.lower() in self._functions or not all(map(str.isidentifier, arguments.split(","))):
@@ -153,10 +152,10 @@ class _XppReader:
         remarks: dict[str, list[str]] = defaultdict(list)
         for found in re.finditer(r"[^,\s]+", text):
             name, equals, value = found[0].partition("=")
-            is_stray = bool(last) and not remarks[last] and _STRAY.match(text, found.start())
+            is_rest_of_number = bool(last) and not remarks[last] and _REST_OF_NUMBER.match(text, found.start())
             if equals and name.endswith("(0)"):
                 self._warn(f"XPP does not use {found[0]} on a line of constants, and nor do we. Give it with init.")
-            elif (equals and name.isidentifier()) or not last or is_stray:
+            elif (equals and name.isidentifier()) or not last or is_rest_of_number:
                 value = self._number(name, value or "0")
                 self._out.sections[section][ours := self._declare(name)] = value
                 self._constants.append(ours)
@@ -258,9 +257,8 @@ class _XppReader:
     def _take_ranges(self) -> None:
         """AUTO's limits belong to the first parameter. The limits of XPP's own plot bound nothing."""
         numbers = {key: float(value) for key, value in self._options.items() if _NUMBER.fullmatch(value)}
-        first = next(
-            (name for name in self._out.sections["parameters"] if name not in self._out.sections["schedules"]), None
-        )
+        sections = self._out.sections
+        first = next((name for name in sections["parameters"] if name not in sections["schedules"]), None)
         for prefix in ("autox", "par"):
             low, high = numbers.get(f"{prefix}min", 0.0), numbers.get(f"{prefix}max", float("nan"))
             if first and low < high:

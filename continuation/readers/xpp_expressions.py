@@ -15,9 +15,8 @@ LONGEST_TEXT = 1_000_000  # characters
 MOST_TERMS = 20_000  # in the sums of one expression
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _TOKEN = re.compile(rf"{_NUMBER}|[iI]'|[^\W\d]\w*|\*\*|[<>=!]=|\S")
-_BINDING = (
-    dict.fromkeys("+-|", 1) | dict.fromkeys("*/&", 2) | dict.fromkeys(("^", "**", "<", ">", "<=", ">=", "==", "!="), 3)
-)
+_BINDING = dict.fromkeys("+-|", 1) | dict.fromkeys("*/&", 2)
+_BINDING |= dict.fromkeys(("^", "**", "<", ">", "<=", ">=", "==", "!="), 3)
 _PRODUCT, _ATOMIC = 2, 4
 _FORMS = {
     "&": "(abs({}) > 0 and abs({}) > 0)",
@@ -35,7 +34,7 @@ _REFUSED |= dict.fromkeys(("ran", "normal", "poisson"), "noise")
 _LACKING = ("ishift", "besselj", "bessely", "besseli", "lgamma")
 
 
-class Names(Protocol):
+class XppScope(Protocol):
     """What an expression needs of its file. Texts are in our language."""
 
     def name(self, typed: str) -> str: ...
@@ -51,12 +50,12 @@ class Names(Protocol):
     def differ(self, theirs: str, ours: str) -> None: ...
 
 
-def translate(text: str, names: Names, depth: int = 0) -> str:
+def translate(text: str, names: XppScope, depth: int = 0) -> str:
     return _Expression(text, names).read(depth)
 
 
 class _Expression:
-    def __init__(self, text: str, names: Names) -> None:
+    def __init__(self, text: str, names: XppScope) -> None:
         self._tokens, self._at, self._names = [*_TOKEN.findall(text), ""], 0, names
         self._indices: list[int] = []  # i' in each open sum
         self._terms = 0
@@ -177,7 +176,7 @@ class _Expression:
         if (form := _BUILT_IN.get(name.lower())) is None:
             lacking = f'XPP\'s function "{name}" is not available here.'
             raise InputError(lacking if name.lower() in _LACKING else f'unknown function "{name}".')
-        if len(arguments) != 1 + ("{1}" in form):
-            raise InputError(f"{name} takes {1 + ('{1}' in form)} argument(s), not {len(arguments)}.")
+        if len(arguments) != (count := 2 if "{1}" in form else 1):
+            raise InputError(f"{name} takes {count} argument(s), not {len(arguments)}.")
         is_any_mod = name.lower() == "mod" and not re.fullmatch(_NUMBER, arguments[1])
         return (_ANY_MOD if is_any_mod else form).format(*arguments)

@@ -16,12 +16,19 @@ from continuation.outcomes.statements import (
     counted,
 )
 from continuation.results.records import SAME_NUMBER, Branch, CycleBranch, CyclePoint, Point, Proof, number_name
-from continuation.results.result import Result, Table, certificate_tables, column_table, cycle_tables, point_table
-from continuation.results.serial import to_plain
+from continuation.results.result import (
+    Result,
+    Table,
+    certificate_tables,
+    column_table,
+    cycle_tables,
+    point_table,
+    to_json_data,
+)
 from continuation.results.windows import Window
 
 ROUNDED_ZERO = 1e-15  # of a window around zero, in which values are found to that error and no better
-SAME_VALUE = 1e-7  # of the window
+AT_JUNCTION = 1e-7  # of the window
 NARROWEST = 1e-10  # of the window: a bistable interval, or a gap in one, that is narrower is rounding error
 
 
@@ -55,12 +62,12 @@ class Diagram(Result):
         junctions = np.array([p.parameters[window.name] for p in self.points if p.kind == Kind.BRANCH_POINT])
         spans = np.vstack([np.empty((0, 2)), *map(stable_spans, self.branches)])
         for value in junctions:  # each branch has its own estimate of a branch point
-            spans[np.abs(window.fraction(spans) - window.fraction(value)) < SAME_VALUE] = value
+            spans[np.abs(window.fraction(spans) - window.fraction(value)) < AT_JUNCTION] = value
         spans[np.abs(spans) < ROUNDED_ZERO * min(-window.low, window.high)] = 0.0  # as the points are
         return overlaps(window, spans, 2, NARROWEST)
 
     def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | {"bistable": to_plain(self.bistable())}
+        return super().to_dict() | {"bistable": to_json_data(self.bistable())}
 
     def sentences(self) -> list[str]:
         window = self.windows[0]
@@ -112,7 +119,7 @@ class Diagram(Result):
 def relative_spread(numbers: Vector) -> float:
     """By what share of their largest some numbers vary; 0 if by no more than rounding."""
     known = numbers[np.isfinite(numbers)]
-    return share if known.any() and (share := float(np.ptp(known) / known.max())) > SAME_VALUE else 0.0
+    return share if known.any() and (share := float(np.ptp(known) / known.max())) > AT_JUNCTION else 0.0
 
 
 def stable_spans(branch: Branch | CycleBranch) -> Matrix:

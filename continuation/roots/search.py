@@ -20,9 +20,8 @@ from continuation.compiled.decorators import kernel
 from continuation.compiled.records import method
 from continuation.linalg import lu
 from continuation.linalg.vectors import clear, copy, is_finite
-from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field import Dynamics, Face
 from continuation.vector_field.face_field import evaluate_field
-from continuation.vector_field.faces import Face
 from continuation.vector_field.precise_field import ROUGH, PreciseField
 
 MAX_ITERATIONS = 60
@@ -131,14 +130,11 @@ class RootSearch(Equations):
 
 def search_for(dynamics: Dynamics, face: Face, free: Sequence[int], metric: Metric) -> RootSearch:
     """This thread's workspace for a face, with some parameters among the unknowns, ready for Newton's own steps."""
-    search = dynamics.workspace(
-        (RootSearch, *face, *free), lambda: RootSearch(PreciseField(dynamics, face, free), metric)
-    )
-    search.metric, search.field.tape.typed[:], search.field.values[dynamics.n :] = (
-        metric,
-        dynamics.typed,
-        dynamics.point[dynamics.n :],
-    )
+    key = (RootSearch, *face, *free)
+    search = dynamics.workspace(key, lambda: RootSearch(PreciseField(dynamics, face, free), metric))
+    search.metric = metric
+    search.field.tape.typed[:] = dynamics.typed
+    search.field.values[dynamics.n :] = dynamics.point[dynamics.n :]
     search.shift, search.deflated_steps, search.roaming, search.field.is_wanted = 0.0, 0, False, False
     search.root_count = 0
     return search
@@ -178,15 +174,19 @@ def _is_lost_in_rounding(search: RootSearch) -> bool:
 
 @kernel
 def _confirm(search: RootSearch) -> NewtonOutcome:
-    """A small residual is no root where large terms cancel. If rounding leaves u in doubt, go on in double-double."""
-    field, metric, u, has_roamed, doubt = search.field, search.metric, search.u, search.roaming, 0.0
+    """A small residual is no root where large terms cancel. If rounding leaves u uncertain, go on in double-double."""
+    field, metric, u, has_roamed, uncertainty = search.field, search.metric, search.u, search.roaming, 0.0
     _estimate_errors(search, u, search.errors)
     for j in range(search.size):
         error = search.errors[j]
         if not abs(u[j]) <= error < ROUGH * metric.spread[j]:  # which is a zero
-            doubt = max(doubt, error / (abs(u[j]) + metric.floor[j]))
+            uncertainty = max(uncertainty, error / (abs(u[j]) + metric.floor[j]))
     found = _classify(search, has_roamed)
-    if doubt < (MOST_SLACK if found == NewtonOutcome.AGAIN else SAME) or field.is_wanted or not field.is_available:
+    if (
+        uncertainty < (MOST_SLACK if found == NewtonOutcome.AGAIN else SAME)
+        or field.is_wanted
+        or not field.is_available
+    ):
         return found
     search.shift, search.deflated_steps, search.roaming, field.is_wanted = 0.0, 0, False, True
     known, search.root_count = search.root_count, 0  # so that it is not stopped on its way to one of them

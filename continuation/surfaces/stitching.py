@@ -71,7 +71,7 @@ CornerFinder = Callable[[int, Hashable, Hashable, float], Polyline | None]
 
 def stitch(lower: Sequence[Polyline], upper: Sequence[Polyline], shape: Matrix, find_corner: CornerFinder) -> Slab:
     """`find_corner` takes a vertex, its edge, another edge and the gap to that, and gives their common vertex."""
-    if len(lower) == len(upper) == 1 and (strip := _plain_strip(lower[0], upper[0])):
+    if len(lower) == len(upper) == 1 and (strip := _simple_strip(lower[0], upper[0])):
         return Slab([strip], simple=True, whole=True)
     slab, slices = Slab([], simple=True, whole=True), ((LOWER, lower), (UPPER, upper))
     links = _match(*([(k, s, end) for s in polylines if s.ends for end in (0, -1)] for k, polylines in slices))
@@ -90,7 +90,7 @@ def stitch(lower: Sequence[Polyline], upper: Sequence[Polyline], shape: Matrix, 
     return slab
 
 
-def _plain_strip(lower: Polyline, upper: Polyline) -> Patch | None:
+def _simple_strip(lower: Polyline, upper: Polyline) -> Patch | None:
     """The usual polygon: each slice has one curve, and both run between the same two different edges."""
     if not (lower.ends and upper.ends) or lower.ends[0] == lower.ends[1] or set(lower.ends) != set(upper.ends):
         return None
@@ -110,7 +110,7 @@ def _edge(end: End) -> Hashable:
 
 
 def _gap(a: End, b: End) -> float:
-    return math.dist(a[1].tips[a[2]], b[1].tips[b[2]]) + OTHER_EDGE * (_edge(a) != _edge(b))
+    return math.dist(a[1].tips[a[2]], b[1].tips[b[2]]) + (OTHER_EDGE if _edge(a) != _edge(b) else 0.0)
 
 
 def _match(lower: list[End], upper: list[End]) -> dict[End, End]:
@@ -177,7 +177,9 @@ def _bridge(ring: Patch, slab: Slab, shape: Matrix) -> None:
     loop = np.append(rows[i:], rows[: i + 1])[:: -1 if turned else 1], 1 - level if level_with else level
     run = 0
     while host.runs[run][1] == BETWEEN or j >= len(host.runs[run][0]):
-        j, run = j - len(host.runs[run][0]) * (host.runs[run][1] != BETWEEN), run + 1
+        if host.runs[run][1] != BETWEEN:
+            j -= len(host.runs[run][0])
+        run += 1
     cut, cut_level = host.runs[run]
     runs = [*host.runs[:run], (cut[: j + 1], cut_level), loop, (cut[j:], cut_level), *host.runs[run + 1 :]]
     uses = host.uses | {polyline: forwards != turned for polyline, forwards in ring.uses.items()}

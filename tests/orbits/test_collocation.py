@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from orbits.known import UNEVEN
 
-from continuation.branches.branches import Branches
+from continuation.branches.branches import trace_branches
 from continuation.collocation.condensation import Condensation
 from continuation.collocation.floquet import MatrixProduct
 from continuation.collocation.mesh import DEGREE, node_times
@@ -12,7 +12,8 @@ from continuation.collocation.orbit import Orbit
 from continuation.compiled.arrays import Matrix
 from continuation.compiled.decorators import entry
 from continuation.orbits.cycle_set import CycleSet
-from continuation.results.windows import MAX_STEP, Window
+from continuation.results.windows import Window
+from continuation.tolerances import MAX_STEP
 from continuation.vector_field.dynamics import Dynamics
 
 PERIOD, SQUEEZE = 2 * np.pi / np.sqrt(3), np.sqrt(1 / 3)  # of θ′ = 2 − cos θ: tan(θ/2) = SQUEEZE·tan(πt/PERIOD)
@@ -42,7 +43,7 @@ def exact(fractions):
 def orders():
     """The powers of the interval's length at which the errors fall."""
     window = Window("p", 1.5, 2.5)
-    equilibria = Branches(Dynamics(UNEVEN, [window]), window, MAX_STEP)
+    equilibria = trace_branches(Dynamics(UNEVEN, [window]), window, MAX_STEP)
     space = CycleSet(equilibria, None, MAX_STEP).spaces.around(np.ones(2))
 
     def errors(count):

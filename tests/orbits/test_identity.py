@@ -8,19 +8,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 from orbits.known import BAUTIN, bautin_period
 
-from continuation.branches.branches import Branches
+from continuation.branches.branches import trace_branches
 from continuation.collocation.mesh import node_times
 from continuation.collocation.orbit import Orbit
 from continuation.orbits.cycle_set import CycleSet
 from continuation.orbits.identity import are_same
-from continuation.results.windows import MAX_STEP, Window
+from continuation.results.windows import Window
+from continuation.tolerances import MAX_STEP
 from continuation.vector_field.dynamics import Dynamics
 
 
 @pytest.fixture(scope="module")
 def branch():
     window = Window("p", -2, 1)
-    traced = CycleSet(Branches(Dynamics(BAUTIN, [window]), window, MAX_STEP), None, MAX_STEP)
+    traced = CycleSet(trace_branches(Dynamics(BAUTIN, [window]), window, MAX_STEP), None, MAX_STEP)
     traced.start_at_hopf_points()
     return traced.branches[0]
 

@@ -6,7 +6,8 @@ also tests the solutions, since with one too many or too few the coefficients ar
 """
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import math
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -14,12 +15,19 @@ from flint import acb_poly, arb, ctx, fmpq_poly
 
 from continuation.algebra.counting import solutions
 from continuation.algebra.counting.elimination import Chain
-from continuation.algebra.counting.enclosures import Line, Real, midpoint
-from continuation.algebra.counting.parts import Face, Part, PartLocation, Parts, Variable
+from continuation.algebra.counting.parts import Face, Part, PartLocation, Parts, Variable, bounds_of
 from continuation.algebra.counting.reduction import Reduction
-from continuation.algebra.counting.sieve import Sieve
-from continuation.algebra.counting.solutions import PRECISION, Ball, BallPolynomial, Solution
-from continuation.algebra.ratios import Ratio, as_fmpq, as_fraction
+from continuation.algebra.counting.solutions import (
+    PRECISION,
+    Ball,
+    BallPolynomial,
+    Line,
+    Real,
+    Solution,
+    is_within,
+    midpoint,
+)
+from continuation.algebra.ratios import Polynomial, Ratio, Ring, as_fmpq, as_fraction, from_terms
 from continuation.errors import InputError
 from continuation.model.model import Model
 
@@ -30,16 +38,65 @@ CONTINUUM = "the equilibria form a continuum, so no polynomial counts them"
 INSEPARABLE = "the solutions could not be told apart"
 
 
+class SolutionFilter:
+    """Tells which solutions are admissible equilibria. Its constants have the precision at which it is made."""
+
+    def __init__(
+        self,
+        ring: Ring,
+        place: PartLocation,
+        equations: Sequence[Polynomial],
+        nonzero: Sequence[Polynomial],
+        nonnegative: Collection[int] = (),
+    ) -> None:
+        self._place, self._names, self._infected = place, ring.names, set(ring.field.infected)
+        self._equations = [BallPolynomial(p) for p in sorted(equations, key=len)]
+        self._nonzero = [BallPolynomial(p) for p in nonzero]
+        self._sides = [(BallPolynomial(from_terms(ring, terms)), strict) for terms, strict in place.inequalities]
+        self._bounds = dict.fromkeys(nonnegative, (0.0, math.inf)) | dict(enumerate(bounds_of(ring.model)))
+
+    def is_solution(self, solution: Solution) -> bool:
+        """Whether it is an equilibrium on the face and on no earlier one, with infection; real or not."""
+        present = {k for k in self._place.face if not solution[k].contains(0)}
+        is_uninfected = bool(self._infected) and present.isdisjoint(self._infected)
+        if is_uninfected or any(present.issubset(face) for face in self._place.smaller):
+            return False
+        if any(polynomial.at(solution).contains(0) for polynomial in self._nonzero):
+            return False
+        return all(equation.at(solution).contains(0) for equation in self._equations)
+
+    def may_admit(self, unknown: int, value: Ball) -> bool:
+        """Whether a value is real and within its bounds."""
+        return value.imag.contains(0) and (unknown not in self._bounds or is_within(value, *self._bounds[unknown]))
+
+    def admitted(self, real: Iterable[Solution]) -> tuple[int, list[str]]:
+        """How many distinct solutions are within the bounds and the piece; and the states that are out of bounds."""
+        found: list[Solution] = []
+        offenders: set[int] = set()
+        face = self._place.face
+        for solution in real:
+            outside = {k for k in face if not is_within(solution[k], *self._bounds[k])}
+            offenders |= outside
+            is_known = any(all(solution[k].overlaps(other[k]) for k in face) for other in found)
+            if not outside and not is_known and self._is_on_piece(solution):
+                found.append(solution)
+        return len(found), [self._names[k] for k in sorted(offenders)]
+
+    def _is_on_piece(self, solution: Solution) -> bool:
+        gaps = ((side.at(solution).real, strict) for side, strict in self._sides)
+        return all(gap > 0 if strict else not gap < 0 for gap, strict in gaps)
+
+
 class Count(NamedTuple):
     coefficients: tuple[Fraction, ...]  # highest power first, and that one positive
     sign_changes: int
     positive_roots: int
     endemic: int  # admissible equilibria at which the variable is positive
     offenders: tuple[str, ...]  # the states that rule the other positive roots out
-    solutions: int = 0  # real or not, at which the variable is not zero; counted only in a `tally`
+    solutions: int = 0  # real or not, at which the variable is not zero; counted only in a `count_part`
 
 
-class Tally(NamedTuple):
+class CountsByVariable(NamedTuple):
     """The counts of one part, by the name of each variable; or why there are none."""
 
     counts: dict[str, Count]
@@ -50,12 +107,14 @@ class _TooCoarseError(Exception):
     """More precision is needed."""
 
 
-def tallies(model: Model, variables: Sequence[Variable], faces: Sequence[Face]) -> Iterator[list[PartLocation] | Tally]:
-    """First the list of parts, and then the tally of each, so that those finished in time can be used."""
+def counts_by_part(
+    model: Model, variables: Sequence[Variable], faces: Sequence[Face]
+) -> Iterator[list[PartLocation] | CountsByVariable]:
+    """First the list of parts, and then the counts of each, so that those finished in time can be used."""
     parts = list(Parts(model, variables, faces))
     yield [part.place for part in parts]
     for part in parts:
-        found = tally(part, variables if part.is_counted else [part.variable])
+        found = count_part(part, variables if part.is_counted else [part.variable])
         if found.reason == CONTINUUM and part.is_counted and not part.place.where:
             raise InputError(f"{model.name}: {CONTINUUM}.")
         yield found
@@ -66,7 +125,8 @@ def counts_at(
 ) -> Iterator[tuple[int, ...] | None]:
     """At each set of parameters: the sign changes, the positive roots and the admissible equilibria, if it has any."""
     for point in points:
-        found = [tally(part, [variable]) for part in Parts(model.with_parameters(point), [variable], faces).counted()]
+        parts = Parts(model.with_parameters(point), [variable], faces).counted()
+        found = [count_part(part, [variable]) for part in parts]
         counts = [each.counts[variable.name] for each in found if each.counts]
         yield total(counts, ())[1:4] if len(counts) == len(found) else None
 
@@ -74,38 +134,34 @@ def counts_at(
 def simplest(model: Model, variables: Sequence[Variable], faces: Sequence[Face]) -> Variable:
     """The `lowest` at the model's own values."""
     parts = Parts(model, variables, faces).counted() if len(variables) > 1 else ()
-    return lowest(variables, [tally(part, variables) for part in parts])
+    return lowest(variables, [count_part(part, variables) for part in parts])
 
 
-def tally(part: Part, variables: Sequence[Variable]) -> Tally:
+def count_part(part: Part, variables: Sequence[Variable]) -> CountsByVariable:
     system = part.system(with_head=not part.face)  # a chain needs an unknown
     found = list(Reduction(system.signs, system.forces).chains(system.equations, system.nonzero, system.unknowns))
     values = {variable.name: part.value_of(variable) for variable in variables}
     precision = max((solutions.precision_for(chain, {}) for chain in found), default=PRECISION)
     while precision < MOST_PRECISION:
         with ctx.workprec(precision):
-            sieve = Sieve(part.ring, part.place, system.equations, system.nonzero)
+            sieve = SolutionFilter(part.ring, part.place, system.equations, system.nonzero)
             try:
                 groups = [_solutions(chain, sieve) for chain in found]
                 if any(group and any(p is None for _, p in chain) for chain, group in zip(found, groups, strict=True)):
-                    return Tally({}, CONTINUUM)
+                    return CountsByVariable({}, CONTINUUM)
                 found = list(itertools.compress(found, groups))
-                return Tally({name: _count(groups, value, sieve) for name, value in values.items()})
+                return CountsByVariable({name: _count(groups, value, sieve) for name, value in values.items()})
             except _TooCoarseError:
                 precision *= 2
-    return Tally({}, INSEPARABLE)
+    return CountsByVariable({}, INSEPARABLE)
 
 
 def count_of(line: Line, positive_roots: int, endemic: int, offenders: Sequence[str]) -> Count:
     numbers = [as_fraction(c) for c in reversed(line.coeffs())] or [Fraction(0)]
     signs = [number > 0 for number in numbers if number]
-    return Count(
-        coefficients=tuple(number if numbers[0] > 0 else -number for number in numbers),
-        sign_changes=sum(a != b for a, b in itertools.pairwise(signs)),
-        positive_roots=positive_roots,
-        endemic=endemic,
-        offenders=tuple(offenders),
-    )
+    coefficients = tuple(number if numbers[0] > 0 else -number for number in numbers)
+    changes = sum(a != b for a, b in itertools.pairwise(signs))
+    return Count(coefficients, changes, positive_roots, endemic, tuple(offenders))
 
 
 def line_of(count: Count) -> Line:
@@ -123,21 +179,17 @@ def total(counts: Sequence[Count], states: Sequence[str]) -> Count:
     return count_of(whole, positive, sum(count.endemic for count in counts), offenders)
 
 
-def lowest(variables: Sequence[Variable], found: Sequence[Tally]) -> Variable:
+def lowest(variables: Sequence[Variable], found: Sequence[CountsByVariable]) -> Variable:
     """The first, unless another counts the same equilibria with a polynomial of lower degree."""
-    if not all(tally.counts for tally in found):
+    if not all(each.counts for each in found):
         return variables[0]
-    counts = {variable: [tally.counts[variable.name] for tally in found] for variable in variables}
-    first = counts[variables[0]]
-    alike = [
-        variable
-        for variable, own in counts.items()
-        if all(a.endemic == b.endemic and a.solutions == b.solutions for a, b in zip(own, first, strict=True))
-    ]
+    counts = {variable: [each.counts[variable.name] for each in found] for variable in variables}
+    numbers = {variable: [(count.endemic, count.solutions) for count in own] for variable, own in counts.items()}
+    alike = [variable for variable in counts if numbers[variable] == numbers[variables[0]]]
     return min(alike, key=lambda variable: len(total(counts[variable], ()).coefficients))
 
 
-def _solutions(chain: Chain, sieve: Sieve) -> list[Solution]:
+def _solutions(chain: Chain, sieve: SolutionFilter) -> list[Solution]:
     """The first polynomial is irreducible, so if one of its roots gives no solution, none does."""
     found: list[Solution] = []
     steps = solutions.steps_of(chain, {})
@@ -159,7 +211,7 @@ def _is_tight(ball: Ball) -> bool:
     return ball.rel_accuracy_bits() > LEAST_BITS or ball.abs_upper() < arb(2) ** -LEAST_BITS
 
 
-def _count(groups: Sequence[Sequence[Solution]], value: Ratio, sieve: Sieve) -> Count:
+def _count(groups: Sequence[Sequence[Solution]], value: Ratio, sieve: SolutionFilter) -> Count:
     top, bottom = BallPolynomial(value.top), BallPolynomial(value.bottom)
     roots: list[Ball] = []
     line, positive, number = fmpq_poly([1]), [], 0
@@ -171,7 +223,8 @@ def _count(groups: Sequence[Sequence[Solution]], value: Ratio, sieve: Sieve) -> 
                 continue
             number += 1
             roots += [] if any(root.overlaps(other) for other in roots) else [root]
-            positive += [solution] * (root.real > 0 and all(ball.imag.contains(0) for ball in solution.values()))
+            if root.real > 0 and all(ball.imag.contains(0) for ball in solution.values()):
+                positive.append(solution)
         line *= _recognised([c.real for c in acb_poly.from_roots(roots[known:]).coeffs()])
     count = count_of(line, sum(z.imag.contains(0) and z.real > 0 for z in roots), *sieve.admitted(positive))
     return count._replace(solutions=number)

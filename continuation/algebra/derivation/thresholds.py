@@ -14,10 +14,10 @@ import numpy as np
 import sympy
 
 from continuation.algebra.derivation.disease_free import DiseaseFree, Naming, Rows, solve
-from continuation.algebra.derivation.expansion import Solver
+from continuation.algebra.derivation.expansion import ParameterSolver
 from continuation.algebra.derivation.generations import Generation, generations
 from continuation.algebra.derivation.groups import STEP, multiplied_out, nested
-from continuation.algebra.derivation.printing import Entry, printed
+from continuation.algebra.derivation.printing import FormulaText, printed
 from continuation.algebra.symbols import Expression
 from continuation.errors import ComputationError
 from continuation.expressions.calculus import directional
@@ -25,18 +25,18 @@ from continuation.expressions.names import listed, name_latex
 from continuation.expressions.terms import Term, node_of, terms_of
 from continuation.model.model import Model, exact_values, field_of
 
-AT_THRESHOLD = 1e-9
+EXACTLY_ONE = 1e-9
 REACH = (1e-12, 1.0, 1e12)  # times transmission: where R0 is tried, to see whether it passes 1
 VANISHED = 1e-20  # of its usual size: a value that is zero but for rounding, even under a root
 NO_FACE = 0.01  # a value for the parameters that are zero, at which the infected states may gain without infection
 
 
 @dataclass
-class Derived:
+class ThresholdFormulas:
     """The formulas as text, and what it takes to check them."""
 
-    groups: list[Entry] = field(default_factory=list)
-    formulas: list[Entry] = field(default_factory=list)
+    groups: list[FormulaText] = field(default_factory=list)
+    formulas: list[FormulaText] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     unsolved: dict[str, int] = field(default_factory=dict)  # the names of the disease-free states with no formula
     strains: dict[str, tuple[list[int], list[str]]] = field(default_factory=dict)  # by number: states, entries of K
@@ -44,13 +44,15 @@ class Derived:
     threshold: str = ""  # the formula for that value of transmission, if there is one
 
 
-def derive(model: Model, symbolic: Collection[str], onsets: Sequence[str], state: Mapping[str, float]) -> Derived:
+def derive(
+    model: Model, symbolic: Collection[str], onsets: Sequence[str], state: Mapping[str, float]
+) -> ThresholdFormulas:
     """Each formula that can be had, and a note on each that cannot. `state` picks among disease-free states."""
-    derived, zeros = Derived(), [name for name in symbolic if not exact_values(model)[name]]
+    derived, zeros = ThresholdFormulas(), [name for name in symbolic if not exact_values(model)[name]]
     if zeros and _gains_without_infection(model, zeros):
         symbolic = [name for name in symbolic if name not in zeros]
         derived.notes.append(f"A disease-free state exists because {' = '.join(zeros)} = 0, so these are kept at 0.")
-    derivation = _Derivation(DiseaseFree(model, symbolic, state), derived)
+    derivation = _ThresholdDerivation(DiseaseFree(model, symbolic, state), derived)
     try:
         derivation.add_numbers()
         if not model.epidemic or (transmission := model.epidemic.transmission or "") not in symbolic:
@@ -73,8 +75,8 @@ def _gains_without_infection(model: Model, zeros: Collection[str]) -> bool:
     return any(own.graph.evaluate([own.rates[k] for k in own.infected], point))
 
 
-class _Derivation:
-    def __init__(self, at: DiseaseFree, derived: Derived) -> None:
+class _ThresholdDerivation:
+    def __init__(self, at: DiseaseFree, derived: ThresholdFormulas) -> None:
         self.at, self._groups, self._derived, self._names = at, at.groups, derived, at.field.states
         self.formulas = {f"disease-free {self._names[k]}": at.variables[k] for k in at.well if k not in at.unsolved}
         if at.unsolved:
@@ -87,7 +89,7 @@ class _Derivation:
         found = generations(self.at, self._jacobian(self.at.infected, self.at.infected))
         self._strains = {f"R0({self._names[each.states[0]]})" if found[1:] else "R0": each for each in found}
         for number, (states, _, kinds, matrix, _, radius) in self._strains.items():
-            entries = [f"K({i}, {j})" for i in kinds for j in kinds] * (radius is None)
+            entries = [f"K({i}, {j})" for i in kinds for j in kinds] if radius is None else []
             self._derived.strains[number] = states, entries
             if radius is not None:
                 self.formulas[number] = radius
@@ -102,9 +104,8 @@ class _Derivation:
         if found[1:] and all(each.radius is not None for each in found):
             for number, each in self._strains.items():
                 first = self._names[each.states[0]]
-                self.formulas[number] = self._groups.named(
-                    each.radius, f"R0_{first}", rf"\mathcal{{R}}_0({name_latex(first)})"
-                )
+                latex = rf"\mathcal{{R}}_0({name_latex(first)})"
+                self.formulas[number] = self._groups.named(each.radius, f"R0_{first}", latex)
             self.formulas["R0"] = sympy.Max(*(self.formulas[number] for number in self._strains), evaluate=False)
 
     def add_onsets(self, transmission: str, names: Sequence[str]) -> None:
@@ -114,19 +115,18 @@ class _Derivation:
         w, v = self._null_vectors(self.at.folded(block), strain.entry)
         overlap = groups.folded(sympy.Add(*(v[k] * w[k] for k in v)))
         bend = self._half_bend(w, v)
-        slopes = {
-            i: {j: sympy.diff(groups.opened(x, moved), moved) for j, x in row.items()} for i, row in block.items()
-        }
+        slopes = {i: {j: sympy.diff(groups.opened(block[i][j], moved), moved) for j in block[i]} for i in block}
         changes = (v[i] * w[j] * x for i, row in self.at.folded(slopes, STEP).items() for j, x in row.items())
         self.formulas |= {"a": sympy.Mul(2, bend, 1 / overlap), "b": nested(sympy.Add(*changes)) / overlap}
         in_block = {symbol for row in block.values() for x in row.values() for symbol in x.free_symbols}
-        solver = Solver(groups, bend)
+        solver = ParameterSolver(groups, bend)
         for name in names:
             dependents = groups.dependents(unknown := sympy.Symbol(name))
             is_solvable = bool(self._derived.threshold) or dependents.isdisjoint(in_block)
             roots, are_all = solver.roots(unknown) if is_solvable else ([], False)
             roots = [root for root in roots if self._has_threshold(moved, unknown, root)]
-            self.formulas |= {f"onset in {name}" + f" ({k})" * bool(roots[1:]): x for k, x in enumerate(roots, 1)}
+            for k, root in enumerate(roots, 1):
+                self.formulas[f"onset in {name} ({k})" if len(roots) > 1 else f"onset in {name}"] = root
             unsolved += [] if are_all else [name]
         if unsolved:
             notes.append(f"An onset in {listed(unsolved, 'or')} solves a = 0, for which no closed form was found.")
@@ -148,24 +148,20 @@ class _Derivation:
             raise ComputationError(f"R0 does not depend on {transmission} here, so there are no a and b.")
         derived.critical = max(moving, key=lambda number: self._radius(moving[number], transmission, transmission))
         strain = moving[derived.critical]
-        conditions = [sympy.Add(*strain.coefficients)] * bool(strain.coefficients)
+        conditions = [sympy.Add(*strain.coefficients)] if strain.coefficients else []
         conditions += [] if strain.radius is None else [strain.radius - 1]
-        roots = sorted(
-            (x for each in conditions for x in Solver(groups, each).roots(transmission)[0]), key=sympy.count_ops
-        )
+        roots = [x for each in conditions for x in ParameterSolver(groups, each).roots(transmission)[0]]
+        roots.sort(key=sympy.count_ops)
         for root in (root for root in roots if groups.value(root).real > 0 and not groups.value(root).imag):
-            if abs(self._radius(strain, transmission, root) - 1) < AT_THRESHOLD:
-                leads = all(
-                    self._radius(each, transmission, root) < 1 + AT_THRESHOLD for each in self._strains.values()
-                )
+            if abs(self._radius(strain, transmission, root) - 1) < EXACTLY_ONE:
+                leads = all(self._radius(s, transmission, root) < 1 + EXACTLY_ONE for s in self._strains.values())
                 star = groups.unknown(f"{transmission}_star", f"{name_latex(str(transmission))}^{{*}}", 0.0)
                 change = groups.replacement(transmission, groups.define(star, root), at.variables)
                 derived.threshold = f"{transmission} at {'R0' if leads else derived.critical} = 1"
                 self.formulas[derived.threshold], at.variables = star, [x.xreplace(change) for x in at.variables]
                 return star, strain
-        ends = [
-            self._radius(strain, transmission, sympy.Float(x * (groups.value(transmission).real or 1))) for x in REACH
-        ]
+        usual = groups.value(transmission).real or 1
+        ends = [self._radius(strain, transmission, sympy.Float(x * usual)) for x in REACH]
         if min(ends) > 1 or max(ends) < 1:
             name, derived.critical = derived.critical, ""
             raise ComputationError(
@@ -199,10 +195,8 @@ class _Derivation:
         w = null_vector(block)
         w = named("w", {k: entry / next(x for x in w.values() if groups.value(x)) for k, entry in w.items()})
         v = named("v", null_vector({j: {i: row[j] for i, row in block.items() if j in row} for j in block}))
-        drain = {
-            i: -sympy.Add(*(x * w[j] for j, x in row.items()))
-            for i, row in self._jacobian(at.well, at.infected).items()
-        }
+        coupling = self._jacobian(at.well, at.infected)
+        drain = {i: -sympy.Add(*(x * w[j] for j, x in row.items())) for i, row in coupling.items()}
         sides = {i: side for i, entry in drain.items() if (side := groups.folded(multiplied_out(entry), STEP)) != 0}
         return w | named("w", solve(groups, at.folded(self._jacobian(at.well, at.well)), [sides])[0]), v
 

@@ -19,7 +19,7 @@ from continuation.errors import InputError, ModelWarning
 from continuation.expressions.names import canonical, listed, suggest
 from continuation.expressions.scope import located
 from continuation.readers.reader import LARGEST_FILE, catalogue_folder
-from continuation.studies.data.cells import PLAIN_CELLS, SHEET_ERROR, is_gap, is_number, readings
+from continuation.studies.data.cells import NUMERIC_CELLS, SHEET_ERROR, is_gap, is_number, readings
 from continuation.studies.data.dates import calendar_years, from_serials, is_date, read_dates, unit_of_time
 from continuation.studies.data.rows import Spreadsheet, column_name, open_sheet
 from continuation.studies.data.times import is_from_wonder, with_times, wonder_times
@@ -185,36 +185,36 @@ class _RowReader:
                 break
             own = [cells[k] for k in self._names]
             text = "\t".join(own) + "\t"
-            is_plain = PLAIN_CELLS[self._mark].fullmatch(text)
-            may_be_labelled = len(cells) > len(own) or not is_plain
+            is_numeric = NUMERIC_CELLS[self._mark].fullmatch(text)
+            may_be_labelled = len(cells) > len(own) or not is_numeric
             labels = [cell for cell in cells if cell[:1].isalpha() or cell[-1:] == "%"] if may_be_labelled else []
             if labels and self._is_total(cells, own, labels):
                 self._left["a total or other summary"].append(line)
-            elif not is_plain and _FOOTNOTE.match(cells[0]):
+            elif not is_numeric and _FOOTNOTE.match(cells[0]):
                 self._left["a note"].append(line)
-            elif not is_plain and self._is_words(cells, own):
+            elif not is_numeric and self._is_words(cells, own):
                 self._left["a note" if self._last else "units, or other words under the header"].append(line)
                 footer += [(line, own)] if self._last and not footer and not all(map(is_gap, own)) else []
             else:
                 for earlier, words in footer:  # words among the numbers are no footnote
                     self._take_cells(earlier, words, assumed)
                 if self._nameless or len(cells) > width:
-                    self._check_strays(line, cells)
+                    self._check_extra_cells(line, cells)
                 self._last = line
-                if is_plain:
+                if is_numeric:
                     self._values.extend(map(float, text.replace(",", ".").split()))
                 else:
                     self._take_cells(line, own, assumed)
         return self._guess
 
-    def _check_strays(self, line: int, cells: list[str]) -> None:
+    def _check_extra_cells(self, line: int, cells: list[str]) -> None:
         """Words beside the table are a remark. But in a CSV file, a row longer than the header has lost its places."""
         beyond = list(filter(None, cells[len(self._header) :]))
-        strays = [*filter(None, (cells[k] for k in self._nameless)), *beyond]
-        if any(map(is_number, strays)) or (beyond and self._sheet.delimiter):
+        extra = [*filter(None, (cells[k] for k in self._nameless)), *beyond]
+        if any(map(is_number, extra)) or (beyond and self._sheet.delimiter):
             hint = " A number with a comma in it needs quotes." if self._sheet.delimiter == "," else ""
             raise self._error(line, f"there is a value under no heading.{hint}")
-        if strays:
+        if extra:
             self._remarks.append(line)
 
     def _is_total(self, cells: list[str], own: list[str], labels: list[str]) -> bool:
@@ -279,10 +279,10 @@ class _RowReader:
 
     def _notes(self, with_gaps: bool) -> list[str]:
         def some(items: Sequence[object]) -> str:
-            return listed([*map(str, items[:MOST_LISTED]), *["others"] * (len(items) > MOST_LISTED)])
+            return listed([*map(str, items[:MOST_LISTED]), "others"] if len(items) > MOST_LISTED else map(str, items))
 
         def lines(numbers: list[int]) -> str:
-            return f"line{'s' * (len(numbers) > 1)} {some(numbers)} of {self._sheet.origin}"
+            return f"{'lines' if len(numbers) > 1 else 'line'} {some(numbers)} of {self._sheet.origin}"
 
         notes = [f"Left out {lines(numbers)}: {reason}." for reason, numbers in self._left.items()]
         notes += [f"Left out the words under no heading on {lines(self._remarks)}."] if self._remarks else []

@@ -7,7 +7,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.ticker import MaxNLocator
 
 from continuation.studies.exact.comparison import Comparison
-from continuation.studies.exact.sample_counts import UNPROVED
+from continuation.studies.exact.traced_counts import UNPROVED
 from continuation.views.figures import style
 from continuation.views.figures.axes import window_axis
 from continuation.views.figures.printed import add_legend, finish, set_axis

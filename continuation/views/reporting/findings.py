@@ -17,9 +17,9 @@ from continuation.outcomes.statements import (
 )
 from continuation.results.diagram import Diagram
 from continuation.results.result import Result
-from continuation.results.windows import MAX_STEP, Window
-from continuation.vector_field.dynamics import Dynamics
-from continuation.vector_field.faces import Faces
+from continuation.results.windows import Window
+from continuation.tolerances import MAX_STEP
+from continuation.vector_field import Dynamics, Faces
 from continuation.version import VERSION
 from continuation.views.figures import shapes, style
 from continuation.views.reporting.overview import Report, stable_cycles

@@ -14,7 +14,7 @@ from continuation.analyses.diagram import diagram
 from continuation.analyses.equilibria import Equilibria, equilibria
 from continuation.analyses.regions import regions
 from continuation.analyses.surface import Surface, surface
-from continuation.analyses.widening import is_plain, surroundings, widened_note
+from continuation.analyses.widening import is_one_region, surroundings, widened_note
 from continuation.errors import ContinuationError, IncompleteWarning, InputError
 from continuation.expressions.names import display
 from continuation.model.model import Model, from_dict
@@ -27,11 +27,10 @@ from continuation.results.diagram import Diagram
 from continuation.results.regions import Regions
 from continuation.results.result import Result, Table
 from continuation.results.windows import Vary, Window, are_defaults, as_vary, ranged_parameters, read_request
-from continuation.studies.exact.closed_forms import Formulas
+from continuation.studies.exact.certificates import with_proof
 from continuation.studies.exact.comparison import Comparison, descartes
 from continuation.studies.exact.descartes import Descartes
-from continuation.studies.exact.formulas import formulas
-from continuation.studies.exact.proofs import with_proof
+from continuation.studies.exact.formulas import Formulas, formulas
 
 PATIENCE = 20.0  # seconds for each piece of exact algebra
 PROOF_PATIENCE = 15.0  # and for the proof of each diagram
@@ -185,7 +184,7 @@ class _Work:
     def _map(self, pair: Sequence[Window]) -> Regions | None:
         plain: Regions | None = self.run(regions, pair)
         notes = []
-        if plain and self._may_widen and is_plain(plain):
+        if plain and self._may_widen and is_one_region(plain):
             around = surroundings(plain, regions)
             wider = self.run(regions, around.windows) if around.windows and around.windows != plain.windows else None
             plain, notes = wider or plain, [widened_note(pair, around.windows) if wider else around.sentence]
