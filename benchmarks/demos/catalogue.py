@@ -32,7 +32,6 @@ class Demo(NamedTuple):
     unit: float = 1  # of the states, for AUTO
     auto_file: str | None = None  # if AUTO needs other equations
     step: float = 0.01  # AUTO's greatest, where the window is 1 wide and the states are in their unit
-    overlooked: Sequence[tuple[str, float, float]] = ()  # true points that AUTO passes: kind, value and period
 
     def model(self, for_auto: bool = False) -> ct.Model:
         file = self.auto_file if for_auto and self.auto_file else self.file
@@ -68,8 +67,6 @@ DEMOS = {
         30,
         period=1.57388,
         step=0.06,
-        # AUTO's own multipliers go from −0.98 to −1.8 across the first, and from −1241 to 1.4 across the second.
-        overlooked=[(DOUBLING, 0.3218066, 10.7369), (DOUBLING, 0.1599519, 23.5165)],
         switches=[Switch(0, DOUBLING), Switch(1, BRANCH_POINT), Switch(1, BRANCH_POINT, 1)],
     ),
     "frc": Demo(

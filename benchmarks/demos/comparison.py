@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 import continuation as ct
 from benchmarks import auto
-from benchmarks.demos.catalogue import BRANCH_POINT, DEMOS, FOLD, Demo
+from benchmarks.demos.catalogue import BRANCH_POINT, DEMOS, DOUBLING, FOLD, Demo
 from benchmarks.demos.reference import INFINITE, PERIOD, STATES, VALUE, AutoBranch, AutoDemo, SpecialPoint
 from benchmarks.timing import show
 from continuation.results.diagram import Diagram
@@ -29,14 +29,14 @@ class Comparison(NamedTuple):
     shared: list[SpecialPoint]
     missed: list[SpecialPoint]  # AUTO has it on both meshes
     invented: list[SpecialPoint]  # it lies on one of AUTO's branches, which has it on neither mesh
+    stepped_over: list[SpecialPoint]  # a doubling that AUTO does not report, though its multipliers pass −1 there
     unconfirmed: list[SpecialPoint]  # AUTO has it on the finer mesh alone, and we do not
     missed_branches: list[int]
 
 
 def compare(demo: Demo, ours: Diagram, coarse: Sequence[AutoBranch], fine: Sequence[AutoBranch]) -> Comparison:
     width, name, state = float(np.ptp(demo.window)), demo.parameter, ours.model.states[-1]
-    overlooked = [SpecialPoint(*point) for point in demo.overlooked]
-    rough, exact = ([point for each in mesh for point in each.points(width)] + overlooked for mesh in (coarse, fine))
+    rough, exact = ([point for each in mesh for point in each.points(width)] for mesh in (coarse, fine))
     limits = [point.value for point in exact if point.kind == INFINITE]
 
     def judged(points: Iterable[SpecialPoint]) -> list[SpecialPoint]:
@@ -54,24 +54,29 @@ def compare(demo: Demo, ours: Diagram, coarse: Sequence[AutoBranch], fine: Seque
         )
 
     column = STATES + ours.model.states.index(state)
-    their_lines = [place(rows[:, VALUE], rows[:, PERIOD], demo.unit * rows[:, column]) for rows, _ in fine]
+    their_lines = [place(rows[:, VALUE], rows[:, PERIOD], demo.unit * rows[:, column]) for rows, *_ in fine]
     our_lines = [place(each.parameters[name], each.period, each.maximum[state]) for each in ours.cycle_branches or ()]
+    probes = [line[len(line) // 3] for line in their_lines]
+    counterparts = [min(our_lines, key=lambda line, at=at: _gap(at, [line])) for at in probes if our_lines]
     found, on_their_branches = [], []
     for point in ours.cycle_points or ():
         value, period = point.parameters[name], point.period
         found.append(SpecialPoint(point.kind, value, period) if period else SpecialPoint(INFINITE, value, np.inf))
-        if period and _gap(place(value, period, point.maximum[state]), their_lines) < ON_THEIR_BRANCH:
-            on_their_branches.append(found[-1])
+        if period:
+            at = place(value, period, point.maximum[state])
+            if _gap(at, counterparts) < SAME_ORBIT and _gap(at, their_lines) < ON_THEIR_BRANCH:
+                on_their_branches.append(found[-1])
+    extra = [point for point in judged(on_their_branches) if not _has([*rough, *exact], point, width)]
+    stepped_over = [point for point in extra if any(_is_in_flip(point, branch, width) for branch in fine)]
     wanted = judged(point for point in exact if not _is_turn_at_pitchfork(point, exact))
     lacking = [point for point in wanted if not _has(found, point, width)]
     return Comparison(
         shared=[point for point in wanted if point not in lacking],
         missed=[point for point in lacking if _has(rough, point, width)],
-        invented=[point for point in judged(on_their_branches) if not _has([*rough, *exact], point, width)],
+        invented=[point for point in extra if point not in stepped_over],
+        stepped_over=stepped_over,
         unconfirmed=[point for point in lacking if not _has(rough, point, width)],
-        missed_branches=[
-            number for number, line in enumerate(their_lines) if _gap(line[len(line) // 3], our_lines) > ON_OUR_BRANCH
-        ],
+        missed_branches=[number for number, at in enumerate(probes) if _gap(at, our_lines) > ON_OUR_BRANCH],
     )
 
 
@@ -88,6 +93,14 @@ def _is_turn_at_pitchfork(point: SpecialPoint, points: Iterable[SpecialPoint]) -
     """AUTO calls it a fold wherever the parameter turns, as it does on the side branch of a pitchfork."""
     return point.kind == FOLD and any(
         other.kind == BRANCH_POINT and np.allclose(other[1:], point[1:], rtol=SAME_ORBIT, atol=0) for other in points
+    )
+
+
+def _is_in_flip(point: SpecialPoint, branch: AutoBranch, width: float) -> bool:
+    steps = (branch.rows[row : row + 2, [VALUE, PERIOD]] for row in branch.flips if row + 1 < len(branch.rows))
+    slack = np.array([SAME_VALUE * width, SAME_ORBIT * point.period])
+    return point.kind == DOUBLING and any(
+        ((ends.min(axis=0) - slack < point[1:]) & (point[1:] < ends.max(axis=0) + slack)).all() for ends in steps
     )
 
 
@@ -130,8 +143,10 @@ def _report(name: str, lists_all: bool) -> Comparison:
     show(f"    {name}", f"{_tally(result)}; {seconds:.1f} s")
     lines = [f"incomplete: {problem}" for problem in ours.problems[:1]]
     lines += [f"missed AUTO's branch {number}" for number in result.missed_branches]
-    for word in ("missed", "invented", "shared", "unconfirmed") if lists_all else ("missed", "invented"):
-        lines += [f"{word}: {point}" for point in getattr(result, word)]
+    for word in (
+        ("missed", "invented", "shared", "stepped_over", "unconfirmed") if lists_all else ("missed", "invented")
+    ):
+        lines += [f"{word.replace('_', ' ')}: {point}" for point in getattr(result, word)]
     for line in lines:
         print(f"        {line}", flush=True)
     return result

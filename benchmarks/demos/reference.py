@@ -1,5 +1,7 @@
 """AUTO's branches of cycles for a demo, on one mesh."""
 
+import re
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -17,6 +19,7 @@ INFINITE = "infinite period"
 MOST_ORBITS = 1000
 AT_LIMIT = 1e-6  # of the window: the parameter moves by less while the period grows by its last fifth
 TOLERANCES = {"EPSL": 1e-9, "EPSU": 1e-9, "EPSS": 1e-7, "ITMX": 30}
+MULTIPLIER = re.compile(r"^ *-?\d+ +(\d+) +Multiplier +\d+ +(\S+E\S+) ", re.MULTILINE)  # its point and real part
 
 
 class SpecialPoint(NamedTuple):
@@ -31,6 +34,7 @@ class SpecialPoint(NamedTuple):
 class AutoBranch(NamedTuple):
     rows: np.ndarray
     solutions: bytes  # to restart from
+    flips: list[int]  # the rows after which the number of multipliers below −1 changes between even and odd
 
     def points(self, width: float) -> Iterator[SpecialPoint]:
         for row in self.rows[np.isin(self.rows[:, TYPE], list(KINDS))].tolist():
@@ -51,7 +55,7 @@ class AutoDemo:
     def branches(self, intervals: int) -> list[AutoBranch]:
         found = [self._from_orbit(intervals)] if self._demo.period else list(self._from_hopf_points(intervals))
         for parent, kind, index in self._demo.switches:
-            rows, solutions = found[parent]
+            rows, solutions, _ = found[parent]
             labels = [int(row[LABEL]) for row in rows if KINDS.get(int(row[TYPE])) == kind]
             (self._folder / "fort.3").write_bytes(solutions)
             found.append(self._cycles(self._demo.step, intervals, IRS=labels[index], ISW=-1))
@@ -91,5 +95,15 @@ class AutoDemo:
     def _cycles(self, step: float, intervals: int, **start: object) -> AutoBranch:
         constants = {"IPS": 2, "ISP": 2, "ICP": [1, 11], "NTST": intervals, "NCOL": 4, "IAD": 3, "NMX": MOST_ORBITS}
         constants |= {"THL": self._weights, "UZSTOP": {11: self._demo.longest}, "DS": step / 10, "DSMIN": 1e-8}
+        constants["IID"] = 2  # for the multipliers
         self._program.run(step, self._limits(), **constants | TOLERANCES | start)
-        return AutoBranch(np.array(self._program.points()), (self._folder / "fort.8").read_bytes())
+        rows = np.array(self._program.points())
+        return AutoBranch(rows, (self._folder / "fort.8").read_bytes(), self._flips(len(rows)))
+
+    def _flips(self, count: int) -> list[int]:
+        """A point's multipliers are printed at each try to locate it, and the last ones hold."""
+        real_parts = defaultdict(list)
+        for point, real in MULTIPLIER.findall((self._folder / "fort.9").read_text()):
+            real_parts[int(point) - 1].append(float(real))
+        is_odd = [sum(real < -1 for real in real_parts[row][-len(self._start) :]) % 2 for row in range(count)]
+        return np.flatnonzero(np.diff(is_odd)).tolist()
