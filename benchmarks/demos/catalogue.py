@@ -9,7 +9,7 @@ from typing import NamedTuple
 import continuation as ct
 
 MODELS = Path(__file__).with_name("models")
-DOUBLING, BRANCH_POINT = "period-doubling", "cycle-branch-point"
+FOLD, DOUBLING, BRANCH_POINT = "cycle-fold", "period-doubling", "cycle-branch-point"
 
 
 class Switch(NamedTuple):
@@ -55,7 +55,7 @@ DEMOS = {
     ),
     "pp2": Demo("pp2", "quota", (0, 1), (1 / 3, 2), 100),
     "pp3": Demo("pp3", "quota", (0, 1), (1, 0, 0), 100),
-    "plp": Demo("plp", "rho", (2, 6), (45.55974, 177.7987), 100, unit=50),
+    "plp": Demo("plp", "rho", (2, 6), (45.55974, 177.7987), 100, unit=50, step=0.003),  # 0.01 misplaces a fold
     "fhn": Demo("fhn", "a", (0, 1), (0, 0), 100),
     "tor": Demo("tor", "nu", (-0.9, -0.4), (0, 0, 0), 100, switches=[Switch(0, BRANCH_POINT)]),
     "chu": Demo("chu", "alpha", (1, 12), (1.4994, 0, -1.4994), 30),

@@ -10,7 +10,23 @@ from benchmarks.random_cycles.trials import trial
 from benchmarks.random_models import INCOMPLETE, RIGHT, WRONG
 
 SAMPLE = {
-    "fold": (1,),
+    "fold": (2,),
+    "isola": (4, 6),
+    "isola-in-space": (2,),
+    "nested": (1,),
+    "saddle": (2,),
+    "pitchfork": (4, 5),
+    "invasion": (4,),
+    "homoclinic": (4,),
+    "heteroclinic": (4,),
+    "gluing": (1,),
+    "snic": (4,),
+    "trough": (2, 4),
+    "undeclared-trough": (0, 2),
+    "slow-passage": (0, 2),
+    "forced": (2,),
+    "subharmonic-2": (2,),
+    "subharmonic-3": (2,),
 }
 
 
