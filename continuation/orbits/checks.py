@@ -17,6 +17,7 @@ from continuation.branches.branches import Branches
 from continuation.collocation.orbit import Orbit, points_along
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.orbits import search
+from continuation.orbits.branch_family import FAR_ROWS
 from continuation.orbits.events import FINE_LOAD, ON_CIRCLE, OrbitPoint, resolving_modes
 from continuation.orbits.following import OrbitBranch
 from continuation.orbits.identity import separation
@@ -74,7 +75,7 @@ def straighten(branch: OrbitBranch) -> list[float]:
             stop = int(np.argmax(furthest - sense * part > noise)) or len(part)
             end = int(furthest[:stop].argmax()) if stop < len(part) else stop - 1
             part[: end + 1] = sense * np.minimum(furthest[: end + 1], sense * part[end]) if sense else part[0]
-            if stop < len(part) and (branch.rows.unstable[first + end : first + stop + 1] != UNDECIDED).all():
+            if stop < len(part) and _is_watched(branch, first + end):
                 turns.append(float(part[end]))
             first += max(end, 1)
     return turns
@@ -123,6 +124,12 @@ def nests_alternate(branches: Sequence[OrbitBranch], equilibria: Branches, value
             if len(next_in) == 1 and things[next_in.pop()][1] == things[own][1]:
                 return False
     return True
+
+
+def _is_watched(branch: OrbitBranch, row: int) -> bool:
+    """Whether the multipliers are known shortly before and after a row. At a fold itself one is on the circle."""
+    is_decided = branch.rows.unstable != UNDECIDED
+    return bool(is_decided[max(row - FAR_ROWS, 0) : row + 1].any() and is_decided[row : row + FAR_ROWS + 1].any())
 
 
 def _sampled_rows(branch: OrbitBranch) -> list[int]:

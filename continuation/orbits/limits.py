@@ -19,6 +19,7 @@ from continuation.roots import stability
 
 NEAR = 2e-2  # of the orbit's range: an equilibrium within it is passed slowly
 BY_SADDLE = 1e-3  # nearer to a saddle than this, the multipliers are not watched
+LINEAR, ROUNDING = 0.5, 1e-9  # the error of the linearised flow there, over the distance; and a distance that is none
 STILL = 1e-7  # of the parameter's scale: its move while the period grows by `LOOK_BACK`
 SLOW = 1e-3  # the same, for a saddle on a face: logarithms keep the multipliers exact until the parameter all but stops
 SINKING = 0.05  # in a trough's logarithm, meanwhile. If it is less, such a saddle is passed closely but not approached
@@ -42,12 +43,15 @@ def approach(orbit: Orbit, rows: OrbitRows, equilibria: Branches) -> tuple[Meani
         return None, False
     recent, times = history[earlier[-1] :], node_times(orbit.times)
     points = equilibria.at(orbit.parameter)
-    gaps = _distances(orbit, times, points).min(axis=1)
+    distances = _distances(orbit, times, points)
+    gaps = distances.min(axis=1)
     is_saddle = stability.unstable_counts(space.dynamics, points) != 0 if len(points) else gaps > 0
     is_absent = (points[:, list(space.face)] == 0) & space.is_logarithmic
     is_sinking = (extremes[-1] < extremes[earlier[-1]] - SINKING)[: len(space.face)]
     is_saddle &= (is_sinking | ~is_absent).all(axis=1)
     is_close = is_saddle & (gaps < BY_SADDLE)
+    for k in np.flatnonzero(is_close).tolist():
+        is_close[k] = gaps[k] < ROUNDING or _is_linear(orbit, times[[distances[k].argmin()]], points[k])
     scale = max(np.abs(history[-1, 0]), np.ptp(history[:, 0]))  # of the parameter, whatever the window
     move = np.ptp(recent[:, 0]) / scale
     is_by_saddle = bool((is_close & ((move < SLOW) | ~is_absent.any(axis=1))).any())
@@ -116,6 +120,16 @@ def _lingers(orbit: Orbit, saddles: Matrix) -> bool:
     stays = (_distances(orbit, orbit.times[:-1].copy(), saddles) < NEAR) @ np.diff(orbit.times) * orbit.period
     rates = [np.abs(stability.eigenvalues(dynamics, saddle).real).min() for saddle in saddles]
     return bool((stays * rates > LINGERING).all())
+
+
+def _is_linear(orbit: Orbit, time: Vector, saddle: Vector) -> bool:
+    """Whether the saddle's Jacobian gives the rates at that time. Beside a huge orbit, any equilibrium seems near."""
+    dynamics, point = orbit.space.dynamics, points_along(orbit, time)[0]
+    jacobian = dynamics.jacobian(saddle)[:, : dynamics.n]
+    predicted = np.append(saddle[: dynamics.n] + solve_or_nan(jacobian, dynamics.rates(point)), saddle[dynamics.n :])
+    times = np.append(time, orbit.times)
+    gap, error = _distances(orbit, times, np.array([saddle, predicted]))[:, 0]
+    return bool(error < LINEAR * gap)
 
 
 def _distances(orbit: Orbit, times: Vector, points: Matrix) -> Matrix:

@@ -23,7 +23,7 @@ def _has_jump(model: Model) -> bool:
     """Whether a rate is discontinuous where the states switch a comparison. A kink, or a jump in time, is none."""
     field, n, random = field_of(model), len(model.states), np.random.default_rng(0)
     graph, sizes = field.graph, 10.0 ** random.uniform(-DECADES, DECADES, (2, 1, PROBES))
-    values = [value * random.uniform(0.9, 1.1, PROBES) for value in (*model.parameters.values(), 1.0)]
+    values = [(value or 1.0) * random.uniform(0.9, 1.1, PROBES) for value in (*model.parameters.values(), 1.0)]
 
     def at(nodes: list[int], states: Matrix) -> Matrix:
         return np.array([row + np.zeros(PROBES) for row in graph.evaluate(nodes, [*states, *values])])

@@ -51,7 +51,7 @@ def test_a_wrong_stability(sound):
 
 
 def test_an_orbit_that_is_no_solution(sound):
-    orbit = sound[0].rows.orbits[-2]
+    orbit = sound[0].rows.orbit_near(sound[0].rows.length - 1)
     hurried = replace(orbit, u=np.append(orbit.nodes, [np.log(0.9 * orbit.period), orbit.parameter]))
     assert checks.holds_on_finer_mesh(orbit, 0) and not checks.holds_on_finer_mesh(hurried, 0)
 
@@ -59,7 +59,7 @@ def test_an_orbit_that_is_no_solution(sound):
 def test_a_period_that_a_simulation_does_not_keep():
     weak = ct.Model(**rings("(p - s)/20", "1", p=0))
     traced = CycleSet(trace_branches(Dynamics(weak, [WINDOW]), WINDOW, MAX_STEP), None, MAX_STEP).trace_all()
-    orbit = traced.branches[0].rows.orbits[-2]
+    orbit = traced.branches[0].rows.orbit_near(traced.branches[0].rows.length - 1)
     hurried = replace(orbit, u=np.append(orbit.nodes, [np.log(0.9 * orbit.period), orbit.parameter]))
     assert checks.returns_in_time(orbit) and not checks.returns_in_time(hurried)
 

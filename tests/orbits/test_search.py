@@ -103,12 +103,12 @@ def test_a_period_that_grows_as_a_power_towards_a_rate_of_zero_is_unbounded():
 
 
 @pytest.mark.filterwarnings("ignore::continuation.IncompleteWarning")
-def test_a_long_period_is_followed_to_the_edge_or_is_a_gap():
+def test_a_long_period_is_followed_to_the_edge():
     """Integration gives this cycle a period of 16769 at p = 3e-5, so it is bounded throughout the window."""
     rates = {"x": "p - x + x^2*y", "y": "0.5 - x^2*y"}
     result = ct.diagram(ct.Model(rates, {"p": 0.1}, nonnegative=True), {"p": (1e-5, 0.3)}, cycles=True)
     (branch,) = result.cycle_branches
-    assert branch.ends == ("hopf", "window" if result.complete else "stalled")
+    assert branch.ends == ("hopf", "window") and result.complete and not result.cycle_points
     assert "without bound" not in str(result)
 
 
