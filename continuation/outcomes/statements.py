@@ -164,7 +164,7 @@ class Finding(Statement):
     NO_FORCED_CYCLES = "For {window}, forced with period {period}, found no periodic solutions."
     STABLE_REST = "A state that the forcing leaves at rest is stable for {intervals}."
     STABLE_CYCLE = "There is a stable cycle for {intervals}."
-    MULTISTABLE = "Counting cycles, there is more than one attractor for {intervals}."
+    MULTISTABLE = "Counting cycles, more than one attractor was found for {intervals}."
     CYCLE_BELOW_THRESHOLD = "A stable cycle persists with R0 < 1 for {intervals}."
     STABLE_STATE_AT_REST = "The forcing leaves a stable state at rest: {place}."
     UNSTABLE_STATE_AT_REST = "The forcing leaves an unstable state at rest: {place}."

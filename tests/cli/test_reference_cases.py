@@ -43,7 +43,7 @@ def test_reference_case(folder, case, run, monkeypatch, tmp_path):
     for key in {"points", "equilibria", "cycle_points", "cycles"} & set(case):
         check_records(result[key], case[key], case)
     for want in case.get("cycles_at", []):
-        check_stable_periods(result, want, case.get("period_tolerance", 1e-2))
+        check_stable_periods(result, want, case.get("period_tolerance", 1e-2), case.get("others"))
     if result["command"] == "regions":
         (tmp_path / "plane.json").write_text(out, encoding="utf-8")
         check_plane(ct.load_result(tmp_path / "plane.json"), case)
@@ -59,14 +59,17 @@ def check_records(records, wanted, case):
     assert case.get("others") or len(found) == len(wanted)
 
 
-def check_stable_periods(result, want, tolerance):
+def check_stable_periods(result, want, tolerance, allows_others):
     name, periods = result["windows"][0]["name"], []
     for branch in result["cycle_branches"]:
         rows = zip(branch["parameters"][name], branch["period"], branch["stable"], strict=True)
         for (a, period_a, stable_a), (b, period_b, stable_b) in itertools.pairwise(rows):
             if (a <= want[name]) != (b <= want[name]) and stable_a and stable_b:
                 periods.append(period_a + (want[name] - a) / (b - a) * (period_b - period_a))
-    assert sorted(periods) == pytest.approx(want["stable_periods"], rel=tolerance)
+    if allows_others:
+        assert all(pytest.approx(period, rel=tolerance) in periods for period in want["stable_periods"])
+    else:
+        assert sorted(periods) == pytest.approx(want["stable_periods"], rel=tolerance)
 
 
 def check_plane(plane, case):

@@ -42,7 +42,7 @@ def test_a_subcritical_branch_folds_and_becomes_stable():
     assert is_stable_where(branch, squares - 1)
     assert "There is a stable cycle for -1 < p < 1." in result.sentences()
     start, end = result.sentences()[-1].rsplit(" < ", 1)
-    assert start == "Counting cycles, there is more than one attractor for -1 < p"
+    assert start == "Counting cycles, more than one attractor was found for -1 < p"
     assert float(end.rstrip(".")) == pytest.approx(0, abs=1e-9)
 
 
