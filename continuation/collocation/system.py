@@ -42,6 +42,7 @@ from continuation.compiled.records import method
 from continuation.linalg.vectors import copy, is_finite
 
 NEUTRAL = 1e-7  # in ln|μ|: about the error of the mesh
+MOST_GROWTH = 200.0  # e-folds in one interval, so that a propagator can be squared
 STANDING, FLAT = 1e-5, 0.5  # a slower parameter may move by the error of the mesh alone; a larger ONE is flat
 NEAR_ONE, CROSSING, MESH_ERROR = 0.05, 0.01, 3e-8  # see `_allow_for_the_mesh`
 
@@ -292,10 +293,13 @@ def _reflect_both_sides(block: Matrix, m: int, left: Vector, right: Vector) -> N
 
 @kernel
 def _absent_propagators(system: OrbitSystem, u: Vector) -> None:
+    """They have no say in the mesh. For one state that matters little, as its propagator is a quadrature."""
     m, size, intervals, slopes = system.field.m, system.absent.size, system.absent_intervals, system.work[2]
     for k in range(intervals.count):
+        growth = 0.0
         for point in range(DEGREE):
             step = _evaluate_at(system, u, k, point)
+            growth += step * system.gauss[1, point] * system.field.jacobian[m, m]
             for i in range(size):
                 for j in range(size):
                     slopes[j] = step * system.field.jacobian[m + i, m + j]
@@ -304,6 +308,8 @@ def _absent_propagators(system: OrbitSystem, u: Vector) -> None:
         for i in range(size):
             for j in range(size):
                 system.absent.factors[k * size + i, j] = propagator(intervals, k, i, j)
+        if size == 1:
+            system.absent.factors[k, 0] = math.exp(min(max(growth, -MOST_GROWTH), MOST_GROWTH))
 
 
 @kernel

@@ -60,7 +60,7 @@ class BranchFamily:
         if ending or latest.stop in (StopReason.EDGE, StopReason.BOUND):
             return ending
         if not latest.last.space.forcing:
-            limit, is_by_saddle = limits.approach(latest.last, rows, self._equilibria)
+            limit, is_by_saddle = limits.approach(latest.last, rows, self._equilibria, limits.LINGERING)
             self._watches_multipliers = not is_by_saddle
             if limit:
                 return Ending(limit)
@@ -74,6 +74,8 @@ class BranchFamily:
 
     def explain_stall(self, rows: OrbitRows, last: Orbit) -> Ending | None:
         """An edge is often a singular value, such as a rate of zero."""
+        if not last.space.forcing and (limit := limits.approach(last, rows, self._equilibria, limits.LINGERED)[0]):
+            return Ending(limit)
         if growth := limits.unbounded_growth(last.space, rows, limits.GROWN):
             return Ending(growth)
         if abs(last.space.window.fraction(last.parameter) - 0.5) > 0.5 - AT_EDGE:

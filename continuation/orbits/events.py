@@ -133,12 +133,13 @@ def _refined(orbit: Orbit, test: int) -> Solved | None:
     if (first := orbit.space.corrected(fine, fine.tangent)) is None:
         return None
     found, step, gone = first, FIRST_OFFSET, 0.0
+    furthest = math.inf if test == OrbitTest.INVASION else FURTHEST  # that test may have been far off
     for _ in range(MOST_SECANTS):
         following = orbit.space.corrected(found.orbit.stepped(step), found.orbit.tangent)
         if following is None or following.tests[test] == found.tests[test]:
             return None
         gone, step = gone + step, step * following.tests[test] / (found.tests[test] - following.tests[test])
         found = following
-        if abs(step) < LAST_OFFSET or not abs(gone + step) < FURTHEST:
+        if abs(step) < LAST_OFFSET or not abs(gone + step) < furthest:
             break
     return found if abs(step) < 1e3 * LAST_OFFSET else None

@@ -26,7 +26,7 @@ SINKING = 0.05  # in a trough's logarithm, meanwhile. If it is less, such a sadd
 NEARER = 0.03  # at a SNIC: the orbit's distance from the fold, over that from any saddle
 LOOK_BACK = 0.2  # in ln T
 AT_FOLD = 1e-5  # of the parameter's scale
-LINGERING = 20.0  # e-folds of a saddle's slowest mode; the parameter is then within e⁻²⁰ of its limit
+LINGERING, LINGERED = 20.0, 10.0  # e-folds by a saddle, and as many towards the limit; the second, if it cannot go on
 SETTLED = 0.25  # of that move: two estimates of a limit agree to this. Where T grows in proportion, they differ by 1
 LEAST_LOGARITHM = -500.0  # below its usual size; a state cannot get much smaller
 HUGE, GROWN = 1e6, 30.0  # factors over which a period or a size keeps to a power law; the second, if it cannot go on
@@ -34,7 +34,7 @@ SAME_POWER = 0.1  # relative: two estimates of that power agree to this
 AT_ZERO, CONVERGED = 0.05, 1e-6  # of the parameter: a limit so small is zero, and one so near has been reached
 
 
-def approach(orbit: Orbit, rows: OrbitRows, equilibria: Branches) -> tuple[Meaning | None, bool]:
+def approach(orbit: Orbit, rows: OrbitRows, equilibria: Branches, lingering: float) -> tuple[Meaning | None, bool]:
     """The limit that the rows up to an orbit have come to, if any; and whether it is very near a saddle."""
     history, extremes = np.column_stack([rows.parameters[:, 0], np.log(rows.periods)]), rows.extremes
     window, space = orbit.space.window, orbit.space
@@ -56,7 +56,9 @@ def approach(orbit: Orbit, rows: OrbitRows, equilibria: Branches) -> tuple[Meani
     move = np.ptp(recent[:, 0]) / scale
     is_by_saddle = bool((is_close & ((move < SLOW) | ~is_absent.any(axis=1))).any())
     kind = Kind.HETEROCLINIC if is_close.sum() > 1 else Kind.HOMOCLINIC
-    has_lingered = is_by_saddle and move < SLOW and not is_absent[is_close].any() and _lingers(orbit, points[is_close])
+    has_lingered = (
+        is_by_saddle and move < SLOW and not is_absent[is_close].any() and _stay(orbit, points[is_close]) > lingering
+    )
     if has_lingered or (is_by_saddle and move < STILL):
         fine = space.solved(orbit, True, FINE_LOAD)
         return Meaning(kind, Evidence.SLOW_PASSAGE, (fine.orbit if fine else orbit).parameter), True
@@ -114,12 +116,12 @@ def _extrapolated(recent: Matrix) -> float | None:
     return float(late) if abs(late - early) < SETTLED * abs(values[-1] - values[0]) else None
 
 
-def _lingers(orbit: Orbit, saddles: Matrix) -> bool:
-    """Whether it stays by each saddle so long that, by their eigenvalues, the limit is all but reached."""
+def _stay(orbit: Orbit, saddles: Matrix) -> float:
+    """The shortest by any saddle, in e-folds of its slowest mode."""
     dynamics = orbit.space.dynamics
     stays = (_distances(orbit, orbit.times[:-1].copy(), saddles) < NEAR) @ np.diff(orbit.times) * orbit.period
     rates = [np.abs(stability.eigenvalues(dynamics, saddle).real).min() for saddle in saddles]
-    return bool((stays * rates > LINGERING).all())
+    return float((stays * rates).min())
 
 
 def _is_linear(orbit: Orbit, time: Vector, saddle: Vector) -> bool:

@@ -120,7 +120,8 @@ def simulate(
             if gaps[0] < RETURNED or loop is None or accounts_for(loop):  # it only spirals in very slowly
                 return RunOutcome(Motion.SETTLED)
             return RunOutcome(Motion.TORUS, None, flow.growth / time, ON_TORUS / time)
-    return RunOutcome(Motion.UNKNOWN if is_long and has_room else Motion.SETTLED)
+    is_coming_in = (ranges[-1] < (1 - SAME_RANGE) * ranges[-2]).all() and (ranges[-2] < ranges[-3]).all()
+    return RunOutcome(Motion.UNKNOWN if is_long and has_room and not is_coming_in else Motion.SETTLED)
 
 
 def _is_leaving_or_dying(ranges: list[Vector], sizes: Vector) -> bool:
