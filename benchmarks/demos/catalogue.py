@@ -69,5 +69,13 @@ DEMOS = {
         step=0.06,
         switches=[Switch(0, DOUBLING), Switch(1, BRANCH_POINT), Switch(1, BRANCH_POINT, 1)],
     ),
-    "frc": Demo("frc", "omega", (10, 100), (0.50161936, 0.00203251, 0, 1), 10, period=2 * math.pi / 100, auto_file="frc-autonomous"),
+    "frc": Demo(
+        "frc",
+        "omega",
+        (10, 100),
+        (0.50161936, 0.00203251, 0, 1),
+        10,
+        period=2 * math.pi / 100,
+        auto_file="frc-autonomous",
+    ),
 }

@@ -73,7 +73,9 @@ def compare(demo: Demo, ours: Diagram, coarse: Sequence[AutoBranch], fine: Seque
         missed=[point for point in lacking if has(rough, point)],
         invented=[point for point in extra if _gap(plane(point.value, point.period), their_lines) < ON_THEIR_BRANCH],
         unconfirmed=[point for point in lacking if not has(rough, point)],
-        missed_branches=[k for k, line in enumerate(their_lines) if _gap(line[len(line) // 3], our_lines) > ON_OUR_BRANCH],
+        missed_branches=[
+            k for k, line in enumerate(their_lines) if _gap(line[len(line) // 3], our_lines) > ON_OUR_BRANCH
+        ],
     )
 
 

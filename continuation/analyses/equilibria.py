@@ -12,7 +12,7 @@ from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
 from continuation.errors import ContinuationError
 from continuation.expressions.names import display, listed
-from continuation.model.model import Model, from_dict, is_nonnegative
+from continuation.model.model import Model, from_dict, is_nonnegative, rates_use_time
 from continuation.outcomes.statements import Finding, Gap, Stated, counted, sentences
 from continuation.readers.reader import Source, as_model
 from continuation.results.records import Equilibrium, finite, frozen, number_name
@@ -132,6 +132,8 @@ def model_notes(dynamics: Dynamics, faces: Faces) -> list[Stated | str]:
         for law, total in zip(field.laws, field.totals, strict=True)
     ]
     notes += [*dynamics.angles.notes(), *faces.notes()]
+    if rates_use_time(dynamics.model):
+        notes.append(Finding.TIME_HELD(start=dynamics.model.parameters["t"]))
     if dynamics.n > 2 * LARGE:
         notes.append(Finding.THIN_SEARCH(count=dynamics.n))
     return notes

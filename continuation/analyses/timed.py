@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from continuation.collocation.forcing import find_forcing, has_waves
 from continuation.errors import InputError
-from continuation.model.model import Model, from_dict, unused_name
+from continuation.model.model import Model, from_dict, rates_use_time, unused_name
 from continuation.model.schedules import builds_on_value
 from continuation.model.timed import base_name, with_time
 from continuation.results.windows import GOLDEN, Window
@@ -15,10 +15,10 @@ PLACEHOLDER = "placeholder"
 
 
 def forced_model(model: Model, held: Sequence[str], period: float | None) -> Model | None:
-    """The model with t as a parameter, if its schedules repeat. At t = 0 a sine may hide a flow, so t is not that."""
-    timed = with_time(model, held) if set(model.schedules).difference(held) else None
+    """The model with t as a parameter, if it repeats in time. At t = 0 a sine may hide a flow, so t is not that."""
+    timed = with_time(model, held) if set(model.schedules).difference(held) or rates_use_time(model) else None
     if period is not None and timed is None:
-        raise InputError(f"{model.name}: a period is that of the schedules, and there are none.")
+        raise InputError(f"{model.name}: a period is that of the terms or schedules in t, and there are none.")
     return timed.with_parameters({"t": GOLDEN / 3}) if timed and (period is not None or has_waves(timed)) else None
 
 

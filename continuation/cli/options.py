@@ -23,7 +23,7 @@ ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A catalogue nam
 _VARY = valued("--vary", "NAME[=LOW:HIGH[:log]]", "A parameter to vary; by default over its range in the file.")
 Varied = Annotated[list[str] | None, _VARY]
 Settings = Annotated[list[str] | None, valued("--set", "NAME=VALUE", "Change a parameter.")]
-At = Annotated[float | None, valued("--at", "TIME", "Freeze the schedules at this time.")]
+At = Annotated[float | None, valued("--at", "TIME", "Freeze t and the schedules at this time.")]
 Infected = Annotated[list[str] | None, valued("--infected", "STATE[,...]", "The infected states, for R0.")]
 Transmission = Annotated[str | None, valued("--transmission", "NAME", "The parameter that scales R0.")]
 Out = Annotated[Path | None, valued("--out", "DIR", "Write figures and tables here.")]
@@ -31,7 +31,7 @@ Formats = Annotated[list[str] | None, valued("--format", "png|svg|pdf", "Write o
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
 Latex = Annotated[bool, typer.Option("--latex", help="Print the result as LaTeX.")]
 Cycles = Annotated[bool, typer.Option("--cycles", help="Trace the periodic orbits too.")]
-Period = Annotated[float | None, valued("--period", "TIME", "That of the schedules, if it cannot be read from them.")]
+Period = Annotated[float | None, valued("--period", "TIME", "That of the forcing, if it cannot be read.")]
 MaxStep = Annotated[float, valued("--max-step", "STEP", "The largest step, where each window has length 1.")]
 TimeLimit = Annotated[float, valued("--time-limit", "SECONDS", "Give up on the algebra after so long.")]
 Certify = Annotated[bool, typer.Option("--certify", help="Prove each point, and that a diagram lacks none.")]
@@ -44,7 +44,7 @@ Variable = Annotated[
     str | None, valued("--variable", "NAME", 'A state, a definition or "force"; by default the first infected state.')
 ]
 Time = Annotated[str | None, valued("--time", "START:END", "By default the range of t, or 0:100.")]
-Hold = Annotated[bool, typer.Option("--hold", help="Hold the schedules at their values at the start.")]
+Hold = Annotated[bool, typer.Option("--hold", help="Hold t and the schedules at their values at the start.")]
 START = valued("--start", "STATE=VALUE[,...]", "Change initial states; in simulate, each gives a run.")
 DELIVERY = {"x": X, "y": Y, "out": Out, "formats": Formats, "as_json": Json, "latex": Latex}
 

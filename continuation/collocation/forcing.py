@@ -58,7 +58,7 @@ def _along(timed: Model, window: Window, period: float | None) -> Forcing:
     periods = [period or _least_period(model) for model in models]
     if not all(each and _repeats(model, each) for model, each in zip(models, periods, strict=True)):
         fault = f"do not repeat after {period:g}. Check" if period else "have no period that could be found. Give"
-        raise InputError(f"{timed.name}: the schedules {fault} --period, or freeze them with --at.")
+        raise InputError(f"{timed.name}: the rates {fault} --period, or freeze them with --at.")
     pins = [_kinks(model, each) for model, each in zip(models, periods, strict=True)]
     powers = {0.0} if np.ptp(periods) <= REPEATS * periods[0] else {*_powers(periods, values)}
     if len(powers) > 1 or any(len(x) != len(pins[0]) or np.abs(x - pins[0]).max(initial=0) > REPEATS for x in pins):
@@ -123,5 +123,5 @@ def _kinks(timed: Model, period: float) -> Vector:
         is_before = (_values(timed, switches, period * (middle := 0.5 * (low + high))) == sides[:, steps]).all(axis=0)
         low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
     if len(steps) > MOST_PINS:
-        raise InputError(f"{timed.name}: the schedules have over {MOST_PINS} kinks in a period.")
+        raise InputError(f"{timed.name}: the rates have over {MOST_PINS} kinks in a period.")
     return np.unique(high.round(14) % 1)

@@ -76,7 +76,9 @@ class Scope:
         if product := as_product(name, self.names):
             raise InputError(f'unknown name "{name}". For a product, write "{product}".')
         if name == "t" and self.names:
-            raise InputError('time "t" cannot appear here. Give a parameter its course in [schedules].')
+            raise InputError(
+                'time "t" cannot appear here. It may in an equation, a definition, a schedule or an output.'
+            )
         raise InputError(f'unknown name "{name}".{suggest(name, self.names)}')
 
     def _operator(self, text: str, arguments: list[int]) -> int:

@@ -78,6 +78,8 @@ def text_of(graph: Graph, terms: Iterable[Term], names: Mapping[int, str]) -> st
         op, arguments, _ = graph.nodes[node]
         if node in names:
             return names[node]
+        if op == "acos" and graph.constant(arguments[0]) == -1 and "pi" not in names.values():
+            return "pi"
         if op == "pow":
             texts = map(written, arguments)
             return "^".join(text if text.replace(".", "").isalnum() else f"({text})" for text in texts)

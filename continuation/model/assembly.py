@@ -24,8 +24,12 @@ def assemble(
     ranges: Mapping[str, tuple[Any, ...]],
     epidemic: Epidemic | None,
     nonnegative: Collection[str],
+    has_clock: bool,
 ) -> tuple[Field, Epidemic | None]:
-    """The field, and the `epidemic` with whatever had to be derived. `texts` holds the sections of expressions."""
+    """The field, and the `epidemic` with whatever had to be derived. `texts` holds the sections of expressions.
+
+    With `has_clock`, the parameter t is time.
+    """
     graph, states = Graph(), tuple(texts["equations"])
     scope = Scope(graph, {name: graph.leaf("variable", k) for k, name in enumerate((*states, *parameters))})
     scope.define(texts["definitions"], origin)
@@ -53,10 +57,11 @@ def assemble(
 
     written = {name: text for name, text in starts.items() if isinstance(text, str)}
     formulas = dict(zip(written, read(scope, "initial value", written), strict=True))
+    clock = {"t": "is time"} if has_clock else {}
+    moving = dict.fromkeys(states, "is a state") | dict.fromkeys(texts["schedules"], "follows a schedule") | clock
     for name, node in formulas.items():
         for other in ((*states, *parameters)[k] for k in sorted(graph.variables([node]))):
-            if other in states or other in texts["schedules"]:
-                cause = "is a state" if other in states else "follows a schedule"
+            if cause := moving.get(other):
                 raise InputError(f'{origin}, initial value {name}: it may use constants only, and "{other}" {cause}.')
     numbers = {name: graph.number(x) for name, x in starts.items() if formulas and not isinstance(x, str)}
 
@@ -80,7 +85,7 @@ def assemble(
         formulas=frozenset(map(states.index, formulas)),
     )
     for position, name in enumerate(parameters, len(states)):
-        if position not in used and name not in field.totals:
+        if position not in used and name not in field.totals and name not in clock:
             warnings.warn(f'{origin}: parameter "{name}" is never used.', ModelWarning, stacklevel=3)
     return field, epidemic
 

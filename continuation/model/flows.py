@@ -224,6 +224,8 @@ class Split:
         shapes = set(map(flows.shape, gains))
         gains = [piece for piece in gains if self._survivors.isdisjoint(flows.variables_in(piece.factors))] or gains
         others = [p for k, p in linear if not self.is_new(k, p) and (p.number > 0 or flows.shape(p) not in shapes)]
+        at_probe = graph.evaluate([node_of(graph, [piece]) for piece in gains], list(flows.probe))
+        gains = [piece for piece, value in zip(gains, at_probe, strict=True) if value]  # a term in sin(0) is no gain
         nodes = [node_of(graph, [piece]) for piece in gains]
         names = graph.variables(nodes) - graph.variables(node for piece in others for node, _ in piece.factors)
         chosen = sorted(names.difference(flows.states))

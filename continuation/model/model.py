@@ -14,7 +14,7 @@ from continuation.expressions.scope import located, read_number
 from continuation.model.assembly import assemble
 from continuation.model.conservation import Law
 from continuation.model.field import Field
-from continuation.model.schedules import builds_on_value, scheduled_values
+from continuation.model.schedules import TIMELESS, builds_on_value, mentions_time, scheduled_values, with_time_fixed
 from continuation.model.sections import (
     Epidemic,
     read_epidemic,
@@ -73,9 +73,12 @@ class Model:
         self._signed = read_names(signed, f"{name}, signed")
         self._title, self._source = str(title), str(source)
         self._check_names()
+        self._has_clock = self._needs_clock()
+        if self._has_clock:
+            self._values["t"] = read_number(self._ranges.get("t", (0,))[0])
         bounded = {*self._text["equations"]}.difference(self._signed) if self._nonnegative else set()
         self._field, self._epidemic = assemble(
-            name, self._text, tuple(self._values), self._starts, self._ranges, self._epidemic, bounded
+            name, self._text, tuple(self._values), self._starts, self._ranges, self._epidemic, bounded, self._has_clock
         )
         self._take_starts()
         self._add_totals()
@@ -103,7 +106,7 @@ class Model:
 
     @property
     def parameters(self) -> Mapping[str, float]:
-        """Every parameter's value, conserved totals included."""
+        """Every parameter's value, conserved totals included; and, if the model is written in time, t at its start."""
         return MappingProxyType({name: float(self._values[name]) for name in self._field.parameters})
 
     @property
@@ -143,15 +146,22 @@ class Model:
         return MappingProxyType(self._text["schedules"])
 
     @property
+    def is_timed(self) -> bool:
+        """Whether the rates change over time, by a schedule or by t itself."""
+        return bool(self.schedules) or rates_use_time(self)
+
+    @property
     def outputs(self) -> tuple[str, ...]:
         return tuple(self._text["outputs"])
 
     def at(self, time: float) -> "Model":
-        """A copy in which each scheduled parameter is frozen at its value at `time`."""
+        """A copy in which each scheduled parameter, and t in the rates, is frozen at its value at `time`."""
+        if not self.is_timed:
+            raise InputError(f"{self._name}: {TIMELESS}")
         values = scheduled_values(self.to_dict(), [time])
         twin = self.with_parameters({name: float(at[0]) for name, at in values.items()})
         twin._text = twin._text | {"schedules": {}}
-        return twin
+        return from_dict(with_time_fixed(twin.to_dict(), time)) if rates_use_time(self) else twin
 
     def with_parameters(self, values: Mapping[str, Number]) -> "Model":
         """A copy with other values, which shares this model's compiled code.
@@ -176,8 +186,9 @@ class Model:
 
     def to_dict(self) -> dict[str, Any]:
         """The model as plain data: `Model(**model.to_dict())` is an equal model."""
+        implied = {*self._field.following, *clock_names(self)}
         sections: dict[str, Any] = self._text | {
-            "parameters": {k: _as_written(x) for k, x in self._values.items() if k not in self._field.following},
+            "parameters": {k: _as_written(x) for k, x in self._values.items() if k not in implied},
             "initial": {name: x if isinstance(x, str) else _as_written(x) for name, x in self._starts.items()},
             "ranges": {name: list(window) for name, window in self._ranges.items()},
             "epidemic": self._epidemic.to_dict() if self._epidemic else {},
@@ -233,6 +244,13 @@ class Model:
             if epidemic.transmission:
                 self._require("transmission", [epidemic.transmission], self._values, "parameter")
 
+    def _needs_clock(self) -> bool:
+        """Whether t is used beyond the schedules and outputs, and is none of the model's own names."""
+        equations, definitions = self._text["equations"], self._text["definitions"]
+        gains = self._epidemic.new_infections if self._epidemic else {}
+        texts = (*equations.values(), *definitions.values(), *gains.values())
+        return "t" not in (*equations, *definitions, *self._values) and any(map(mentions_time, texts))
+
     def _take_starts(self) -> None:
         """Work out the initial values at the present parameters."""
         field, self._initial = self._field, {}
@@ -283,6 +301,24 @@ def field_of(model: Model) -> Field:
     return model._field
 
 
+def clock_names(model: Model) -> tuple[str, ...]:
+    """("t",) if time is among the `parameters` although the model declares no such name. It cannot be set."""
+    return ("t",) if model._has_clock else ()
+
+
+def rates_use_time(model: Model) -> bool:
+    """Whether they depend on t other than through a schedule."""
+    field = model._field
+    return model._has_clock and field.index["t"] in field.graph.variables(
+        [*field.rates, *field.new_infections.values()]
+    )
+
+
+def own_parameters(model: Model) -> list[str]:
+    """Those that can be set and varied."""
+    return [name for name in model._field.parameters if name not in clock_names(model)]
+
+
 def exact_values(model: Model) -> Mapping[str, Fraction]:
     """The parameters as the rationals that they were typed as."""
     return model._values
@@ -290,8 +326,8 @@ def exact_values(model: Model) -> Mapping[str, Fraction]:
 
 def with_starts_fixed(model: Model) -> dict[str, Any]:
     """`to_dict`, with numbers for the formulas in [initial] and for the totals that follow them."""
-    description = model.to_dict()
-    for key, values in (("parameters", model._values), ("initial", model._initial)):
+    description, parameters = model.to_dict(), {name: model._values[name] for name in own_parameters(model)}
+    for key, values in (("parameters", parameters), ("initial", model._initial)):
         description |= {key: {name: _as_written(value) for name, value in values.items()}} if values else {}
     return description
 
@@ -306,6 +342,8 @@ def parameter_name(model: Model, typed: str) -> str:
     name = _spelling(model, str(typed), known := field_of(model).parameters)
     if name in model.states:
         raise InputError(f'{model.name}: "{name}" is a state, not a parameter.')
+    if name in clock_names(model):
+        raise InputError(f'{model.name}: "t" is time, not a parameter. Freeze it with --at.')
     if name not in known:
         raise InputError(f'{model.name}: unknown parameter "{typed}".{suggest(name, known)}')
     return name

@@ -14,6 +14,8 @@ from continuation.expressions.names import canonical
 from continuation.expressions.parser import Step, parse
 from continuation.expressions.scope import Scope
 
+TIMELESS = "nothing changes with t. Use t in an equation, or give a parameter its course in [schedules]."
+
 
 def define_by_time(description: dict[str, Any], held: Collection[str]) -> dict[str, Any]:
     """Change a `Model.to_dict()` so that t is a parameter, and the scheduled parameters not `held` are definitions."""
@@ -39,14 +41,24 @@ def define_by_time(description: dict[str, Any], held: Collection[str]) -> dict[s
 def scheduled_values(description: dict[str, Any], times: ArrayLike) -> dict[str, NDArray[np.float64]]:
     """Each scheduled parameter of a `Model.to_dict()`, which is used up, at the given times."""
     origin, names = description["name"], list(description.get("schedules", ()))
-    if not names:
-        raise InputError(f"{origin}: nothing changes with t. Give a parameter its course in [schedules].")
     timed, moments, graph = define_by_time(description, ()), np.asarray(times, dtype=float), Graph()
     values = dict.fromkeys(timed["equations"], 0.0) | {k: float(Fraction(v)) for k, v in timed["parameters"].items()}
     scope = Scope(graph, {name: graph.leaf("variable", k) for k, name in enumerate(values)})
     scope.define(timed["definitions"], origin)
     courses = graph.evaluate([scope.names[name] for name in names], [*{**values, "t": moments}.values()])
     return {name: course + np.zeros(moments.shape) for name, course in zip(names, courses, strict=True)}
+
+
+def with_time_fixed(description: dict[str, Any], time: float) -> dict[str, Any]:
+    """Change a `Model.to_dict()` so that its rates have a number in place of t."""
+    tables = [description["equations"], description.get("definitions", {})]
+    for table in (*tables, description.get("epidemic", {}).get("new_infections", {})):
+        table |= {name: renamed(text, "t", f"({float(time)!r})") for name, text in table.items()}
+    return description
+
+
+def mentions_time(text: str) -> bool:
+    return renamed(text, "t", "") != text
 
 
 def builds_on_value(name: str, schedule: str) -> bool:

@@ -17,7 +17,7 @@ from continuation.branches.branches import trace_branches
 from continuation.collocation.forcing import find_forcing
 from continuation.collocation.orbit import Orbit, Solved
 from continuation.errors import InputError
-from continuation.model.model import Model, field_of, from_dict, unused_name
+from continuation.model.model import Model, field_of, from_dict, own_parameters, unused_name
 from continuation.normal_forms.coefficients import Complex
 from continuation.orbits.cycle_set import CycleSet, Effort, widened
 from continuation.orbits.events import FINE_LOAD, resolving_modes
@@ -118,7 +118,7 @@ def _windows(model: Model, is_forced: bool) -> list[Window]:
     field, windows, unsized = field_of(model), [], []
     used = field.graph.variables(field.rates)
     for name in dict.fromkeys([*model.ranges, *model.parameters]):
-        if name in model.parameters and field.index[name] in used and not (is_forced and name == "t"):
+        if name in own_parameters(model) and field.index[name] in used and not (is_forced and name == "t"):
             value = model.parameters[name]
             low, high, *log = model.ranges.get(name, (value, value))
             low, high = min(low, BELOW * value, ABOVE * value), max(high, BELOW * value, ABOVE * value)

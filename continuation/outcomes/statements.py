@@ -149,6 +149,10 @@ class Finding(Statement):
     TURN_AND_CHANGE_AT_KINK = "A branch turns back and changes stability at a kink in the equations, at {place}."
     EIGENVALUE_JUMPS = "A branch changes stability at {place}, where an eigenvalue jumps. That is no bifurcation."
     BISTABLE = "More than one equilibrium is stable for {intervals}."
+    TIME_HELD = (
+        "The rates change with t. It is held at its start, {start:g}, except in simulations and for the cycles of a "
+        "periodic forcing. Choose another time with --at."
+    )
     THIN_SEARCH = "With {count} states the search is thin: equilibria far from those found may be missing."
     UNMESHED_BORDERS = (
         "Equilibria also end at a bound, a jump, a pole or infinity, or change stability at a kink without turning "

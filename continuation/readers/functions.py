@@ -3,6 +3,7 @@
 That gives exact derivatives, and a model that can be saved. Each way through the function's conditions is run once.
 """
 
+import inspect
 import math
 import types
 from collections.abc import Callable, Mapping, Sequence
@@ -131,18 +132,27 @@ def from_function(
     """A model from `function(state, parameters)`, which takes two arrays and returns the rates.
 
     It may use arithmetic, conditions, loops of fixed length, and the usual functions of `math` and `numpy`; it may
-    be compiled with numba. The other arguments are those of `Model`.
+    be compiled with numba. For time, it takes a third argument, in any place, named `t`.
+    The other arguments are those of `Model`.
     """
     out = Translation(sections.setdefault("name", getattr(function, "__name__", "model")))
     states, names, paths = [out.claim(name) for name in states], [out.claim(name) for name in parameters], 0
+
+    time_place = _place_of_time(function)
+
+    def call(function: Callable[..., Any], state: Any, values: Any, time: Any) -> Any:
+        arguments = [state, values]
+        if time_place is not None:
+            arguments.insert(time_place, time)
+        return function(*arguments)
 
     def explore(answers: list[bool]) -> list[str]:
         nonlocal paths
         if (paths := paths + 1) > MOST_PATHS:
             raise InputError(f"it has over {MOST_PATHS} ways through its conditions. Use min, max or np.where.")
         run = _FunctionCall(out, answers)
-        arguments = (np.array([_SymbolicValue(run, name) for name in group]) for group in (states, names))
-        rates = [_text(rate) for rate in _stand_in(function)(*arguments)]
+        state, values = (np.array([_SymbolicValue(run, name) for name in group]) for group in (states, names))
+        rates = [_text(rate) for rate in call(_stand_in(function), state, values, _SymbolicValue(run, "t"))]
         if len(rates) != len(states):
             raise InputError(f"it returns {len(rates)} rates for {len(states)} states.")
         for k in reversed(range(len(answers), len(run.conditions))):
@@ -157,8 +167,17 @@ def from_function(
         raise InputError(f"{out.origin}: the function cannot be read as equations: {error}") from error
     definitions = out.sections["definitions"] | dict(sections.pop("definitions", {}))
     model = Model(equations, dict(zip(names, parameters.values(), strict=True)), definitions=definitions, **sections)
-    _verify(model, function, names)
+    _verify(model, lambda state, values: call(function, state, values, model.parameters.get("t", 0.0)), names)
     return model
+
+
+def _place_of_time(function: Callable[..., Any]) -> int | None:
+    try:
+        arguments = inspect.signature(getattr(function, "py_func", function)).parameters.values()
+    except (TypeError, ValueError):  # it is no Python function
+        return None
+    required = [argument.name for argument in arguments if argument.default is argument.empty]
+    return required.index("t") if len(required) == 3 and "t" in required else None
 
 
 def _verify(model: Model, function: Callable[..., Any], names: Sequence[str]) -> None:

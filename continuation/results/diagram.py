@@ -76,7 +76,8 @@ class Diagram(Result):
         if spans := self.bistable():
             lines.append(str(Finding.BISTABLE(intervals=ParameterIntervals(window.name, spans))))
         if self.forcing_period:
-            heading = f"With the schedules set aside, for {window}, found {counts}."
+            frozen = "the schedules set aside" if self.model.schedules else "t held at its start"
+            heading = f"With {frozen}, for {window}, found {counts}."
             return [*self.cycle_findings, heading, *lines[1:], *([str(self.proof)] if self.proof else [])]
         return [*lines, *self._eradication(), *self.cycle_findings, *([str(self.proof)] if self.proof else [])]
 

@@ -12,7 +12,8 @@ from continuation.compiled.arrays import Matrix, Vector
 from continuation.errors import InputError
 from continuation.expressions.names import canonical, display, listed
 from continuation.expressions.scope import located
-from continuation.model.model import Model, parameter_name, with_definitions_freed
+from continuation.model.model import Model, own_parameters, parameter_name, rates_use_time, with_definitions_freed
+from continuation.model.schedules import TIMELESS
 from continuation.model.sections import read_range
 from continuation.model.timed import with_time
 from continuation.readers.reader import Source, as_model
@@ -63,7 +64,7 @@ def spread_out(count: int, turn: int) -> Vector:
 
 def ranged_parameters(model: Model) -> list[str]:
     """The parameters that have a default window, in the order of [ranges]."""
-    return [name for name in model.ranges if name in model.parameters]
+    return [name for name in model.ranges if name in own_parameters(model)]
 
 
 def are_defaults(vary: Vary) -> bool:
@@ -85,9 +86,9 @@ def read_request(source: Source, vary: Vary, counts: Sequence[int]) -> tuple[Mod
     """Load the model and check what is to be varied. `counts` are the numbers of parameters that the caller takes."""
     model, names = as_model(source), [canonical(str(name)) for name, _ in named_ranges(vary)]
     model = with_definitions_freed(model, names)
-    if "t" in names and "t" not in (*model.parameters, *model.states):
-        if not set(model.schedules).difference(names):
-            raise InputError(f"{model.name}: nothing changes with t. Give a parameter its course in [schedules].")
+    if "t" in names and "t" not in (*own_parameters(model), *model.states):
+        if not (set(model.schedules).difference(names) or rates_use_time(model)):
+            raise InputError(f"{model.name}: {TIMELESS}")
         model = with_time(model, held=names)
     windows: dict[str, Window] = {}
     for typed, given in named_ranges(vary):

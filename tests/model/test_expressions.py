@@ -47,7 +47,6 @@ def test_decimals_are_exact():
         ("beta(1 - x)", r"beta\*\(\.\.\.\)"),
         ("(x + 1", r'"\)" is missing'),
         ("x +", "ends too early"),
-        ("x*t", r"\[schedules\]"),
         ("x/0", "division by zero"),
         ("__import__('os')", "unexpected"),
         ("x.real", "unexpected"),

@@ -1,3 +1,4 @@
+import math
 import sys
 
 import libsbml
@@ -226,3 +227,17 @@ def test_only_species_on_which_a_rate_depends_are_bounded():
 def test_annotations_have_no_meaning():
     extra = '<annotation><x:log xmlns:x="urn:x"><x:event fast="true"/></x:log><x:log xmlns:x="urn:x"/></annotation>'
     assert rates_at_start(reactions([("A", "cell", 2.0)], [("A", "", "A")], {}, extra=extra)) == pytest.approx([-2])
+
+
+def test_the_time_symbol_is_t(tmp_path):
+    whole = libsbml.SBMLDocument(3, 2)
+    model = whole.createModel()
+    state, rule, start = model.createParameter(), model.createRateRule(), model.createInitialAssignment()
+    state.setId("x")
+    state.setConstant(False)
+    rule.setVariable("x")
+    rule.setMath(libsbml.parseL3Formula("cos(time)"))
+    start.setSymbol("x")
+    start.setMath(libsbml.parseL3Formula("1 + time"))
+    libsbml.writeSBMLToFile(whole, str(tmp_path / "m.xml"))
+    assert ct.simulate(tmp_path / "m.xml", (0, 2)).runs[0].state["x"][-1] == pytest.approx(1 + math.sin(2))

@@ -9,7 +9,7 @@ from continuation.compiled.arrays import Vector
 from continuation.epidemic.threshold import Threshold
 from continuation.expressions.calculus import gradients
 from continuation.expressions.names import display
-from continuation.model.model import Model
+from continuation.model.model import Model, clock_names
 from continuation.results.records import Point
 from continuation.results.windows import Window, as_vary
 from continuation.studies.exact.defining import DefiningEquations
@@ -36,8 +36,8 @@ def elasticities(model: Model, windows: Sequence[Window]) -> tuple[dict[str, dic
         for point in values.points:
             name = f"{point.kind} at {display(window.name)} = {point.parameters[window.name]:.6g}"
             found[name] = _of_point(dynamics, faces, point, window.name)
-    following = dynamics.field.following  # such a total is no input of its own
-    return {name: {k: x for k, x in row.items() if k not in following} for name, row in found.items()}, problems
+    implied = {*dynamics.field.following, *clock_names(model)}  # these are no inputs of their own
+    return {name: {k: x for k, x in row.items() if k not in implied} for name, row in found.items()}, problems
 
 
 def _of_point(dynamics: Dynamics, faces: Faces, point: Point, name: str) -> dict[str, float]:

@@ -110,7 +110,7 @@ class _Problem:
         if np.isnan(needed).any():
             raise InputError(f"{origin}, column {clocks[0]}: a row has values but no time.")
         self.start = model.ranges.get("t", (needed.min(),))[0]
-        if needed.min() < self.start or (model.schedules and needed.min() > model.ranges.get("t", (0, np.inf))[1]):
+        if needed.min() < self.start or (model.is_timed and needed.min() > model.ranges.get("t", (0, np.inf))[1]):
             first, (low, high, *_) = needed.min(), model.ranges["t"]
             raise InputError(f"{origin}: its first time, {first:g}, is outside the range of t, {low:g} to {high:g}.")
         self._weights = [1 / (np.sqrt(np.mean(values**2)) or 1.0) for _, values in self.data.values()]

@@ -53,11 +53,12 @@ class Sensitivity(Result):
             for name in rows
             for pair in zip(self.time.tolist(), rows[name].tolist(), strict=True)
         ]
-        slopes = [[name, *(rows[name] for rows in self.elasticities.values())] for name in self.model.parameters]
+        names = dict.fromkeys(name for rows in self.elasticities.values() for name in rows)
+        slopes = [[name, *(rows[name] for rows in self.elasticities.values())] for name in names]
         return {
             "prcc": Table(["input", *self.prcc], last),
             "prcc-over-time": Table(["quantity", "input", "t", "PRCC"], courses, bulk=True),
-            "elasticities": Table(["parameter", *self.elasticities], slopes if self.elasticities else []),
+            "elasticities": Table(["parameter", *self.elasticities], slopes),
         }
 
 

@@ -148,18 +148,18 @@ def _mistake_in(model: Model) -> list[str]:
 def prepare(model: Model, time: Sequence[float] | None, hold: bool) -> tuple[Window, Model, dict[str, float]]:
     """The span, the model to run over it, and the states at its start if those are not [initial].
 
-    [initial] holds at the low end of the range of t, so a model with schedules is first run up to a later start.
+    [initial] holds at the low end of the range of t, so a model that changes is first run up to a later start.
     """
     with located(f"{model.name}, time"):
         span = Window("t", *read_range(model.ranges.get("t", SPAN) if time is None else time)[:2])
     first, origin = {}, model.ranges.get("t", (span.low,))[0]
-    if origin < span.low and model.schedules:
+    if origin < span.low and model.is_timed:
         integrator = Integrator(model)
         with quiet_solver():
             states = integrator.run(integrator.point(), np.array([origin, span.low]))[-1].tolist()
         pivots = {model.states[law.pivot] for law in integrator.field.laws if not law.hidden}
         first = {name: value for name, value in zip(model.states, states, strict=False) if name not in pivots}
-    return span, model.at(span.low) if hold and model.schedules else model, first
+    return span, model.at(span.low) if hold and model.is_timed else model, first
 
 
 @contextmanager
@@ -179,7 +179,7 @@ def read_start(model: Model, start: Start) -> dict[str, float]:
 
 def _equilibria(model: Model) -> tuple[tuple[Equilibrium, ...], tuple[str, ...]]:
     try:
-        return () if model.schedules else equilibria(model).equilibria, ()
+        return () if model.is_timed else equilibria(model).equilibria, ()
     except InputError as error:  # a continuum is no obstacle to a simulation
         return (), (f"No equilibria are marked: {str(error).partition(': ')[2]}",)
 
@@ -203,7 +203,7 @@ def _straddling(model: Model, found: Sequence[Equilibrium]) -> list[dict[str, fl
             else []
         )
     if not starts:
-        cure = " Freeze the schedules with --at." if model.schedules else ""
+        cure = " Freeze time with --at." if model.is_timed else ""
         raise InputError(f"{model.name}: there is no saddle to start on both sides of.{cure}")
     return starts
 

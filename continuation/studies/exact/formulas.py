@@ -11,7 +11,7 @@ from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
 from continuation.errors import InputError
 from continuation.expressions.names import canonical, listed, name_latex, suggest
-from continuation.model.model import Model, parameter_name
+from continuation.model.model import Model, own_parameters, parameter_name
 from continuation.outcomes.statements import Gap, sentences
 from continuation.readers.reader import Source, as_model
 from continuation.results.result import Result, Table, aligned
@@ -119,7 +119,7 @@ def formulas(model: Source, symbolic: Sequence[str] | None = None, *, time_limit
         raise InputError(f"{model.name}: {threshold.obstacle()}")
     named = named_parameters(model, symbolic)
     kept = [*(named or model.parameters), *filter(None, [model.epidemic.transmission])]
-    onsets = named or [name for name in model.parameters if name in model.ranges] or list(model.parameters)
+    onsets = named or [name for name in own_parameters(model) if name in model.ranges] or own_parameters(model)
     with progress.stage("Deriving formulas"):
         state = dict(zip(model.states, point.tolist(), strict=False))
         derived = within(time_limit, thresholds.derive, model, list(dict.fromkeys(kept)), onsets, state, symbolic=True)

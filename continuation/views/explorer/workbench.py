@@ -21,7 +21,8 @@ from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
 from continuation.errors import ContinuationError, InputError
 from continuation.expressions.names import display
-from continuation.model.model import Model, Number, from_dict, state_name
+from continuation.model.model import Model, Number, clock_names, from_dict, state_name
+from continuation.model.schedules import with_time_fixed
 from continuation.outcomes.statements import counted
 from continuation.readers.reader import Source, as_model
 from continuation.results.diagram import Diagram, stable_spans
@@ -48,11 +49,14 @@ class View:
 
 
 class Workbench:
-    """A model with its schedules set aside, the `windows` of its sliders, and the `first` view."""
+    """A model with its schedules set aside and t at its start, the `windows` of its sliders, and the `first` view."""
 
     def __init__(self, source: Source, values: Mapping[str, Number]) -> None:
         self._origin, self._given = None if isinstance(source, Model) else os.fspath(source), dict(values)
-        self.model = model = from_dict(as_model(source).with_parameters(values).to_dict() | {"schedules": None})
+        model = from_dict(as_model(source).with_parameters(values).to_dict() | {"schedules": None})
+        self.model = model = (
+            from_dict(with_time_fixed(model.to_dict(), model.parameters["t"])) if clock_names(model) else model
+        )
         if not model.parameters:
             raise InputError(f"{model.name}: there is nothing to explore without [parameters].")
         self.notes = check_split(model)  # on the model, whatever the view

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from continuation.arclength.newton import CONVERGED, ROUNDING
 from continuation.epidemic.threshold import Threshold
 from continuation.expressions.names import display, listed
-from continuation.model.model import Model
+from continuation.model.model import Model, rates_use_time
 from continuation.outcomes.kinds import KINDS, Kind
 from continuation.outcomes.statements import (
     Finding,
@@ -211,6 +211,8 @@ def methods(report: Report) -> str:
         lines.append(
             f"The schedule of {listed(map(display, model.schedules))} was set aside, and the value in the table used."
         )
+    if rates_use_time(model):
+        lines.append(f"Equilibria are those with t held at {model.parameters['t']:g}.")
     if any(part.proof and part.proof.complete for part in report.diagrams):
         lines.append(_proved(report).detail)
     return " ".join(lines)
