@@ -7,6 +7,7 @@ import shapely
 
 import continuation as ct
 from continuation.model.model import field_of
+from continuation.model.schedules import renamed
 
 CASES = Path(__file__).parent / "cases"
 
@@ -66,3 +67,12 @@ def rates_at_start(model):
             field.rates, [*map(model.initial.get, model.states), *model.parameters.values()]
         )
     ]
+
+
+def in_units(equations, parameters, decades):
+    """The model whose states are those of the equations, times these powers of ten."""
+    units = {f"unit_{name}": 10.0**decade for name, decade in zip(equations, decades, strict=False)}
+    rates = dict(equations)
+    for name in equations:
+        rates = {state: renamed(text, name, f"({name}/unit_{name})") for state, text in rates.items()}
+    return ct.Model({name: f"unit_{name}*({text})" for name, text in rates.items()}, parameters | units)

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from continuation.arclength.metric import Metric
-from continuation.compiled.arrays import Matrix, Vector
+from continuation.compiled.arrays import Indices, Matrix, Vector
 from continuation.results.windows import Window
-from continuation.vector_field.dynamics import Dynamics
+from continuation.vector_field.dynamics import STEEP, Dynamics
 from continuation.vector_field.faces import Face
 
 LEAST_SPREAD = 1e-3  # of a state's size: what a nearly constant state is measured in
@@ -17,6 +17,8 @@ CROSSING_FLOOR = 1e-3  # of a state's size: below it, a state that may change si
 POSITIVE_FLOOR = 1e-100  # a non-negative state is measured relatively all the way down
 ROUNDING_SIZE = 1e-9  # of a state's typical size: a smaller value may be nothing but rounding error
 OUTLIER = 100.0  # times the usual size of a state, in a box of parameters
+MOST_BALANCED = 100  # states; balancing takes a dense solve
+BALANCED_POINTS = 8  # at which the slopes are read; at a single one, a slope may happen to vanish
 PARAMETER_FLOOR = 1e-6  # of a window that starts at zero
 
 
@@ -36,7 +38,10 @@ class Sizes:
         if len(angles := dynamics.angles.states):
             low[angles], high[angles] = dynamics.low[angles], dynamics.high[angles]
         typical = np.maximum(-low, high)
+        unsized = np.flatnonzero((typical == 0) & (dynamics.low < 0))
         typical = np.where(typical > 0, typical, typical.max() or 1.0)
+        if len(points) and len(unsized) and dynamics.n <= MOST_BALANCED:
+            typical[unsized] *= _balancing_factors(dynamics, points, typical, unsized)
         smallest = np.where(states != 0, np.abs(states), np.inf).min(axis=1)
         floor = CROSSING_FLOOR * typical
         floor = np.where((low >= 0) | (high <= 0), np.minimum(floor, 0.1 * smallest), floor)
@@ -66,6 +71,22 @@ class Sizes:
         """Units in which the states at `point` are about 1, and the Jacobian is balanced."""
         states = np.abs(point[: len(self.typical)])
         return np.where(states > 0, states + self.floor, self.typical)
+
+
+def _balancing_factors(dynamics: Dynamics, points: Matrix, typical: Vector, unsized: Indices) -> Vector:
+    """A state that is zero at every equilibrium, as a velocity is, has a size only through its effect on the others.
+
+    These factors on such states' sizes bring the scaled slopes nearest to one common rate, by least squares in the
+    logarithms. So the sizes follow any change of units.
+    """
+    slopes = np.abs(
+        [dynamics.jacobian(point)[:, : dynamics.n] for point in points[:: 1 + len(points) // BALANCED_POINTS]]
+    )
+    slopes = np.where(slopes < STEEP, slopes, 0.0).max(axis=0)
+    rows, columns = np.nonzero(slopes)
+    moves = np.column_stack([1.0 * (rows[:, None] == unsized) - (columns[:, None] == unsized), np.ones(len(rows))])
+    logarithms = np.log(slopes[rows, columns]) + np.log(typical[columns]) - np.log(typical[rows])
+    return np.exp(np.linalg.lstsq(moves, logarithms)[0][:-1])
 
 
 def metric_for(dynamics: Dynamics, sizes: Sizes, face: Face, windows: Sequence[Window], extra: int = 0) -> Metric:
