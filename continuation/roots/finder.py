@@ -20,6 +20,7 @@ from continuation.roots.stability import modes
 from continuation.roots.starts import Starts
 from continuation.roots.trials import LOOSE, NO_ERROR, ROAMED, SUSPECT, Trials, search_face
 from continuation.vector_field import Dynamics, Face, Faces, Sizes
+from continuation.vector_field.precise_field import ROUGH
 from continuation.vector_field.sizes import search_metric
 
 CONTINUUM = 5  # so many singular roots at one parameter value are no coincidence
@@ -35,6 +36,8 @@ STARTS_FOR_A_RUN = 32  # in that search, there is one simulation for so many sta
 SIMULATED_DECADES = (-2.0, 2.0)  # around the states' typical sizes
 FAR = 1e9  # typical sizes
 SWAMPING = 1e12  # times the terms of a rate at typical sizes; a loose root with larger terms is false
+TOWARDS_ORIGIN = 0.01 ** np.arange(20)  # factors on the states
+DOMINANT = 1e8  # times a rate's linear and lowest terms; a singular root with larger terms is false
 WORK_AT_A_TIME = 3e7  # starts times states cubed, in one kernel call, so that Ctrl-C is heard
 SHARED_WORK = 1e5  # and the least of it that is worth a thread
 
@@ -223,6 +226,9 @@ class RootFinder:
         order = owners.argsort(kind="stable")
         if len(suspects := np.flatnonzero(marks & SUSPECT)):
             order = order[np.isin(order, suspects[~self._are_roots(points[suspects], errors[suspects])], invert=True)]
+        states = np.abs(points[order, : dynamics.n])
+        if len(rough := order[((errors[order] > ROUGH * states) & (states > 0)).any(axis=1)]):
+            order = order[np.isin(order, [k for k in rough if self._is_at_infinity(points[k])], invert=True)]
         return Roots(points.take(order, axis=0), errors.take(order, axis=0), owners[order], marks[order] & ROAMED > 0)
 
     def _are_roots(self, points: Matrix, errors: Matrix) -> Flags:
@@ -235,6 +241,21 @@ class RootFinder:
         for k in np.flatnonzero(keep & ((errors <= NO_ERROR * states) & (states > 0)).any(axis=1)):
             keep[k] = not self._has_underflowed(self._faces.of(points[k]), points[k])
         return keep
+
+    def _is_at_infinity(self, point: Vector) -> bool:
+        """Whether a point solves only the leading terms of the rates, so far out that the others are lost beside them.
+
+        A root that is regular is true however far out it is. No size is assumed for the states: the lesser terms are
+        read from the way in which all the terms shrink towards the origin.
+        """
+        n, ray = self.dynamics.n, np.tile(point, (len(TOWARDS_ORIGIN), 1))
+        ray[:, :n] *= TOWARDS_ORIGIN[:, None]
+        terms = self.dynamics.code.first.each(ray)[:, n : 2 * n]
+        with np.errstate(all="ignore"):
+            lowest = terms[-1] * (terms[-2] / terms[-1]) ** (len(ray) - 1)  # the terms of least degree, at the point
+            linear = (terms / TOWARDS_ORIGIN[:, None]).min(axis=0)  # at least those of degree one
+            is_dominated = terms[0] > DOMINANT * np.maximum(lowest, linear)
+        return bool(is_dominated.any()) and modes(self.dynamics, point).is_singular
 
     def _is_swamped(self, point: Vector, loose: Flags, sizes: Sizes) -> bool:
         """Whether a rate passes for zero only beside a huge term, as y − (1 − x)·exp(y) does at x = 1, y = 100."""
