@@ -21,7 +21,7 @@ from continuation.orbits.following import (
     shrunk,
     turned_round,
 )
-from continuation.orbits.limits import LOOK_BACK, passes_an_equilibrium
+from continuation.orbits.limits import LOOK_BACK, passes_a_saddle
 from continuation.orbits.segments import OrbitRows, Segment
 from continuation.outcomes.ends import End, Evidence, Meaning, StopReason
 from continuation.outcomes.kinds import KINDS, Kind
@@ -116,7 +116,8 @@ class CurveFamily:
         if rows.length >= FEWEST_SHRINKING and (ending := self._shrunk(latest.last)):
             return ending
         earlier = np.flatnonzero(np.log(rows.periods / rows.periods[-1]) < -LOOK_BACK)
-        if space.test != NO_TEST and len(earlier) and np.ptp(places[earlier[-1] :], axis=0).max() < STILL:
+        has_converged = len(earlier) and np.ptp(places[earlier[-1] :], axis=0).max() < STILL
+        if space.test != NO_TEST and has_converged and passes_a_saddle(latest.last):
             return Ending(Meaning(Kind.HOMOCLINIC, Evidence.SLOW_PASSAGE))
         if (latest.last.heights() < FADED).any() and np.ptp(places[-3:], axis=0).max() < STILL:
             return Ending(Meaning(Kind.CYCLE_BRANCH_POINT, Evidence.ON_FACE))
@@ -136,7 +137,7 @@ class CurveFamily:
             return Ending(Meaning(End.WINDOW, Evidence.AT_EDGE))
         if space.test == OrbitTest.ONE and (last.heights() < 0.5 * FADED).any():
             return Ending(Meaning(Kind.CYCLE_BRANCH_POINT, Evidence.ON_FACE))
-        if space.test != NO_TEST and not space.forcing and passes_an_equilibrium(last):
+        if space.test != NO_TEST and not space.forcing and passes_a_saddle(last):
             return Ending(Meaning(Kind.HOMOCLINIC, Evidence.SLOW_PASSAGE))
         return None
 

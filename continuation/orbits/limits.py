@@ -99,12 +99,25 @@ def unbounded_growth(space: OrbitSpace, rows: OrbitRows, factor: float) -> Meani
     return None
 
 
-def passes_an_equilibrium(orbit: Orbit) -> bool:
-    """So near that its multipliers mean little. A step of Newton's method from each node tells how near."""
+def passes_a_saddle(orbit: Orbit) -> bool:
+    """Or a saddle-node, so near that its multipliers mean little. Newton's method from each node tells how near."""
     dynamics, points = orbit.space.dynamics, points_along(orbit, orbit.times)
-    steps = [solve_or_nan(dynamics.jacobian(point)[:, : dynamics.n], dynamics.rates(point)) for point in points]
     ranges = np.ptp(points[:, : dynamics.n], axis=0)
-    return bool((np.abs(steps) <= BY_SADDLE * (ranges + BY_SADDLE * ranges.max())).all(axis=1).any())
+
+    def step(point: Vector) -> Vector:
+        return solve_or_nan(dynamics.jacobian(point)[:, : dynamics.n], dynamics.rates(point))
+
+    def length(change: Vector) -> float:
+        return float(np.abs(change / (ranges + BY_SADDLE * ranges.max())).max())
+
+    for point in points:
+        if (gap := length(first := step(point))) <= BY_SADDLE:
+            point[: dynamics.n] -= first
+            growth = stability.eigenvalues(dynamics, point).real
+            has_both_sides = min(growth.max(), -growth.min()) > -BY_SADDLE * np.abs(growth).max()
+            if has_both_sides and length(step(point)) < LINEAR * gap + ROUNDING:
+                return True
+    return False
 
 
 def _extrapolated(recent: Matrix) -> float | None:
