@@ -43,6 +43,7 @@ MOST_BRANCHES, BRANCH_SHARE = 144, 0.5  # and the share of the intervals that ha
 WIDER, INSIDE = 10.0, 1e-3  # how far branches are sought beyond the window, and how far within it they are taken up
 USUAL_STATES, COST_POWER = 4, 1.5  # with more states an interval counts for more, as that power of their number
 SLICES, RUNS = 10, 3  # values of the parameter at which to simulate, and random starts at each on each face
+BY_TORUS = 1.5 / SLICES  # of the window
 BY_EDGES = (0.003, 0.997)  # of the window
 NARROWEST_SIMULATED = 1e-5  # of the window, between two special points; in a wider one there are simulations too
 AT_POINT = 2e-2  # the separation of an end from the special point that it has come to
@@ -131,8 +132,9 @@ class CycleSet:
             self._finish()
 
     def search(self, values: Vector) -> None:
+        """Beside a known torus the runs are short: they look for locked cycles, and need not measure it again."""
         for value in values.tolist():
-            for orbit in self.simulations.found_at(value, RUNS, self._is_roughly_known):
+            for orbit in self.simulations.found_at(value, RUNS, self._is_roughly_known, not self._is_by_torus(value)):
                 self.add(orbit)
 
     def search_from(self, value: float, states: Matrix) -> None:
@@ -157,11 +159,12 @@ class CycleSet:
                 self.search_from(float(self.window.value(fraction)), fold[None, : self.dynamics.n])
 
     def _search_more_finely(self) -> None:
-        fractions = spread_out(self._effort.more_slices, 1) if self._effort.more_slices else np.empty(0)
-        if self.branches:
-            on_tori = self.window.fraction([run.value for run in self.simulations.irregular if not run.is_chaotic])
-            fractions = fractions[np.abs(fractions[:, None] - on_tori).min(axis=1, initial=1) < 1 / SLICES]
-        self.search(self.window.value(fractions))
+        values = self.window.value(spread_out(self._effort.more_slices, 1)) if self._effort.more_slices else ()
+        self.search(np.array([value for value in values if not self.branches or self._is_by_torus(value)]))
+
+    def _is_by_torus(self, value: float) -> bool:
+        on_tori = self.window.fraction([run.value for run in self.simulations.irregular if not run.is_chaotic])
+        return bool((np.abs(on_tori - self.window.fraction(value)) < BY_TORUS).any())
 
     def _search_outside(self) -> None:
         """No simulation finds a saddle cycle, but its branch may come from a Hopf point or a fold beyond the window."""

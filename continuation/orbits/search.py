@@ -24,6 +24,7 @@ STEPS_IN_A_PERIOD = 12  # of the forcing, at least
 RETURNED, NEARLY = 2e-3, 5e-2  # of the ranges: a run that is back within the first stops; within the second, at its end
 FLAT = 1e-5  # of its size: a loop in which no state moves by more is an equilibrium
 MOST_LAPS = 32  # of the forcing, in one period
+MANY_INTERVALS = 400  # a longer guess waits until twins converge, as a torus has long returns that lead to no cycle
 NEARER = 0.3  # of the gap of a return that led to no orbit: the next one that is tried
 SAME_RANGE, SHRINKING = 0.03, 0.8  # the ranges of two legs on one torus differ by less; and those of a dying swing
 SINKING = 0.1  # in the peak of a logarithm, from leg to leg
@@ -99,7 +100,10 @@ def simulate(
         peaks.append(rows[:, :-1].max(axis=0) * ~space.is_turning)
         allowed = min(max(RETURNED, min(NEARLY, 2 * gaps.min(initial=1))) if is_late else RETURNED, NEARER * tried)
         for row in np.flatnonzero(gaps < allowed)[:1]:
-            guess, tried = _guess(space, past, spans[row, 0], spans[row, 1], parameter, sense), gaps[row]
+            guess = _guess(space, past, spans[row, 0], spans[row, 1], parameter, sense)
+            if guess and has_room and guess.intervals > MANY_INTERVALS and not flow.growth < -ON_TORUS:
+                continue
+            tried = gaps[row]
             if guess is None or accounts_for(guess) or not has_room:
                 return RunOutcome(Motion.SETTLED, guess if tried < RETURNED else None)
             if tried < RETURNED and is_long and (closer := _closer_guess(guess)) and accounts_for(closer):
@@ -117,8 +121,8 @@ def simulate(
         )
         if is_recurrent and (is_last or is_repeated):
             loop = _guess(space, past, spans[0, 0], spans[0, 1], parameter, sense)
-            if gaps[0] < RETURNED or loop is None or accounts_for(loop):  # it only spirals in very slowly
-                return RunOutcome(Motion.SETTLED)
+            if loop is None or (loop.intervals <= MANY_INTERVALS and (gaps[0] < RETURNED or accounts_for(loop))):
+                return RunOutcome(Motion.SETTLED)  # it only spirals in very slowly
             return RunOutcome(Motion.TORUS, None, flow.growth / time, ON_TORUS / time)
     is_coming_in = (ranges[-1] < (1 - SAME_RANGE) * ranges[-2]).all() and (ranges[-2] < ranges[-3]).all()
     return RunOutcome(Motion.UNKNOWN if is_long and has_room and not is_coming_in else Motion.SETTLED)

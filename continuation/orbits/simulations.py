@@ -49,8 +49,13 @@ class Simulations:
         self._name = typed_name(self._dynamics.model, equilibria.window.name)
         self._random, self._problems = np.random.default_rng(0), problems
 
-    def found_at(self, value: float, runs: int, is_known: Callable[[Orbit], bool]) -> Iterator[Orbit]:
-        """The orbits that simulations lead to; under forcing, also those near the equilibria."""
+    def found_at(
+        self, value: float, runs: int, is_known: Callable[[Orbit], bool], is_long: bool = True
+    ) -> Iterator[Orbit]:
+        """The orbits that simulations lead to; under forcing, also those near the equilibria.
+
+        Only a run that `is_long` is followed until it shows what it is.
+        """
         dynamics, points, forcing = self._dynamics, self._equilibria.at(value), self._spaces.forcing
         unstable = points[stability.unstable_counts(dynamics, points) != 0] if len(points) else points
         if not forcing and any(len(frequencies_at(dynamics, point, UNDAMPED)) for point in points):
@@ -64,7 +69,7 @@ class Simulations:
             rows = search.starts(space, unstable[is_within], points, runs, self._random)
             rows[:, ~np.isin(space.face, face)] = 0.0
             with progress.stage(f"simulating at {value:.6g}"):
-                yield from self._reached(space, value, rows, is_known)
+                yield from self._reached(space, value, rows, is_known, is_long)
 
     def reached_from(self, value: float, states: Matrix, is_known: Callable[[Orbit], bool]) -> Iterator[Orbit]:
         """The orbits that simulations from some given states lead to."""
@@ -95,9 +100,9 @@ class Simulations:
         return space, space.coordinates(state[None, list(space.face)])
 
     def _reached(
-        self, space: OrbitSpace, value: float, rows: Matrix, is_known: Callable[[Orbit], bool]
+        self, space: OrbitSpace, value: float, rows: Matrix, is_known: Callable[[Orbit], bool], is_long: bool = True
     ) -> Iterator[Orbit]:
-        found, nest, is_long = list[Orbit](), list[Orbit](), True
+        found, nest = list[Orbit](), list[Orbit]()
         runs = [(start, sense) for sense in ((1.0, -1.0) if space.is_planar else (1.0,)) for start in rows]
 
         def accounts_for(guess: Orbit) -> bool:
