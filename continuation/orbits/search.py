@@ -25,6 +25,7 @@ RETURNED, NEARLY = 2e-3, 5e-2  # of the ranges: a run that is back within the fi
 FLAT = 1e-5  # of its size: a loop in which no state moves by more is an equilibrium
 MOST_LAPS = 32  # of the forcing, in one period
 MANY_INTERVALS = 400  # a longer guess waits until twins converge, as a torus has long returns that lead to no cycle
+FEW_RETURNS = 4
 NEARER = 0.3  # of the gap of a return that led to no orbit: the next one that is tried
 SAME_RANGE, SHRINKING = 0.03, 0.8  # the ranges of two legs on one torus differ by less; and those of a dying swing
 SINKING = 0.1  # in the peak of a logarithm, from leg to leg
@@ -121,8 +122,9 @@ def simulate(
         )
         if is_recurrent and (is_last or is_repeated):
             loop = _guess(space, past, spans[0, 0], spans[0, 1], parameter, sense)
-            if loop is None or (loop.intervals <= MANY_INTERVALS and (gaps[0] < RETURNED or accounts_for(loop))):
-                return RunOutcome(Motion.SETTLED)  # it only spirals in very slowly
+            is_drifting = gaps[:FEW_RETURNS].min() < RETURNED  # to or from a cycle that is all but neutral
+            if is_drifting or loop is None or (loop.intervals <= MANY_INTERVALS and accounts_for(loop)):
+                return RunOutcome(Motion.SETTLED)
             return RunOutcome(Motion.TORUS, None, flow.growth / time, ON_TORUS / time)
     is_coming_in = (ranges[-1] < (1 - SAME_RANGE) * ranges[-2]).all() and (ranges[-2] < ranges[-3]).all()
     return RunOutcome(Motion.UNKNOWN if is_long and has_room and not is_coming_in else Motion.SETTLED)
