@@ -12,6 +12,7 @@ import continuation as ct
 from benchmarks import auto
 from benchmarks.timing import medians, show
 from continuation.branches.branches import trace_branches
+from continuation.orbits.checks import failed_checks
 from continuation.orbits.cycle_set import CycleSet
 from continuation.results.diagram import Diagram
 from continuation.results.windows import Window
@@ -69,7 +70,17 @@ def cycles() -> None:
         print(auto.MISSING)
         show("Long branch of cycles", f"{1e3 * medians(long)[0] / _count(results[1]):.2f} ms an orbit")
         show("Default diagram with cycles", f"{1e3 * medians(default)[0]:.0f} ms")
+    _checks(model, default)
     _memory(model)
+
+
+def _checks(model: ct.Model, job: Callable[[], object]) -> None:
+    window = Window("I", *WINDOW)
+    equilibria = trace_branches(Dynamics(model, [window]), window, MAX_STEP)
+    traced = CycleSet(equilibria, None, MAX_STEP).trace_all()
+    whole, checks = medians(job, lambda: list(failed_checks(traced.branches, traced.points, equilibria, "I")))
+    share = checks / (whole - checks)
+    show("What the checks of cycles add to the default diagram", f"{share:.0%}", "25%", share <= 0.25)
 
 
 def _long_branch(job: Callable[[], object], result: Diagram, program: AutoCycles, exact: list[float]) -> None:

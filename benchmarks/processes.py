@@ -13,7 +13,7 @@ from typing import NamedTuple
 from benchmarks.timing import medians, show, show_seconds
 
 ROOT = Path(__file__).parents[1]
-RELEASED = "703386a"
+RELEASED = "0250fc8"
 DIAGRAM = ("-m", "continuation", "diagram", "ioud", "--vary", "beta", "--json")
 # A child starts with its parent's peak memory as its own, so a small process stands between.
 _SCALES = """import resource, subprocess, sys
@@ -114,7 +114,7 @@ def report() -> None:
         for job in jobs:
             job()
         ours, released = medians(*jobs, rounds=3)
-    text = f"{ours:.1f} s; the first release {released:.1f} s: {ours / released:.2f}×"
+    text = f"{ours:.1f} s; the release {RELEASED} {released:.1f} s: {ours / released:.2f}×"
     show("report ioud", text, "no slower", ours <= released)
 
 

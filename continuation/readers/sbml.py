@@ -3,14 +3,15 @@
 import graphlib
 import math
 import re
+import warnings
 from collections import defaultdict
 from typing import Any
 from xml.parsers import expat
 
-from continuation.errors import InputError, missing_extra
+from continuation.errors import InputError, ModelWarning, missing_extra
 from continuation.expressions.parser import DEEPEST_NESTING, parse
 from continuation.expressions.scope import located
-from continuation.model.model import Model, clock_names, field_of
+from continuation.model.model import Model, field_of
 from continuation.readers.translation import Translation, bracketed
 
 _REFUSED = {
@@ -103,6 +104,9 @@ class _SbmlReader:
         self._take_starts()
         model = self._with_bounds(self._out.model(title=self._source.getName()))
         self._check_volumes(model)
+        if model.schedules:
+            text = "the equations use time, which is 0 except in a simulation or with --at or --vary t."
+            warnings.warn(f"{self._out.origin}: {text}", ModelWarning, stacklevel=2)
         return model
 
     def _with_bounds(self, model: Model) -> Model:
@@ -204,7 +208,7 @@ class _SbmlReader:
         except graphlib.CycleError as error:
             cycle = " -> ".join(reversed(error.args[1]))
             raise InputError(f"{self._out.origin}: the initial values and rules are circular: {cycle}.") from None
-        first = {"t": "0"}  # the text at time 0 of each name that then changes
+        first = dict.fromkeys(sections["schedules"], "0")  # the text at time 0 of each name that then changes
 
         def at_start(text: str) -> str:
             return _NAME.sub(lambda found: self._out.short(first[found[0]]) if found[0] in first else found[0], text)
@@ -221,7 +225,7 @@ class _SbmlReader:
 
     def _check_volumes(self, model: Model) -> None:
         field = field_of(model)
-        moving = {*range(len(model.states)), *(field.index[name] for name in clock_names(model))}
+        moving = {*range(len(model.states)), *(field.index[name] for name in model.schedules)}
         for item in self._source.getListOfSpecies():
             volume = self._volume(item) or ""
             is_moving = volume in field.named and field.graph.variables([field.named[volume]]) & moving

@@ -59,7 +59,7 @@ class Translator:
         if kind == "NAME":
             return bound.get(node.getName()) or self._name_of(node.getName())
         if kind == "NAME_TIME":
-            return "t"
+            return self._out.clock()
         if node.isNumber():
             if not math.isfinite(node.getValue()):
                 raise InputError("it uses a number that is not finite.")

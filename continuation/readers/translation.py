@@ -25,7 +25,7 @@ class Translation:
     def __init__(self, origin: str) -> None:
         self.origin = origin
         self.sections: dict[str, dict[str, Any]] = {
-            key: {} for key in ("equations", "parameters", "definitions", "initial", "ranges", "outputs")
+            key: {} for key in ("equations", "parameters", "definitions", "initial", "ranges", "schedules", "outputs")
         }
         self.remarks: dict[str, str] = {}  # on what each name means
         self._taken = {*KEYWORDS, "t", "pi"}
@@ -57,6 +57,13 @@ class Translation:
     def call(self, name: str, arguments: Sequence[str], write: Callable[[list[str]], str]) -> str:
         shortened = [self.short(argument) for argument in arguments]
         return self.define(name, (name, *shortened), lambda: write(shortened))
+
+    def clock(self) -> str:
+        """A parameter that stands for time: 0 for equilibria, and following t in a simulation."""
+        if "clock" not in self._known:
+            name = self._known["clock"] = self.claim("time")
+            self.sections["parameters"][name], self.sections["schedules"][name] = 0, "t"
+        return self._known["clock"]
 
     def model(self, **header: Any) -> Model:
         return from_dict({"name": self.origin, **self.sections, **labels_from(self.remarks), **header})

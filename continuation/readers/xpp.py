@@ -12,7 +12,7 @@ from continuation.expressions.graph import Graph
 from continuation.expressions.names import canonical, suggest
 from continuation.expressions.parser import parse
 from continuation.expressions.scope import Scope, located, read_number
-from continuation.model.model import Model, clock_names, field_of
+from continuation.model.model import Model, field_of
 from continuation.readers.translation import Translation
 from continuation.readers.xpp_expressions import translate
 from continuation.readers.xpp_lines import XppStatement, statements, warn_of_difference
@@ -76,6 +76,8 @@ class _XppReader:
                 raise InputError(f'{self._place(line)}: "{name}" has an initial value but no equation.')
             with located(self._place(line)):
                 sections["initial"][self._names[name.lower()]] = translate(value, self) if is_formula else value
+        if sections["schedules"]:
+            self._warn("the equations use t, which is 0 except in a simulation or with --at or --vary t.", whole=True)
         self._take_ranges()
         model = self._out.model()
         self._check_order(model)
@@ -85,8 +87,8 @@ class _XppReader:
         self._line = line
         return f"{self._out.origin}, line {self._line}"
 
-    def _warn(self, text: str) -> None:
-        warnings.warn(f"{self._place(self._line)}: {text}", ModelWarning, stacklevel=2)
+    def _warn(self, text: str, whole: bool = False) -> None:
+        warnings.warn(f"{self._out.origin if whole else self._place(self._line)}: {text}", ModelWarning, stacklevel=2)
 
     def _declare(self, name: str) -> str:
         if name.lower() in self._names:
@@ -189,7 +191,7 @@ class _XppReader:
         if (found := self._calls[-1][1].get(key) or self._names.get(key)) is not None:
             return found
         if key in ("t", "pi"):
-            return key
+            return self._out.clock() if key == "t" else key
         if key not in self._in_remarks:
             raise InputError(f'unknown name "{typed}".{suggest(canonical(typed), list(self._names.values()))}')
         name, value = self._in_remarks[key]
@@ -242,7 +244,7 @@ class _XppReader:
     def _check_order(self, model: Model) -> None:
         """XPP works out a derived parameter once, and the fixed quantities in the order of the file."""
         field, texts = field_of(model), self._out.sections["definitions"]
-        moving = {*range(len(model.states)), *(field.index[name] for name in clock_names(model))}
+        moving = {*range(len(model.states)), *(field.index[name] for name in model.schedules)}
         places = {name: k for k, name in enumerate(self._fixed)}
         for line, _, name, _ in (item for item in self._formulas if item[1] == "definitions"):
             self._line = line
@@ -255,7 +257,8 @@ class _XppReader:
     def _take_ranges(self) -> None:
         """AUTO's limits belong to the first parameter. The limits of XPP's own plot bound nothing."""
         numbers = {key: float(value) for key, value in self._options.items() if _NUMBER.fullmatch(value)}
-        first = next(iter(self._out.sections["parameters"]), None)
+        sections = self._out.sections
+        first = next((name for name in sections["parameters"] if name not in sections["schedules"]), None)
         for prefix in ("autox", "par"):
             low, high = numbers.get(f"{prefix}min", 0.0), numbers.get(f"{prefix}max", float("nan"))
             if first and low < high:

@@ -229,7 +229,7 @@ def test_annotations_have_no_meaning():
     assert rates_at_start(reactions([("A", "cell", 2.0)], [("A", "", "A")], {}, extra=extra)) == pytest.approx([-2])
 
 
-def test_the_time_symbol_is_t(tmp_path):
+def test_the_time_symbol_becomes_a_schedule(tmp_path):
     whole = libsbml.SBMLDocument(3, 2)
     model = whole.createModel()
     state, rule, start = model.createParameter(), model.createRateRule(), model.createInitialAssignment()
@@ -240,4 +240,6 @@ def test_the_time_symbol_is_t(tmp_path):
     start.setSymbol("x")
     start.setMath(libsbml.parseL3Formula("1 + time"))
     libsbml.writeSBMLToFile(whole, str(tmp_path / "m.xml"))
-    assert ct.simulate(tmp_path / "m.xml", (0, 2)).runs[0].state["x"][-1] == pytest.approx(1 + math.sin(2))
+    with pytest.warns(ct.ModelWarning, match="use time"):
+        model = ct.load(tmp_path / "m.xml")
+    assert ct.simulate(model, (0, 2)).runs[0].state["x"][-1] == pytest.approx(1 + math.sin(2))

@@ -100,9 +100,9 @@ def test_a_formula_as_a_value_is_read_as_xpp_reads_it_with_a_warning():
         assert read_xpp("par b=1/4\nx'=b-x", "m.ode").parameters["b"] == 1
 
 
-def test_time_keeps_its_name():
-    model = read_xpp("x'=cos(T)\n@ total=2", "m.ode")
-    assert model.to_dict()["equations"] == {"x": "cos(t)"}
+def test_time_becomes_a_schedule():
+    with pytest.warns(ct.ModelWarning, match="use t"):
+        model = read_xpp("x'=cos(t)\n@ total=2", "m.ode")
     assert ct.simulate(model).runs[0].state["x"][-1] == pytest.approx(np.sin(2))
 
 

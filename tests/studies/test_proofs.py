@@ -57,6 +57,16 @@ def test_a_proof_finds_the_loop_that_the_search_missed():
     assert (mended.proof.complete, mended.complete) == (True, True)
 
 
+def test_tracing_again_keeps_the_cycles_and_what_was_said():
+    rates = {"x": "x*(p - x^2 - y^2) - y", "y": "y*(p - x^2 - y^2) + x", "z": "0.5 - p - z^2"}
+    result = ct.diagram(ct.Model(rates, {"p": 0}), {"p": (-1, 1)}, cycles=True)
+    kept = tuple(point for point in result.points if point.kind != "fold")
+    mended = with_proof(replace(result, points=kept, notes=("A note.",), problems=("A gap.",)))
+    assert listed_points(mended, "p")[-1] == ("fold", pytest.approx(0.5))
+    assert mended.cycle_branches is result.cycle_branches and mended.cycle_findings == result.cycle_findings
+    assert "A note." in mended.notes and "A gap." in mended.problems
+
+
 def test_a_point_that_is_not_there_is_a_problem(ioud):
     result = ct.diagram(ioud, "epsilon")
     wrong = with_proof(replace(result, points=(replace(result.points[0], parameters={"epsilon": 0.01}),)))
