@@ -76,8 +76,12 @@ def _labelled(
         cascade = Finding.FORCED_MAP_CASCADE if forcing else Finding.MAP_CASCADE
         notes.append(cascade(laps=EFFORT.laps, depth=EFFORT.depth))
     if any(region.is_irregular for region in regions):
-        places = [traced.plane.place(place) for place in np.unique(irregular, axis=0)[:MOST_SHOWN]]
+        places = [traced.plane.place(place) for place in np.array(sorted(irregular))[:MOST_SHOWN]]
         notes.append(Finding.IRREGULAR_REGION(places=places))
+        if chaos := [run.exponent for run in irregular.values() if run.is_chaotic]:
+            notes.append(Finding.MAP_CHAOS(exponent=max(chaos)))
+        if tori := [run.error for run in irregular.values() if not run.is_chaotic]:
+            notes.append(Finding.MAP_TORUS(error=max(tori)))
     curves = tuple(_public_curve(model, windows, *part) for part in traced.parts())
     period = forcing.period(*(model.parameters[window.name] for window in windows)) if forcing else None
     return MapCycles(curves, regions, period, notes, [*traced.problems, *labels.problems()])

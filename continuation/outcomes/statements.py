@@ -212,6 +212,8 @@ class Finding(Statement):
         "Irregular motion is an attractor that is neither an equilibrium nor a cycle, such as a torus or chaos. "
         "Simulation found it at {places}; it may not fill its region."
     )
+    MAP_CHAOS = "Some of it is chaotic, with a largest Lyapunov exponent of up to {exponent:.2g} a unit of time."
+    MAP_TORUS = "Some of it is on a torus: its largest Lyapunov exponent is 0, to within {error:.1g}."
     # The report
     LEFT_OUT = "Left out ({command}): {reason}"
     LEFT_OUT_IN = "Left out ({command} in {names}): {reason}"

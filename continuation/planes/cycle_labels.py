@@ -20,6 +20,7 @@ from continuation.compiled.arrays import Matrix, Vector
 from continuation.expressions.names import listed
 from continuation.orbits.cycle_set import RUNS
 from continuation.orbits.identity import are_same
+from continuation.orbits.simulations import IrregularRun
 from continuation.outcomes.statements import Gap, Stated, assignments, counted
 from continuation.planes.cycle_curves import CycleCurves
 from continuation.planes.cycle_lines import Attractor, CycleLine, StableOrbit
@@ -164,10 +165,11 @@ class CycleLabels:
                 if not all(sample.line.cycles.simulations.keeps_moving(orbit.value, orbit.state) for orbit in moving):
                     yield Gap.CYCLE_LEFT(place=self._plane.place(sample.place))
 
-    def shapes(self) -> tuple[list[Shape], list[Vector]]:
-        """The labelled regions, and the places at which simulations found irregular motion."""
+    def shapes(self) -> tuple[list[Shape], dict[tuple[float, ...], IrregularRun]]:
+        """The labelled regions, and the simulations that found irregular motion, by their places."""
         lines = list(dict.fromkeys([*self._found.lines, *self._probes]))
-        irregular = [line.place_of(run.value) for line in lines for run in line.cycles.simulations.irregular]
+        runs = {tuple(line.place_of(run.value)): run for line in lines for run in line.cycles.simulations.irregular}
+        irregular = list(map(np.array, runs))
         groups = defaultdict(list)
         for piece, samples in zip(self._pieces, self._samples, strict=True):
             if not samples and _width(piece) <= THINNEST:
@@ -181,7 +183,7 @@ class CycleLabels:
             Shape(label, stable, strains, part, cycles)
             for (label, stable, strains, cycles), group in groups.items()
             for part in shapely.get_parts(shapely.union_all(group))
-        ], irregular
+        ], runs
 
 
 def _samples_in(piece: shapely.Polygon, line: CycleLine) -> list[LineSample]:

@@ -113,7 +113,7 @@ def test_beyond_a_curve_of_torus_points_the_motion_is_called_irregular():
     curve = only(result, "torus")
     assert curve.parameters["p"] == pytest.approx(curve.parameters["q"] ** 2, abs=1e-8)
     assert [region_at(result, p, 0.7).label for p in (0.4, 0.6)] == ["1 stable cycle", "irregular motion"]
-    assert any("torus or chaos" in note for note in result.notes)
+    assert "on a torus: its largest Lyapunov exponent is 0" in str(result) and "chaotic" not in str(result)
 
 
 def test_a_curve_of_doublings_follows_a_twisted_band():
