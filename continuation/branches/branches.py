@@ -76,6 +76,18 @@ def trace_branches(
     return branches
 
 
+def sketch_branches(dynamics: Dynamics, window: Window, max_step: float, seeds: Matrix) -> "Branches":
+    """Those through some equilibria and a few more, with no audit or checks: a means of search, not a result."""
+    faces = Faces(dynamics, [window])
+    finder = RootFinder(dynamics, faces, [window], seeds)
+    places = finder.places(window.value(spread_out(SLICES, 0)))
+    roots = np.vstack([seeds, finder.search(places, SIZING_STARTS, strict=False).points])
+    branches = Branches(CurveSet(dynamics, Sizes.of(dynamics, roots), [window], max_step), faces, finder, roots)
+    branches.grow(roots.copy())
+    branches.join()
+    return branches
+
+
 def first_search(finder: RootFinder) -> tuple[Matrix, Matrix]:
     """The equilibria on the first slices, which give the states their sizes; and those found elsewhere."""
     places = finder.places(finder.windows[0].value(spread_out(SLICES, 0)))

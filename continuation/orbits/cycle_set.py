@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.branches.branches import Branches, trace_branches
+from continuation.branches.branches import Branches, sketch_branches
 from continuation.branches.special_points import SpecialPoint
 from continuation.collocation.forcing import Forcing
 from continuation.collocation.orbit import Orbit
@@ -172,7 +172,9 @@ class CycleSet:
         if forcing and any(forcing.powers):  # the period has no bound at 0
             wide = widened(self.dynamics.model, replace(self.window, log=self.window.low > 0), WIDER)
         try:
-            equilibria = trace_branches(Dynamics(self.dynamics.model, [wide]), wide, 2 * MAX_STEP)
+            equilibria = sketch_branches(
+                Dynamics(self.dynamics.model, [wide]), wide, 2 * MAX_STEP, self._equilibria.roots
+            )
         except InputError:  # the model has no isolated equilibria there
             return
         outer = CycleSet(equilibria, forcing, MAX_STEP, OUTSIDE, float(self.window.value(0.5)))

@@ -134,8 +134,10 @@ def sum_of_roots(caller: Caller, first: int) -> float:
     return total
 
 
-def test_an_exception_in_a_callback_comes_out_of_the_kernel():
-    caller, handler = Caller(), signal.getsignal(signal.SIGINT)
+def test_an_exception_in_a_callback_comes_out_of_the_kernel(request):
+    caller, handler = Caller(), signal.default_int_handler
+    inherited = signal.signal(signal.SIGINT, handler)  # a background job ignores that signal
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     with pytest.raises(ValueError, match="math domain"):
         sum_of_roots(caller, -1)
     assert (caller.calls, sum_of_roots(caller, 4)) == (1, 2)
