@@ -13,7 +13,7 @@ from typing import NamedTuple
 from benchmarks.timing import medians, show, show_seconds
 
 ROOT = Path(__file__).parents[1]
-RELEASED = "0250fc8"
+RELEASED = "703386a"
 DIAGRAM = ("-m", "continuation", "diagram", "ioud", "--vary", "beta", "--json")
 # A child starts with its parent's peak memory as its own, so a small process stands between.
 _SCALES = """import resource, subprocess, sys
