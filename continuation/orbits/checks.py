@@ -107,11 +107,13 @@ def returns_in_time(orbit: Orbit) -> bool:
 
 def nests_alternate(branches: Sequence[OrbitBranch], equilibria: Branches, value: float) -> bool:
     for space in {branch.space for branch in branches if branch.space.is_planar and not branch.space.angles.any()}:
+        if len(space.face) < space.dynamics.n:
+            continue
         cycles = [each for branch in branches if branch.space is space for each in branch.passing(value)]
+        if not cycles or any(unstable == UNDECIDED for _, unstable in cycles):
+            continue
         points = equilibria.at(value)
         points = points[(points[:, list(space.face)] * space.field.signs >= space.is_logarithmic * 1e-300).all(axis=1)]
-        if len(space.face) < space.dynamics.n or not cycles or any(unstable == UNDECIDED for _, unstable in cycles):
-            continue
         centres = space.coordinates(points[:, list(space.face)])
         things = [(orbit.nodes[0], 2 * unstable) for orbit, unstable in cycles]
         things += zip(centres, stability.unstable_counts(space.dynamics, points).tolist(), strict=True)
