@@ -64,7 +64,8 @@ def compare(demo: Demo, ours: Diagram, coarse: Sequence[AutoBranch], fine: Seque
         found.append(SpecialPoint(point.kind, value, period) if period else SpecialPoint(INFINITE, value, np.inf))
         if period:
             at = place(value, period, point.maximum[state])
-            if _gap(at, counterparts) < SAME_ORBIT and _gap(at, their_lines) < ON_THEIR_BRANCH:
+            is_on_counterpart = _gap(at, counterparts) <= min(SAME_ORBIT, 2 * _gap(at, our_lines))
+            if is_on_counterpart and _gap(at, their_lines) < ON_THEIR_BRANCH:
                 on_their_branches.append(found[-1])
     extra = [point for point in judged(on_their_branches) if not _has([*rough, *exact], point, width)]
     stepped_over = [point for point in extra if any(_is_in_flip(point, branch, width) for branch in fine)]

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from continuation.arclength.corrector import correct
-from continuation.arclength.events import evaluate_tests
+from continuation.arclength.events import FINEST, evaluate_tests
 from continuation.arclength.metric import Metric
 from continuation.arclength.problem import CurvePoint
 from continuation.arclength.stepper import MAX_ITERATIONS
 from continuation.collocation.field import OrbitField
 from continuation.collocation.mesh import DEGREE, Mesh, measure, measure_ranges, share_loads, value_at
-from continuation.collocation.system import OrbitSystem
+from continuation.collocation.system import OrbitSystem, OrbitTest
 from continuation.compiled.arrays import TINY, Matrix, Vector
 from continuation.compiled.decorators import entry, kernel
 from continuation.compiled.records import method
@@ -30,6 +30,7 @@ PAST_SHARE = 0.1  # of a state's widest range so far: its least unit, so that an
 SHRINKING_STEP = 0.6  # of the distance to a constant orbit, or to one that is traversed twice
 LONGEST_PERIOD_STEP, LONGER = 0.1, 0.25  # in ln T: in one step, and between two pauses
 AHEAD = 0.01  # of an interval, in the difference that gives ŷ′
+DEEPEST_DIP, TO_DIP = 40.0, 0.9  # see `_look_for_dip`
 MOST_POINTS = 64  # between two pauses
 
 
@@ -47,6 +48,8 @@ class AdaptiveSystem(OrbitSystem):
     meshes: Matrix
     verdicts: Matrix  # its tests
     first_log_period: float
+    growth: float  # Σ ln|μ| over the multipliers outside the circle
+    before_dip: float  # the longest step on which those cannot dip to the circle and back unseen
     new_times: Vector
     spare: Vector
 
@@ -58,18 +61,19 @@ class AdaptiveSystem(OrbitSystem):
 
     @method
     def begin(self, curve: int) -> None:
-        self.count, self.travelled, self.has_failed, self.pauses = 0, 0.0, False, False
+        self.count, self.travelled, self.has_failed, self.pauses, self.growth = 0, 0.0, False, False, 0.0
 
     @method
     def longest_step(self, point: CurvePoint) -> float:
         by_period = LONGEST_PERIOD_STEP / (abs(point.tangent[self.clock]) + TINY)
-        return min(by_period, SHRINKING_STEP * min(self.amplitude, self.asymmetry))
+        return min(by_period, self.before_dip, SHRINKING_STEP * min(self.amplitude, self.asymmetry))
 
     @method
     def accept(self, point: CurvePoint) -> None:
         mesh, log_period, old = self.mesh, point.u[self.clock], min(self.amplitude, self.asymmetry)
         mean = measure(mesh, point.u) / len(mesh.loads)
         self.travelled += point.last_step
+        _look_for_dip(self, point)
         for i in range(mesh.m):
             if not mesh.is_logarithmic[i]:
                 self.past_units[i] = max(self.past_units[i], PAST_SHARE * mesh.ranges[i])
@@ -90,6 +94,20 @@ class AdaptiveSystem(OrbitSystem):
         self.pauses = (
             self.has_failed or is_ending or is_full or (is_settled and (is_due or (is_unfit and self.count > 3)))
         )
+
+
+@kernel
+def _look_for_dip(system: AdaptiveSystem, point: CurvePoint) -> None:
+    """The tests are flat where a multiplier is huge, and give no warning that it is about to touch the circle.
+
+    That of a symmetric orbit is a square, so a step goes only most of the way to where its root would be zero. Above
+    DEEPEST_DIP e-folds, a dip would be narrower than rounding.
+    """
+    old, system.growth, system.before_dip = system.growth, 0.0, math.inf
+    for i in range(system.own.size):
+        system.growth += max(system.own.logarithms[i], 0.0)
+    if system.watched[OrbitTest.TURN.value] and 1.0 < system.growth < min(old, DEEPEST_DIP):
+        system.before_dip = max(FINEST, TO_DIP * point.last_step / math.expm1(0.5 * min(old - system.growth, 10.0)))
 
 
 @kernel

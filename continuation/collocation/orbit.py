@@ -32,7 +32,6 @@ LOG_UNIT = 1.0  # the least unit of a logarithm
 SAME_ORBIT = 1e-4  # of its ranges: far more than the error of a mesh
 STILL_SHARE = 0.3  # of the widest range, in the units: it stands in for that of a state that hardly moves
 LEAST_DEVIATION = 1e-6  # of its size, in a signature, as a state may be at rest
-MOST_COPIES = 32
 FADED = -18.0  # a logarithm that stays so far below its usual size is that of an absent state
 KEPT_SYSTEMS = 8
 
@@ -150,7 +149,9 @@ class Orbit:
     def copies(self) -> int:
         """How many times it goes round an orbit of a shorter period."""
         nodes, allowed, turns = self.values(self.times), SAME_ORBIT * self.resolution(), self.turns
-        for count in range(MOST_COPIES, 1, -1):
+        counts = np.arange(self.intervals, 1, -1)
+        is_back = np.abs(self.values(1 / counts) - nodes[0] - self.winding / counts[:, None]) < allowed
+        for count in counts[is_back.all(axis=1)].tolist():
             gaps = np.abs(self.values(self.times + 1 / count) - nodes - self.winding / count)
             if (gaps < allowed).all() and not (self.space.forcing and self.laps % count) and not (turns % count).any():
                 return count
@@ -177,6 +178,10 @@ class Solved(NamedTuple):
     logarithms: Vector  # of the multipliers: the face's own but the trivial one, and then the absent states'
     angles: Vector
 
+    def attracts(self) -> bool:
+        """Within its face."""
+        return bool((self.logarithms[: self.orbit.space.own_multipliers] < 0).all())
+
     def has_multiplier_near_one(self) -> bool:
         return bool((np.hypot(self.logarithms, self.angles) < NEAR_ONE).any())
 
@@ -201,8 +206,8 @@ class OrbitSpace:
         self.indices, states = dynamics.indices(windows), equilibria[:, list(face)]
         self.window, self.index = windows[-1], self.indices[-1]
         self.clock = -1 - len(windows)  # where ln T is in an orbit's u
-        time = dynamics.field.index["t"] if forcing else None
-        self.field = OrbitField(dynamics, face, np.array(signs, float), self.indices, time)
+        self._time = dynamics.field.index["t"] if forcing else None
+        self.field = OrbitField(dynamics, face, np.array(signs, float), self.indices, self._time)
         self.is_logarithmic, self.angles = self.field.is_logarithmic, dynamics.angles.periods[list(face)]
         spreads = SPREAD_SHARE * np.subtract(*np.quantile(states, [0.9, 0.1], axis=0)) if len(states) else 0.0
         largest = np.abs(states).max(axis=0, initial=0)
@@ -220,6 +225,13 @@ class OrbitSpace:
         is_beyond_zero = self.field.signs * np.sign(bounds) < 0
         self.low, self.high = np.sort(self.coordinates(np.where(is_beyond_zero, 0.0, bounds)), axis=0)
         self._steppers: dict[tuple[int, int], Stepper] = {}
+
+    @functools.cached_property
+    def lean_field(self) -> OrbitField:
+        """For simulations: quicker, as it has no `terms` and no slopes by the parameters."""
+        field = OrbitField(self.dynamics, self.face, self.field.signs, self.indices, self._time)
+        field.address = self.dynamics.code.lean.address
+        return field
 
     def coordinates(self, states: Matrix) -> Matrix:
         with np.errstate(divide="ignore", invalid="ignore"):

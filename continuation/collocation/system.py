@@ -43,7 +43,7 @@ from continuation.linalg.vectors import copy, is_finite
 
 NEUTRAL = 1e-7  # in ln|μ|: about the error of the mesh
 MOST_GROWTH = 200.0  # e-folds in one interval, so that a propagator can be squared
-STANDING, FLAT = 1e-5, 0.5  # a slower parameter may move by the error of the mesh alone; a larger ONE is flat
+LEAST_SPEED, FLAT = 1e-5, 0.5  # a slower parameter may move by the error of the mesh alone; a larger ONE is flat
 NEAR_ONE, CROSSING, MESH_ERROR = 0.05, 0.01, 3e-8  # see `_allow_for_the_mesh`
 
 
@@ -160,7 +160,7 @@ class OrbitSystem(Problem):
         is_defined = self.test_multipliers(point)
         _allow_for_the_mesh(self, point)
         point.tests[OrbitTest.TURN.value] = point.tests[OrbitTest.TURNING_POINT.value]
-        point.test_errors[OrbitTest.TURN.value] = STANDING if abs(point.tests[OrbitTest.ONE.value]) > FLAT else 1.0
+        point.test_errors[OrbitTest.TURN.value] = LEAST_SPEED if abs(point.tests[OrbitTest.ONE.value]) > FLAT else 1.0
         return is_defined
 
     @method

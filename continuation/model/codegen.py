@@ -44,9 +44,10 @@ LARGEST_UNROLLED_POWER = 64  # whole powers up to this are multiplied out, which
 class Function:
     """One compiled function, for kernels to call by its address and for Python to call directly."""
 
-    def __init__(self, graph: Graph, outputs: Sequence[int]) -> None:
+    def __init__(self, graph: Graph, outputs: Sequence[int | None]) -> None:
+        """It leaves the place of a None as it was."""
         self.size = len(outputs)
-        leaves = [graph.nodes[index] for index in graph.needed(outputs)]
+        leaves = [graph.nodes[index] for index in graph.needed([node for node in outputs if node is not None])]
         counts = (1 + max((int(x.value) for x in leaves if x.op == op), default=-1) for op in ("variable", "direction"))
         self._values, self._directions = counts
         self._compiled = _compile(write_source(graph, outputs))
@@ -102,7 +103,7 @@ class Code:
 
     def __init__(self, field: Field) -> None:
         self._states, self._variables = len(field.states), len(field.index)
-        self.slopes_start = 2 * self._states + 2
+        self.slopes_start, self._clock = 2 * self._states + 2, field.index.get("t")
         self._held_gaps: dict[int, int] = {}
         graph, rates = field.anchored()
         self._take(graph, rates, switches_in(graph, rates))
@@ -166,6 +167,13 @@ class Code:
         own = [self._slopes[k] for k in np.flatnonzero(self.rows == self.columns)]
         trace = graph.total(magnitudes(graph, own if self._states <= MOST_PRECISE_STATES else []))
         return Function(graph, [*self._rates, *magnitudes(graph, self._rates), side, trace, *self._slopes])
+
+    @functools.cached_property
+    def lean(self) -> Function:
+        """What a simulation needs of `first`, in the same places: the rates, and their slopes by states and by t."""
+        is_wanted = (self.columns < self._states) | (self.columns == self._clock)
+        slopes = [node if wanted else None for node, wanted in zip(self._slopes, is_wanted, strict=True)]
+        return Function(self._graph, [*self._rates, *[None] * (self.slopes_start - self._states), *slopes])
 
     @functools.cached_property
     def program(self) -> Program:
@@ -240,7 +248,7 @@ def code_for(field: Field) -> Code:
     return _codes[field]
 
 
-def write_source(graph: Graph, outputs: Sequence[int]) -> str:
+def write_source(graph: Graph, outputs: Sequence[int | None]) -> str:
     """The source of a module whose `function` computes `outputs`."""
     lines: list[str] = []
     rows: dict[int, int] = {}
@@ -252,7 +260,7 @@ def write_source(graph: Graph, outputs: Sequence[int]) -> str:
         lines.append(" ".join([op, *map(str, operands)]))
         return len(lines) - 1
 
-    for index in graph.needed(outputs):
+    for index in graph.needed([node for node in outputs if node is not None]):
         op, arguments, value = graph.nodes[index]
         if op == "pow" and (power := graph.constant(arguments[1])) in range(2, LARGEST_UNROLLED_POWER):
             row = base = rows[arguments[0]]

@@ -1,5 +1,6 @@
 """Orbits along one parameter, for the driver: their special points, and the evidence for each of their ends."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +11,7 @@ from continuation.collocation.adaptive import MOST_POINTS
 from continuation.collocation.orbit import FADED, Orbit
 from continuation.collocation.system import NEAR_ONE, OrbitTest
 from continuation.orbits import limits
-from continuation.orbits.events import BothSides, name_event
+from continuation.orbits.events import BothSides, name_event, tell_folds_from_branch_points
 from continuation.orbits.following import STEP_FACTOR, Advance, Ending, OrbitBranch, shrunk
 from continuation.orbits.identity import gaps_to_path, separation, steps_near
 from continuation.orbits.segments import OrbitRows, Segment, run_stepper
@@ -36,19 +37,20 @@ class BranchFamily:
         """`crossings` are the orbits at the branch points of the `known` branches."""
         self._equilibria, self._max_step, self._known, self._crossings = equilibria, max_step, known, crossings
         self.turns: list[tuple[Orbit, float]] = []
-        self._watches_multipliers = True  # they mean nothing very near a saddle
+        self._approach = limits.Approach()
         self._shrunk: Ending | None = None
 
     def advance(self, orbit: Orbit, is_first: bool) -> Advance:
         stepper, system = orbit.space.stepper(orbit)
         stepper.control.max_step, system.least_size = STEP_FACTOR * self._max_step, LEAST_SIZE
-        system.watch(system.default_tests if self._watches_multipliers else ())
+        watches_multipliers = self._approach.move > limits.CROWDED
+        system.watch(system.default_tests if watches_multipliers else ())
         first_size = min(system.amplitude, system.asymmetry)
         segment = run_stepper(stepper, system, orbit, 3 * MOST_POINTS)
         rows, size = segment.rows(), min(system.amplitude, system.asymmetry)
         is_critical = rows.length and abs(segment.tests[-1, OrbitTest.ONE]) < NEAR_ONE  # or one more point may follow
         self._shrunk = shrunk(system) if size < first_size and (is_critical or size < VANISHED) else None
-        if self._watches_multipliers:
+        if watches_multipliers:
             self._name_events(segment, rows)
         else:
             rows.unstable[:] = UNDECIDED
@@ -60,10 +62,9 @@ class BranchFamily:
         if ending or latest.stop in (StopReason.EDGE, StopReason.BOUND):
             return ending
         if not latest.last.space.forcing:
-            limit, is_by_saddle = limits.approach(latest.last, rows, self._equilibria, limits.LINGERING)
-            self._watches_multipliers = not is_by_saddle
-            if limit:
-                return Ending(limit)
+            self._approach = limits.approach(latest.last, rows, self._equilibria, limits.LINGERING)
+            if self._approach.limit:
+                return Ending(self._approach.limit)
         if self._shrunk:
             return self._shrunk
         if self._has_faded(latest):
@@ -74,7 +75,7 @@ class BranchFamily:
 
     def explain_stall(self, rows: OrbitRows, last: Orbit) -> Ending | None:
         """An edge is often a singular value, such as a rate of zero."""
-        if not last.space.forcing and (limit := limits.approach(last, rows, self._equilibria, limits.LINGERED)[0]):
+        if not last.space.forcing and (limit := limits.approach(last, rows, self._equilibria, limits.LINGERED).limit):
             return Ending(limit)
         if growth := limits.unbounded_growth(last.space, rows, limits.GROWN):
             return Ending(growth)
@@ -90,6 +91,9 @@ class BranchFamily:
             beside, further = np.clip(row + np.array([[-1, 1], [-FAR_ROWS, FAR_ROWS]]), 0, last)
             sides = BothSides(segment.tests[[row, after]], speeds[beside], segment.unstable[further])
             rows.points[row] = name_event(segment.orbit(row), segment.events[row], sides)
+        tell_folds_from_branch_points(rows.points, speeds)
+        for point in filter(None, rows.points):
+            point.is_by_saddle = math.isfinite(self._approach.move)
         for row in np.flatnonzero(speeds[:-1] * speeds[1:] < 0).tolist():
             has_fold = any(rows.points[max(row - FAR_ROWS, 0) : row + 1 + FAR_ROWS])
             if not has_fold and abs(segment.tests[row, OrbitTest.ONE]) < NEAR_ONE:
@@ -106,7 +110,9 @@ class BranchFamily:
         turns = 1 + np.flatnonzero(np.diff(np.sign(np.diff(rows.parameters[:, 0]))))
         own = [orbit.signature for orbit in self._crossings if orbit.space is latest.last.space]
         for row in turns[turns > max(FAR_ROWS, rows.length - latest.rows.length - 2)].tolist():
-            if any(gaps_to_path(at, rows.signatures[row - 1 : row + 2]).gaps.min() < AT_CROSSING for at in own):
+            around = rows.signatures[row - 1 : row + 2]
+            near = (at for at in own if around[:, 1].min() - AT_CROSSING < at[1] < around[:, 1].max() + AT_CROSSING)
+            if any(gaps_to_path(at, around).gaps.min() < AT_CROSSING for at in near):
                 return Ending(Meaning(Kind.CYCLE_BRANCH_POINT, Evidence.AT_SPECIAL_POINT), row + 1)
         return None
 

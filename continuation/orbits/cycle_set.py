@@ -223,7 +223,8 @@ class CycleSet:
     def _leave(self, point: OrbitPoint, depth: int) -> None:
         is_doubling = point.kind == Kind.PERIOD_DOUBLING
         most = self._effort.depth if point.bounds_stability else UNSTABLE_DEPTH
-        if is_doubling and (point.is_sliver or depth >= most or 2 * point.orbit.laps > self._effort.laps):
+        is_too_deep = point.is_sliver or depth >= most or 2 * point.orbit.laps > self._effort.laps
+        if point.is_by_saddle or (is_doubling and is_too_deep):
             point.is_unfollowed = True
             return
         if point.is_multiple:

@@ -4,6 +4,9 @@ Beside a saddle the parameter nears its limit exponentially in the period. So th
 moving, and needs no other boundary conditions. Beside a fold it nears that fold's own value, as 1/T².
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from continuation.branches.branches import Branches
@@ -18,13 +21,18 @@ from continuation.outcomes.kinds import Kind
 from continuation.roots import stability
 
 NEAR = 2e-2  # of the orbit's range: an equilibrium within it is passed slowly
-BY_SADDLE = 1e-3  # nearer to a saddle than this, the multipliers are not watched
+BY_SADDLE = 1e-3  # and one within this may be the limit
 LINEAR, ROUNDING = 0.5, 1e-9  # the error of the linearised flow there, over the distance; and a distance that is none
 STILL = 1e-7  # of the parameter's scale: its move while the period grows by `LOOK_BACK`
-SLOW = 1e-3  # the same, for a saddle on a face: logarithms keep the multipliers exact until the parameter all but stops
+CROWDED = 1e-5  # the same. After that, special points cannot be told from the limit, and are not looked for
+SLOW = 1e-3  # and the same where an approach begins
 SINKING = 0.05  # in a trough's logarithm, meanwhile. If it is less, such a saddle is passed closely but not approached
 NEARER = 0.03  # at a SNIC: the orbit's distance from the fold, over that from any saddle
 LOOK_BACK = 0.2  # in ln T
+LEAST_STAY, USUAL_STAY = (
+    0.05,
+    0.5,
+)  # of the period. An orbit of many loops stays for less, and is looked back on for less
 AT_FOLD = 1e-5  # of the parameter's scale
 LINGERING, LINGERED = 20.0, 10.0  # e-folds by a saddle, and as many towards the limit; the second, if it cannot go on
 SETTLED = 0.25  # of that move: two estimates of a limit agree to this. Where T grows in proportion, they differ by 1
@@ -34,42 +42,47 @@ SAME_POWER = 0.1  # relative: two estimates of that power agree to this
 AT_ZERO, CONVERGED = 0.05, 1e-6  # of the parameter: a limit so small is zero, and one so near has been reached
 
 
-def approach(orbit: Orbit, rows: OrbitRows, equilibria: Branches, lingering: float) -> tuple[Meaning | None, bool]:
-    """The limit that the rows up to an orbit have come to, if any; and whether it is very near a saddle."""
+class Approach(NamedTuple):
+    limit: Meaning | None = None
+    move: float = math.inf  # of the parameter lately, if the orbit is by a saddle
+
+
+def approach(orbit: Orbit, rows: OrbitRows, equilibria: Branches, lingering: float) -> Approach:
+    """What the rows up to an orbit have come to."""
     history, extremes = np.column_stack([rows.parameters[:, 0], np.log(rows.periods)]), rows.extremes
     window, space = orbit.space.window, orbit.space
-    earlier = np.flatnonzero(history[:, 1] < history[-1, 1] - LOOK_BACK)
-    if not len(earlier) or history[earlier[-1] :, 1].argmax() < len(history) - earlier[-1] - 1:
-        return None, False
-    recent, times = history[earlier[-1] :], node_times(orbit.times)
-    points = equilibria.at(orbit.parameter)
+    if _looked_back(history[:, 1], LOOK_BACK * LEAST_STAY / USUAL_STAY) is None:
+        return Approach()
+    times, points = node_times(orbit.times), equilibria.at(orbit.parameter)
     distances = _distances(orbit, times, points)
     gaps = distances.min(axis=1)
     is_saddle = stability.unstable_counts(space.dynamics, points) != 0 if len(points) else gaps > 0
+    stay = _longest_stay(times, distances[is_saddle & (gaps < BY_SADDLE)]) or USUAL_STAY
+    if (earlier := _looked_back(history[:, 1], LOOK_BACK * np.clip(stay, LEAST_STAY, USUAL_STAY) / USUAL_STAY)) is None:
+        return Approach()
     is_absent = (points[:, list(space.face)] == 0) & space.is_logarithmic
-    is_sinking = (extremes[-1] < extremes[earlier[-1]] - SINKING)[: len(space.face)]
+    is_sinking = (extremes[-1] < extremes[earlier] - SINKING)[: len(space.face)]
     is_saddle &= (is_sinking | ~is_absent).all(axis=1)
     is_close = is_saddle & (gaps < BY_SADDLE)
     for k in np.flatnonzero(is_close).tolist():
         is_close[k] = gaps[k] < ROUNDING or _is_linear(orbit, times[[distances[k].argmin()]], points[k])
     scale = max(np.abs(history[-1, 0]), np.ptp(history[:, 0]))  # of the parameter, whatever the window
-    move = np.ptp(recent[:, 0]) / scale
-    is_by_saddle = bool((is_close & ((move < SLOW) | ~is_absent.any(axis=1))).any())
+    recent = history[earlier:]
+    move = float(np.ptp(recent[:, 0]) / scale) if is_close.any() else math.inf
     kind = Kind.HETEROCLINIC if is_close.sum() > 1 else Kind.HOMOCLINIC
-    has_lingered = (
-        is_by_saddle and move < SLOW and not is_absent[is_close].any() and _stay(orbit, points[is_close]) > lingering
-    )
-    if has_lingered or (is_by_saddle and move < STILL):
+    if move < STILL or (move < SLOW and not is_absent[is_close].any() and _stay(orbit, points[is_close]) > lingering):
         fine = space.solved(orbit, True, FINE_LOAD)
-        return Meaning(kind, Evidence.SLOW_PASSAGE, (fine.orbit if fine else orbit).parameter), True
+        return Approach(Meaning(kind, Evidence.SLOW_PASSAGE, (fine.orbit if fine else orbit).parameter), move)
     if is_close.any() and orbit.depths().min() < LEAST_LOGARITHM and (limit := _extrapolated(recent)) is not None:
-        return Meaning(kind, Evidence.SLOW_PASSAGE, limit) if window.low <= limit <= window.high else None, True
+        return Approach(
+            Meaning(kind, Evidence.SLOW_PASSAGE, limit) if window.low <= limit <= window.high else None, 0.0
+        )
     for fold in (special.point for special in equilibria.specials if special.kind == Kind.FOLD):
         offsets = np.abs(recent[[0, -1], 0] - fold[space.index]) / scale
         nearest = min(NEAR, NEARER * gaps[is_saddle & (gaps < NEAR)].min(initial=np.inf))
         if offsets[1] < min(AT_FOLD, offsets[0]) and _distances(orbit, times, fold[None]).min() < nearest:
-            return Meaning(Kind.SNIC, Evidence.SLOW_PASSAGE, float(fold[space.index])), True
-    return None, is_by_saddle
+            return Approach(Meaning(Kind.SNIC, Evidence.SLOW_PASSAGE, float(fold[space.index])), move)
+    return Approach(None, move)
 
 
 def unbounded_growth(space: OrbitSpace, rows: OrbitRows, factor: float) -> Meaning | None:
@@ -118,6 +131,18 @@ def passes_a_saddle(orbit: Orbit) -> bool:
             if has_both_sides and length(step(point)) < LINEAR * gap + ROUNDING:
                 return True
     return False
+
+
+def _looked_back(log_periods: Vector, growth: float) -> int | None:
+    """The last row since which ln T has grown so much, if it is now at its greatest."""
+    earlier = np.flatnonzero(log_periods < log_periods[-1] - growth)
+    return int(earlier[-1]) if len(earlier) and log_periods[earlier[-1] :].max() == log_periods[-1] else None
+
+
+def _longest_stay(times: Vector, distances: Matrix) -> float:
+    """The share of the period for which an orbit is NEAR one of some points, without a break."""
+    away = (times[row > NEAR] for row in distances)
+    return max((float(np.diff(each, append=each[0] + 1).max()) for each in away if len(each)), default=0.0)
 
 
 def _extrapolated(recent: Matrix) -> float | None:

@@ -23,9 +23,10 @@ FIRST_STEP = 1e-9
 STEPS_IN_A_PERIOD = 12  # of the forcing, at least
 RETURNED, NEARLY = 2e-3, 5e-2  # of the ranges: a run that is back within the first stops; within the second, at its end
 FLAT = 1e-5  # of its size: a loop in which no state moves by more is an equilibrium
-MOST_LAPS = 32  # of the forcing, in one period
+MOST_LAPS = 256  # of the forcing, in one period
 MANY_INTERVALS = 400  # a longer guess waits until twins converge, as a torus has long returns that lead to no cycle
 FEW_RETURNS = 4
+SAME_TIME = 1e-7  # of the period
 NEARER = 0.3  # of the gap of a return that led to no orbit: the next one that is tried
 SAME_RANGE, SHRINKING = 0.03, 0.8  # the ranges of two legs on one torus differ by less; and those of a dying swing
 SINKING = 0.1  # in the peak of a logarithm, from leg to leg
@@ -191,7 +192,7 @@ def _flow(space: OrbitSpace, parameter: float, start: Vector, sense: float) -> F
     """Its steps do not resolve turns at first, so that a fast spin dies away, or runs off, in a few of them."""
     period = space.forcing.period(parameter) if space.forcing else math.inf
     stops = period * np.append(space.pins(1), 1.0) if space.forcing else np.empty(0)
-    flow = Flow(space.field, np.zeros(len(start)), stops, STEPS)
+    flow = Flow(space.lean_field, np.zeros(len(start)), stops, STEPS)
     flow.sizes[:] = np.where(space.is_logarithmic, 1.0, np.exp(space.levels))
     flow.sense, flow.longest, flow.growth = sense, period / STEPS_IN_A_PERIOD, math.nan
     _restart(flow, start)
@@ -293,7 +294,8 @@ def _guess(
     fractions = (loop[stride:-1:stride, -1] - begin) / (end - begin)
     even = space.even_mesh(laps)
     fractions = fractions if sense > 0 else 1 - fractions
-    times = np.union1d(even, fractions[np.abs(fractions[:, None] - even).min(axis=1) > 1e-7])
+    is_apart = np.equal(*np.searchsorted(even, [fractions - SAME_TIME, fractions + SAME_TIME]))
+    times = np.union1d(even, fractions[is_apart])
     nodes = np.append(node_times(times), 1.0)
     values = _at(past, begin + (end - begin) * (nodes if sense > 0 else 1 - nodes))
     miss = _wrapped(space, values[-1] - values[0])

@@ -14,7 +14,7 @@ import numpy as np
 from continuation import progress
 from continuation.branches.branches import Branches
 from continuation.branches.special_points import frequencies_at
-from continuation.collocation.orbit import FADED, Orbit, OrbitSpace
+from continuation.collocation.orbit import FADED, Orbit, OrbitSpace, Solved
 from continuation.collocation.system import NEUTRAL
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.model.timed import typed_name
@@ -111,9 +111,9 @@ class Simulations:
             if self._spaces.adopted(guess).space.is_logarithmic.sum() > space.is_logarithmic.sum():
                 found.extend(self.reached_from(value, space.states(guess.nodes[:1]), is_known))  # it entered an orthant
                 return True
-            if orbit := self._settled(guess):
-                found.append(orbit)
-            return orbit is not None
+            if solved := self._settled(guess):
+                found.append(solved.orbit)
+            return solved is not None and (space.is_planar or solved.attracts())
 
         while runs:
             start, sense = runs.pop(0)
@@ -134,7 +134,7 @@ class Simulations:
                 nest.append(cycle)
                 runs += [(start, -sense) for start in search.beside(cycle)]
 
-    def _settled(self, guess: Orbit) -> Orbit | None:
+    def _settled(self, guess: Orbit) -> Solved | None:
         """The orbit near a guess, with its least period, if it attracts within its face or, in a plane, repels."""
         space, found = guess.space, guess.space.solved(guess)
         while found:
@@ -142,7 +142,7 @@ class Simulations:
                 return None
             if (copies := found.orbit.copies()) == 1:
                 own = found.logarithms[: space.own_multipliers]
-                is_wanted = (np.abs(own) > NEUTRAL).all() and (len(space.face) == 2 or (own < 0).all())
-                return found.orbit if is_wanted and space.is_inside(found.orbit) else None
+                is_wanted = (np.abs(own) > NEUTRAL).all() and (len(space.face) == 2 or found.attracts())
+                return found if is_wanted and space.is_inside(found.orbit) else None
             found = space.solved(found.orbit.repeated(1 / copies))
         return None
