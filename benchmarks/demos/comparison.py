@@ -38,6 +38,7 @@ def compare(demo: Demo, ours: Diagram, coarse: Sequence[AutoBranch], fine: Seque
     width, name, state = float(np.ptp(demo.window)), demo.parameter, ours.model.states[-1]
     rough, exact = ([point for each in mesh for point in each.points(width)] for mesh in (coarse, fine))
     limits = [point.value for point in exact if point.kind == INFINITE]
+    own_limits = [point.parameters[name] for point in ours.cycle_points or () if not point.period]
 
     def judged(points: Iterable[SpecialPoint]) -> list[SpecialPoint]:
         """Mirror images count once. Folds gather without end at some limits, and rounding makes more at any."""
@@ -67,9 +68,15 @@ def compare(demo: Demo, ours: Diagram, coarse: Sequence[AutoBranch], fine: Seque
             is_on_counterpart = _gap(at, counterparts) <= min(SAME_ORBIT, 2 * _gap(at, our_lines))
             if is_on_counterpart and _gap(at, their_lines) < ON_THEIR_BRANCH:
                 on_their_branches.append(found[-1])
-    extra = [point for point in judged(on_their_branches) if not _has([*rough, *exact], point, width)]
+    extra = [
+        point
+        for point in judged(on_their_branches)
+        if not _has([*rough, *exact], point, width)
+        and not _is_at_branch_point(point, DOUBLING, found)
+        and np.abs(np.subtract(own_limits, point.value)).min(initial=width) > SAME_VALUE * width
+    ]
     stepped_over = [point for point in extra if any(_is_in_flip(point, branch, width) for branch in fine)]
-    wanted = judged(point for point in exact if not _is_turn_at_pitchfork(point, exact))
+    wanted = judged(point for point in exact if not _is_at_branch_point(point, FOLD, exact))
     lacking = [point for point in wanted if not _has(found, point, width)]
     return Comparison(
         shared=[point for point in wanted if point not in lacking],
@@ -90,9 +97,9 @@ def _has(points: Iterable[SpecialPoint], point: SpecialPoint, width: float) -> b
     )
 
 
-def _is_turn_at_pitchfork(point: SpecialPoint, points: Iterable[SpecialPoint]) -> bool:
-    """AUTO calls it a fold wherever the parameter turns, as it does on the side branch of a pitchfork."""
-    return point.kind == FOLD and any(
+def _is_at_branch_point(point: SpecialPoint, kind: str, points: Iterable[SpecialPoint]) -> bool:
+    """Such a point is on the side branch of a pitchfork. AUTO calls its turn a fold, and it may double at once."""
+    return point.kind == kind and any(
         other.kind == BRANCH_POINT and np.allclose(other[1:], point[1:], rtol=SAME_ORBIT, atol=0) for other in points
     )
 

@@ -21,6 +21,7 @@ from continuation.epidemic.threshold import Threshold
 from continuation.errors import IncompleteWarning
 from continuation.expressions.names import display, listed
 from continuation.orbits.at_point import OrbitsAtPoint, multipliers, orbits_at_point, polished
+from continuation.orbits.checks import failed_at_value
 from continuation.orbits.scope import obstacle
 from continuation.outcomes.statements import HERE, Finding, Gap, Stated, counted, sentences
 from continuation.readers.reader import Source, as_model
@@ -102,6 +103,7 @@ def cycles(model: Source, *, period: float | None = None) -> Cycles:
         found = orbits_at_point(timed or model, timed is not None, period)
         solved = list(filter(None, map(polished, found.orbits)))
     gaps = found.problems if len(solved) == len(found.orbits) else [*found.problems, Gap.ORBIT_LOST()]
+    gaps = [*gaps, *failed_at_value(solved, found.home.equilibria, found.home.name)]
     every, forcing = [_public(each) for each in solved], found.forcing_period
     periodic, number = _periodic_numbers(found, solved) if forcing and model.epidemic else (None, here.R0)
     dies_out = periodic is not None and periodic < 1  # with no state but the infected, that is on no orbit

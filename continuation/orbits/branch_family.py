@@ -11,10 +11,11 @@ from continuation.collocation.adaptive import MOST_POINTS
 from continuation.collocation.orbit import FADED, Orbit
 from continuation.collocation.system import NEAR_ONE, OrbitTest
 from continuation.orbits import limits
-from continuation.orbits.events import BothSides, name_event, tell_folds_from_branch_points
+from continuation.orbits.events import BothSides, name_event
 from continuation.orbits.following import STEP_FACTOR, Advance, Ending, OrbitBranch, shrunk
 from continuation.orbits.identity import gaps_to_path, separation, steps_near
 from continuation.orbits.segments import OrbitRows, Segment, run_stepper
+from continuation.orbits.turns import AT_POINT, find_vertex, rename_turns
 from continuation.outcomes.ends import End, Evidence, Meaning, StopReason
 from continuation.outcomes.kinds import Kind
 
@@ -39,6 +40,7 @@ class BranchFamily:
         self.turns: list[tuple[Orbit, float]] = []
         self._approach = limits.Approach()
         self._shrunk: Ending | None = None
+        self._is_at_vertex = False
 
     def advance(self, orbit: Orbit, is_first: bool) -> Advance:
         stepper, system = orbit.space.stepper(orbit)
@@ -47,7 +49,12 @@ class BranchFamily:
         system.watch(system.default_tests if watches_multipliers else ())
         first_size = min(system.amplitude, system.asymmetry)
         segment = run_stepper(stepper, system, orbit, 3 * MOST_POINTS)
-        rows, size = segment.rows(), min(system.amplitude, system.asymmetry)
+        size, self._is_at_vertex = min(system.amplitude, system.asymmetry), False
+        if watches_multipliers and (found := find_vertex(segment)) and _has_size(found[1]):
+            row, vertex = found
+            segment, self._is_at_vertex = segment.picked(slice(row + 1))._replace(stop=StopReason.PAUSED), True
+            self.turns.append((vertex, float(np.sign(segment.speeds[row]))))
+        rows = segment.rows()
         is_critical = rows.length and abs(segment.tests[-1, OrbitTest.ONE]) < NEAR_ONE  # or one more point may follow
         self._shrunk = shrunk(system) if size < first_size and (is_critical or size < VANISHED) else None
         if watches_multipliers:
@@ -61,6 +68,8 @@ class BranchFamily:
         ending = self._neutral_family(rows) or self._crossing(rows, latest) or self._known_branch(rows, latest)
         if ending or latest.stop in (StopReason.EDGE, StopReason.BOUND):
             return ending
+        if self._is_at_vertex:
+            return Ending(Meaning(Kind.CYCLE_BRANCH_POINT, Evidence.VERTEX))
         if not latest.last.space.forcing:
             self._approach = limits.approach(latest.last, rows, self._equilibria, limits.LINGERING)
             if self._approach.limit:
@@ -84,16 +93,17 @@ class BranchFamily:
         return None
 
     def _name_events(self, segment: Segment, rows: OrbitRows) -> None:
-        speeds, last = segment.tangents[:, -1] / segment.scale[-1], rows.length - 1
+        speeds, last = segment.speeds, rows.length - 1
         steps = np.flatnonzero(segment.events == NO_EVENT)
         for row in np.flatnonzero(segment.events != NO_EVENT).tolist():
             after = steps[min(int(np.searchsorted(steps, row)), len(steps) - 1)]
             beside, further = np.clip(row + np.array([[-1, 1], [-FAR_ROWS, FAR_ROWS]]), 0, last)
             sides = BothSides(segment.tests[[row, after]], speeds[beside], segment.unstable[further])
             rows.points[row] = name_event(segment.orbit(row), segment.events[row], sides)
-        tell_folds_from_branch_points(rows.points, speeds)
+        is_by_saddle = math.isfinite(self._approach.move)
+        rename_turns(segment, rows.points, is_by_saddle)
         for point in filter(None, rows.points):
-            point.is_by_saddle = math.isfinite(self._approach.move)
+            point.is_by_saddle = is_by_saddle
         for row in np.flatnonzero(speeds[:-1] * speeds[1:] < 0).tolist():
             has_fold = any(rows.points[max(row - FAR_ROWS, 0) : row + 1 + FAR_ROWS])
             if not has_fold and abs(segment.tests[row, OrbitTest.ONE]) < NEAR_ONE:
@@ -135,3 +145,9 @@ class BranchFamily:
         first, last = (rows.extremes[[0, -1], len(space.face) :] - space.levels)[:, space.is_logarithmic]
         is_still = np.ptp(space.window.fraction(rows.parameters[-3:])) < AT_EDGE
         return bool(is_still and ((last < FADED) & (last < first)).any())
+
+
+def _has_size(orbit: Orbit) -> bool:
+    """Whether it is far from a Hopf point and from a doubling, to which a branch comes as it does to a vertex."""
+    system = orbit.space.stepper(orbit)[1]
+    return min(system.amplitude, system.asymmetry) > AT_POINT

@@ -14,7 +14,8 @@ import numpy as np
 
 from continuation.arclength.events import UNDECIDED
 from continuation.branches.branches import Branches
-from continuation.collocation.orbit import Orbit, points_along
+from continuation.collocation.orbit import Orbit, Solved, points_along
+from continuation.collocation.system import NEUTRAL
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.orbits import search
 from continuation.orbits.branch_family import FAR_ROWS
@@ -55,8 +56,19 @@ def failed_checks(
             elif unstable == 0 and not returns_in_time(orbit):
                 yield Gap.CYCLE_LEFT(place={name: orbit.parameter})
     for value in window.value(spread_out(INDEX_VALUES, 2)).tolist():
-        if not nests_alternate(isolated, equilibria, value):
+        if not nests_alternate([each for branch in isolated for each in branch.passing(value)], equilibria, value):
             yield Gap.NEST_INCOMPLETE(place={name: value})
+
+
+def failed_at_value(cycles: Sequence[Solved], equilibria: Branches, name: str) -> Iterator[Stated]:
+    """The checks that need no branch, on all the cycles at the model's own values."""
+    counts = [UNDECIDED if (abs(x.logarithms) < NEUTRAL).any() else int((x.logarithms > 0).sum()) for x in cycles]
+    orbits = list(zip((each.orbit for each in cycles), counts, strict=True))
+    value = equilibria.dynamics.model.parameters[equilibria.window.name]
+    if not all(returns_in_time(orbit) for orbit, unstable in orbits if unstable == 0):
+        yield Gap.CYCLE_LEFT(place={name: value})
+    if not nests_alternate(orbits, equilibria, value):
+        yield Gap.NEST_INCOMPLETE(place={name: value})
 
 
 def straighten(branch: OrbitBranch) -> list[float]:
@@ -105,24 +117,23 @@ def returns_in_time(orbit: Orbit) -> bool:
     return bool((np.abs(end - orbit.nodes[0] - orbit.winding) < RETURNED * orbit.resolution()).all())
 
 
-def nests_alternate(branches: Sequence[OrbitBranch], equilibria: Branches, value: float) -> bool:
-    for space in {branch.space for branch in branches if branch.space.is_planar and not branch.space.angles.any()}:
-        if len(space.face) < space.dynamics.n:
-            continue
-        cycles = [each for branch in branches if branch.space is space for each in branch.passing(value)]
-        if not cycles or any(unstable == UNDECIDED for _, unstable in cycles):
+def nests_alternate(cycles: Sequence[tuple[Orbit, int]], equilibria: Branches, value: float) -> bool:
+    """`cycles` are all those at one value, each with its number of unstable multipliers."""
+    for space in {orbit.space for orbit, _ in cycles if orbit.space.is_planar and not orbit.space.angles.any()}:
+        nest = [(orbit, unstable) for orbit, unstable in cycles if orbit.space is space]
+        if len(space.face) < space.dynamics.n or any(unstable == UNDECIDED for _, unstable in nest):
             continue
         points = equilibria.at(value)
-        points = points[(points[:, list(space.face)] * space.field.signs >= space.is_logarithmic * 1e-300).all(axis=1)]
+        points = points[((points[:, list(space.face)] * space.field.signs > 0) | ~space.is_logarithmic).all(axis=1)]
         centres = space.coordinates(points[:, list(space.face)])
-        things = [(orbit.nodes[0], 2 * unstable) for orbit, unstable in cycles]
+        things = [(orbit.nodes[0], 2 * unstable) for orbit, unstable in nest]
         things += zip(centres, stability.unstable_counts(space.dynamics, points).tolist(), strict=True)
         within = [
             {k for k, (place, _) in enumerate(things) if k != own and _surrounds(orbit.nodes, place)}
-            for own, (orbit, _) in enumerate(cycles)
+            for own, (orbit, _) in enumerate(nest)
         ]
         for own, inner in enumerate(within):
-            next_in = inner.difference(*(within[k] for k in inner if k < len(cycles)))
+            next_in = inner.difference(*(within[k] for k in inner if k < len(nest)))
             if len(next_in) == 1 and things[next_in.pop()][1] == things[own][1]:
                 return False
     return True

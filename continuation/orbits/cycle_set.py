@@ -30,6 +30,7 @@ from continuation.orbits.limits import STILL
 from continuation.orbits.segments import OrbitRows
 from continuation.orbits.simulations import Simulations
 from continuation.orbits.spaces import OrbitSpaces
+from continuation.orbits.turns import AT_POINT
 from continuation.outcomes.ends import BranchEnd, End, Evidence, StopReason
 from continuation.outcomes.kinds import KINDS, Kind
 from continuation.outcomes.statements import MOST_GAPS, Gap, Stated
@@ -46,9 +47,9 @@ SLICES, RUNS = 10, 3  # values of the parameter at which to simulate, and random
 BY_TORUS = 1.5 / SLICES  # of the window
 BY_EDGES = (0.003, 0.997)  # of the window
 NARROWEST_SIMULATED = 1e-5  # of the window, between two special points; in a wider one there are simulations too
-AT_POINT = 2e-2  # the separation of an end from the special point that it has come to
+NEAR_POINT = 5 * AT_POINT
 NEAR_EDGE = 1e-3  # of the window
-SHIFTS = (1e-3, 1e-5)  # of the window, off a special point
+SHIFTS = (1e-3, 1e-4, 1e-5, 1e-6)  # of the window, off a special point
 MOST_TURNS = 8  # at no fold, on half a branch; any more are noise
 PAST_FOLD = 1e-2  # of the window: there a run starts where a fold's equilibria were
 ROUGHLY = 1e-2  # in signatures: a guess this near a branch is not solved for
@@ -68,7 +69,6 @@ class Effort(NamedTuple):
     laps: int = 256  # of the forcing, in the period of a doubled orbit
     intervals: int = 3_000_000  # in all orbits, at the usual step
     more_slices: int = 40  # where no cycle is found, or where one may lock on a torus
-    looks_outside: bool = True  # for branches that come in from beyond the window
 
 
 EFFORT = Effort()
@@ -95,7 +95,7 @@ class CycleSet:
         target: float | None = None,
     ) -> None:
         """If only the orbits at a `target` value are wanted, the branches that start nearest to it come first."""
-        self._equilibria, self._max_step, self._effort, self._target = equilibria, max_step, effort, target
+        self.equilibria, self._max_step, self._effort, self._target = equilibria, max_step, effort, target
         self.dynamics, self.window, self.faces = equilibria.dynamics, equilibria.window, equilibria.faces
         self.name, self.spaces = typed_name(self.dynamics.model, self.window.name), OrbitSpaces(equilibria, forcing)
         self.branches, self.points = list[OrbitBranch](), list[OrbitPoint]()
@@ -110,7 +110,7 @@ class CycleSet:
     def trace_all(self) -> "CycleSet":
         self.start_at_hopf_points()
         self.search(self.window.value(spread_out(SLICES, 0)))
-        marks = [special.point[self._equilibria.index] for special in self._equilibria.specials]
+        marks = [special.point[self.equilibria.index] for special in self.equilibria.specials]
         marks += [point.parameter for point in self.points]
         edges = np.unique([0, 1, *self.window.fraction(marks).clip(0, 1)])
         widths = np.diff(edges)
@@ -118,10 +118,11 @@ class CycleSet:
         self.search(self.window.value([*middles[:: 1 + len(middles) // SLICES], *BY_EDGES]))
         self._search_past_folds()
         self._search_more_finely()
-        if self._effort.looks_outside and self.dynamics.n + bool(self.spaces.forcing) > 2:
+        if self.dynamics.n + bool(self.spaces.forcing) > 2:
             self._search_outside()
+        self._extend_to_points()
         self.problems += itertools.islice(
-            failed_checks(self.branches, self.points, self._equilibria, self.name), MOST_GAPS
+            failed_checks(self.branches, self.points, self.equilibria, self.name), MOST_GAPS
         )
         self.points.sort(key=lambda point: point.parameter)
         return self
@@ -155,7 +156,7 @@ class CycleSet:
         """A fold may lie on an invariant circle, whose cycle has a small basin."""
         folds = [special.point for special in self._specials if special.kind == Kind.FOLD]
         for fold, shift in itertools.product(folds[:SLICES], (-PAST_FOLD, PAST_FOLD)):
-            if 0 < (fraction := self.window.fraction(fold[self._equilibria.index]) + shift) < 1:
+            if 0 < (fraction := self.window.fraction(fold[self.equilibria.index]) + shift) < 1:
                 self.search_from(float(self.window.value(fraction)), fold[None, : self.dynamics.n])
 
     def _search_more_finely(self) -> None:
@@ -173,7 +174,7 @@ class CycleSet:
             wide = widened(self.dynamics.model, replace(self.window, log=self.window.low > 0), WIDER)
         try:
             equilibria = sketch_branches(
-                Dynamics(self.dynamics.model, [wide]), wide, 2 * MAX_STEP, self._equilibria.roots
+                Dynamics(self.dynamics.model, [wide]), wide, 2 * MAX_STEP, self.equilibria.roots
             )
         except InputError:  # the model has no isolated equilibria there
             return
@@ -210,8 +211,8 @@ class CycleSet:
             self._keep(behind, ahead, depth)
 
     def _leave_hopf(self, hopf: SpecialPoint) -> None:
-        space, value = self.spaces.around(hopf.point), hopf.point[self._equilibria.index]
-        firsts = list(starts.from_hopf(space, hopf.point, self._equilibria.sizes.local(hopf.point), hopf.is_multiple))
+        space, value = self.spaces.around(hopf.point), hopf.point[self.equilibria.index]
+        firsts = list(starts.from_hopf(space, hopf.point, self.equilibria.sizes.local(hopf.point), hopf.is_multiple))
         for first in map(self.spaces.adopted, firsts):
             if not self._is_known(first) and self._has_budget():
                 self._keep(_start_at(Kind.HOPF, starts.at_hopf(first, hopf)), self._follow(first, 0), 0)
@@ -240,7 +241,7 @@ class CycleSet:
 
     def _follow(self, start: Orbit, depth: int) -> HalfBranch:
         crossings = [point.orbit for point in self.points if point.kind == Kind.CYCLE_BRANCH_POINT]
-        family = BranchFamily(self._equilibria, self._max_step, list(self._isolated()), crossings)
+        family = BranchFamily(self.equilibria, self._max_step, list(self._isolated()), crossings)
         half = follow(family, start, BRANCH_SHARE * self._intervals)
         self._intervals_left -= half.intervals
         if half.end.name == End.NEUTRAL:
@@ -300,11 +301,28 @@ class CycleSet:
             return self._joined_to_branch(half)
         elif end.name == Kind.HOPF:
             return self._joined_to_hopf(half)
-        elif end.name == Kind.PERIOD_DOUBLING:
-            self._meet(last.repeated(0.5), Kind.PERIOD_DOUBLING, max(depth - 1, 0))
-        elif end.name == Kind.CYCLE_BRANCH_POINT and (smaller := self.spaces.without_faded(last)):
-            self._meet(smaller, Kind.CYCLE_BRANCH_POINT, depth)
+        elif end.name in STARTING and (guess := self._on_other_branch(last, end)) is not last:
+            self._meet(guess, Kind(end.name), max(depth - 1, 0) if end.name == Kind.PERIOD_DOUBLING else depth)
         return half
+
+    def _on_other_branch(self, last: Orbit, end: BranchEnd) -> Orbit:
+        """The last orbit before a doubling or a branch point, as one of the branch that has that point."""
+        return last.repeated(0.5) if end.name == Kind.PERIOD_DOUBLING else self.spaces.without_faded(last) or last
+
+    def _point_at(self, guess: Orbit, kind: Kind, reach: float = AT_POINT) -> OrbitPoint | None:
+        gaps = {point: separation(guess, point.orbit) for point in self.points if point.kind == kind}
+        return min((point for point in gaps if gaps[point] < reach), key=gaps.__getitem__, default=None)
+
+    def _extend_to_points(self) -> None:
+        """A branch stops just short of the point at which it meets another, as its equations are singular there."""
+        for branch, row in itertools.product(self.branches, (0, -1)):
+            if (end := branch.ends[row]).name in STARTING and not branch.rows.points[row]:
+                last, kind = branch.rows.orbit_near(row), Kind(end.name)
+                if point := self._point_at(self._on_other_branch(last, end), kind, NEAR_POINT):
+                    tip = _start_at(kind, starts.at_point(last, point)).rows
+                    branch.rows = branch.rows.followed_by(tip) if row else tip.followed_by(branch.rows)
+                elif abs(self.window.fraction(last.parameter) - 0.5) < 0.5 - NEAR_EDGE:
+                    self.problems.append(Gap.NO_POINT_AT_END(kind=kind, place={self.name: last.parameter}))
 
     def _joined_to_branch(self, half: HalfBranch) -> HalfBranch:
         """End it on the nearest row of that branch, so that the two neither overlap nor part."""
@@ -322,7 +340,7 @@ class CycleSet:
             return float(np.nan_to_num(np.abs(centre.signature - last.signature)[:2].max() + in_states, nan=np.inf))
 
         hopf = min((special for special in self._specials if special.kind == Kind.HOPF), key=gap, default=None)
-        if hopf and gap(hopf) < 5 * AT_POINT:
+        if hopf and gap(hopf) < NEAR_POINT:
             self._hopf = [special for special in self._hopf if special is not hopf]
             return half._replace(rows=half.rows.followed_by(_start_at(Kind.HOPF, starts.at_hopf(last, hopf)).rows))
         if abs(self.window.fraction(last.parameter) - 0.5) > 0.5 - NEAR_EDGE:  # that point is on or beyond the edge
@@ -332,7 +350,7 @@ class CycleSet:
 
     def _meet(self, guess: Orbit, kind: Kind, depth: int) -> None:
         """A branch has ended on the one through a guess. Trace that, unless it is known."""
-        if any(point.kind == kind and separation(guess, point.orbit) < AT_POINT for point in self.points):
+        if self._point_at(guess, kind):
             return
         if orbit := self._shifted(guess, (1, -1)):
             self._waiting.append(WaitingBranch((), functools.partial(self._through, orbit, depth)))
@@ -351,7 +369,7 @@ class CycleSet:
         for shift, sign in itertools.product(SHIFTS, signs):
             value = float(window.value(window.fraction(guess.parameter) + sign * shift))
             found = window.low < value < window.high and guess.space.solved(guess.with_parameters([value]))
-            if found and separation(guess, found.orbit) < 5 * AT_POINT:
+            if found and separation(guess, found.orbit) < NEAR_POINT:
                 return found.orbit
         return None
 

@@ -1,17 +1,15 @@
 """Name the events on a branch of orbits, and place each again on a finer mesh."""
 
-import itertools
 import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from continuation.collocation.adaptive import LOAD
 from continuation.collocation.mesh import DEGREE
 from continuation.collocation.orbit import Orbit, Solved, points_along
-from continuation.collocation.system import LEAST_SPEED, OrbitTest
+from continuation.collocation.system import OrbitTest
 from continuation.compiled.arrays import Indices, Matrix, Vector
 from continuation.outcomes.kinds import Kind
 from continuation.roots.stability import spectra
@@ -80,16 +78,6 @@ def name_event(orbit: Orbit, test: int, sides: BothSides) -> OrbitPoint | None:
         return None
     kind = Kind.CYCLE_BRANCH_POINT if is_crossing else KIND_OF_TEST[OrbitTest(test)]
     return OrbitPoint(kind, orbit.parameter, orbit, test, found is not None and _bounds_stability(found))
-
-
-def tell_folds_from_branch_points(points: NDArray[np.object_], speeds: Vector) -> None:
-    """Where the branch all but stands, each seems a fold. But of two in one turn, the faster is a branch point."""
-    sizes = np.pad(np.abs(speeds), 1)
-    peaks = np.flatnonzero(sizes[1:-1] >= np.maximum(np.maximum(sizes[:-2], sizes[2:]), LEAST_SPEED))
-    for first, last in itertools.pairwise(peaks.tolist()):
-        folds = [row for row in range(first, last) if points[row] and points[row].kind == Kind.CYCLE_FOLD]
-        if len(folds) == 2 and speeds[first] * speeds[last] < 0:
-            points[folds[int(np.abs(speeds[folds]).argmax())]].kind = Kind.CYCLE_BRANCH_POINT
 
 
 def _real_crossings(orbit: Orbit, angles: list[float]) -> OrbitPoint | None:

@@ -126,10 +126,11 @@ def follow(family: OrbitFamily, start: Orbit, most_intervals: float) -> HalfBran
             return finished(StopReason.OUT_OF_POINTS)
         is_stalled = latest.stop == StopReason.STALLED
         retries, stalls = (retries + 1, stalls + 1) if is_stalled else (0, stalls)
-        if retries > MOST_RETRIES or stalls > MOST_STALLS:
-            return finished(StopReason.STALLED, family.explain_stall(rows, latest.last) if rows.length else None)
         orbit = latest.last.remeshed(LOAD / 2**retries, 2 * latest.last.intervals if is_stalled else 0)
-        if orbit.intervals >= MOST_INTERVALS or np.diff(orbit.times).min() < SHORTEST_INTERVAL:
+        is_too_fine = orbit.intervals >= MOST_INTERVALS or np.diff(orbit.times).min() < SHORTEST_INTERVAL
+        if is_stalled and (is_too_fine or retries > MOST_RETRIES or stalls > MOST_STALLS):
+            return finished(StopReason.STALLED, family.explain_stall(rows, latest.last) if rows.length else None)
+        if is_too_fine:
             return finished(StopReason.OUT_OF_INTERVALS)
 
 

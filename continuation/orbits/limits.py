@@ -57,7 +57,8 @@ def approach(orbit: Orbit, rows: OrbitRows, equilibria: Branches, lingering: flo
     distances = _distances(orbit, times, points)
     gaps = distances.min(axis=1)
     is_saddle = stability.unstable_counts(space.dynamics, points) != 0 if len(points) else gaps > 0
-    stay = _longest_stay(times, distances[is_saddle & (gaps < BY_SADDLE)]) or USUAL_STAY
+    stays = _longest_stays(times, distances)
+    stay = stays[is_saddle & (gaps < BY_SADDLE)].max(initial=0) or USUAL_STAY
     if (earlier := _looked_back(history[:, 1], LOOK_BACK * np.clip(stay, LEAST_STAY, USUAL_STAY) / USUAL_STAY)) is None:
         return Approach()
     is_absent = (points[:, list(space.face)] == 0) & space.is_logarithmic
@@ -70,7 +71,8 @@ def approach(orbit: Orbit, rows: OrbitRows, equilibria: Branches, lingering: flo
     recent = history[earlier:]
     move = float(np.ptp(recent[:, 0]) / scale) if is_close.any() else math.inf
     kind = Kind.HETEROCLINIC if is_close.sum() > 1 else Kind.HOMOCLINIC
-    if move < STILL or (move < SLOW and not is_absent[is_close].any() and _stay(orbit, points[is_close]) > lingering):
+    is_slow = move < SLOW and not is_absent[is_close].any()
+    if move < STILL or (is_slow and _e_folds(orbit, points[is_close], stays[is_close]) > lingering):
         fine = space.solved(orbit, True, FINE_LOAD)
         return Approach(Meaning(kind, Evidence.SLOW_PASSAGE, (fine.orbit if fine else orbit).parameter), move)
     if is_close.any() and orbit.depths().min() < LEAST_LOGARITHM and (limit := _extrapolated(recent)) is not None:
@@ -139,10 +141,10 @@ def _looked_back(log_periods: Vector, growth: float) -> int | None:
     return int(earlier[-1]) if len(earlier) and log_periods[earlier[-1] :].max() == log_periods[-1] else None
 
 
-def _longest_stay(times: Vector, distances: Matrix) -> float:
-    """The share of the period for which an orbit is NEAR one of some points, without a break."""
+def _longest_stays(times: Vector, distances: Matrix) -> Vector:
+    """The share of the period for which an orbit is NEAR each of some points, without a break."""
     away = (times[row > NEAR] for row in distances)
-    return max((float(np.diff(each, append=each[0] + 1).max()) for each in away if len(each)), default=0.0)
+    return np.array([np.diff(each, append=each[0] + 1).max() if len(each) else 1.0 for each in away])
 
 
 def _extrapolated(recent: Matrix) -> float | None:
@@ -154,12 +156,10 @@ def _extrapolated(recent: Matrix) -> float | None:
     return float(late) if abs(late - early) < SETTLED * abs(values[-1] - values[0]) else None
 
 
-def _stay(orbit: Orbit, saddles: Matrix) -> float:
-    """The shortest by any saddle, in e-folds of its slowest mode."""
-    dynamics = orbit.space.dynamics
-    stays = (_distances(orbit, orbit.times[:-1].copy(), saddles) < NEAR) @ np.diff(orbit.times) * orbit.period
-    rates = [np.abs(stability.eigenvalues(dynamics, saddle).real).min() for saddle in saddles]
-    return float((stays * rates).min())
+def _e_folds(orbit: Orbit, saddles: Matrix, stays: Vector) -> float:
+    """The shortest of the stays by some saddles, in the time scale of that one's slowest mode."""
+    rates = np.abs(stability.spectra(orbit.space.dynamics, saddles).real).min(axis=1)
+    return float((stays * rates).min() * orbit.period)
 
 
 def _is_linear(orbit: Orbit, time: Vector, saddle: Vector) -> bool:

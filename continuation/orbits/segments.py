@@ -75,6 +75,11 @@ class Segment(NamedTuple):
     tests: Matrix  # at an event, those of the point before it
     extremes: Matrix
 
+    @property
+    def speeds(self) -> Vector:
+        """The last parameter's part in the unit tangent."""
+        return self.tangents[:, -1] / self.scale[-1]
+
     def orbit(self, row: int) -> Orbit:
         return replace(self.like, times=self.times[row], u=self.u[row].copy(), tangent=self.tangents[row].copy())
 

@@ -53,6 +53,7 @@ class Evidence(Enum):
     BELOW_FLOOR = auto()  # a positive state cannot be told from zero
     NO_VALUE_AHEAD = auto()  # the equations have none just beyond
     SHRUNK = auto()  # the orbit is all but a point, or all but one of half its period
+    VERTEX = auto()  # a multiplier nears 1 as the square of the parameter's speed, as on the side of a pitchfork
     CORRECTS_TO_BRANCH = auto()  # its last orbits are on a known branch
     NEUTRAL_FAMILY = auto()  # many orbits in a row have a multiplier of 1, all at one value
     SLOW_PASSAGE = auto()  # the period grows beside a saddle or a fold, while the parameters converge

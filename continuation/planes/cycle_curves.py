@@ -73,7 +73,7 @@ class CycleCurves:
             for special in self._specials
             if special not in self._reached and self._must_be_reached(special)
         ]
-        on_lines = [Gap.ON_LINE(place=x.held, gap=x.cycles.problems[0]) for x in self.lines if x.cycles.problems]
+        on_lines = [line.first_gap() for line in self.lines if line.cycles.problems]
         problems = [gap for group in (stalls, unstarted, unreached, on_lines) for gap in group[:MOST_GAPS]]
         return [Gap.TOO_MANY_CYCLE_CURVES(), *problems] if self._is_spent else problems
 

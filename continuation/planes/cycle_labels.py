@@ -93,7 +93,8 @@ class CycleLabels:
         for (poor, *_), rich in self.disagreements()[:1]:
             other = {"other_count": len(rich.orbits), "other_place": self._plane.place(rich.place)}
             problems.append(Gap.BORDER_MISSING(count=len(poor.orbits), place=self._plane.place(poor.place), **other))
-        return [*problems, *self._unconfirmed()]
+        on_probes = [x.first_gap() for x in self._probes if x.cycles.problems and x not in self._found.lines]
+        return [*problems, *on_probes[:1], *self._unconfirmed()]
 
     def cut_and_sample(self) -> None:
         """Cut the plane, and draw a line through each piece that has none. That may meet a new curve."""

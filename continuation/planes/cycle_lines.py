@@ -16,7 +16,7 @@ from continuation.model.timed import typed_name
 from continuation.orbits.curve_space import CurveSpace
 from continuation.orbits.cycle_set import CycleSet, Effort
 from continuation.orbits.following import OrbitBranch
-from continuation.outcomes.statements import Place
+from continuation.outcomes.statements import Gap, Place, Stated
 from continuation.planes.polygons import values_at
 from continuation.results.records import STEADY
 from continuation.results.windows import Window
@@ -25,7 +25,7 @@ from continuation.survey.survey import MOST_HINTS
 from continuation.tolerances import MAX_STEP
 from continuation.vector_field import Dynamics, Face, Faces
 
-EFFORT = Effort(depth=3, laps=8, intervals=600_000, more_slices=0, looks_outside=False)  # on each line
+EFFORT = Effort(depth=3, laps=8, intervals=600_000, more_slices=0)  # on each line
 
 
 @dataclass(frozen=True)
@@ -84,6 +84,9 @@ class CycleLine:
 
     def place_of(self, value: float) -> Vector:
         return self.place(float(self.window.fraction(value)))
+
+    def first_gap(self) -> Stated:
+        return Gap.ON_LINE(place=self.held, gap=self.cycles.problems[0])
 
     def take(self, orbit: Orbit, fraction: float) -> None:
         """Trace the branch nearest to an orbit of the plane, which is nearly at this fraction of the line."""
