@@ -30,6 +30,7 @@ class Comparison(NamedTuple):
     missed: list[SpecialPoint]  # AUTO has it on both meshes
     invented: list[SpecialPoint]  # it lies on one of AUTO's branches, which has it on neither mesh
     stepped_over: list[SpecialPoint]  # a doubling that AUTO does not report, though its multipliers pass −1 there
+    unresolved: list[SpecialPoint]  # it coincides with a fold of AUTO's, so that AUTO takes both in one step
     unconfirmed: list[SpecialPoint]  # AUTO has it on the finer mesh alone, and we do not
     missed_branches: list[int]
 
@@ -72,17 +73,19 @@ def compare(demo: Demo, ours: Diagram, coarse: Sequence[AutoBranch], fine: Seque
         point
         for point in judged(on_their_branches)
         if not _has([*rough, *exact], point, width)
-        and not _is_at_branch_point(point, DOUBLING, found)
+        and not _is_on_side_branch(point, DOUBLING, found)
         and np.abs(np.subtract(own_limits, point.value)).min(initial=width) > SAME_VALUE * width
     ]
     stepped_over = [point for point in extra if any(_is_in_flip(point, branch, width) for branch in fine)]
-    wanted = judged(point for point in exact if not _is_at_branch_point(point, FOLD, exact))
+    unresolved = [point for point in extra if point not in stepped_over and _is_at(point, FOLD, exact)]
+    wanted = judged(point for point in exact if not _is_on_side_branch(point, FOLD, exact))
     lacking = [point for point in wanted if not _has(found, point, width)]
     return Comparison(
         shared=[point for point in wanted if point not in lacking],
         missed=[point for point in lacking if _has(rough, point, width)],
-        invented=[point for point in extra if point not in stepped_over],
+        invented=[point for point in extra if point not in stepped_over + unresolved],
         stepped_over=stepped_over,
+        unresolved=unresolved,
         unconfirmed=[point for point in lacking if not _has(rough, point, width)],
         missed_branches=[number for number, at in enumerate(probes) if _gap(at, our_lines) > ON_OUR_BRANCH],
     )
@@ -97,11 +100,13 @@ def _has(points: Iterable[SpecialPoint], point: SpecialPoint, width: float) -> b
     )
 
 
-def _is_at_branch_point(point: SpecialPoint, kind: str, points: Iterable[SpecialPoint]) -> bool:
+def _is_on_side_branch(point: SpecialPoint, kind: str, points: Iterable[SpecialPoint]) -> bool:
     """Such a point is on the side branch of a pitchfork. AUTO calls its turn a fold, and it may double at once."""
-    return point.kind == kind and any(
-        other.kind == BRANCH_POINT and np.allclose(other[1:], point[1:], rtol=SAME_ORBIT, atol=0) for other in points
-    )
+    return point.kind == kind and _is_at(point, BRANCH_POINT, points)
+
+
+def _is_at(point: SpecialPoint, kind: str, points: Iterable[SpecialPoint]) -> bool:
+    return any(other.kind == kind and np.allclose(other[1:], point[1:], rtol=SAME_ORBIT, atol=0) for other in points)
 
 
 def _is_in_flip(point: SpecialPoint, branch: AutoBranch, width: float) -> bool:
@@ -151,9 +156,7 @@ def _report(name: str, lists_all: bool) -> Comparison:
     show(f"    {name}", f"{_tally(result)}; {seconds:.1f} s")
     lines = [f"incomplete: {problem}" for problem in ours.problems[:1]]
     lines += [f"missed AUTO's branch {number}" for number in result.missed_branches]
-    for word in (
-        ("missed", "invented", "shared", "stepped_over", "unconfirmed") if lists_all else ("missed", "invented")
-    ):
+    for word in ("missed", "invented", "unresolved", *("shared", "stepped_over", "unconfirmed") * lists_all):
         lines += [f"{word.replace('_', ' ')}: {point}" for point in getattr(result, word)]
     for line in lines:
         print(f"        {line}", flush=True)

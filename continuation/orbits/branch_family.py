@@ -1,6 +1,5 @@
 """Orbits along one parameter, for the driver: their special points, and the evidence for each of their ends."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -45,7 +44,7 @@ class BranchFamily:
     def advance(self, orbit: Orbit, is_first: bool) -> Advance:
         stepper, system = orbit.space.stepper(orbit)
         stepper.control.max_step, system.least_size = STEP_FACTOR * self._max_step, LEAST_SIZE
-        watches_multipliers = self._approach.move > limits.CROWDED
+        watches_multipliers = not self._approach.is_crowded
         system.watch(system.default_tests if watches_multipliers else ())
         first_size = min(system.amplitude, system.asymmetry)
         segment = run_stepper(stepper, system, orbit, 3 * MOST_POINTS)
@@ -100,10 +99,9 @@ class BranchFamily:
             beside, further = np.clip(row + np.array([[-1, 1], [-FAR_ROWS, FAR_ROWS]]), 0, last)
             sides = BothSides(segment.tests[[row, after]], speeds[beside], segment.unstable[further])
             rows.points[row] = name_event(segment.orbit(row), segment.events[row], sides)
-        is_by_saddle = math.isfinite(self._approach.move)
-        rename_turns(segment, rows.points, is_by_saddle)
+        rename_turns(segment, rows.points, self._approach.is_by_saddle)
         for point in filter(None, rows.points):
-            point.is_by_saddle = is_by_saddle
+            point.is_by_saddle = self._approach.is_by_saddle
         for row in np.flatnonzero(speeds[:-1] * speeds[1:] < 0).tolist():
             has_fold = any(rows.points[max(row - FAR_ROWS, 0) : row + 1 + FAR_ROWS])
             if not has_fold and abs(segment.tests[row, OrbitTest.ONE]) < NEAR_ONE:

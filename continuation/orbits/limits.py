@@ -24,7 +24,7 @@ NEAR = 2e-2  # of the orbit's range: an equilibrium within it is passed slowly
 BY_SADDLE = 1e-3  # and one within this may be the limit
 LINEAR, ROUNDING = 0.5, 1e-9  # the error of the linearised flow there, over the distance; and a distance that is none
 STILL = 1e-7  # of the parameter's scale: its move while the period grows by `LOOK_BACK`
-CROWDED = 1e-5  # the same. After that, special points cannot be told from the limit, and are not looked for
+CROWDED = 1e-5  # the same, after which special points are not looked for; as they are not after LINGERED
 SLOW = 1e-3  # and the same where an approach begins
 SINKING = 0.05  # in a trough's logarithm, meanwhile. If it is less, such a saddle is passed closely but not approached
 NEARER = 0.03  # at a SNIC: the orbit's distance from the fold, over that from any saddle
@@ -44,7 +44,8 @@ AT_ZERO, CONVERGED = 0.05, 1e-6  # of the parameter: a limit so small is zero, a
 
 class Approach(NamedTuple):
     limit: Meaning | None = None
-    move: float = math.inf  # of the parameter lately, if the orbit is by a saddle
+    is_by_saddle: bool = False
+    is_crowded: bool = False  # whether any further special points could not be told from the limit
 
 
 def approach(orbit: Orbit, rows: OrbitRows, equilibria: Branches, lingering: float) -> Approach:
@@ -72,19 +73,19 @@ def approach(orbit: Orbit, rows: OrbitRows, equilibria: Branches, lingering: flo
     move = float(np.ptp(recent[:, 0]) / scale) if is_close.any() else math.inf
     kind = Kind.HETEROCLINIC if is_close.sum() > 1 else Kind.HOMOCLINIC
     is_slow = move < SLOW and not is_absent[is_close].any()
-    if move < STILL or (is_slow and _e_folds(orbit, points[is_close], stays[is_close]) > lingering):
+    e_folds = _e_folds(orbit, points[is_close], stays[is_close]) if is_slow else 0.0
+    if move < STILL or e_folds > lingering:
         fine = space.solved(orbit, True, FINE_LOAD)
-        return Approach(Meaning(kind, Evidence.SLOW_PASSAGE, (fine.orbit if fine else orbit).parameter), move)
+        return Approach(Meaning(kind, Evidence.SLOW_PASSAGE, (fine.orbit if fine else orbit).parameter))
     if is_close.any() and orbit.depths().min() < LEAST_LOGARITHM and (limit := _extrapolated(recent)) is not None:
-        return Approach(
-            Meaning(kind, Evidence.SLOW_PASSAGE, limit) if window.low <= limit <= window.high else None, 0.0
-        )
+        is_inside = window.low <= limit <= window.high
+        return Approach(Meaning(kind, Evidence.SLOW_PASSAGE, limit) if is_inside else None, True, True)
     for fold in (special.point for special in equilibria.specials if special.kind == Kind.FOLD):
         offsets = np.abs(recent[[0, -1], 0] - fold[space.index]) / scale
         nearest = min(NEAR, NEARER * gaps[is_saddle & (gaps < NEAR)].min(initial=np.inf))
         if offsets[1] < min(AT_FOLD, offsets[0]) and _distances(orbit, times, fold[None]).min() < nearest:
-            return Approach(Meaning(Kind.SNIC, Evidence.SLOW_PASSAGE, float(fold[space.index])), move)
-    return Approach(None, move)
+            return Approach(Meaning(Kind.SNIC, Evidence.SLOW_PASSAGE, float(fold[space.index])))
+    return Approach(None, bool(is_close.any()), move < CROWDED or e_folds > LINGERED)
 
 
 def unbounded_growth(space: OrbitSpace, rows: OrbitRows, factor: float) -> Meaning | None:
