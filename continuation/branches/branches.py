@@ -83,7 +83,7 @@ def sketch_branches(dynamics: Dynamics, window: Window, max_step: float, seeds: 
     places = finder.places(window.value(spread_out(SLICES, 0)))
     roots = np.vstack([seeds, finder.search(places, SIZING_STARTS, strict=False).points])
     branches = Branches(CurveSet(dynamics, Sizes.of(dynamics, roots), [window], max_step), faces, finder, roots)
-    branches.grow(roots.copy())
+    branches.grow(roots.copy(), switches=False)  # a branch that leaves may be a continuum, at a rate of zero
     branches.join()
     return branches
 
@@ -174,8 +174,8 @@ class Branches:
                 return True
         return False
 
-    def grow(self, seeds: Matrix) -> None:
-        """Trace the branches through the seeds, and all that branch off those."""
+    def grow(self, seeds: Matrix, switches: bool = True) -> None:
+        """Trace the branches through the seeds, and if it `switches`, all that branch off those."""
         while len(seeds):
             seeds = self._without_noise(seeds)
             seeds[:, : self.dynamics.n] *= self.faces.present(seeds, self.sizes.typical)
@@ -185,7 +185,7 @@ class Branches:
             for face, on_face in groups.items():
                 for path in self.curve_set.trace_through(EquilibriumSystem, face, on_face):
                     further += self._take_in(path)
-            seeds = np.vstack(further)
+            seeds = np.vstack(further if switches else further[:1])
 
     def _without_noise(self, seeds: Matrix) -> Matrix:
         """Beside a multiple point, only a seed that keeps some of the symmetry can be trusted."""

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -148,14 +148,17 @@ class Orbit:
 
     def copies(self) -> int:
         """How many times it goes round an orbit of a shorter period."""
-        nodes, allowed, turns = self.values(self.times), SAME_ORBIT * self.resolution(), self.turns
+        return next(self.near_copies(SAME_ORBIT), 1)
+
+    def near_copies(self, share: float) -> Iterator[int]:
+        """Each number of times, above 1, that it repeats itself to within a share of its ranges; the greatest first."""
+        nodes, allowed, turns = self.values(self.times), share * self.resolution(), self.turns
         counts = np.arange(self.intervals, 1, -1)
         is_back = np.abs(self.values(1 / counts) - nodes[0] - self.winding / counts[:, None]) < allowed
         for count in counts[is_back.all(axis=1)].tolist():
             gaps = np.abs(self.values(self.times + 1 / count) - nodes - self.winding / count)
             if (gaps < allowed).all() and not (self.space.forcing and self.laps % count) and not (turns % count).any():
-                return count
-        return 1
+                yield count
 
     def repeated(self, factor: float) -> "Orbit":
         """Traversed twice, or only in part, for a `factor` of 2 or of 1/k."""

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from continuation.branches.branches import trace_branches
+from continuation.branches.branches import Branches, sketch_branches, trace_branches
 from continuation.collocation.forcing import find_forcing
 from continuation.collocation.orbit import Orbit, Solved
 from continuation.errors import InputError
@@ -62,8 +62,7 @@ class OrbitsAtPoint:
 def orbits_at_point(model: Model, is_forced: bool, period: float | None) -> OrbitsAtPoint:
     """A forced model has t as a parameter."""
     windows = _windows(model, is_forced)
-    sets = _cycle_sets(model, windows, is_forced, period)
-    if home := next(sets, None):
+    if home := next(_cycle_sets(model, windows, is_forced, period), None):
         found = OrbitsAtPoint(home, False)
     else:
         description, name = model.to_dict(), unused_name(model, IDLE)
@@ -74,23 +73,34 @@ def orbits_at_point(model: Model, is_forced: bool, period: float | None) -> Orbi
         found.keep(orbit)
     found.problems += found.home.problems
     if home:
-        _follow_each(found, itertools.islice(itertools.chain([home], sets), MOST_PARAMETERS))
+        others = _cycle_sets(model, windows[windows.index(home.window) + 1 :], is_forced, period, home.equilibria)
+        _follow_each(found, itertools.islice(itertools.chain([home], others), MOST_PARAMETERS))
     if home and not (found.parameters or is_forced) and len(model.states) > 2:  # no run finds a saddle cycle
         wide = [widened(model, window, WIDER) for window in windows]
-        _follow_each(found, itertools.islice(_cycle_sets(model, wide, is_forced, period), MOST_WIDENED))
+        _follow_each(
+            found, itertools.islice(_cycle_sets(model, wide, is_forced, period, home.equilibria), MOST_WIDENED)
+        )
     return found
 
 
-def _cycle_set(model: Model, window: Window, is_forced: bool, period: float | None) -> CycleSet:
-    forcing = find_forcing(model, [window], period) if is_forced else None
-    equilibria = trace_branches(Dynamics(model, [window]), window, MAX_STEP)
+def _cycle_set(
+    model: Model, window: Window, is_forced: bool, period: float | None, known: Branches | None = None
+) -> CycleSet:
+    """Once the model's own equilibria are `known`, from another window, a sketch of the branches is enough."""
+    forcing, dynamics = find_forcing(model, [window], period) if is_forced else None, Dynamics(model, [window])
+    if known:
+        equilibria = sketch_branches(dynamics, window, MAX_STEP, known.at(model.parameters[known.window.name]))
+    else:
+        equilibria = trace_branches(dynamics, window, MAX_STEP)
     return CycleSet(equilibria, forcing, MAX_STEP, EFFORT, model.parameters[window.name])
 
 
-def _cycle_sets(model: Model, windows: list[Window], is_forced: bool, period: float | None) -> Iterator[CycleSet]:
+def _cycle_sets(
+    model: Model, windows: list[Window], is_forced: bool, period: float | None, known: Branches | None = None
+) -> Iterator[CycleSet]:
     for window in windows:
         with contextlib.suppress(InputError):  # this parameter may reshape the forcing, or lead to a continuum
-            yield _cycle_set(model, window, is_forced, period)
+            yield _cycle_set(model, window, is_forced, period, known)
 
 
 def _follow_each(found: OrbitsAtPoint, sets: Iterable[CycleSet]) -> None:

@@ -22,6 +22,7 @@ LEAST_SIZE, VANISHED = 1e-3, 1e-6  # see `AdaptiveSystem`
 CLEAR = 2e-3  # the separation from its start, before a branch is compared with the known ones
 FEWEST_NEW = 3  # beside a branch point, so many orbits may seem to be off the branch that they are on
 FEWEST_NEUTRAL = 20  # orbits, all at one value and with a multiplier of 1: they are a family, as around a centre
+OTHER_PERIOD, OTHER_SIZE = 1e-4, 1e5  # and they must differ so much, in ln T or as a factor
 FAR_ROWS = 3  # from an event
 AT_EDGE = 1e-6  # of the window
 SHORT_INTERVAL, DEEP = 1e-12, 0.8 * limits.LEAST_LOGARITHM  # an orbit with either is near what doubles can hold
@@ -64,7 +65,7 @@ class BranchFamily:
         return Advance(rows if is_first else rows.picked(slice(1, None)), segment.stop, last)
 
     def classify_end(self, rows: OrbitRows, latest: Advance) -> Ending | None:
-        ending = self._neutral_family(rows) or self._crossing(rows, latest) or self._known_branch(rows, latest)
+        ending = self._neutral_family(rows, latest) or self._crossing(rows, latest) or self._known_branch(rows, latest)
         if ending or latest.stop in (StopReason.EDGE, StopReason.BOUND):
             return ending
         if self._is_at_vertex:
@@ -107,10 +108,17 @@ class BranchFamily:
             if not has_fold and abs(segment.tests[row, OrbitTest.ONE]) < NEAR_ONE:
                 self.turns.append((segment.orbit(row), float(np.sign(speeds[row]))))
 
-    def _neutral_family(self, rows: OrbitRows) -> Ending | None:
+    def _neutral_family(self, rows: OrbitRows, latest: Advance) -> Ending | None:
+        """Any branch is all but neutral while its orbits are tiny. So their period must change, or else their size."""
         count = int(np.logical_and.accumulate(rows.unstable == UNDECIDED).sum())
-        if count > FEWEST_NEUTRAL and np.ptp(self._equilibria.window.fraction(rows.parameters[:count])) < limits.STILL:
+        if count <= FEWEST_NEUTRAL or np.ptp(self._equilibria.window.fraction(rows.parameters[:count])) > limits.STILL:
+            return None
+        first, last = np.ptp(rows.extremes[[0, count - 1]].reshape(2, 2, -1), axis=1).max(axis=1)
+        is_whole = count == rows.length and latest.stop != StopReason.PAUSED
+        if is_whole or np.ptp(np.log(rows.periods[:count])) > OTHER_PERIOD:
             return Ending(Meaning(End.NEUTRAL, Evidence.NEUTRAL_FAMILY), count)
+        if max(first / last, last / first) > OTHER_SIZE:
+            return Ending(Meaning(End.NEUTRAL, Evidence.NEUTRAL_FAMILY), FEWEST_NEUTRAL)
         return None
 
     def _crossing(self, rows: OrbitRows, latest: Advance) -> Ending | None:

@@ -27,14 +27,13 @@ from continuation.outcomes.statements import Gap, Stated
 from continuation.results.windows import GOLDEN, spread_out
 from continuation.roots import stability
 
-WOBBLE = 2e-6  # of the parameter's scale: the most by which the error of a mesh moves it
+WOBBLE = 2e-6  # of the parameter's scale: the most by which the error of a mesh usually moves it
+ERRORS_IN_A_WOBBLE = 4.0  # where a turn is larger, that error is measured; a wobble is at most so many times it
 AT_POINT = 1e-3  # of the window: the step in which a branch passes a pitchfork that another branch has located
 SAMPLED = (1 - GOLDEN, GOLDEN**0.5)  # shares of a branch's rows
 MESH_ERROR = 1e-2  # the separation of an orbit from itself on a finer mesh; along a canard it slides that far
-MOST_GROWTH, RETURNED = (
-    4.0,
-    0.1,
-)  # e-folds by which errors may grow along an orbit that is integrated; and of its ranges
+MOST_GROWTH = 4.0  # e-folds by which errors may grow along an orbit that is integrated
+RETURNED = 0.1  # of its ranges
 INDEX_VALUES = 5
 
 
@@ -86,6 +85,10 @@ def straighten(branch: OrbitBranch) -> list[float]:
             furthest = np.maximum.accumulate(sense * part)
             stop = int(np.argmax(furthest - sense * part > noise)) or len(part)
             end = int(furthest[:stop].argmax()) if stop < len(part) else stop - 1
+            turned = (branch.rows.orbit_near(first + row) for row in (end, stop) if stop < len(part))
+            if (measured := ERRORS_IN_A_WOBBLE * max(map(_error_in_parameter, turned), default=0.0)) > noise:
+                noise = measured
+                continue
             part[: end + 1] = sense * np.minimum(furthest[: end + 1], sense * part[end]) if sense else part[0]
             if stop < len(part) and _is_watched(branch, first + end):
                 turns.append(float(part[end]))
@@ -137,6 +140,11 @@ def nests_alternate(cycles: Sequence[tuple[Orbit, int]], equilibria: Branches, v
             if len(next_in) == 1 and things[next_in.pop()][1] == things[own][1]:
                 return False
     return True
+
+
+def _error_in_parameter(orbit: Orbit) -> float:
+    found = orbit.space.corrected(fine := orbit.remeshed(FINE_LOAD, 2 * orbit.intervals), fine.tangent)
+    return abs(found.orbit.parameter - orbit.parameter) if found else 0.0
 
 
 def _is_watched(branch: OrbitBranch, row: int) -> bool:

@@ -33,6 +33,7 @@ LEAST_STAY, USUAL_STAY = (
     0.05,
     0.5,
 )  # of the period. An orbit of many loops stays for less, and is looked back on for less
+SAME_SIZE = 0.1  # the relative change in a state's range, over that in the period
 AT_FOLD = 1e-5  # of the parameter's scale
 LINGERING, LINGERED = 20.0, 10.0  # e-folds by a saddle, and as many towards the limit; the second, if it cannot go on
 SETTLED = 0.25  # of that move: two estimates of a limit agree to this. Where T grows in proportion, they differ by 1
@@ -65,7 +66,7 @@ def approach(orbit: Orbit, rows: OrbitRows, equilibria: Branches, lingering: flo
     is_absent = (points[:, list(space.face)] == 0) & space.is_logarithmic
     is_sinking = (extremes[-1] < extremes[earlier] - SINKING)[: len(space.face)]
     is_saddle &= (is_sinking | ~is_absent).all(axis=1)
-    is_close = is_saddle & (gaps < BY_SADDLE)
+    is_close = is_saddle & (gaps < BY_SADDLE) & _keeps_its_size(space, rows.picked(np.array([earlier, -1])))
     for k in np.flatnonzero(is_close).tolist():
         is_close[k] = gaps[k] < ROUNDING or _is_linear(orbit, times[[distances[k].argmin()]], points[k])
     scale = max(np.abs(history[-1, 0]), np.ptp(history[:, 0]))  # of the parameter, whatever the window
@@ -140,6 +141,14 @@ def _looked_back(log_periods: Vector, growth: float) -> int | None:
     """The last row since which ln T has grown so much, if it is now at its greatest."""
     earlier = np.flatnonzero(log_periods < log_periods[-1] - growth)
     return int(earlier[-1]) if len(earlier) and log_periods[earlier[-1] :].max() == log_periods[-1] else None
+
+
+def _keeps_its_size(space: OrbitSpace, two: OrbitRows) -> bool:
+    """A canard also passes an equilibrium while the parameter stands, but its period grows with its size."""
+    ends = space.state_ranges(two.extremes)[..., list(space.face)][..., ~space.is_turning]
+    ranges, changes = ends[1, 1] - ends[0, 1], np.ptp(ends, axis=1).max(axis=0)
+    widest = np.argsort(ranges / np.exp(space.levels[~space.is_turning]))[-1:]
+    return bool((changes <= SAME_SIZE * np.ptp(np.log(two.periods)) * ranges)[widest].all())
 
 
 def _longest_stays(times: Vector, distances: Matrix) -> Vector:

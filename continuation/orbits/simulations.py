@@ -14,11 +14,12 @@ import numpy as np
 from continuation import progress
 from continuation.branches.branches import Branches
 from continuation.branches.special_points import frequencies_at
-from continuation.collocation.orbit import FADED, Orbit, OrbitSpace, Solved
+from continuation.collocation.orbit import FADED, MOST_INTERVALS, Orbit, OrbitSpace, Solved
 from continuation.collocation.system import NEUTRAL
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.model.timed import typed_name
 from continuation.orbits import search, starts
+from continuation.orbits.events import REAL
 from continuation.orbits.identity import separation
 from continuation.orbits.search import Motion
 from continuation.orbits.spaces import OrbitSpaces
@@ -28,6 +29,7 @@ from continuation.vector_field import Face
 
 MOST_SPACES = 64
 MOST_NESTED = 12  # cycles in a plane, from beside which runs start
+MOST_SHORTENED = 2  # parts of a guess that are tried before the whole: one lap, and two in case that has doubled
 UNDAMPED = 1e-10  # the ratio of real to imaginary part at a centre
 AT_REST = 1e-6  # the amplitude of an orbit that is an equilibrium
 
@@ -106,6 +108,11 @@ class Simulations:
         runs = [(start, sense) for sense in ((1.0, -1.0) if space.is_planar else (1.0,)) for start in rows]
 
         def accounts_for(guess: Orbit) -> bool:
+            """A run that winds slowly onto a cycle comes back best after many laps of it."""
+            counts = itertools.islice(guess.near_copies(search.NEARLY), MOST_SHORTENED)
+            return any(leads_to_attractor(guess.repeated(1 / count)) for count in counts) or leads_to_attractor(guess)
+
+        def leads_to_attractor(guess: Orbit) -> bool:
             if is_known(guess):
                 return True
             if self._spaces.adopted(guess).space.is_logarithmic.sum() > space.is_logarithmic.sum():
@@ -135,14 +142,18 @@ class Simulations:
                 runs += [(start, -sense) for start in search.beside(cycle)]
 
     def _settled(self, guess: Orbit) -> Solved | None:
-        """The orbit near a guess, with its least period, if it attracts within its face or, in a plane, repels."""
+        """The orbit near a guess, with its least period, if it attracts, is in a plane, or may be the core of a torus.
+
+        Chaos holds saddle cycles without number, and those are left.
+        """
         space, found = guess.space, guess.space.solved(guess)
-        while found:
+        while found and found.orbit.intervals < MOST_INTERVALS:
             if space.stepper(found.orbit)[1].amplitude < AT_REST or (found.orbit.heights() < 2 * FADED).any():
                 return None
             if (copies := found.orbit.copies()) == 1:
                 own = found.logarithms[: space.own_multipliers]
-                is_wanted = (np.abs(own) > NEUTRAL).all() and (len(space.face) == 2 or found.attracts())
+                is_core = (np.abs(np.sin(found.angles[: len(own)][own > 0])) > REAL).all()  # or it attracts
+                is_wanted = (np.abs(own) > NEUTRAL).all() and (len(space.face) == 2 or is_core)
                 return found if is_wanted and space.is_inside(found.orbit) else None
             found = space.solved(found.orbit.repeated(1 / copies))
         return None
