@@ -47,6 +47,8 @@ def judge(case: Trial, diagram: Diagram, cycles: Cycles | None = None) -> Verdic
         faults += [*_point_faults(case, diagram), *_branch_faults(case, diagram), *_multistable_faults(case, diagram)]
     if cycles is not None and cycles.complete:
         faults += _cycles_faults(case, cycles)
+    for result in filter(None, (diagram, cycles)):
+        faults += _irregular_faults(case, result.notes)
     if faults:
         return Verdict(WRONG, faults[0] + (f" (and {len(faults) - 1} more)" if faults[1:] else ""))
     problems = [*diagram.problems, *(f"`cycles`: {problem}" for problem in (cycles.problems if cycles else ()))]
@@ -127,6 +129,12 @@ def _cycles_faults(case: Trial, result: Cycles) -> Iterator[str]:
         math.isclose(ours.period, exact.period, rel_tol=PERIOD_ERROR) for ours, exact in pairs
     ):
         yield f"`cycles` has {listed(found)}; the truth is {listed(wanted)}"
+
+
+def _irregular_faults(case: Trial, notes: Sequence[str]) -> Iterator[str]:
+    """No family has chaos, and one has a torus."""
+    for words in ("is chaotic", *["on a torus"] * (case.model.name != "torus")):
+        yield from (f"invented: {note}" for note in notes if words in note)
 
 
 def _stabilities(cycles: Sequence[ExactCycle]) -> list[bool]:

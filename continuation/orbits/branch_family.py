@@ -8,7 +8,7 @@ from continuation.arclength.events import NO_EVENT, UNDECIDED
 from continuation.branches.branches import Branches
 from continuation.collocation.adaptive import MOST_POINTS
 from continuation.collocation.orbit import FADED, Orbit
-from continuation.collocation.system import NEAR_ONE, OrbitTest
+from continuation.collocation.system import NEAR_ONE, NEUTRAL, OrbitTest
 from continuation.orbits import limits
 from continuation.orbits.events import BothSides, name_event
 from continuation.orbits.following import STEP_FACTOR, Advance, Ending, OrbitBranch, shrunk
@@ -23,6 +23,7 @@ CLEAR = 2e-3  # the separation from its start, before a branch is compared with 
 FEWEST_NEW = 3  # beside a branch point, so many orbits may seem to be off the branch that they are on
 FEWEST_NEUTRAL = 20  # orbits, all at one value and with a multiplier of 1: they are a family, as around a centre
 OTHER_PERIOD, OTHER_SIZE = 1e-4, 1e5  # and they must differ so much, in ln T or as a factor
+ROUNDED = 5 * NEUTRAL
 FAR_ROWS = 3  # from an event
 AT_EDGE = 1e-6  # of the window
 SHORT_INTERVAL, DEEP = 1e-12, 0.8 * limits.LEAST_LOGARITHM  # an orbit with either is near what doubles can hold
@@ -49,19 +50,22 @@ class BranchFamily:
         system.watch(system.default_tests if watches_multipliers else ())
         first_size = min(system.amplitude, system.asymmetry)
         segment = run_stepper(stepper, system, orbit, 3 * MOST_POINTS)
-        size, self._is_at_vertex = min(system.amplitude, system.asymmetry), False
+        size, vertex = min(system.amplitude, system.asymmetry), None
         if watches_multipliers and (found := find_vertex(segment)) and _has_size(found[1]):
             row, vertex = found
-            segment, self._is_at_vertex = segment.picked(slice(row + 1))._replace(stop=StopReason.PAUSED), True
+            segment = segment.picked(slice(row + 1))._replace(stop=StopReason.PAUSED)
             self.turns.append((vertex, float(np.sign(segment.speeds[row]))))
         rows = segment.rows()
         is_critical = rows.length and abs(segment.tests[-1, OrbitTest.ONE]) < NEAR_ONE  # or one more point may follow
         self._shrunk = shrunk(system) if size < first_size and (is_critical or size < VANISHED) else None
+        if is_first:
+            _forget_rounding(segment)
         if watches_multipliers:
             self._name_events(segment, rows)
         else:
             rows.unstable[:] = UNDECIDED
-        last = rows.orbits[-1] if rows.length else orbit
+        last, self._is_at_vertex = vertex or (rows.orbits[-1] if rows.length else orbit), vertex is not None
+        rows = rows.followed_by(OrbitRows.of_orbit(vertex)) if vertex else rows
         return Advance(rows if is_first else rows.picked(slice(1, None)), segment.stop, last)
 
     def classify_end(self, rows: OrbitRows, latest: Advance) -> Ending | None:
@@ -151,6 +155,12 @@ class BranchFamily:
         first, last = (rows.extremes[[0, -1], len(space.face) :] - space.levels)[:, space.is_logarithmic]
         is_still = np.ptp(space.window.fraction(rows.parameters[-3:])) < AT_EDGE
         return bool(is_still and ((last < FADED) & (last < first)).any())
+
+
+def _forget_rounding(segment: Segment) -> None:
+    """A branch may start with orbits so small that rounding moves their multiplier from one side of 1 to the other."""
+    is_noise = np.logical_and.accumulate(np.abs(segment.tests[:, OrbitTest.ONE]) < ROUNDED)
+    segment.unstable[is_noise], segment.events[is_noise & (segment.events <= OrbitTest.ONE)] = UNDECIDED, NO_EVENT
 
 
 def _has_size(orbit: Orbit) -> bool:

@@ -120,7 +120,7 @@ class CycleSet:
         self._search_more_finely()
         if self.dynamics.n + bool(self.spaces.forcing) > 2:
             self._search_outside()
-        self._extend_to_points()
+        self.extend_to_points()
         self.problems += itertools.islice(
             failed_checks(self.branches, self.points, self.equilibria, self.name), MOST_GAPS
         )
@@ -313,7 +313,7 @@ class CycleSet:
         gaps = {point: separation(guess, point.orbit) for point in self.points if point.kind == kind}
         return min((point for point in gaps if gaps[point] < reach), key=gaps.__getitem__, default=None)
 
-    def _extend_to_points(self) -> None:
+    def extend_to_points(self) -> None:
         """A branch stops just short of the point at which it meets another, as its equations are singular there."""
         for branch, row in itertools.product(self.branches, (0, -1)):
             if (end := branch.ends[row]).name in STARTING and not branch.rows.points[row]:

@@ -80,6 +80,13 @@ def name_event(orbit: Orbit, test: int, sides: BothSides) -> OrbitPoint | None:
     return OrbitPoint(kind, orbit.parameter, orbit, test, found is not None and _bounds_stability(found))
 
 
+def name_fold(orbit: Orbit) -> OrbitPoint:
+    """One that is known by its turn."""
+    refined = _refined(orbit, OrbitTest.ONE)
+    orbit, is_border = (refined.orbit, _bounds_stability(refined)) if refined else (orbit, False)
+    return OrbitPoint(Kind.CYCLE_FOLD, orbit.parameter, orbit, OrbitTest.ONE, is_border)
+
+
 def _real_crossings(orbit: Orbit, angles: list[float]) -> OrbitPoint | None:
     """Where real multipliers with these angles cross almost together, so that no test changes its sign."""
     if not angles:

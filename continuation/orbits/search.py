@@ -114,6 +114,8 @@ def simulate(
             return RunOutcome(Motion.SETTLED)
         if is_measured and (_is_leaving_or_dying(ranges, flow.sizes) or _is_fading(space, peaks)):
             return RunOutcome(Motion.SETTLED)
+        if is_late and _runs_off(space, rows, flow.sizes):
+            return RunOutcome(Motion.SETTLED)
         time, is_last = rows[-1, -1] - rows[0, -1], leg + 1 == len(SHORT_LEGS + LONG_LEGS)
         if is_measured and flow.growth > CHAOTIC:
             return RunOutcome(Motion.CHAOS, None, flow.growth / time, math.sqrt(flow.growth) / time)
@@ -136,6 +138,13 @@ def _is_leaving_or_dying(ranges: list[Vector], sizes: Vector) -> bool:
     first, second, third = ranges[-3:]
     is_dying = ((third < SHRINKING * second) & (second < first)).all()
     return bool(is_dying or ((SHRINKING * third > second) & (second > first) & (third > FAR * sizes)).any())
+
+
+def _runs_off(space: OrbitSpace, rows: Matrix, sizes: Vector) -> bool:
+    """Whether a state that is far beyond its size has only grown, all through a leg."""
+    heights = np.abs(rows[:, :-1])
+    is_far = (heights[0] > FAR**2 * sizes) & ~space.is_turning & ~space.is_logarithmic
+    return bool((is_far & (np.diff(heights, axis=0) >= 0).all(axis=0)).any())
 
 
 def _is_fading(space: OrbitSpace, peaks: list[Vector]) -> bool:

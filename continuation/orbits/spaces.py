@@ -29,7 +29,8 @@ class OrbitSpaces:
         """The space of an orbit that passes through a state."""
         state = state[: self._dynamics.n]
         face = self._faces.around((state != 0) | (self._dynamics.low < 0))
-        return self._space(face, tuple(self._faces.lasting_signs(state)[list(face)].tolist()))
+        signs = self._faces.lasting_signs(state, self._equilibria.roots)
+        return self._space(face, tuple(signs[list(face)].tolist()))
 
     def adopted(self, orbit: Orbit, faded: Flags | None = None) -> Orbit:
         """An orbit from any space, in its own one here. The `faded` states are made zero."""

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,15 +10,17 @@ from numpy.typing import NDArray
 from continuation.collocation.orbit import Orbit
 from continuation.collocation.system import FLAT, LEAST_SPEED, NEAR_ONE, OrbitTest
 from continuation.compiled.arrays import TINY
-from continuation.orbits.events import OrbitPoint
+from continuation.orbits.events import name_fold
 from continuation.orbits.identity import separation
 from continuation.orbits.segments import Segment
 from continuation.outcomes.kinds import Kind
 
 AT_VERTEX = 2e-3  # along a branch. Any nearer, the mesh's lack of symmetry may lead it round onto the other branch
+ALL_BUT_STANDING = 10 * LEAST_SPEED  # a branch that is so slow is near enough in any case
 BEYOND = 10.0  # times the parameter's last move to a vertex
 AT_POINT = 2e-2  # the separation of an end from the special point that it has come to
 SLOWED, SQUARE = 3.0, 0.3  # the factor in speed over which a power is measured, and how far that may be from 2
+AT_TURN = 1e-3  # the test ONE there, if the only zero nearby is that of the turn
 AT_ONE = (Kind.CYCLE_FOLD, Kind.CYCLE_BRANCH_POINT)
 
 
@@ -25,7 +28,8 @@ def rename_turns(segment: Segment, points: NDArray[np.object_], is_by_saddle: bo
     """Where multipliers are huge, they reach the circle only within a hair of a turn, and the branch all but stands.
 
     So both of two zeros in one turn seem folds, but the faster is a branch point. And a turn may hide its zero within
-    rounding. That is a fold all the same, unless it could be the wobble of a canard.
+    rounding. That is a fold all the same, unless it could be the wobble of a canard. And in a narrow window, the error
+    of the mesh may put a fold's zero where the branch seems to go straight on.
     """
     speeds, ones = segment.speeds, segment.tests[:, OrbitTest.ONE]
     sizes = np.pad(np.abs(speeds), 1)
@@ -37,10 +41,12 @@ def rename_turns(segment: Segment, points: NDArray[np.object_], is_by_saddle: bo
         if [points[row].kind for row in zeros] == 2 * [Kind.CYCLE_FOLD]:
             points[zeros[int(np.abs(speeds[zeros]).argmax())]].kind = Kind.CYCLE_BRANCH_POINT
         turn = first + int(np.abs(speeds[first : last + 1]).argmin())
+        is_lone = len(zeros) == 1 and not points[zeros[0]].is_multiple and points[zeros[0]].test == OrbitTest.ONE
+        if is_lone and points[zeros[0]].kind == Kind.CYCLE_BRANCH_POINT and abs(ones[turn]) < AT_TURN:
+            points[zeros[0]] = name_fold(segment.orbit(zeros[0]))
         is_sure = is_by_saddle or ones[first] * ones[last] < 0
         if is_sure and not zeros and not points[turn] and abs(ones[turn]) > FLAT and not segment.like.space.is_planar:
-            orbit = segment.orbit(turn)
-            points[turn] = OrbitPoint(Kind.CYCLE_FOLD, orbit.parameter, orbit, OrbitTest.ONE)
+            points[turn] = name_fold(segment.orbit(turn))
 
 
 def find_vertex(segment: Segment) -> tuple[int, Orbit] | None:
@@ -57,7 +63,8 @@ def find_vertex(segment: Segment) -> tuple[int, Orbit] | None:
             slowing, fall = speeds[earlier] / speeds[row], ones[earlier] / (ones[row] + TINY)
             distance = np.linalg.norm((segment.u[row] - segment.u[earlier]) / segment.scale) / (slowing - 1)
             is_square = fall > 0 and abs(math.log(fall, slowing) - 2) < SQUARE
-            if distance < AT_VERTEX and is_square and (vertex := _passable(segment.orbit(row), distance)):
+            is_near = distance < AT_VERTEX or abs(speeds[row]) < ALL_BUT_STANDING
+            if is_near and is_square and (vertex := _passable(segment.orbit(row), distance)):
                 return row, vertex
     return None
 
@@ -68,4 +75,4 @@ def _passable(orbit: Orbit, distance: float) -> Orbit | None:
     move = 0.5 * (vertex.parameter - orbit.parameter)
     found = orbit.space.corrected(vertex.with_parameters([orbit.parameter + BEYOND * move]))
     is_near = found and separation(vertex, found.orbit) < AT_POINT
-    return vertex.with_parameters([orbit.parameter + move]) if is_near else None
+    return replace(vertex, u=np.append(vertex.u[:-1], orbit.parameter + move)) if is_near else None

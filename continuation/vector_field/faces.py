@@ -24,6 +24,8 @@ BESIDE_TRACE = 1e-20  # where one state is a trace, those that vanish with it ma
 PROBE_SIZES = (1e-7, 1e-2, 0.3, 3.0, 1e2, 1e7)  # a rate is identically zero if it is zero at each of these sizes
 PIECE_PROBES = 96  # more, with unrelated sizes and signs, where a rate may be zero on one side of a kink alone
 SIDE_PROBES = 512  # on each side of an orthant
+CANCELLED = 1e-3  # of its terms
+SPREAD_DECADES = (-1.0, 1.5)  # of as many more around equilibria, relative to their states
 
 
 class Faces:
@@ -62,28 +64,38 @@ class Faces:
             self._closures[key] = tuple(np.flatnonzero(present).tolist())
         return self._closures[key]
 
-    def lasting_signs(self, state: Vector) -> Indices:
+    def lasting_signs(self, state: Vector, roots: Matrix) -> Indices:
         """Of each state that keeps its sign for ever after this one, that sign; 0 for any other.
 
-        Together they bound an invariant orthant: on each of its sides, the flow is nowhere outward.
+        Together they bound an invariant orthant: on each of its sides, the flow is nowhere outward. That is probed at
+        all sizes, and around some equilibria, since the flow may leave only on their scale.
         """
         dynamics, face = self._dynamics, self.flags(self.of(state))
         is_declared, is_angle = dynamics.low >= 0, dynamics.angles.is_turning
         signs = np.where(is_declared, face, np.sign(state[: dynamics.n]) * ~is_angle).astype(np.int64)
         if (key := signs.tobytes() + face.tobytes()) not in self._signs:
             while len(undeclared := np.flatnonzero(signs * ~is_declared)):
-                probes = self._side_probes.copy()
+                probes = np.vstack([self._side_probes, self._probes_around(roots)])
                 states = probes[:, : dynamics.n]
                 states[:] = np.where(signs, signs * np.abs(states), states).clip(dynamics.low, dynamics.high) * face
-                is_left = [
-                    signs[k] * dynamics.rates_at(probes * (np.arange(probes.shape[1]) != k))[:, k] < 0
-                    for k in undeclared
-                ]
-                if not np.any(is_left):
+                is_left = [self._may_leave(probes, k, signs[k]) for k in undeclared.tolist()]
+                if not any(is_left):
                     break
-                signs[undeclared[np.any(is_left, axis=1)]] = 0
+                signs[undeclared[is_left]] = 0
             self._signs[key] = signs
         return self._signs[key]
+
+    def _may_leave(self, probes: Matrix, state: int, sign: int) -> bool:
+        """An inflow whose terms all but cancel at a probe may well be an outflow nearby."""
+        outputs = self._dynamics.code.first.each(probes * (np.arange(probes.shape[1]) != state))
+        return bool((sign * outputs[:, state] < CANCELLED * outputs[:, self._dynamics.n + state]).any())
+
+    def _probes_around(self, roots: Matrix) -> Matrix:
+        n, random = self._dynamics.n, np.random.default_rng(0)
+        probes = self._side_probes[: SIDE_PROBES * bool(len(roots))].copy()
+        spreads = 10.0 ** random.uniform(*SPREAD_DECADES, (len(probes), n)) * random.normal(size=(len(probes), n))
+        probes[:, :n] = roots[random.integers(max(len(roots), 1), size=len(probes)), :n] * (1 + spreads)
+        return probes
 
     @functools.cached_property
     def _side_probes(self) -> Matrix:

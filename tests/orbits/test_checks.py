@@ -9,6 +9,7 @@ from orbits.known import BAUTIN, extended, rings
 import continuation as ct
 from continuation.branches.branches import trace_branches
 from continuation.orbits import checks, search
+from continuation.orbits.at_point import OrbitsAtPoint
 from continuation.orbits.cycle_set import CycleSet
 from continuation.outcomes.statements import Gap
 from continuation.results.windows import Window
@@ -68,6 +69,25 @@ def test_a_missing_cycle_of_a_nest(sound):
     branch, points, equilibria = sound
     branch.rows = branch.rows.picked(np.flatnonzero(branch.rows.unstable == 0))
     assert failures(branch, points, equilibria) == {Gap.NEST_INCOMPLETE}
+
+
+def test_a_branch_that_ends_at_no_point(monkeypatch):
+    monkeypatch.setattr(CycleSet, "_pass_pitchfork", lambda *_: None)
+    window = Window("p", 0.3, 1)
+    model = extended(rings("p - s", "1", p=0.9), z="z*(x^2 + y^2 - 0.5 - z^2) + x/100")
+    traced = CycleSet(trace_branches(Dynamics(model, [window]), window, MAX_STEP), None, MAX_STEP)
+    traced.search_from(0.9, np.array([[1.0, 0.0, 0.5]]))
+    traced.extend_to_points()
+    assert [gap.statement for gap in traced.problems] == [Gap.NO_POINT_AT_END]
+
+
+def test_a_nest_with_a_gap_at_the_models_own_values(monkeypatch):
+    """Without its unstable cycle, a stable one lies directly around a stable equilibrium."""
+    assert ct.cycles(BAUTIN).complete
+    keep = OrbitsAtPoint.keep
+    monkeypatch.setattr(OrbitsAtPoint, "keep", lambda found, orbit: orbit.period < 4.5 and keep(found, orbit))
+    with pytest.warns(ct.IncompleteWarning, match="a cycle is missing"):
+        ct.cycles(BAUTIN)
 
 
 def test_chaos_is_named_with_its_exponent():

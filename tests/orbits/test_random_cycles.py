@@ -10,10 +10,10 @@ from benchmarks.random_cycles.trials import trial
 from benchmarks.random_models import INCOMPLETE, RIGHT, WRONG
 
 SAMPLE = {
-    "fold": 2,
+    "fold": 15,  # a state changes its sign only in a small region beside the equilibrium
     "isola-in-space": 2,
     "nested": 1,
-    "saddle-without-hopf": 1,
+    "saddle-without-hopf": 10,  # its first orbits are so small that they seem neutral
     "pitchfork": 4,
     "invasion": 9,  # the invader's growth swings far faster than the orbit's mesh resolves
     "heteroclinic": 8,  # the branch stalls just short of its limit
@@ -21,8 +21,10 @@ SAMPLE = {
     "snic": 4,
     "undeclared-trough": 0,
     "slow-passage": 0,
+    "relaxation": 16,  # a canard passes very near the equilibrium
     "subharmonic-2": 2,
-    "kink": 0,
+    "kink": 23,  # rounding moves the multiplier of its first orbits across 1
+    "homoclinic": 23,  # twins part on a run that leaves
 }
 
 
@@ -59,6 +61,7 @@ def shifted(point):
         (each("cycle_branches", lambda branch: replace(branch, stable=np.ones_like(branch.stable))), "branches have"),
         (each("cycle_branches", lambda branch: replace(branch, stable=~branch.stable)), "a branch has"),
         (each("cycle_branches", lambda branch: replace(branch, period=1.001 * branch.period)), "a branch has"),
+        (lambda d: replace(d, notes=("At p = 1 a simulation is chaotic.",)), "invented"),
         (lambda d: replace(d, multistable=()), "`multistable` is wrong"),
         (each("multistable", lambda span: (span[0], np.average(span, weights=(1, 999)))), "multistable from"),
     ],

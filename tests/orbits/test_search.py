@@ -168,7 +168,10 @@ def test_a_deep_trough_is_followed_though_the_model_is_not_declared_non_negative
 )
 def test_only_a_sign_that_no_flow_changes_lasts(rate, state, signs):
     model, windows = ct.Model({"x": rate, "y": "x - (1 + p)*y"}, {"p": 1}), [Window("p", -1e-6, 1)]
-    assert Faces(Dynamics(model, windows), windows).lasting_signs(np.array(state, float)).tolist() == signs
+    assert (
+        Faces(Dynamics(model, windows), windows).lasting_signs(np.array(state, float), np.empty((0, 2))).tolist()
+        == signs
+    )
 
 
 def test_a_cycle_is_the_same_in_the_opposite_orthant():
