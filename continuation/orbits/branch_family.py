@@ -50,9 +50,9 @@ class BranchFamily:
         system.watch(system.default_tests if watches_multipliers else ())
         first_size = min(system.amplitude, system.asymmetry)
         segment = run_stepper(stepper, system, orbit, 3 * MOST_POINTS)
-        size, vertex = min(system.amplitude, system.asymmetry), None
+        size, self._is_at_vertex = min(system.amplitude, system.asymmetry), False
         if watches_multipliers and (found := find_vertex(segment)) and _has_size(found[1]):
-            row, vertex = found
+            (row, vertex), self._is_at_vertex = found, True
             segment = segment.picked(slice(row + 1))._replace(stop=StopReason.PAUSED)
             self.turns.append((vertex, float(np.sign(segment.speeds[row]))))
         rows = segment.rows()
@@ -64,8 +64,7 @@ class BranchFamily:
             self._name_events(segment, rows)
         else:
             rows.unstable[:] = UNDECIDED
-        last, self._is_at_vertex = vertex or (rows.orbits[-1] if rows.length else orbit), vertex is not None
-        rows = rows.followed_by(OrbitRows.of_orbit(vertex)) if vertex else rows
+        last = rows.orbits[-1] if rows.length else orbit
         return Advance(rows if is_first else rows.picked(slice(1, None)), segment.stop, last)
 
     def classify_end(self, rows: OrbitRows, latest: Advance) -> Ending | None:

@@ -36,7 +36,7 @@ class OrbitRows(NamedTuple):
     def of_orbit(orbit: Orbit, point: object = None) -> "OrbitRows":
         """One row, which no step led to."""
         numbers = orbit.parameters[None], 0 * orbit.parameters[None], np.array([orbit.period]), orbit.nodes[:1]
-        marks = np.array([UNDECIDED]), np.array([False]), np.array([None if point else orbit]), np.array([point])
+        marks = np.array([UNDECIDED]), np.array([False]), np.array([None]), np.array([point])
         return OrbitRows(*numbers, orbit.extremes(), orbit.signature[None], *marks)
 
     @property

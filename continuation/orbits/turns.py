@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,4 +74,4 @@ def _passable(orbit: Orbit, distance: float) -> Orbit | None:
     move = 0.5 * (vertex.parameter - orbit.parameter)
     found = orbit.space.corrected(vertex.with_parameters([orbit.parameter + BEYOND * move]))
     is_near = found and separation(vertex, found.orbit) < AT_POINT
-    return replace(vertex, u=np.append(vertex.u[:-1], orbit.parameter + move)) if is_near else None
+    return vertex.with_parameters([orbit.parameter + move]) if is_near else None
