@@ -64,7 +64,7 @@ def cycles() -> None:
         with tempfile.TemporaryDirectory() as folder:
             program = AutoCycles(model, Path(folder) / "auto")
             exact = program.survey(AUTO_STEP, FINE_INTERVALS)[1]
-            _long_branch(long, results[1], program, exact)
+            _long_branch((default, long), results, program, exact)
             _whole_diagram(default, results[0], program, exact)
     else:
         print(auto.MISSING)
@@ -83,13 +83,18 @@ def _checks(model: ct.Model, job: Callable[[], object]) -> None:
     show("What the checks of cycles add to the default diagram", f"{share:.0%}", "25%", share <= 0.25)
 
 
-def _long_branch(job: Callable[[], object], result: Diagram, program: AutoCycles, exact: list[float]) -> None:
-    count, folds = program.survey(AUTO_LONG_STEP)
-    ours, start, long = medians(job, *(functools.partial(program.run, AUTO_LONG_STEP, k) for k in (2, count)))
-    ours, theirs = ours / _count(result), (long - start) / (count - 2)
-    text = f"{1e3 * ours:.2f} ms an orbit; AUTO {1e3 * theirs:.2f}: {theirs / ours:.2f}×"
-    show(f"Long branch of cycles, {_count(result):,} and {count:,} orbits", text, "2×", theirs >= 2 * ours)
-    _accuracy(result, folds, exact)
+def _long_branch(
+    jobs: Sequence[Callable[[], object]], results: Sequence[Diagram], program: AutoCycles, exact: list[float]
+) -> None:
+    """Each pair is for the default diagram and the long one."""
+    (count, folds), (few, many) = program.survey(AUTO_LONG_STEP), map(_count, results)
+    short, ours, start, long = medians(*jobs, *(functools.partial(program.run, AUTO_LONG_STEP, k) for k in (2, count)))
+    theirs, lines = (long - start) / (count - 2), {f"Long branch of cycles, {many:,} and {count:,} orbits": ours / many}
+    lines["    less the default diagram, which has the same searches"] = (ours - short) / (many - few)
+    for heading, each in lines.items():
+        text = f"{1e3 * each:.2f} ms an orbit; AUTO {1e3 * theirs:.2f}: {theirs / each:.2f}×"
+        show(heading, text, "2×", theirs >= 2 * each)
+    _accuracy(results[1], folds, exact)
 
 
 def _whole_diagram(job: Callable[[], object], result: Diagram, program: AutoCycles, exact: list[float]) -> None:

@@ -94,10 +94,14 @@ def unbounded_growth(space: OrbitSpace, rows: OrbitRows, factor: float) -> Meani
 
     That value must have been reached in all but its last digits, or else be zero, which has no last digits.
     """
-    least, greatest = space.state_ranges(rows.extremes)
-    with np.errstate(divide="ignore", over="ignore"):
-        sizes = np.log([rows.periods, np.maximum((greatest - least).max(axis=1), np.exp(space.levels).max())])
-    for size, is_period in zip(sizes, (True, False), strict=True):
+
+    def log_sizes(extremes: Matrix) -> Vector:
+        with np.errstate(over="ignore"):
+            return np.log(np.ptp(space.state_ranges(extremes), axis=0).max(axis=1).clip(np.exp(space.levels).max()))
+
+    is_large = log_sizes(rows.extremes[-1:])[0] > space.levels.max() + np.log(factor)
+    for is_period in (True, False) if is_large else (True,):
+        size = np.log(rows.periods) if is_period else log_sizes(rows.extremes)
         before = np.flatnonzero(size < size[-1] - np.log(factor))
         if not len(before) or size[before[-1] :].argmax() < rows.length - before[-1] - 1:
             continue
