@@ -226,12 +226,13 @@ def simulate(
     starts: Annotated[list[str] | None, o.START] = None,
     straddle: Annotated[bool, typer.Option("--straddle", help="Start on both sides of each saddle.")] = False,
     hold: o.Hold = False,
+    points: Annotated[int | None, o.valued("--points", "N", "Evenly spaced times, instead of adapted ones.")] = None,
     *,
     model: "Model",
 ) -> "Result":
-    """Integrate in time, with yearly totals, R0 and R_eff."""
+    """Integrate in time, with peaks, totals, R0 and R_eff."""
     start = [o.read_pairs(text.split(","), "--start") for text in starts or ()]
-    return ct.simulate(model, o.read_time(time), start=start, straddle=straddle, hold=hold)
+    return ct.simulate(model, o.read_time(time), start=start, straddle=straddle, hold=hold, points=points)
 
 
 @app.command()
@@ -243,7 +244,7 @@ def fit(
     ] = None,
     starts: Annotated[int, o.valued("--starts", "N", "How many starts to try.")] = 8,
     time_unit: Annotated[
-        str | None, o.valued("--time-unit", "UNIT", "The model's, such as day, for a file of dates.")
+        str | None, o.valued("--time-unit", "UNIT", "The model's, such as day, for a file of dates or totals.")
     ] = None,
     seed: o.Seed = 0,
     *,

@@ -10,9 +10,10 @@ import numpy as np
 from continuation.compiled.arrays import Vector
 from continuation.errors import InputError
 from continuation.expressions.calculus import gradients
-from continuation.expressions.graph import COMPARISONS, Graph
+from continuation.expressions.graph import Graph
 from continuation.model.model import Model, field_of
 from continuation.model.periods import TURN
+from continuation.model.timetable import Timetable
 from continuation.results.windows import GOLDEN, Window
 
 MOST_TURNS = 64  # of one sine within the period
@@ -20,7 +21,8 @@ REPEATS = 1e-7  # relative: how nearly the rates must repeat. A period or π may
 SWING = 1e-4  # and how nearly, against what the forcing moves them by. A large constant term hides a weak forcing
 ROUNDING, FLAT = 1e-14, 1e-11  # relative: the error of a rate; and a forcing too weak to be sure of its period
 PROBES = 97  # times
-KINK_PROBES, BISECTIONS = 4096, 44
+NARROW = 0.01  # of the period: the usual steps and meshes resolve a pulse that is wider
+PIN_DIGITS = 12
 MOST_PINS = 32
 
 
@@ -31,6 +33,7 @@ class Forcing:
     log_period: float
     powers: tuple[float, ...]
     pins: Vector  # the kinks, as fractions of the period
+    marks: Vector  # and times that resolve any narrow pulses
 
     def period(self, *parameters: float) -> float:
         return math.exp(self.log_period) * math.prod(abs(p) ** k for p, k in zip(parameters, self.powers, strict=True))
@@ -49,7 +52,12 @@ def find_forcing(timed: Model, windows: Sequence[Window], period: float | None) 
     parts = [_along(timed.with_parameters(inside), window, period) for window in windows or [Window("", 0, 1)]]
     powers = tuple(part.powers[0] for part in parts)[: len(windows)]
     others = math.prod(abs(p) ** k for p, k in list(zip(inside.values(), powers, strict=True))[1:])
-    return Forcing(parts[0].log_period - math.log(others), powers, parts[0].pins)
+    return Forcing(
+        parts[0].log_period - math.log(others),
+        powers,
+        parts[0].pins,
+        np.unique(np.concatenate([part.marks for part in parts])),
+    )
 
 
 def _along(timed: Model, window: Window, period: float | None) -> Forcing:
@@ -59,14 +67,14 @@ def _along(timed: Model, window: Window, period: float | None) -> Forcing:
     if not all(each and _repeats(model, each) for model, each in zip(models, periods, strict=True)):
         fault = f"do not repeat after {period:g}. Check" if period else "have no period that could be found. Give"
         raise InputError(f"{timed.name}: the rates {fault} --period, or freeze them with --at.")
-    pins = [_kinks(model, each) for model, each in zip(models, periods, strict=True)]
+    pins, marks = zip(*map(_stops, models, periods), strict=True)
     powers = {0.0} if np.ptp(periods) <= REPEATS * periods[0] else {*_powers(periods, values)}
     if len(powers) > 1 or any(len(x) != len(pins[0]) or np.abs(x - pins[0]).max(initial=0) > REPEATS for x in pins):
         raise InputError(
             f"{timed.name}: cycles cannot be followed in {window.name}, as it reshapes the forcing in time."
         )
     (power,) = powers
-    return Forcing(math.log(periods[0] / abs(values[0]) ** power), (power,), pins[0])
+    return Forcing(math.log(periods[0] / abs(values[0]) ** power), (power,), pins[0], np.unique(np.concatenate(marks)))
 
 
 def _powers(periods: list[float], values: list[float]) -> list[float]:
@@ -112,16 +120,15 @@ def _repeats(timed: Model, period: float, noise: float = ROUNDING) -> bool:
     return bool((np.abs(after - before).max(axis=1) <= allowed).all())
 
 
-def _kinks(timed: Model, period: float) -> Vector:
-    graph = field_of(timed).graph
-    switches = [k for k in graph.needed(field_of(timed).rates) if graph.nodes[k].op in COMPARISONS]
-    grid = (np.arange(KINK_PROBES + 1) + GOLDEN) / KINK_PROBES
-    sides = _values(timed, switches, period * grid)
-    steps = np.flatnonzero(np.diff(sides).any(axis=0))
-    low, high = grid[steps], grid[steps + 1]
-    for _ in range(BISECTIONS if len(steps) else 0):
-        is_before = (_values(timed, switches, period * (middle := 0.5 * (low + high))) == sides[:, steps]).all(axis=0)
-        low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
-    if len(steps) > MOST_PINS:
+def _stops(timed: Model, period: float) -> tuple[Vector, Vector]:
+    """The kinks and the marks of narrow pulses, as fractions of the period."""
+    field, start = field_of(timed), GOLDEN * NARROW * period  # so that no kink is likely to lie on the edge
+    timetable = Timetable(field.graph, field.rates, len(timed.states), field.index["t"], timed.name)
+    pieces, marks = timetable.stops(
+        np.append(np.zeros(len(timed.states)), [*timed.parameters.values()]), start, start + period
+    )
+    if len(pieces) - 1 > MOST_PINS:
         raise InputError(f"{timed.name}: the rates have over {MOST_PINS} kinks in a period.")
-    return np.unique(high.round(14) % 1)
+    gaps = np.diff(marks, prepend=-np.inf, append=np.inf)
+    narrow = marks[np.minimum(gaps[:-1], gaps[1:]) < NARROW * period]
+    return np.unique((pieces[1:, 0] / period).round(PIN_DIGITS) % 1), narrow / period % 1

@@ -267,8 +267,13 @@ class OrbitSpace:
         return np.add.outer(np.arange(laps), self.forcing.pins).ravel() / laps if self.forcing else np.empty(0)
 
     def even_mesh(self, laps: int) -> Vector:
-        times, pins = np.linspace(0, 1, FEWEST_INTERVALS * laps + 1), self.pins(laps)
+        """But for the kinks and the narrow pulses of a forcing."""
+        times, pins = np.linspace(0, 1, FEWEST_INTERVALS * laps + 1), self.stops(laps)
         return np.union1d(times[np.abs(times[:, None] - pins).min(axis=1, initial=1) > 1e-3 / laps], [0, *pins, 1])
+
+    def stops(self, laps: int) -> Vector:
+        marks = self.forcing.marks if self.forcing else ()
+        return np.union1d(self.pins(laps), np.add.outer(np.arange(laps), marks).ravel() / laps)
 
     def stepper(self, orbit: Orbit) -> tuple[Stepper, AdaptiveSystem]:
         """A workspace that is ready for an orbit."""

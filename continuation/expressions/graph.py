@@ -33,10 +33,10 @@ ARITHMETIC: dict[str, Callable[..., Any]] = {
 # product that is zero when its first factor is, even if the second is infinite.
 _EXACT: dict[str, Any] = ARITHMETIC | {"scale": operator.mul, "abs": abs, "lt": operator.lt, "le": operator.le}
 _EXACT["floor"] = math.floor
-_NUMPY: dict[str, Any] = _EXACT | {
+NUMPY: dict[str, Any] = _EXACT | {
     name: getattr(np, name, None) or np.vectorize(getattr(math, name), otypes=[float]) for name in (*FUNCTIONS, "pow")
 }
-_NUMPY |= {
+NUMPY |= {
     "number": np.float64,
     "select": np.where,
     "lt": lambda a, b: 1.0 * (a < b),
@@ -124,7 +124,7 @@ class Graph:
     def evaluate(self, roots: Iterable[int], variables: Sequence[Any]) -> list[Any]:
         """Evaluate `roots` with numpy, uncompiled. Each variable is a number or an array."""
         with np.errstate(all="ignore"):
-            return self.interpret(roots, _NUMPY | {"variable": lambda index: np.asarray(variables[index], dtype=float)})
+            return self.interpret(roots, NUMPY | {"variable": lambda index: np.asarray(variables[index], dtype=float)})
 
     def _add(self, node: Node) -> int:
         index = self._index.setdefault(node, len(self.nodes))

@@ -200,7 +200,7 @@ def _precise_run(space: OrbitSpace, parameter: float, start: Vector, time: float
 def _flow(space: OrbitSpace, parameter: float, start: Vector, sense: float) -> Flow:
     """Its steps do not resolve turns at first, so that a fast spin dies away, or runs off, in a few of them."""
     period = space.forcing.period(parameter) if space.forcing else math.inf
-    stops = period * np.append(space.pins(1), 1.0) if space.forcing else np.empty(0)
+    stops = period * np.append(space.stops(1), 1.0) if space.forcing else np.empty(0)
     flow = Flow(space.lean_field, np.zeros(len(start)), stops, STEPS)
     flow.sizes[:] = np.where(space.is_logarithmic, 1.0, np.exp(space.levels))
     flow.sense, flow.longest, flow.growth = sense, period / STEPS_IN_A_PERIOD, math.nan

@@ -101,6 +101,7 @@ class Gap(Statement):
     )
     CYCLE_LEFT = "At {place} a simulation leaves a cycle that is labelled stable."
     # Studies
+    SIDE_UNSETTLED = "A run from beside a saddle has reached no stable equilibrium or cycle by {place}."
     FIT_UNCONVERGED = "The best start had not converged when it stopped."
     SAMPLES_FAILED = "{failed} of {total} samples failed; the table gives each one's reason."
     FORMULA_MISMATCH = '"{name}" is left out, as it did not match its numerical value.'

@@ -75,6 +75,7 @@ def test_a_changed_start_keeps_the_conserved_total():
     assert (state["U1"][0], sum(state.values())) == (0.5, pytest.approx(1))
 
 
+@pytest.mark.filterwarnings("ignore::scipy.integrate.ODEintWarning")  # as the package does, until pytest resets that
 def test_a_solver_failure_is_no_result():
     with pytest.raises(ct.ComputationError, match="integration failed"):
         ct.simulate(ct.Model({"x": "x^2"}, initial={"x": 1}), (0, 2))
@@ -123,7 +124,7 @@ def test_only_a_product_is_identifiable(tmp_path):
 
 def test_more_unknowns_than_data_is_said(tmp_path):
     result = ct.fit(LOGISTIC, write(tmp_path / "d.csv", "t,yearly births", [1, 2], [3, 4]), ["r", "K", "x"], starts=1)
-    assert "more unknowns (3) than data (2)" in result.notes[0]
+    assert "more unknowns (3) than data (2)" in " ".join(result.notes)
     assert set(result.errors.values()) == {None}
     assert ct.load_result(result.save(tmp_path / "fit.json")).to_dict() == result.to_dict()
 

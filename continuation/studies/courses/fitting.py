@@ -1,8 +1,9 @@
 """Fit parameters and initial states to data, by bounded least squares from many starts."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -22,11 +23,18 @@ from continuation.results.records import finite, frozen
 from continuation.results.result import Result, Table
 from continuation.results.windows import Vary, Window, named_ranges
 from continuation.studies.courses.integrator import Integrator
-from continuation.studies.courses.simulation import quiet_solver
+from continuation.studies.courses.shape import shaped_times
+from continuation.studies.courses.totals import (
+    PERIODS,
+    YEAR_ASSUMED,
+    YEARLY,
+    ends_by_dates,
+    ends_by_rows,
+    unit_of_dates,
+)
 from continuation.studies.data.datafiles import CLOCKS, read_series
 from continuation.studies.data.dates import clock_of, stated_unit
 
-YEARLY = "yearly "  # before an output's name: its total over the unit of time that starts at each row's time
 FAILED = 1e6  # the residual of a run that the solver could not finish
 UNSEEN = 1e-6  # of the largest singular value: a direction that the data do not constrain
 
@@ -77,8 +85,15 @@ class _Problem:
     def __init__(self, model: Model, path: str | os.PathLike[str], windows: Sequence[Window], unit: str | None) -> None:
         self.integrator, self.windows = Integrator(model), windows
         self._names = [base_name(model, window.name) for window in windows]
-        known = [*model.states, *field_of(model).named, *(YEARLY + name for name in model.outputs)]
-        table, headed = read_series(path, known, clock_of(model, unit))
+        self._totals = {f"{total} {name}": (total, name) for total in PERIODS for name in model.outputs}
+        known, dates = [*model.states, *field_of(model).named, *self._totals], list[datetime]()
+
+        def clock(given: Sequence[datetime]) -> tuple[Vector, str]:
+            dates[:] = given
+            return clock_of(model, unit)(given)
+
+        stated = stated_unit(model, unit)
+        table, headed = read_series(path, known, clock)
         columns, self.notes = table.columns(), table.notes
         origin, clocks = os.path.basename(path), [name for name in columns if name in CLOCKS and name not in known]
         if len(clocks) > 1 and "date" in clocks:
@@ -88,7 +103,7 @@ class _Problem:
             columns, clocks = {k: v for k, v in columns.items() if k == "date" or k not in clocks}, ["date"]
         if len(clocks) != 1:
             raise InputError(f"{origin}: it needs one column of times, headed {listed(CLOCKS, 'or')}.")
-        times, stated = columns.pop(clocks[0]), stated_unit(model, unit)
+        times = columns.pop(clocks[0])
         if stated and headed not in (None, stated):
             self.notes.append(
                 f"The times are headed as {headed}s, but the model's unit is the {stated}. They were not "
@@ -104,35 +119,42 @@ class _Problem:
                 "Rows that share a time are fitted as repeated observations of one quantity. If they are of different "
                 "places or groups, keep one, or add them up."
             )
-        needed = np.concatenate(
-            [at + shift for name, (at, _) in self.data.items() for shift in (0, name.startswith(YEARLY))]
-        )
+        needed = np.concatenate([at for at, _ in self.data.values()])
         if np.isnan(needed).any():
             raise InputError(f"{origin}, column {clocks[0]}: a row has values but no time.")
         self.start = model.ranges.get("t", (needed.min(),))[0]
         if needed.min() < self.start or (model.is_timed and needed.min() > model.ranges.get("t", (0, np.inf))[1]):
             first, (low, high, *_) = needed.min(), model.ranges["t"]
             raise InputError(f"{origin}: its first time, {first:g}, is outside the range of t, {low:g} to {high:g}.")
+        times = times[np.isfinite(times)]
+        self._read_periods(model, stated or headed or unit_of_dates(dates, times), times, dates)
         self._weights = [1 / (np.sqrt(np.mean(values**2)) or 1.0) for _, values in self.data.values()]
         self.size = sum(len(values) for _, values in self.data.values())
 
+    def _read_periods(self, model: Model, unit: str | None, times: Vector, dates: Sequence[datetime]) -> None:
+        """For each column of totals, when the period ends that starts at a time."""
+        self._ends: dict[str, Callable[[Vector], Vector]] = {}
+        for name in (name for name in self.data if name in self._totals):
+            total = self._totals[name][0]
+            if not unit and total != YEARLY:
+                raise InputError(f'{model.name}: "{name}" needs the unit of time. Give --time-unit, or t in [units].')
+            self._ends[name] = (
+                ends_by_dates(total, unit, model, dates) if dates and unit else ends_by_rows(total, unit, times)
+            )
+        if self._ends and not unit:
+            self.notes.append(YEAR_ASSUMED)
+
     def predict(self, fractions: Vector, times: Sequence[Vector]) -> list[Vector]:
         """Each column's model values at its own times."""
-        integrator, model = self.integrator, self.integrator.model
-        point = integrator.point(
-            {n: float(w.value(at)) for n, w, at in zip(self._names, self.windows, fractions, strict=True)}
-        )
-        later = [at + 1 for name, at in zip(self.data, times, strict=True) if name.startswith(YEARLY)]
-        grid = np.unique(np.concatenate([[self.start], *times, *later]))
+        integrator, model, point = self.integrator, self.integrator.model, self._point(fractions)
+        ends = {name: self._ends[name](at) for name, at in zip(self.data, times, strict=True) if name in self._ends}
+        grid = np.unique(np.concatenate([[self.start], *times, *ends.values()]))
         rows, found = integrator.run(point, grid), []
         for name, at in zip(self.data, times, strict=True):
             now = rows[np.searchsorted(grid, at)]
-            if name.startswith(YEARLY):
-                found.append(
-                    (rows[np.searchsorted(grid, at + 1)] - now)[
-                        :, integrator.n + model.outputs.index(name.removeprefix(YEARLY))
-                    ]
-                )
+            if name in ends:
+                column = integrator.n + model.outputs.index(self._totals[name][1])
+                found.append((rows[np.searchsorted(grid, ends[name])] - now)[:, column])
             else:
                 found.append(
                     now[:, model.states.index(name)]
@@ -140,6 +162,19 @@ class _Problem:
                     else integrator.named([name], point, at, now)[:, 0]
                 )
         return found
+
+    def curve_times(self, fractions: Vector) -> list[Vector]:
+        """For each column, the times that keep the shape of its fitted curve."""
+        lasts = [at.max() for at, _ in self.data.values()]
+        span = Window("t", self.start, max(lasts))
+        shaped = shaped_times(self.integrator, [self._point(fractions)], span)[0] if span.low < span.high else lasts
+        return [
+            np.union1d(np.minimum(shaped, last), at) for last, (at, _) in zip(lasts, self.data.values(), strict=True)
+        ]
+
+    def _point(self, fractions: Vector) -> Vector:
+        unknowns = zip(self._names, self.windows, fractions, strict=True)
+        return self.integrator.point({name: float(window.value(at)) for name, window, at in unknowns})
 
     def residuals(self, fractions: Vector) -> Vector:
         try:
@@ -167,7 +202,7 @@ def fit(
     """Fit the parameters and initial states in `free` to a CSV or .xlsx file of times and of quantities of the model.
 
     Bounds are given as for `vary`; without them, they are a parameter's range, or a tenth to ten times the value.
-    `time_unit`, such as "day", is that of the model's time, for a file of dates.
+    `time_unit`, such as "day", is that of the model's time, for a file of dates or of totals.
     """
     model = as_model(model)
     windows = _read_free(model, free)
@@ -177,24 +212,23 @@ def fit(
     problem.integrator.point({name: 0.0 for name in model.states if name in [window.name for window in windows]})
     first = [w.fraction(np.clip(current.get(w.name, w.value(0.5)), w.low, w.high)) for w in windows]
     best = None
-    with quiet_solver():
-        for number, guess in enumerate([first, *qmc.LatinHypercube(len(windows), rng=seed).random(starts - 1)], 1):
-            with progress.stage(f"Fitting, start {number} of {starts}"):
-                # Shifted away from zero, where the solver would take its first step too short.
-                tried = least_squares(
-                    lambda x: problem.residuals(x - 1),
-                    np.add(guess, 1),
-                    lambda x: problem.slopes(x - 1),
-                    (1, 2),
-                    xtol=1e-12,
-                    gtol=1e-13,
-                    ftol=1e-9,
-                    max_nfev=100,
-                )
-            best = tried if best is None or tried.cost < best.cost else best
-        if best is None or np.abs(best.fun).max() >= FAILED:
-            raise ComputationError(f"{model.name}: the integration failed from every start. Narrow the bounds.")
-        return _describe(model, problem, best.x - 1, best.fun, best.jac, converged=best.status > 0)
+    for number, guess in enumerate([first, *qmc.LatinHypercube(len(windows), rng=seed).random(starts - 1)], 1):
+        with progress.stage(f"Fitting, start {number} of {starts}"):
+            # Shifted away from zero, where the solver would take its first step too short.
+            tried = least_squares(
+                lambda x: problem.residuals(x - 1),
+                np.add(guess, 1),
+                lambda x: problem.slopes(x - 1),
+                (1, 2),
+                xtol=1e-12,
+                gtol=1e-13,
+                ftol=1e-9,
+                max_nfev=100,
+            )
+        best = tried if best is None or tried.cost < best.cost else best
+    if best is None or np.abs(best.fun).max() >= FAILED:
+        raise ComputationError(f"{model.name}: the integration failed from every start. Narrow the bounds.")
+    return _describe(model, problem, best.x - 1, best.fun, best.jac, converged=best.status > 0)
 
 
 def _read_free(model: Model, free: Vary) -> list[Window]:
@@ -241,7 +275,7 @@ def _describe(model: Model, problem: _Problem, best: Vector, residuals: Vector, 
         notes.append(f"On a bound, where a standard error means little: {listed(pinned)}.")
 
     times = [at for at, _ in problem.data.values()]
-    smooth = [np.linspace(problem.start, at.max(), 200) for at in times]
+    smooth = problem.curve_times(best)
     columns = zip(
         problem.data.items(), problem.predict(best, times), smooth, problem.predict(best, smooth), strict=True
     )

@@ -1,23 +1,42 @@
 """Integrate a compiled model in time, with the running totals of its outputs."""
 
-import math
+import contextlib
 import threading
+import warnings
+from array import array
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
-from scipy.integrate import ode
+from scipy.integrate import ODEintWarning, odeint
 
-from continuation.compiled.arrays import Matrix, Vector
+from continuation.compiled.arrays import Flags, Matrix, Vector
 from continuation.errors import ComputationError, InputError
 from continuation.model.codegen import Function, code_for
 from continuation.model.model import Model, exact_values, field_of, initial_total, is_nonnegative
 from continuation.model.timed import with_time
+from continuation.model.timetable import Timetable
 
 TOLERANCE = 1e-10  # relative
 NEGLIGIBLE = 1e-16  # of the largest state: a few cases in a large population must still be followed accurately
-MOST_STEPS = 200_000  # between two output times
-LONGEST_SPAN = 100_000  # time units for which yearly totals are kept
+DEEPEST = (
+    1e-250  # the same for a state that may fall without limit, since its trough sets the time of the next outbreak
+)
+PROBES, SHRUNK, VANISHED = 6, 1e-100, 1e-80  # see `_deep_states`
+FIRST_STEP = 1e-9  # of a piece. It is given, so that the steps do not depend on the times that are asked for
+MOST_STEPS = 200_000  # between two of those
+MOST_RECORDED = 50_000_000  # numbers, in all the steps of a run
+SUCCESS = "Integration successful."
 _ONE_RUN = threading.Lock()  # the LSODA of scipy 1.16 keeps its state in globals
+
+warnings.filterwarnings("ignore", category=ODEintWarning, module=__name__)  # a failure raises our own error
+
+
+class Steps(NamedTuple):
+    """Where the solver evaluated the rates on a run, which is densely wherever anything happens."""
+
+    times: Vector
+    states: Matrix
 
 
 class Integrator:
@@ -26,11 +45,12 @@ class Integrator:
     def __init__(self, model: Model) -> None:
         self.model = timed = with_time(model)
         self.field, self.n = field_of(timed), len(model.states)
-        self._rates = Function(
-            self.field.graph, [*self.field.rates, *(self.field.named[name] for name in timed.outputs)]
-        )
+        roots = [*self.field.rates, *(self.field.named[name] for name in timed.outputs)]
+        self._rates = Function(self.field.graph, roots)
         self._code, self._clock = code_for(self.field), self.field.index["t"]
         self._slopes, self._own = self._code.first, np.flatnonzero(self._code.columns < self.n)
+        self.timetable = Timetable(self.field.graph, roots, self.n, self._clock, model.name)
+        self._is_deep = self._deep_states()
 
     def point(self, changes: Mapping[str, float] | None = None) -> Vector:
         """Every variable at the start, with some parameters or states changed.
@@ -59,38 +79,90 @@ class Integrator:
 
     def run(self, point: Vector, times: Vector) -> Matrix:
         """A row for each time, from the first: the states, then each output's total since the start."""
-        n, values, size, code = self.n, point.copy(), self._rates.size, self._code
-        if (bounded := point[:n] * is_nonnegative(self.model)).min() < 0:
-            raise InputError(f"{self.model.name}: {self.model.states[bounded.argmin()]} would start below zero.")
-        rates, slopes = self._rates.bound_to(values), self._slopes.bound_to(values)
+        return self._run(point, times, None)
 
-        def field(time: float, y: Vector) -> Vector:
-            values[:n], values[self._clock] = y[:n], time
+    def steps(self, point: Vector, times: Vector) -> tuple[Matrix, Steps]:
+        """The same, and the steps on the way. They are those of any `run` with the same first and last time."""
+        rows = self._run(point, times, record := array("d"))
+        table = np.frombuffer(record).reshape(-1, self.n + 1)
+        is_kept = table[:, 0] < np.minimum.accumulate(np.append(table[1:, 0], np.inf)[::-1])[::-1]  # not tried again
+        return rows, Steps(table[is_kept, 0], table[is_kept, 1:])
+
+    def _run(self, point: Vector, times: Vector, record: "array[float] | None") -> Matrix:
+        """The solver starts afresh after each switch in time."""
+        if (bounded := point[: self.n] * is_nonnegative(self.model)).min() < 0:
+            raise InputError(f"{self.model.name}: {self.model.states[bounded.argmin()]} would start below zero.")
+        pieces, marks = self.timetable.stops(point, times[0], times[-1])
+        rows, y = np.empty((len(times), self._rates.size)), np.zeros(self._rates.size)
+        y[: self.n], row = point[: self.n], 0
+        for first, last in pieces.tolist():
+            stop = int(np.searchsorted(times, last, "right"))
+            wanted, inside = times[row:stop].clip(first), marks[slice(*np.searchsorted(marks, (first, last)))]
+            grid = np.unique(np.concatenate([[first, last], wanted, inside]))
+            found = self._solve(point, y, grid, np.append(inside, last), record)
+            rows[row:stop], y, row = found[np.searchsorted(grid, wanted)], found[-1], stop
+        rows[row:] = y
+        return rows
+
+    def _solve(self, point: Vector, y: Vector, times: Vector, marks: Vector, record: "array[float] | None") -> Matrix:
+        """Over one smooth piece, with a step that ends at each mark. The solver's own clock starts at 0."""
+        n, values, size, code, clock = self.n, point.copy(), self._rates.size, self._code, self._clock
+        rates, slopes = self._rates.bound_to(values), self._slopes.bound_to(values)
+        first, last = times[[0, -1]].tolist()
+
+        def field(y: Vector, elapsed: float) -> Vector:
+            values[:n], values[clock] = y[:n], min(first + elapsed, last)
+            if record is not None:
+                self._note(record, values[clock], y[:n])
             return rates()
 
-        def jacobian(time: float, y: Vector) -> Matrix:
-            values[:n], values[self._clock] = y[:n], time
+        def jacobian(y: Vector, elapsed: float) -> Matrix:
+            values[:n], values[clock] = y[:n], min(first + elapsed, last)
             matrix = np.zeros((size, size))  # nothing depends on the totals, so their rows can be left out
             matrix[code.rows[self._own], code.columns[self._own]] = slopes()[code.slopes_start + self._own]
             return matrix
 
-        rows = np.zeros((len(times), size))
-        rows[0, :n], largest = point[:n], np.abs(point[:n]).max() or 1.0
-        errors = np.append(np.full(n, NEGLIGIBLE * largest), np.full(size - n, np.inf))
-        errors[n:] = TOLERANCE * (np.abs(field(times[0], rows[0])[n:]) + 1e-3 * largest)
-        with _ONE_RUN:
-            solver = ode(field, jacobian)
-            # The cap on steps keeps a short pulse in a schedule from being stepped over.
-            solver.set_integrator("lsoda", rtol=TOLERANCE, atol=errors, nsteps=MOST_STEPS, max_step=np.ptp(times) / 50)
-            solver.set_initial_value(rows[0], times[0])
-            for row, time in enumerate(times[1:], 1):
-                rows[row] = solver.integrate(time) if time > solver.t + 1e-14 * abs(time) else solver.y
-                if not (solver.successful() and math.isfinite(rows[row].sum())):
-                    raise ComputationError(
-                        f"{self.model.name}: the integration failed between t = {times[row - 1]:.6g} and {time:.6g}. "
-                        "A state may grow without bound there, or the equations may have no value."
-                    )
-        return rows
+        largest = np.abs(point[:n]).max() or 1.0
+        errors = np.where(self._is_deep & (y[:n] > DEEPEST * largest), DEEPEST, NEGLIGIBLE) * largest
+        errors = np.append(errors, TOLERANCE * (np.abs(field(y, 0.0)[n:]) + 1e-3 * largest))
+        limits = {"rtol": TOLERANCE, "atol": errors, "h0": FIRST_STEP * (last - first), "mxstep": MOST_STEPS}
+        with _ONE_RUN, contextlib.suppress(ODEintWarning):  # which is raised where warnings are errors
+            rows, report = odeint(
+                field, y, times - first, Dfun=jacobian, tcrit=marks - first, full_output=True, **limits
+            )
+            if report["message"] == SUCCESS and np.isfinite(rows).all():
+                return np.asarray(rows)
+        raise ComputationError(
+            f"{self.model.name}: the integration failed by t = {values[clock]:.6g}. "
+            "A state may grow without bound, or the equations may have no value."
+        )
+
+    def _note(self, record: "array[float]", time: float, states: Vector) -> None:
+        if len(record) > MOST_RECORDED:
+            raise InputError(f"{self.model.name}: the course has too many steps by t = {time:.6g}. Shorten the span.")
+        record.append(time)
+        record.frombytes(states.tobytes())
+
+    def _deep_states(self) -> Flags:
+        """Those that stay positive, and whose rates' terms all shrink with them, as the infected states' do.
+
+        However small they become, they can be followed to a relative accuracy.
+        """
+        model, n, random = self.model, self.n, np.random.default_rng(0)
+        points = np.tile(
+            [*(model.initial.get(name) or 1.0 for name in model.states), *model.parameters.values(), 0.0], (PROBES, 1)
+        )
+        points[:, :n] = np.abs(points[:, :n]) * random.uniform(0.5, 1.0, (PROBES, n))
+        is_deep = np.ones(n, bool)
+        while True:
+            factors = np.append(np.where(is_deep, SHRUNK, 1.0), np.ones(points.shape[1] - n))
+            usual, small = self._slopes.each(points), self._slopes.each(points * factors)
+            is_kept = is_deep & (small[:, n : 2 * n] <= VANISHED * usual[:, n : 2 * n]).all(axis=0)
+            for k in np.flatnonzero(is_kept * ~np.array(is_nonnegative(model))).tolist():
+                is_kept[k] = (self._rates.each(points * factors * (np.arange(len(factors)) != k))[:, k] >= 0).all()
+            if (is_kept == is_deep).all():
+                return is_deep
+            is_deep = is_kept
 
     def named(self, names: list[str], point: Vector, times: Vector, states: Matrix) -> Matrix:
         """Definitions or outputs along a run: a column for each."""
@@ -98,8 +170,3 @@ class Integrator:
         variables[self._clock] = times
         columns = self.field.graph.evaluate([self.field.named[name] for name in names], variables)
         return np.reshape([column + np.zeros(len(times)) for column in columns], (len(names), len(times))).T
-
-
-def whole_years(start: float, end: float) -> Vector:
-    """The whole-numbered times from `start` to `end`."""
-    return np.arange(math.ceil(start), math.floor(end) + 1.0) if end - start <= LONGEST_SPAN else np.empty(0)

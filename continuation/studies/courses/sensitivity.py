@@ -18,10 +18,12 @@ from continuation.results.records import frozen
 from continuation.results.result import Result, Table
 from continuation.results.windows import Vary, ranged_parameters, read_request
 from continuation.studies.courses.elasticities import elasticities
-from continuation.studies.courses.integrator import Integrator, whole_years
-from continuation.studies.courses.simulation import Start, prepare, quiet_solver, read_start
+from continuation.studies.courses.integrator import Integrator
+from continuation.studies.courses.simulation import Start, prepare, read_start
+from continuation.studies.courses.totals import PERIODS, YEAR_ASSUMED, YEARLY, length_of, period_edges
+from continuation.studies.data.dates import stated_unit
 
-MOST_TIMES = 50
+FEWEST_YEARS, MOST_TIMES = 5, 50  # between these, the times are the whole years
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -99,14 +101,15 @@ def sensitivity(
             "and a seed of at least 0."
         )
     factors = 1 + spread * (2 * qmc.LatinHypercube(len(inputs), rng=seed).random(samples) - 1)
-    years = whole_years(span.low, span.high)
-    times = (
-        years[years > span.low]
-        if 4 < len(years) <= MOST_TIMES + 1
-        else np.linspace(span.low, span.high, MOST_TIMES + 1)[1:]
-    )
-    grid = np.unique([span.low, *times, *np.maximum(times - 1, span.low)])
-    now, before, n = np.searchsorted(grid, times), np.searchsorted(grid, np.maximum(times - 1, span.low)), integrator.n
+    unit = stated_unit(model, None)
+    years = period_edges(model, YEARLY, unit, span.low, span.high)
+    times = years[years > span.low]
+    if not FEWEST_YEARS <= len(years) <= MOST_TIMES + 1:
+        times = np.linspace(span.low, span.high, MOST_TIMES + 1)[1:]
+    totals = [total for total, period in PERIODS.items() if total == YEARLY or period == unit]
+    earlier = [np.maximum(times - length_of(total, unit), span.low) for total in totals]
+    grid = np.unique(np.concatenate([[span.low], times, *earlier]))
+    now, before, n = np.searchsorted(grid, times), np.searchsorted(grid, earlier), integrator.n
 
     def run(row: Vector) -> Matrix | None:
         try:
@@ -115,9 +118,9 @@ def sensitivity(
             )
         except ContinuationError:
             return None
-        return np.hstack([rows[now, :n], (rows[now] - rows[before])[:, n:]])
+        return np.hstack([rows[now, :n], *(rows[now] - rows[before])[..., n:]])
 
-    with progress.stage(f"Simulating {samples:,} samples"), quiet_solver():
+    with progress.stage(f"Simulating {samples:,} samples"):
         runs = list(map(run, factors))
     if failed := sum(rows is None for rows in runs):
         raise ComputationError(
@@ -126,13 +129,17 @@ def sensitivity(
     values = partial_rank_correlations(factors, np.array(runs).reshape(samples, -1)).reshape(
         len(inputs), len(times), -1
     )
-    quantities = [*model.states, *(f"yearly {name}" for name in model.outputs)]
+    quantities = [*model.states, *(f"{total} {name}" for total in totals for name in model.outputs)]
     try:
         with progress.stage("Differentiating the thresholds"):
             slopes, problems = elasticities(model, windows)
         notes = []
     except InputError as error:
         slopes, problems, notes = {}, [], [f"No thresholds: {error}"]
+    if model.outputs and not unit:
+        notes.append(YEAR_ASSUMED)
+    elif model.outputs and times[-1] - length_of(YEARLY, unit) < span.low:
+        notes.append("The span is shorter than a year, so a yearly total is that since its start.")
     if zeros := [display(name) for name in field.index if name not in (*inputs, *fixed)]:
         notes.append(f"Zero, and so not sampled: {listed(zeros)}.")
     return Sensitivity(

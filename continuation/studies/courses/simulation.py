@@ -1,27 +1,29 @@
 """Time courses."""
 
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+import contextlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from continuation import progress
 from continuation.analyses.equilibria import equilibria
-from continuation.compiled.arrays import Matrix, Vector
+from continuation.compiled.arrays import TINY, Matrix, Vector
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
-from continuation.errors import InputError
+from continuation.errors import ComputationError, InputError
 from continuation.expressions.scope import located, read_number
-from continuation.model.model import Model, from_dict, state_name
+from continuation.model.model import Model, from_dict, is_nonnegative, state_name
 from continuation.model.sections import read_range, read_table
-from continuation.outcomes.statements import assignments
+from continuation.outcomes.statements import Gap, assignments, sentences
 from continuation.readers.reader import Source, as_model
 from continuation.results.records import Equilibrium, frozen
 from continuation.results.result import Result, Table, column_table
 from continuation.results.windows import Window
-from continuation.studies.courses.integrator import Integrator, whole_years
+from continuation.studies.courses.integrator import Integrator
+from continuation.studies.courses.shape import POINTS, shaped_times
+from continuation.studies.courses.totals import PERIODS, YEAR_ASSUMED, YEARLY, period_edges
+from continuation.studies.data.dates import stated_unit
 from continuation.vector_field import Dynamics, Faces
 from continuation.vector_field.dynamics import bounds_of
 
@@ -29,15 +31,25 @@ Start = Mapping[str, float | str]
 
 SPAN = (0.0, 100.0)  # where the model gives t no range
 ARRIVED = 0.01  # of each state's largest value: a run that ends so near an equilibrium is said to reach it
+ENDING = 0.05  # of the span, through which it must be so near
+MOST_POINTS = 10**7
+MOST_DOUBLINGS = 14  # of the span, while runs from beside a saddle have not settled
+FEWEST_TURNS = 4  # in a quarter of a run that has settled on a cycle
+ROUNDED_ZERO = 1e-12  # of the largest state
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
     state: Mapping[str, Vector]
     outputs: Mapping[str, Vector]
-    yearly: Mapping[str, Vector]  # each output's total over the unit of time that starts at each of `years`
+    yearly: Mapping[str, Vector]  # each output's total over the year that starts at each of `years`
     R_eff: Vector | None
     reaches: int | None  # the index of the equilibrium at which it ends
+    final: Mapping[str, float] = field(default_factory=dict)
+    peak: Mapping[str, float] = field(default_factory=dict)  # each state's greatest value, wherever in the span it is
+    monthly: Mapping[str, Vector] = field(default_factory=dict)  # as `yearly`, if the unit of time is known
+    weekly: Mapping[str, Vector] = field(default_factory=dict)
+    daily: Mapping[str, Vector] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -48,6 +60,9 @@ class Simulation(Result):
     R0: Vector | None
     runs: tuple[Run, ...]
     equilibria: tuple[Equilibrium, ...]  # none while schedules move the parameters
+    months: Vector | None = None
+    weeks: Vector | None = None
+    days: Vector | None = None
 
     def sentences(self) -> list[str]:
         lines, shown = [], state_name(self.model, None)
@@ -55,6 +70,8 @@ class Simulation(Result):
             last = assignments({name: values[-1] for name, values in list(run.state.items())[:8]})
             first = f"{assignments({shown: run.state[shown][0]})} at t = {self.time[0]:g}"
             lines.append(f"Run {number}, from {first}, has {last} at t = {self.time[-1]:g}.")
+            if run.peak.get(shown, -np.inf) > run.state[shown][[0, -1]].max() + ARRIVED * np.ptp(run.state[shown]):
+                lines[-1] += f" Its peak is {assignments({shown: run.peak[shown]})}."
             if run.reaches is not None:
                 item = self.equilibria[run.reaches]
                 kind = "stable" if item.stable else "unstable"
@@ -73,9 +90,10 @@ class Simulation(Result):
             for run in self.runs
         ]
         tables = {"course": column_table(["run", *columns[0]], [((), list(run.values())) for run in columns])}
-        if self.model.outputs:
-            totals = [((), [self.years, *run.yearly.values()]) for run in self.runs]
-            tables["yearly"] = column_table(["run", "year", *self.model.outputs], totals)
+        for total, period in PERIODS.items() if self.model.outputs else ():
+            if (starts := getattr(self, f"{period}s")) is not None:
+                totals = [((), [starts, *getattr(run, total).values()]) for run in self.runs]
+                tables[total] = column_table(["run", period, *self.model.outputs], totals)
         return tables
 
 
@@ -86,53 +104,113 @@ def simulate(
     start: Start | Sequence[Start] | None = None,
     straddle: bool = False,
     hold: bool = False,
-    points: int = 401,
+    points: int | None = None,
 ) -> Simulation:
     """Integrate the model over `time`, by default the range of t, following its schedules.
 
     Each mapping in `start` changes some initial states and gives one run. `straddle` gives a run from each side of
-    every saddle instead. With `hold`, the schedules stay at their values at the start.
+    every saddle instead, and without a `time` goes on until they have settled. With `hold`, the schedules stay at their
+    values at the start. The times keep the shape of the courses, unless so many evenly spaced `points` are asked for.
     """
     span, model, first = prepare(as_model(model), time, hold)
-    if not isinstance(points, int) or not 2 <= points <= 10**7:
-        raise InputError(f"points must be a whole number from 2 to 10,000,000, not {points!r}.")
-    with progress.stage("Simulating"), quiet_solver():
+    if points is not None and not (isinstance(points, int) and 2 <= points <= MOST_POINTS):
+        raise InputError(f"points must be a whole number from 2 to {MOST_POINTS:,}, not {points!r}.")
+    with progress.stage("Simulating"):
         mistake = _mistake_in(model)
         found, notes = _equilibria(from_dict(model.to_dict() | {"epidemic": None}) if mistake else model)
-        starts = [
-            read_start(model, item)
-            for item in ([start or {}] if start is None or isinstance(start, Mapping) else start)
-        ]
-        integrator = Integrator(model)
-        origins = [
-            integrator.point(first | item) for item in (_straddling(model, found) if straddle else starts or [{}])
-        ]
-        times, years = np.linspace(span.low, span.high, points), whole_years(span.low, span.high)
-        grid = np.union1d(times, years if model.outputs else [])
-        courses = [integrator.run(point, grid) for point in origins]
-        numbers, effective = _reproduction(
-            integrator, span, times, [rows[np.searchsorted(grid, times)] for rows in courses], bool(mistake)
+        typed = [start or {}] if start is None or isinstance(start, Mapping) else start
+        starts, integrator = [read_start(model, item) for item in typed] or [{}], Integrator(model)
+        origins = [integrator.point(first | item) for item in (_straddling(model, found) if straddle else starts)]
+        is_settled = True
+        if straddle:
+            span, is_settled = _until_settled(integrator, origins, span, found, 0 if time else MOST_DOUBLINGS)
+        shaped, peaks = shaped_times(integrator, origins, span)
+        times = shaped if points is None else np.linspace(span.low, span.high, points)
+        edges = _edges_of_totals(model, span)
+        grid = np.unique(np.concatenate([times, peaks, *(edges.values() if model.outputs else ())]))
+        courses = [_without_rounding(model, integrator.run(point, grid)) for point in origins]
+        shown = [rows[np.searchsorted(grid, times), : integrator.n] for rows in courses]
+        numbers, effective = _reproduction(integrator, span, times, shown, bool(mistake))
+    runs, outputs, n = [], model.outputs, integrator.n
+    for point, rows, states, r_eff in zip(origins, courses, shown, effective, strict=True):
+        totals = {
+            total: _by_name(outputs, np.diff(rows[np.searchsorted(grid, ends if outputs else []), n:], axis=0))
+            for total, ends in edges.items()
+        }
+        runs.append(
+            Run(
+                state=_by_name(model.states, states),
+                outputs=_by_name(outputs, integrator.named(list(outputs), point, times, states)),
+                R_eff=r_eff,
+                reaches=_reached(found, grid, rows[:, :n]),
+                final=dict(zip(model.states, rows[-1, :n].tolist(), strict=True)),
+                peak=dict(zip(model.states, rows[:, :n].max(axis=0).tolist(), strict=True)),
+                **totals,
+            )
         )
-    runs, outputs, n = [], list(model.outputs), len(model.states)
-    for point, rows, r_eff in zip(origins, courses, effective, strict=True):
-        states = rows[np.searchsorted(grid, times), :n]
-        states = np.where((states < 0) & (states > -1e-12 * np.abs(states).max()) & model.nonnegative, 0.0, states)
-        totals = np.diff(rows[np.searchsorted(grid, years if outputs else []), n:], axis=0)
-        values = integrator.named(outputs, point, times, states)
-        named = (
-            dict(zip(names, frozen(part.T), strict=True))
-            for names, part in ((model.states, states), (outputs, values), (outputs, totals))
-        )
-        runs.append(Run(next(named), next(named), next(named), r_eff, _reached(found, states)))
+    begins = {total: frozen(ends[:-1]) for total, ends in edges.items()}
+    notes += mistake + [YEAR_ASSUMED] * bool(outputs and not stated_unit(model, None))
+    if not is_settled and time:
+        notes.append(f"Not every run has settled by t = {span.high:g}. Without --time, they go on until they have.")
     return Simulation(
         model=model,
         time=frozen(times),
-        years=frozen(years[:-1]),
         R0=numbers,
         runs=tuple(runs),
         equilibria=found,
-        notes=(*notes, *mistake),
-    )
+        notes=tuple(notes),
+        problems=() if is_settled or time else sentences([Gap.SIDE_UNSETTLED(place={"t": span.high})]),
+        years=begins[YEARLY],
+        months=begins.get("monthly"),
+        weeks=begins.get("weekly"),
+        days=begins.get("daily"),
+    ).announced()
+
+
+def _by_name(names: Sequence[str], columns: Matrix) -> dict[str, Vector]:
+    return dict(zip(names, frozen(columns.T), strict=True))
+
+
+def _without_rounding(model: Model, rows: Matrix) -> Matrix:
+    """With 0 for a non-negative state that the solver's error has taken below it."""
+    states = rows[:, : len(model.states)]
+    states[(states < 0) & (states > -ROUNDED_ZERO * np.abs(states).max()) & is_nonnegative(model)] = 0.0
+    return rows
+
+
+def _edges_of_totals(model: Model, span: Window) -> dict[str, Vector]:
+    """Those of the years; and of any shorter period, if there are outputs and the span holds a fair number."""
+    edges = {total: period_edges(model, total, stated_unit(model, None), span.low, span.high) for total in PERIODS}
+    return {total: ends for total, ends in edges.items() if total == YEARLY or (model.outputs and len(ends) > 1)}
+
+
+def _until_settled(
+    integrator: Integrator, origins: Sequence[Vector], span: Window, found: Sequence[Equilibrium], doublings: int
+) -> tuple[Window, bool]:
+    """The span, doubled until each run is at a stable equilibrium or repeats its swings; and whether they are."""
+    longest = span
+    with contextlib.suppress(
+        ComputationError
+    ):  # a run that grows without bound is shown as far as it could be followed
+        for turn in range(doublings + 1):
+            longer = replace(span, high=span.low + 2**turn * (span.high - span.low))
+            runs = [integrator.steps(point, np.linspace(longer.low, longer.high, POINTS))[1] for point in origins]
+            if all(_has_settled(found, *steps) for steps in runs):
+                return longer, True
+            longest = longer
+    return longest, False
+
+
+def _has_settled(found: Sequence[Equilibrium], times: Vector, states: Matrix) -> bool:
+    if (reached := _reached(found, times, states)) is not None:
+        return found[reached].stable
+    *_, earlier, later = np.split(states, np.searchsorted(times, np.linspace(times[0], times[-1], 5)[1:-1]))
+    if not (len(earlier) and len(later)):
+        return False
+    turns = np.count_nonzero(np.diff(later > later.mean(axis=0), axis=0), axis=0).max()
+    changes = np.abs([later.min(axis=0) - earlier.min(axis=0), later.max(axis=0) - earlier.max(axis=0)])
+    sizes = np.ptp(later, axis=0) + ARRIVED * np.ptp(states, axis=0)
+    return bool(turns >= FEWEST_TURNS and (changes <= ARRIVED * sizes).all())
 
 
 def _mistake_in(model: Model) -> list[str]:
@@ -155,19 +233,10 @@ def prepare(model: Model, time: Sequence[float] | None, hold: bool) -> tuple[Win
     first, origin = {}, model.ranges.get("t", (span.low,))[0]
     if origin < span.low and model.is_timed:
         integrator = Integrator(model)
-        with quiet_solver():
-            states = integrator.run(integrator.point(), np.array([origin, span.low]))[-1].tolist()
+        states = integrator.run(integrator.point(), np.array([origin, span.low]))[-1].tolist()
         pivots = {model.states[law.pivot] for law in integrator.field.laws if not law.hidden}
         first = {name: value for name, value in zip(model.states, states, strict=False) if name not in pivots}
     return span, model.at(span.low) if hold and model.is_timed else model, first
-
-
-@contextmanager
-def quiet_solver() -> Iterator[None]:
-    """The integrator raises our own error on failure, so scipy's warning adds nothing."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "lsoda", UserWarning)
-        yield
 
 
 def read_start(model: Model, start: Start) -> dict[str, float]:
@@ -177,11 +246,11 @@ def read_start(model: Model, start: Start) -> dict[str, float]:
     }
 
 
-def _equilibria(model: Model) -> tuple[tuple[Equilibrium, ...], tuple[str, ...]]:
+def _equilibria(model: Model) -> tuple[tuple[Equilibrium, ...], list[str]]:
     try:
-        return () if model.is_timed else equilibria(model).equilibria, ()
+        return () if model.is_timed else equilibria(model).equilibria, []
     except InputError as error:  # a continuum is no obstacle to a simulation
-        return (), (f"No equilibria are marked: {str(error).partition(': ')[2]}",)
+        return (), [f"No equilibria are marked: {str(error).partition(': ')[2]}"]
 
 
 def _straddling(model: Model, found: Sequence[Equilibrium]) -> list[dict[str, float]]:
@@ -231,7 +300,7 @@ def _reproduction(
     return frozen(numbers), effective
 
 
-def _reached(found: Sequence[Equilibrium], states: Matrix) -> int | None:
-    size = np.abs(states).max(axis=0) + 1e-300
-    gaps = [(np.abs(states[-len(states) // 20 :] - list(item.state.values())) / size).max() for item in found]
+def _reached(found: Sequence[Equilibrium], times: Vector, states: Matrix) -> int | None:
+    size, ending = np.abs(states).max(axis=0) + TINY, states[times >= times[-1] - ENDING * np.ptp(times)]
+    gaps = [(np.abs(ending - list(item.state.values())) / size).max() for item in found]
     return int(np.argmin(gaps)) if min(gaps, default=1.0) < ARRIVED else None

@@ -5,7 +5,6 @@ numerics. It writes the controls to the store "settled" once they have come to r
 leaves a message there.
 """
 
-import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from html import escape
@@ -17,9 +16,9 @@ from dash import ALL, ClientsideFunction, Dash, Input, Output, State, ctx, dcc, 
 from dash.exceptions import PreventUpdate
 from plotly.io.json import to_json_plotly
 
-from continuation.errors import ContinuationError, IncompleteWarning
+from continuation.errors import ContinuationError, IncompleteWarning, silenced
 from continuation.results.result import Result
-from continuation.views.explorer.courses import from_both_sides, from_point
+from continuation.views.explorer.courses import Courses, from_both_sides, from_point
 from continuation.views.explorer.lanes import Lanes, SupersededError
 from continuation.views.explorer.page import BLANK, layout
 from continuation.views.explorer.workbench import View, Workbench
@@ -34,7 +33,7 @@ from continuation.views.files import stem_of
 
 Request = Mapping[str, Any]  # a View's fields, and the page that sent it
 
-TABLES = {"diagram": "branches", "map": "curves", "surface": "vertices", "course": "course"}
+TABLES = {"diagram": "branches", "map": "curves", "surface": "vertices"}
 
 
 def new_app(bench: Workbench, path: str) -> Dash:
@@ -42,7 +41,6 @@ def new_app(bench: Workbench, path: str) -> Dash:
     assets = str(Path(__file__).with_name("assets"))
     app = Dash(__name__, assets_folder=assets, update_title="", serve_locally=True, url_base_pathname=path)
     app.title, app.layout = escape(bench.model.title), layout(bench)
-    warnings.filterwarnings("ignore", category=IncompleteWarning)  # each view shows its own problems
     lanes = Lanes()
     _connect_controls(app)
     _connect_diagram(app, bench, lanes)
@@ -62,7 +60,8 @@ def _view(request: Request | None) -> View:
 
 def _attempt(work: Callable[[], Any], failed: Callable[[str], Any]) -> Any:
     try:
-        return work()
+        with silenced(IncompleteWarning):  # each view shows its own problems
+            return work()
     except (SupersededError, PreventUpdate):  # the latter before the controls first rest
         raise PreventUpdate from None
     except ContinuationError as error:
@@ -76,12 +75,18 @@ def _remarks(result: Result, bench: Workbench) -> str:
     return " ".join([*(f"Incomplete: {problem}" for problem in result.problems), *notes])
 
 
-def _shown_in(panel: str, bench: Workbench, request: Request) -> tuple[Result, Chart, str]:
-    """A panel's result, its figure, and its message. A click in the diagram gives a time course its place."""
+def _courses(bench: Workbench, request: Request) -> Courses:
+    """A click in the diagram gives them their place."""
     view, place = _view(request), request.get("place")
+    return from_point(bench, view, *place) if place else from_both_sides(bench, view)
+
+
+def _shown_in(panel: str, bench: Workbench, request: Request) -> tuple[Result, Chart, str]:
+    """A panel's result, its figure, and its message."""
+    view = _view(request)
     if panel == "course":
-        courses = from_point(bench, view, *place) if place else from_both_sides(bench, view)
-        return courses.together(), course_chart(courses.runs, view.state), courses.sentence
+        courses = _courses(bench, request)
+        return next(iter(courses.runs.values())), course_chart(courses.runs, view.state), courses.sentence
     if panel == "diagram":
         result, _ = bench.diagram(view)
         return result, diagram_chart(result, y=view.state), _remarks(result, bench)
@@ -111,7 +116,7 @@ def _connect_diagram(app: Dash, bench: Workbench, lanes: Lanes) -> None:
             return figure, _remarks(result, bench), sentence, *bench.reproduction(view)
 
         with lanes.urgent():
-            figure, *texts = _attempt(worker.submit(work).result, lambda message: (BLANK, message, message, "", ""))
+            figure, *texts = worker.submit(_attempt, work, lambda message: (BLANK, message, message, "", "")).result()
         named = dict(zip(("diagram-message", "sentence", "commands", "python"), texts, strict=True))
         answer = {"figure": figure | {"config": CONFIG}, "texts": named}
         return flask.Response(to_json_plotly(answer), mimetype="application/json")
@@ -152,7 +157,8 @@ def _connect_downloads(app: Dash, bench: Workbench) -> None:
         def work() -> Any:
             result, chart, _ = _shown_in(name, bench, start if name == "course" else request)
             if suffix == "csv":
-                return dcc.send_string(result.tables()[TABLES[name]].to_csv(), f"{stem_of(result)}.csv")
+                table = _courses(bench, start).table() if name == "course" else result.tables()[TABLES[name]]
+                return dcc.send_string(table.to_csv(), f"{stem_of(result)}.csv")
             return dcc.send_bytes(render(figure_of(chart), suffix), f"{stem_of(result)}.{suffix}")
 
         def failed(message: str) -> Any:

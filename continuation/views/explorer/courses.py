@@ -14,6 +14,7 @@ from continuation.model.model import Model
 from continuation.outcomes.statements import assignments
 from continuation.results.diagram import Diagram
 from continuation.results.records import Equilibrium
+from continuation.results.result import Table
 from continuation.studies.courses.simulation import Simulation, simulate
 from continuation.views.explorer.workbench import View, Workbench
 from continuation.views.figures.shapes import is_at_threshold
@@ -30,9 +31,10 @@ class Courses(NamedTuple):
     runs: dict[str, Simulation]  # each with one run, by its name in the legend
     sentence: str
 
-    def together(self) -> Simulation:
-        first, *_ = self.runs.values()
-        return replace(first, runs=tuple(result.runs[0] for result in self.runs.values()))
+    def table(self) -> Table:
+        tables = [result.tables()["course"] for result in self.runs.values()]
+        rows = [[number, *row[1:]] for number, table in enumerate(tables, 1) for row in table.rows]
+        return tables[0]._replace(rows=rows)
 
 
 def from_point(bench: Workbench, view: View, x: float, y: float) -> Courses:
@@ -100,7 +102,8 @@ def _level(result: Simulation, state: str, row: int) -> str:
 
 def _fate(result: Simulation, state: str) -> str:
     """Where an oscillating run happens to stop tells nothing."""
-    *_, earlier, later = np.array_split(result.runs[0].state[state], 4)
+    quarters = np.searchsorted(result.time, np.linspace(result.time[0], result.time[-1], 5)[1:-1])
+    *_, earlier, later = np.split(result.runs[0].state[state], quarters)
     turns = np.count_nonzero(np.diff(np.diff([*earlier, *later]) > 0))
     if turns > 2 and np.ptp(later) > max(LASTING * np.ptp(earlier), NUDGE * np.ptp(result.runs[0].state[state])):
         return f"still oscillates, with {display(state)} from {later.min():.4g} to {later.max():.4g}"
