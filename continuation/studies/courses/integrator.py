@@ -44,6 +44,7 @@ class Integrator:
 
     def __init__(self, model: Model) -> None:
         self.model = timed = with_time(model)
+        self.shown = [*model.outputs, *model.schedules]  # what a course has beside its states
         self.field, self.n = field_of(timed), len(model.states)
         roots = [*self.field.rates, *(self.field.named[name] for name in timed.outputs)]
         self._rates = Function(self.field.graph, roots)

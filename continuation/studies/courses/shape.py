@@ -26,7 +26,7 @@ def shaped_times(integrator: Integrator, origins: Sequence[Vector], span: Window
         rows, steps = integrator.steps(point, fixed)
         times, order = np.unique(np.append(fixed, steps.times), return_index=True)
         states = np.vstack([rows[:, : integrator.n], steps.states])[order]
-        columns = np.hstack([states, integrator.named(list(integrator.model.outputs), point, times, states)])
+        columns = np.hstack([states, integrator.named(integrator.shown, point, times, states)])
         shaped.append(times[_needed_rows(times, columns, order < len(fixed))])
         peaks += [_peak_times(*steps), times[states.argmax(axis=0)]]
     return np.unique(np.concatenate(shaped + peaks)), np.concatenate(peaks)
