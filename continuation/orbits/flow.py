@@ -16,7 +16,7 @@ from continuation.compiled.records import Record
 from continuation.linalg.lu import Factors
 from continuation.linalg.vectors import copy, is_finite
 
-TOLERANCE = 1e-4  # the usual one
+TOLERANCE = 1e-4  # the usual one, of a state's recent range
 MEMORY = 0.995  # what is left of that range after a step
 LEAST_RANGE = 1e-7  # of its size: a state that moves less is at rest
 MAX_GROWTH, MIN_GROWTH, SAFETY = 4.0, 0.2, 0.85  # of the time step
@@ -24,7 +24,6 @@ MOST_REFUSALS = 40
 GONE, HUGE = 300.0, 1e12  # beyond these a logarithm, or any other state in its size, has left
 CALM_STEPS = 8
 AT_STOP, INSIDE = 1e-9, 1e-6  # of the period; and of a step, so that the rates are taken on its own side of a jump
-TWIN_DISTANCE = 1e-7  # of the sizes
 STEPS_IN_A_TURN = 16  # of an angle, at least. At an even speed the error sets no limit
 
 
@@ -51,6 +50,7 @@ class Flow(Record):
     trial: Vector
     stops: Vector  # the times in one period of the forcing at which a step must end, the period last; or none
     twin: Matrix  # a row for a run beside this one, and another for its next step
+    distance: float  # at which the twin is kept, in the sizes
     growth: float  # Σ ln of how the two have parted, or NaN while there is no twin
 
     def __init__(self, field: OrbitField, turns: Vector, stops: Vector, steps: int) -> None:
@@ -122,7 +122,7 @@ def _follow_with_twin(flow: Flow, here: Vector, step: float, there: Vector) -> N
     for i in range(m):
         ahead[i] -= along / speed * flow.field.rates[i]
         square += ((ahead[i] - there[i]) / flow.sizes[i]) ** 2
-    ratio = math.sqrt(square) / TWIN_DISTANCE + TINY
+    ratio = math.sqrt(square) / flow.distance + TINY
     flow.growth += math.log(ratio)
     for i in range(m):
         twin[i] = there[i] + (ahead[i] - there[i]) / ratio

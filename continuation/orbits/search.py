@@ -15,7 +15,7 @@ from continuation.collocation.adaptive import PAST_SHARE
 from continuation.collocation.mesh import node_times
 from continuation.collocation.orbit import Orbit, OrbitSpace
 from continuation.compiled.arrays import Matrix, Vector
-from continuation.orbits.flow import STEPS_IN_A_TURN, TWIN_DISTANCE, Flow, FlowOutcome, run
+from continuation.orbits.flow import STEPS_IN_A_TURN, Flow, FlowOutcome, run
 
 STEPS = 1000  # in one call of the kernel
 SHORT_LEGS, LONG_LEGS = (1, 1, 1, 1, 2, 2), (8, 8, 16, 32, 64)  # calls, after each of which a run is looked at
@@ -31,6 +31,7 @@ NEARER = 0.3  # of the gap of a return that led to no orbit: the next one that i
 SAME_RANGE, SHRINKING = 0.03, 0.8  # the ranges of two legs on one torus differ by less; and those of a dying swing
 SINKING = 0.1  # in the peak of a logarithm, from leg to leg
 FAR = 100.0  # of its size: a state whose swings are wider, and still growing, is leaving
+TWIN_DISTANCE = 1e-7  # of the sizes, or of any wider swings, so that it is far above rounding
 CHAOTIC, ON_TORUS = 25.0, 6.0  # e-folds by which twins part in one leg: more than the first, or less than the second
 STEPS_FOR_AN_INTERVAL, MORE_STEPS = 3, 12  # and how many times as many a precise run has
 ASIDE = 1e-2  # of their sizes: how far from an unstable equilibrium a run starts
@@ -89,11 +90,12 @@ def simulate(
     flow, past = _flow(space, parameter, start, sense), np.empty((0, len(start) + 1))
     angles = np.count_nonzero(space.angles) + bool(space.forcing)
     has_room = len(start) - space.field.laws + bool(space.forcing) > 2 or angles > 1  # Poincaré–Bendixson
-    tried, ranges, peaks = math.inf, [], []
+    tried, ranges, peaks = math.inf, list[Vector](), list[Vector]()
     for leg, calls in enumerate(SHORT_LEGS + LONG_LEGS if is_long and has_room else SHORT_LEGS):
         is_measured, is_late = leg >= len(SHORT_LEGS), leg >= len(SHORT_LEGS) - 1
         if is_measured:
-            flow.twin[0, :-1], flow.growth = flow.rows[0, :-1] + TWIN_DISTANCE * flow.sizes / math.sqrt(len(start)), 0.0
+            flow.distance, flow.growth = TWIN_DISTANCE * max(1.0, (ranges[-1] / flow.sizes).min()), 0.0
+            flow.twin[0, :-1] = flow.rows[0, :-1] + flow.distance * flow.sizes / math.sqrt(len(start))
         if (rows := _leg(space, flow, parameter, calls)) is None:
             return RunOutcome(Motion.SETTLED)
         past = np.vstack([past[-3 * len(rows) :], rows]) if len(past) and rows[0, -1] > past[-1, -1] else rows
@@ -117,7 +119,7 @@ def simulate(
         if is_late and _runs_off(space, rows, flow.sizes):
             return RunOutcome(Motion.SETTLED)
         time, is_last = rows[-1, -1] - rows[0, -1], leg + 1 == len(SHORT_LEGS + LONG_LEGS)
-        if is_measured and flow.growth > CHAOTIC:
+        if is_measured and flow.growth > CHAOTIC and not _is_coming_in(ranges):
             return RunOutcome(Motion.CHAOS, None, flow.growth / time, math.sqrt(flow.growth) / time)
         is_recurrent = is_measured and abs(flow.growth) < ON_TORUS and gaps.min(initial=1) < NEARLY
         is_repeated = (
@@ -129,8 +131,11 @@ def simulate(
             if is_drifting or loop is None or (loop.intervals <= MANY_INTERVALS and accounts_for(loop)):
                 return RunOutcome(Motion.SETTLED)
             return RunOutcome(Motion.TORUS, None, flow.growth / time, ON_TORUS / time)
-    is_coming_in = (ranges[-1] < (1 - SAME_RANGE) * ranges[-2]).all() and (ranges[-2] < ranges[-3]).all()
-    return RunOutcome(Motion.UNKNOWN if is_long and has_room and not is_coming_in else Motion.SETTLED)
+    return RunOutcome(Motion.UNKNOWN if is_long and has_room and not _is_coming_in(ranges) else Motion.SETTLED)
+
+
+def _is_coming_in(ranges: list[Vector]) -> bool:
+    return bool((ranges[-1] < (1 - SAME_RANGE) * ranges[-2]).all() and (ranges[-2] < ranges[-3]).all())
 
 
 def _is_leaving_or_dying(ranges: list[Vector], sizes: Vector) -> bool:
