@@ -18,7 +18,7 @@ from continuation.expressions.graph import COMPARISONS, FUNCTIONS, Graph
 STEPPED = (*COMPARISONS, "floor")
 CURVED = (*(name for name in FUNCTIONS if name not in STEPPED), "pow", "div")
 MOST_CELLS = 1_000_000
-FINEST = 1e-14  # of the greatest time: a cell that is no wider holds a switch
+FINEST = 1e-15  # of the greatest time: a cell that is no wider holds a switch
 PARTS = 4  # into which a cell is cut that may hold one
 CHANGE = 0.35  # of a function's range over the whole span: the most by which it may change within a cell
 LEAST_RANGE = 0.01  # of its size

@@ -102,6 +102,7 @@ class Gap(Statement):
     CYCLE_LEFT = "At {place} a simulation leaves a cycle that is labelled stable."
     # Studies
     SIDE_UNSETTLED = "A run from beside a saddle has reached no stable equilibrium or cycle by {place}."
+    TROUGH_LOST = "A state sinks too low for floating-point numbers, and later grows. When it comes back is unknown."
     FIT_UNCONVERGED = "The best start had not converged when it stopped."
     SAMPLES_FAILED = "{failed} of {total} samples failed; the table gives each one's reason."
     FORMULA_MISMATCH = '"{name}" is left out, as it did not match its numerical value.'

@@ -94,6 +94,13 @@ def test_an_epidemic_returns_on_time_from_a_deep_trough():
     assert ct.simulate(model, (0, 250)).runs[0].final["I"] == pytest.approx(0.01, rel=1e-6)
 
 
+def test_a_trough_too_deep_to_follow_is_a_gap():
+    model = ct.Model({"I": "1000*(t - 2)*I*(1 - I)"}, initial={"I": 0.01})
+    with pytest.warns(ct.IncompleteWarning, match="sinks too low"):
+        ct.simulate(model, (0, 4.5))
+    assert ct.simulate(model, (0, 2.5)).complete
+
+
 def test_a_fit_and_a_sensitivity_see_a_pulse(tmp_path):
     model = ct.Model({"x": "d/0.01 if t > 42.3 and t < 42.31 else 0"}, {"d": 1}, initial={"x": 1})
     assert fitted(model, tmp_path, "t,x", [(0, 1), (300, 4), (600, 4)]).estimates["d"] == pytest.approx(3, rel=1e-6)

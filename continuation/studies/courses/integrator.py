@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy.integrate import ODEintWarning, odeint
+from scipy.integrate import ODEintWarning, cumulative_trapezoid, odeint
 
 from continuation.compiled.arrays import Flags, Matrix, Vector
 from continuation.errors import ComputationError, InputError
@@ -22,6 +22,7 @@ NEGLIGIBLE = 1e-16  # of the largest state: a few cases in a large population mu
 DEEPEST = (
     1e-250  # the same for a state that may fall without limit, since its trough sets the time of the next outbreak
 )
+REGAINED = 100.0  # e-folds above that
 PROBES, SHRUNK, VANISHED = 6, 1e-100, 1e-80  # see `_deep_states`
 FIRST_STEP = 1e-9  # of a piece. It is given, so that the steps do not depend on the times that are asked for
 MOST_STEPS = 200_000  # between two of those
@@ -164,6 +165,23 @@ class Integrator:
             if (is_kept == is_deep).all():
                 return is_deep
             is_deep = is_kept
+
+    def may_return(self, point: Vector, times: Vector, course: Matrix) -> bool:
+        """Whether some states have sunk too low to be followed, and would since have grown far above that."""
+        states = course[:, : self.n]
+        sizes = np.abs(states) / (np.abs(states[0]).max() or 1.0)
+        is_sunk = self._is_deep & (sizes < DEEPEST) & np.logical_or.accumulate(sizes > NEGLIGIBLE)
+        rows, sunk, code = (
+            np.flatnonzero(np.logical_or.accumulate(is_sunk.any(axis=1))),
+            is_sunk.any(axis=0),
+            self._code,
+        )
+        rates, values, matrix = [], point.copy(), np.zeros((self.n, self.n))
+        for row in rows:
+            values[: self.n], values[self._clock] = states[row], times[row]
+            matrix[code.rows[self._own], code.columns[self._own]] = self._slopes(values)[code.slopes_start + self._own]
+            rates.append(np.linalg.eigvals(np.nan_to_num(matrix[np.ix_(sunk, sunk)])).real.max())
+        return len(rows) > 1 and bool(cumulative_trapezoid(rates, times[rows]).max() > REGAINED)
 
     def named(self, names: list[str], point: Vector, times: Vector, states: Matrix) -> Matrix:
         """Definitions or outputs along a run: a column for each."""

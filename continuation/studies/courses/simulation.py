@@ -131,27 +131,17 @@ def simulate(
         courses = [_without_rounding(model, integrator.run(point, grid)) for point in origins]
         shown = [rows[np.searchsorted(grid, times), : integrator.n] for rows in courses]
         numbers, effective = _reproduction(integrator, span, times, shown, bool(mistake))
-    runs, outputs, n = [], model.outputs, integrator.n
-    for point, rows, states, r_eff in zip(origins, courses, shown, effective, strict=True):
-        totals = {
-            total: _by_name(outputs, np.diff(rows[np.searchsorted(grid, ends if outputs else []), n:], axis=0))
-            for total, ends in edges.items()
-        }
-        runs.append(
-            Run(
-                state=_by_name(model.states, states),
-                outputs=_by_name(outputs, integrator.named(list(outputs), point, times, states)),
-                R_eff=r_eff,
-                reaches=_reached(found, grid, rows[:, :n]),
-                final=dict(zip(model.states, rows[-1, :n].tolist(), strict=True)),
-                peak=dict(zip(model.states, rows[:, :n].max(axis=0).tolist(), strict=True)),
-                **totals,
-            )
-        )
+    runs = [
+        _run_of(integrator, point, grid, rows, times, edges, r_eff, _reached(found, grid, rows[:, : integrator.n]))
+        for point, rows, r_eff in zip(origins, courses, effective, strict=True)
+    ]
     begins = {total: frozen(ends[:-1]) for total, ends in edges.items()}
-    notes += mistake + [YEAR_ASSUMED] * bool(outputs and not stated_unit(model, None))
+    notes += mistake + [YEAR_ASSUMED] * bool(model.outputs and not stated_unit(model, None))
     if not is_settled and time:
         notes.append(f"Not every run has settled by t = {span.high:g}. Without --time, they go on until they have.")
+    gaps = [] if is_settled or time else [Gap.SIDE_UNSETTLED(place={"t": span.high})]
+    if any(integrator.may_return(point, grid, rows) for point, rows in zip(origins, courses, strict=True)):
+        gaps.append(Gap.TROUGH_LOST())
     return Simulation(
         model=model,
         time=frozen(times),
@@ -159,12 +149,41 @@ def simulate(
         runs=tuple(runs),
         equilibria=found,
         notes=tuple(notes),
-        problems=() if is_settled or time else sentences([Gap.SIDE_UNSETTLED(place={"t": span.high})]),
+        problems=sentences(gaps),
         years=begins[YEARLY],
         months=begins.get("monthly"),
         weeks=begins.get("weekly"),
         days=begins.get("daily"),
     ).announced()
+
+
+def _run_of(
+    integrator: Integrator,
+    point: Vector,
+    grid: Vector,
+    rows: Matrix,
+    times: Vector,
+    edges: Mapping[str, Vector],
+    r_eff: Vector | None,
+    reaches: int | None,
+) -> Run:
+    """`rows` are at the `grid`, which has the `times` to show, those of the peaks, and the `edges` of the totals."""
+    names, outputs = integrator.model.states, list(integrator.model.outputs)
+    states, sums = np.split(rows, [len(names)], axis=1)
+    shown = states[np.searchsorted(grid, times)]
+    totals = {
+        total: _by_name(outputs, np.diff(sums[np.searchsorted(grid, ends if outputs else [])], axis=0))
+        for total, ends in edges.items()
+    }
+    return Run(
+        state=_by_name(names, shown),
+        outputs=_by_name(outputs, integrator.named(outputs, point, times, shown)),
+        R_eff=r_eff,
+        reaches=reaches,
+        final=dict(zip(names, states[-1].tolist(), strict=True)),
+        peak=dict(zip(names, states.max(axis=0).tolist(), strict=True)),
+        **totals,
+    )
 
 
 def _by_name(names: Sequence[str], columns: Matrix) -> dict[str, Vector]:
