@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import continuation as ct
-from continuation.studies.data.datafiles import read_draws
+from continuation.studies.data.datafiles import read_draws, read_series
 
 KNOWN = ["year", "I", "deaths"]
 WANTED = {"year": [2002, 2003], "I": [214000, np.nan], "deaths": [1.5, -2]}
@@ -50,7 +50,7 @@ def test_spreadsheet_forms_read_alike(read, text, encoding):
         ("year,I\n2002,214,000", "line 2.*needs quotes"),
         ("year,I\n2002,1\n2003,many", 'line 3, column I: "many" is not a number'),
         ("year,I\n2002,1e999", "not a number"),
-        ("year,deths\n2002,1", 'line 1: unknown column "deths". Did you mean "deaths"'),
+        ("year,deths\n2002,1", 'line 1: no column names a value.*"deths" is not used. Did you mean "deaths"'),
         ("year,I,i\n2002,1,2", "given twice"),
         ("I,deaths\n#DIV/0!,2\n3,4", 'line 2, column I: "#DIV/0!" is a spreadsheet'),
         ("year,I\n2002,1\nsome,words\n2004,2", 'line 3, column year: "some"'),
@@ -188,3 +188,133 @@ def test_draws_take_little_more_memory_than_their_file(tmp_path, monkeypatch):
     tracemalloc.stop()
     np.testing.assert_equal(data.table, draws[:, :2])
     assert peak < 5 * path.stat().st_size
+
+
+@pytest.fixture
+def series(tmp_path):
+    """The dates that a file's rows stand for, and the notes."""
+
+    def call(header, times):
+        (path := tmp_path / "d.csv").write_text("\n".join([f"{header},I", *(f"{time},1" for time in times)]))
+        dates = []
+
+        def clock(given):
+            dates.extend(f"{date:%Y-%m-%d}" for date in given)
+            return np.zeros(len(given)), ""
+
+        return dates, " ".join(read_series(path, ["I"], clock)[0].notes)
+
+    return call
+
+
+@pytest.mark.parametrize(
+    ("header", "times", "dates", "told"),
+    [
+        ("date", "Jul-68 Oct-68 Jan-69", "1968-07-01 1968-10-01 1969-01-01", "1968 to 1969"),
+        ("date", "Nov-99 Dec-99 Jan-00", "1999-11-01 1999-12-01 2000-01-01", "1999 to 2000"),
+        ("date", "Jan-20 Feb-20 Mar-20", "2020-01-01 2020-02-01 2020-03-01", "2020 to 2020"),
+        ("date", "Jan-70 Jan-69 Jan-68", "1970-01-01 1969-01-01 1968-01-01", "1968 to 1970"),
+        ("date", "13/01/06 13/01/28 13/01/48", "1906-01-13 1928-01-13 1948-01-13", "1906 to 1948"),
+        ("date", "13-Jan-50 29-Feb-96 13-Jan-20", "1950-01-13 1996-02-29 2020-01-13", "1950 to 2020"),
+        ("week", "201952 202001", "2019-12-23 2019-12-30", "ISO weeks"),
+        ("t", "201952 202001", "2019-12-23 2019-12-30", "ISO weeks"),
+        ("date", "2019-52 2020-01", "2019-12-23 2019-12-30", "ISO weeks"),
+        ("year_week", "2020/01 2020/02", "2019-12-30 2020-01-06", "ISO weeks"),
+        ("week", "201553 201601", "2015-12-28 2016-01-04", "ISO weeks"),
+        ("epiweek", "201453 201501", "2014-12-28 2015-01-04", "MMWR weeks"),
+        ("week", "201552 201601", "2015-12-27 2016-01-03", "MMWR weeks"),
+        ("YEAR,WEEK", "2019,52 2020,1", "2019-12-23 2019-12-30", "YEAR and WEEK"),
+        ("week", "2015-W52 2016-W01", "2015-12-21 2016-01-04", ""),
+        ("year,quarter", "2019,4 2020,1", "2019-10-01 2020-01-01", "year and quarter"),
+        ("time", "201912 202001", "2019-12-01 2020-01-01", ""),
+        ("month", "202001 202002", "2020-01-01 2020-02-01", ""),
+        ("day", "20200131 20200201", "2020-01-31 2020-02-01", ""),
+        ("t", "200000 200010 200020", "", ""),
+    ],
+)
+def test_a_column_s_dates_are_read_in_one_way(series, header, times, dates, told):
+    found, notes = series(header, times.split())
+    assert found == dates.split() and told in notes
+
+
+@pytest.mark.parametrize(
+    ("header", "times", "message"),
+    [
+        ("date", [f"{datetime.date(2020, 3, 20) + datetime.timedelta(k):%b-%d}" for k in range(25)], "needs a year"),
+        ("date", ["Mar-20", "Mar-27", "Apr-03", "Apr-10"], "needs a year"),
+        ("date", ["Mar-31", "Apr-1"], '"Apr-1" is not a date with a year'),
+        ("date", ["13/01/2020", "01/14/2020"], "not all in one format"),
+        ("t", ["202001", "202002"], "a week or a month"),
+        ("week", ["201952", "201953"], '"201953" is not a date'),
+        ("year,day", ["2020,100", "2020,101"], "the columns year and day make no dates"),
+    ],
+)
+def test_times_that_are_in_doubt_are_refused_with_the_cause(series, header, times, message):
+    with pytest.raises(ct.InputError, match=message):
+        series(header, times)
+
+
+def test_numbered_weeks_give_a_rate_per_week_or_in_the_model_s_unit(tmp_path):
+    (path := tmp_path / "d.csv").write_text(table("week,I", [201951, 201952, 202001, 202002, 202003]))
+    assert fitted(path)[0] == pytest.approx(0.5, abs=1e-3)
+    assert fitted(path, time_unit="day")[0] == pytest.approx(0.5 / 7, abs=1e-4)
+
+
+@pytest.mark.parametrize("delimiter", ["\t", ";", "|", " "])
+@pytest.mark.parametrize("cells", ["950 1.250 12.100", "12.103 1.251 950", "0 1.250", "7 " * 600 + "1.250"])
+def test_points_that_may_group_thousands_are_refused(read, delimiter, cells):
+    with pytest.raises(ct.InputError, match=r'column I: "1\.25\d" is ambiguous'):
+        read(f"year{delimiter}I\n" + "".join(f"{k}{delimiter}{cell}\n" for k, cell in enumerate(cells.split())))
+
+
+@pytest.mark.parametrize(
+    ("cells", "values", "is_assumed"),
+    [
+        ("950 1.250 1.012.100", [950, 1250, 1012100], False),
+        ("950 1.250 12,5", [950, 1250, 12.5], False),
+        ("950 1.250 12.5", [950, 1.25, 12.5], False),
+        ("950.000 1.250 12.100", [950, 1.25, 12.1], True),
+        ("100 60.653 36.788", [100, 60.653, 36.788], True),
+    ],
+)
+def test_one_decimal_mark_serves_a_whole_file(read, recwarn, cells, values, is_assumed):
+    text = "year\tI\n" + "".join(f"{k}\t{cell}\n" for k, cell in enumerate(cells.split()))
+    assert read(text)["I"].tolist() == values
+    assert any("point was taken as the decimal mark" in str(warning.message) for warning in recwarn) == is_assumed
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"year" "I"\n"1" 1 500\n"2" 2 370\n',
+        '"year" "I" "place"\n"3" 1 500 "New York"\n"8" 2 370 NA\n',
+        '"year","I"\n"1",1,500\n"2",2,370\n',
+        '"year"\t"I"\n"first"\t1\t500\n"second"\t2\t370\n',
+        "year\tI\n1\t1\t500\n2\t2\t370\n",
+        '"","year","I"\n"1",1,500\n"2",2,370\n',
+    ],
+)
+def test_r_s_row_names_are_skipped(read, text):
+    np.testing.assert_equal(read(text), {"year": [1, 2], "I": [500, 370]})
+
+
+@pytest.mark.parametrize("text", ["year,I\n1,1,500\n2,2,370", 'year,I\n"2020-01-13",1.5,2\n"2020-01-14",2.5,3'])
+def test_a_row_that_is_too_long_is_not_taken_for_r_s(read, text):
+    with pytest.raises(ct.InputError, match="line 2: there is a value under no heading"):
+        read(text)
+
+
+def test_an_unknown_column_of_numbers_is_skipped_and_its_likely_name_given(tmp_path):
+    (path := tmp_path / "d.csv").write_text("t,population,I,wekly cases\n0,900,5,1\n1,901,6,2\n")
+    data, _ = read_series(path, ["I", "daily cases", "weekly cases"], None)
+    assert (data.names, data.table.tolist()) == (["t", "I"], [[0, 5], [1, 6]])
+    assert "population and wekly cases" in data.notes[0] and 'Did you mean "weekly cases"' in data.notes[1]
+
+
+def test_a_misspelt_parameter_among_many_columns_is_told_at_once_and_in_the_notes(tmp_path):
+    header = [*(f"x{k}" for k in range(20)), "beta", "beta_raw", "gama"]
+    (path := tmp_path / "d.csv").write_text(",".join(header) + "\n" + ",".join("1" * len(header)))
+    doubt = 'The column "gama" is not used. Did you mean "gamma"?'
+    with pytest.warns(ct.ModelWarning) as told:
+        data = read_draws(path, ["beta", "gamma"])
+    assert [str(warning.message) for warning in told] == data.notes[1:] == [doubt]

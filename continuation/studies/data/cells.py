@@ -20,10 +20,10 @@ _STYLES = {
     for mark, group in ((".", ","), (",", "."))
 }
 _TO_PYTHON = {mark: str.maketrans(mark, ".", ".,".replace(mark, "") + " '’") for mark in _STYLES}
-# Cells, each followed by a tab, that need no care once the decimal mark is known; or, for None, before it is.
+# Cells, each followed by a tab, that need no care once the decimal mark is known; or, for "", before it is.
 NUMERIC_CELLS = {
     mark: re.compile(rf"(?:-?\d{{1,99}}+{decimals}(?:[eE][-+]?0?\d\d?)?\t)+", re.ASCII)
-    for mark, decimals in ((".", r"(?:\.\d*+)?"), (",", r"(?:,\d*+)?"), (None, ""))
+    for mark, decimals in ((".", r"(?:\.\d*+)?"), (",", r"(?:,\d*+)?"), ("", ""))
 }
 
 

@@ -1,43 +1,36 @@
-"""Read a table of numbers as spreadsheets and CDC WONDER save it, and say what was left out; or refuse it."""
+"""Read a table of numbers as spreadsheets, R and CDC WONDER save it, and say what was left out; or refuse it."""
 
 import array
-import functools
 import math
 import os
 import re
-import warnings
 from collections import defaultdict
-from collections.abc import Callable, Collection, Sequence
-from datetime import datetime
+from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from continuation.compiled.arrays import Matrix, Vector
-from continuation.errors import InputError, ModelWarning
-from continuation.expressions.names import canonical, listed, suggest
+from continuation.compiled.arrays import Flags, Matrix, Vector
+from continuation.errors import InputError, ModelWarning, warn
 from continuation.expressions.scope import located
 from continuation.readers.reader import LARGEST_FILE, catalogue_folder
 from continuation.studies.data.cells import NUMERIC_CELLS, SHEET_ERROR, is_gap, is_number, readings
-from continuation.studies.data.dates import calendar_years, from_serials, is_date, read_dates, unit_of_time
-from continuation.studies.data.rows import Spreadsheet, column_name, open_sheet
-from continuation.studies.data.times import is_from_wonder, with_times, wonder_times
+from continuation.studies.data.columns import choose_columns, decimal_mark, is_from_wonder, with_times
+from continuation.studies.data.dates import Clock, calendar_years, from_numbers, is_date, read_dates, unit_of_time
+from continuation.studies.data.rows import MOST_LISTED, Row, Spreadsheet, open_sheet, some
 
 LARGEST_DRAWS = 100_000_000  # bytes
 CLOCKS = ("t", "time", "year", "date", "month")  # the headings of a column of times
-MOST_LISTED = 12  # lines or columns in a note
 SAME_SUM = 1e-9
 _TOTAL = re.compile(r"(?:grand |sub-?)?total[es]?|sum(?:m[ae])?|somme|suma|(?:ins)?gesamt", re.IGNORECASE)
 _SUMMARY = re.compile(
-    rf"(?:{_TOTAL.pattern})\b.*|all(?: years)?|overall|mean|average|avg|median|m(?:in|ax)(?:imum)?|variance|count"
-    r"|s\.?[de]|std|(?:std?\.? ?|standard )(?:dev(?:iation)?|err(?:or)?)|[\d.]+ ?%",
+    rf"(?:(?:{_TOTAL.pattern})\b.*|all(?: years)?|overall|mean|average|avg|median|m(?:in|ax)(?:imum)?|variance|count"
+    r"|s\.?[de]|std|(?:std?\.? ?|standard )(?:dev(?:iation)?|err(?:or)?)|[\d.]+ ?%)[:.]*",
     re.IGNORECASE,
 )
 _FOOTNOTE = re.compile(r"(?:data )?(?:source|note)s? ?:", re.IGNORECASE)
-_MARKED_YEAR = re.compile(r"(\d{4}) ?(?:[*†‡]+|\((?:provisional|preliminary|partial)[^()]*\))", re.IGNORECASE)
-
-Clock = Callable[[Sequence[datetime]], tuple[Vector, str]]
+_PROVISIONAL = re.compile(r"(?<=\d{4}) ?(?:[*†‡]+|\((?:provisional|preliminary|partial)[^()]*\))$", re.IGNORECASE)
 
 
 class Data(NamedTuple):
@@ -58,13 +51,12 @@ def data_path(typed: str | os.PathLike[str]) -> Path:
 def read_columns(typed: str | os.PathLike[str], known: Collection[str] | None = None) -> dict[str, Vector]:
     """Each column, with NaN in its gaps. `typed` is a path, or the name of one of the catalogue's data files.
 
-    Given `known` names, every column of numbers must be one of them, in any letter case. Dates become calendar years.
+    Given `known` names, only their columns are read, in any letter case. Dates become calendar years.
     A warning names each row or column that is left out.
     """
-    reader = _RowReader(open_sheet(data_path(typed), LARGEST_FILE, known), known, CLOCKS)
-    data = reader.read(lambda dates: (calendar_years(dates), ""), with_gaps=False)
+    data = _Reader(open_sheet(data_path(typed), LARGEST_FILE, known), known, CLOCKS).read(tells_gaps=False)
     for note in data.notes:
-        warnings.warn(note, ModelWarning, stacklevel=2)
+        warn(note, ModelWarning, stacklevel=2)
     return data.columns()
 
 
@@ -72,225 +64,138 @@ def read_series(typed: str | os.PathLike[str], known: Collection[str], clock: Cl
     """Times, and values of some of the `known` names; and the unit of times that are numbers, if the heading tells."""
     clocks = [name for name in CLOCKS if name not in known]
     names = [*clocks, *known]
-    sheet = with_times(open_sheet(data_path(typed), LARGEST_FILE, names), names, clocks)
-    reader = _RowReader(sheet, names, clocks)
-    return reader.read(clock), reader.time_unit()
+    reader = _Reader(with_times(open_sheet(data_path(typed), LARGEST_FILE, names), names, clocks), names, clocks)
+    return reader.read(clock), reader.time_unit
 
 
 def read_draws(path: str | os.PathLike[str], known: Collection[str]) -> Data:
     """The columns that have known names. Samplers add their own, such as "chain"."""
-    return _RowReader(open_sheet(Path(path), LARGEST_DRAWS, known), known, None).read(None)
+    return _Reader(open_sheet(Path(path), LARGEST_DRAWS, known), known, ()).read()
 
 
-@functools.lru_cache(maxsize=2**10)
-def _is_summary(label: str) -> bool:
-    return bool(_SUMMARY.fullmatch(label.rstrip(":.")))
+class _Reader:
+    """Takes one row at a time, and keeps only its numbers and dates."""
 
-
-def _gap_word(cell: str) -> str:
-    return "Unreliable" if cell.endswith(")") else cell if cell[:1].isalpha() else f'"{cell}"' if cell else "empty"
-
-
-class _RowReader:
-    """Takes one row at a time, and keeps only its numbers. `clocks` is None for draws."""
-
-    def __init__(self, sheet: Spreadsheet, known: Collection[str] | None, clocks: Collection[str] | None) -> None:
-        self._sheet, self._known, self._clocks = sheet, known, clocks or ()
-        self._line, self._header = sheet.header
-        self._is_wonder = is_from_wonder(self._header)
-        self._names = self._choose_columns(ignores_others=clocks is None or self._is_wonder)
-        self._others = [k for k, cell in enumerate(self._header) if cell and k not in self._names]
+    def __init__(self, sheet: Spreadsheet, known: Collection[str] | None, clocks: Collection[str]) -> None:
+        self._sheet, self._names = sheet, choose_columns(sheet, known, clocks)
+        self._dates: dict[int, dict[int, str]] = {k: {} for k in self._names if self._names[k] in clocks}  # by row
+        self.time_unit = unit_of_time(" ".join(sheet.header[k] for k in self._dates))
         # R and pandas number the rows, under no heading. Without other times, those numbers might be the times.
-        is_numbered = clocks is None or any(name in clocks for name in self._names.values())
-        self._nameless = [k for k, cell in enumerate(self._header) if not cell and (k or not is_numbered)]
-        self._mark: str | None = None  # the decimal mark, once a cell has settled it
-        self._witness = 0  # the line of that cell
+        self._nameless = [k for k, cell in enumerate(sheet.header) if not cell and (k or (clocks and not self._dates))]
+        self._mark, self._witness = "", 0  # the decimal mark, once a cell needs one, and the line that shows it
+        self._values, self._last = array.array("d"), 0  # and the last line that gave any
+        self._left: dict[tuple[str, str], list[int]] = defaultdict(list)  # lines, by why and in which column
 
-    def _choose_columns(self, ignores_others: bool) -> dict[int, str]:
-        found = {k: column_name(cell, self._known) for k, cell in enumerate(self._header) if cell}
-        codes = wonder_times(self._header)
-        for clock in [name for name in ("month", "year") if name in codes and name in self._clocks][:1]:
-            found = {k: name for k, name in found.items() if name not in self._clocks} | {codes[clock]: clock}
-        for k, name in list(found.items()):
-            if name is None and ignores_others:
-                del found[k]
-            elif (name is None or self._known is None) and not self._has_values(k, name in self._clocks):
-                if name is None or self._cells(k):  # an empty column is kept, as one of gaps
-                    del found[k]
-            elif name is None:
-                cure = f"{suggest(canonical(self._header[k]), self._known or ())} Rename the column, or delete it."
-                raise self._error(self._line, f'unknown column "{self._header[k]}".{cure}')
-            elif list(found.values()).count(name) > 1:
-                raise self._error(self._line, f'column "{name}" is given twice.')
-        if not found:
-            first, what = next(filter(None, self._header)), "value" if self._clocks else "parameter"
-            raise self._error(self._line, f"no column names a {what}.{suggest(first, self._known or ())}")
-        return {k: name for k, name in found.items() if name}
-
-    def _cells(self, column: int) -> list[str]:
-        return [cells[column] for _, cells in self._sheet.rows() if column < len(cells) and not is_gap(cells[column])]
-
-    def _has_values(self, column: int, may_be_dates: bool) -> bool:
-        """Whether a column is one of numbers, for the most part."""
-        cells = self._cells(column)
-        return 2 * sum(is_number(cell) or (may_be_dates and is_date(cell)) for cell in cells) >= max(len(cells), 1)
-
-    def _error(self, line: int, cause: str, column: int | None = None) -> InputError:
-        place = "" if column is None else f", column {self._names[column]}"
-        return InputError(f"{self._sheet.origin}, line {line}{place}: {cause}")
-
-    def read(self, clock: Clock | None, with_gaps: bool = True) -> Data:
-        guess = self._take_rows(".")
-        if self._mark == "," and guess:
-            self._take_rows(",")
-        elif guess and self._mark is None:
-            line, column, cell = guess
-            if self._sheet.delimiter == ";" or (self._sheet.delimiter == "\t" and "," in cell and not self._is_wonder):
-                cause = "is ambiguous: the mark may be a decimal one or may group thousands. Save it without grouping."
-                raise self._error(line, f'"{cell}" {cause}', column)
-        table, notes = np.frombuffer(self._values).reshape(-1, len(self._names)), list(self._sheet.notes)
-        for k, column in enumerate(self._names):
-            if self._names[column] == "date" and "date" in self._clocks and (dated := from_serials(table[:, k])):
-                self._dates[column], table[:, k] = self._dates[column] | dated, np.nan
-        for column, dated in self._dates.items():
-            times = table[:, list(self._names).index(column)]
-            with located(f"{self._sheet.origin}, column {self._names[column]}"):
-                if np.isfinite(times).any() or clock is None:
-                    raise InputError(f'"{next(iter(dated.values()))}" is a date, among numbers.')
-                times[list(dated)], how = clock(read_dates(list(dated.values())))
-            notes += filter(None, [how])
+    def read(self, clock: Clock = lambda dates: (calendar_years(dates), ""), tells_gaps: bool = True) -> Data:
+        self._take_rows()
+        sheet, table = self._sheet, np.frombuffer(self._values).reshape(-1, len(self._names))
+        is_time = np.isin(list(self._names), list(self._dates))
+        for column, k in zip(self._dates, np.flatnonzero(is_time), strict=True):
+            with located(f"{sheet.origin}, column {self._names[column]}"):
+                self._read_dates(column, table[:, k], clock)
         if not np.isfinite(table).any():
-            raise InputError(f"{self._sheet.origin}: there are no usable rows below the header on line {self._line}.")
-        if self._is_sum(table):
-            table, self._left["the sum of the rows above"] = table[:-1], [self._last]
-        return Data(list(self._names.values()), table, [*notes, *self._notes(with_gaps)])
+            raise sheet.error("there are no usable rows below the header.")
+        if _ends_in_sums(table, is_time):
+            table, self._left["the sum of the rows above", ""] = table[:-1], [self._last]
+        for (why, name), lines in self._left.items():
+            place = f"{name and f'{name} on '}{'lines' if lines[1:] else 'line'} {some(lines)} of {sheet.origin}"
+            sheet.notes.extend([f"Left out {place}: {why}."] if tells_gaps or not name else [])
+        return Data(list(self._names.values()), table, sheet.notes)
 
-    def time_unit(self) -> str | None:
-        headings = [self._header[k] for k, name in self._names.items() if name in self._clocks]
-        return None if self._dates else unit_of_time(" ".join(headings))
+    def _leave(self, line: int, why: str, name: str = "") -> None:
+        if len(self._left[why, name]) <= MOST_LISTED:
+            self._left[why, name].append(line)
 
-    def _take_rows(self, assumed: str) -> tuple[int, int, str] | None:
-        """Returns a cell that had to be read by the `assumed` decimal mark; one with a comma if there is one."""
-        self._values, self._last = array.array("d"), 0
-        self._guess: tuple[int, int, str] | None = None
-        self._left: dict[str, list[int]] = defaultdict(list)  # the lines left out, by the reason
-        self._gaps: dict[tuple[str, str], list[int]] = defaultdict(list)  # and the cells, by column and word
-        self._remarks: list[int] = []  # the lines with words beside the table
-        self._dates: dict[int, dict[int, str]] = defaultdict(dict)  # by column and row
-        width, footer = len(self._header), list[tuple[int, list[str]]]()
+    def _take_rows(self) -> None:
+        footer: list[Row] = []  # the first row of words below the numbers
         for line, cells in self._sheet.rows():
-            cells += [""] * (width - len(cells))
-            if cells[0] == "---" and self._is_wonder:
-                self._left["the notes of CDC WONDER, to the end"].append(line)
-                break
             own = [cells[k] for k in self._names]
             text = "\t".join(own) + "\t"
             is_numeric = NUMERIC_CELLS[self._mark].fullmatch(text)
-            may_be_labelled = len(cells) > len(own) or not is_numeric
-            labels = [cell for cell in cells if cell[:1].isalpha() or cell[-1:] == "%"] if may_be_labelled else []
-            if labels and self._is_total(cells, own, labels):
-                self._left["a total or other summary"].append(line)
-            elif not is_numeric and _FOOTNOTE.match(cells[0]):
-                self._left["a note"].append(line)
-            elif not is_numeric and self._is_words(cells, own):
-                self._left["a note" if self._last else "units, or other words under the header"].append(line)
-                footer += [(line, own)] if self._last and not footer and not all(map(is_gap, own)) else []
+            if cells[0] == "---" and is_from_wonder(self._sheet.header):
+                return self._leave(line, "the notes of CDC WONDER, to the end")
+            if (len(cells) > len(own) or not is_numeric) and self._is_summary(cells, own):
+                self._leave(line, "a total or other summary")
+            elif not is_numeric and (_FOOTNOTE.match(cells[0]) or self._is_words(cells, own)):
+                self._leave(line, "a note" if self._last else "units, or other words under the header")
+                if self._last and not (footer or _FOOTNOTE.match(cells[0]) or all(map(is_gap, own))):
+                    footer.append((line, own))
             else:
-                for earlier, words in footer:  # words among the numbers are no footnote
-                    self._take_cells(earlier, words, assumed)
-                if self._nameless or len(cells) > width:
+                if self._nameless or len(cells) > len(self._sheet.header):
                     self._check_extra_cells(line, cells)
                 self._last = line
-                if is_numeric:
+                if is_numeric and not footer:
                     self._values.extend(map(float, text.replace(",", ".").split()))
-                else:
-                    self._take_cells(line, own, assumed)
-        return self._guess
+                    continue
+                for number, row in (*footer, (line, own)):  # words among the numbers are no footnote, but an error
+                    self._values.extend([self._value(number, *cell) for cell in zip(self._names, row, strict=True)])
 
     def _check_extra_cells(self, line: int, cells: list[str]) -> None:
         """Words beside the table are a remark. But in a CSV file, a row longer than the header has lost its places."""
-        beyond = list(filter(None, cells[len(self._header) :]))
-        extra = [*filter(None, (cells[k] for k in self._nameless)), *beyond]
-        if any(map(is_number, extra)) or (beyond and self._sheet.delimiter):
-            hint = " A number with a comma in it needs quotes." if self._sheet.delimiter == "," else ""
-            raise self._error(line, f"there is a value under no heading.{hint}")
-        if extra:
-            self._remarks.append(line)
+        beyond, beside = cells[len(self._sheet.header) :], [cells[k] for k in self._nameless]
+        if any(map(is_number, beside + beyond)) or (any(beyond) and self._sheet.delimiter):
+            hint = "A number with a comma in it needs quotes. " if self._sheet.delimiter == "," else ""
+            raise self._sheet.error(f"there is a value under no heading. {hint}Row names need a heading too.", line)
+        if any(beside + beyond):
+            self._leave(line, "only the words under no heading")
 
-    def _is_total(self, cells: list[str], own: list[str], labels: list[str]) -> bool:
-        """A row with a time is data, whatever its labels are."""
-        if self._is_wonder and cells[0] == "Total":
-            return True
-        first = next(filter(None, cells))
-        is_summary = _is_summary(first) and not (first.endswith("%") and first in own)
-        if not is_summary and not any(map(_TOTAL.fullmatch, labels)):
+    def _is_summary(self, cells: list[str], own: list[str]) -> bool:
+        """A row with a time is data, whatever its labels are. Above the first values, "min" and "count" are units."""
+        first = next(filter(None, cells), "")
+        is_labelled = _SUMMARY.fullmatch(first) and not (first.endswith("%") and first in own)
+        if not is_labelled and not any(_TOTAL.fullmatch(cell) for cell in cells if cell[:1].isalpha()):
             return False
-        if not self._last and not any(map(is_number, own)):  # "min" and "count" are units too
-            return False
-        times = [cell for cell, name in zip(own, self._names.values(), strict=True) if name in self._clocks]
-        return not any(is_number(x) or is_date(x) for x in times)
+        if any(is_number(cells[k]) or is_date(cells[k]) for k in self._dates):
+            return cells[0] == "Total" and is_from_wonder(self._sheet.header)
+        return any([self._last, *map(is_number, own)])
 
     def _is_words(self, cells: list[str], own: list[str]) -> bool:
-        first = next(filter(None, cells))
-        if any(is_number(cell) or SHEET_ERROR.fullmatch(cell) or is_date(cell) for cell in own if cell != "1"):
+        values = [cell for cell in own if self._last or cell != "1"]  # which is also a unit, as a dash is
+        if any(map(is_number, values)) or any(SHEET_ERROR.fullmatch(cell) or is_date(cell) for cell in values):
             return False
-        if self._last and ("1" in own or first[0] in "0123456789+-."):
-            return False
-        if not self._last and any(own) and not any(cell.strip("-") for cell in own):  # a dash for each unit
-            return True
-        return not all(is_gap(cell) or is_number(cell) for cell in (cells if self._last else own))
+        if self._last:
+            return not all(map(is_gap, cells)) and "".join(cells)[0] not in "0123456789+-."
+        return set("".join(own)) == {"-"} or not all(map(is_gap, values))
 
-    def _take_cells(self, line: int, own: list[str], assumed: str) -> None:
-        row = len(self._values) // len(own)
-        for (column, name), cell in zip(self._names.items(), own, strict=True):
-            values = readings(marked[1] if name in self._clocks and (marked := _MARKED_YEAR.fullmatch(cell)) else cell)
-            if len(values) == 1 and self._mark is None:
-                (self._mark,), self._witness = values, line
-            if values and self._mark and self._mark not in values:
-                marks = ("comma", "point") if self._mark == "." else ("point", "comma")
-                cause = f"has a decimal {marks[0]}, but line {self._witness} has a decimal {marks[1]}."
-                raise self._error(line, f'"{cell}" {cause}', column)
-            if self._mark is None and len(set(values.values())) > 1:
-                is_first = self._guess is None or ("," in cell and "," not in self._guess[2])
-                self._guess = (line, column, cell) if is_first else self._guess
-            self._values.append(values.get(self._mark or assumed, math.nan))
-            if values:
-                continue
-            if is_gap(cell):
-                lines = self._gaps[name, _gap_word(cell)]
-                lines += [line] if len(lines) <= MOST_LISTED else []
-            elif name in self._clocks and is_date(cell):
-                self._dates[column][row] = cell
-            elif SHEET_ERROR.fullmatch(cell):
-                raise self._error(line, f'"{cell}" is a spreadsheet\'s error. Mend it, or empty the cell.', column)
-            else:
-                other = ", nor a date such as 2020-03-14" if name in self._clocks else ""
-                raise self._error(line, f'"{cell}" is not a number{other}.', column)
+    def _value(self, line: int, column: int, cell: str) -> float:
+        is_time, name = column in self._dates, self._names[column]
+        values = readings(cell := _PROVISIONAL.sub("", cell) if is_time else cell)
+        if not self._mark and values.get(".") != values.get(","):
+            self._mark, self._witness = decimal_mark(self._sheet, self._names)
+        if (value := values.get(self._mark or ".")) is not None:
+            return value
+        if values:
+            here, there = ("comma", "point") if self._mark == "." else ("point", "comma")
+            cause = f"has a decimal {here}, but line {self._witness} has a decimal {there}."
+            raise self._sheet.error(f'"{cell}" {cause}', line, name)
+        if is_gap(cell):
+            word = "Unreliable" if cell.endswith(")") else cell if cell[:1].isalpha() else cell and f'"{cell}"'
+            self._leave(line, f"the cell is {word or 'empty'}", name)
+        elif SHEET_ERROR.fullmatch(cell):
+            raise self._sheet.error(f'"{cell}" is a spreadsheet\'s error. Mend it, or empty the cell.', line, name)
+        elif is_time and ((self._dates[column] and cell[-1].isdigit()) or is_date(cell)):
+            self._dates[column][len(self._values) // len(self._names)] = cell
+        else:
+            other = ", nor a date with a year, such as 2020-03-14" if is_time else ""
+            raise self._sheet.error(f'"{cell}" is not a number{other}.', line, name)
+        return math.nan
 
-    def _is_sum(self, table: Matrix) -> bool:
-        """Whether the last row is an unlabelled row of totals. If there are times, it has none."""
-        is_time = np.array([name in self._clocks for name in self._names.values()])
-        if len(table) < 3 or np.isfinite(table[-1, is_time]).any() or not np.nan_to_num(table[-1]).any():
-            return False
-        if not is_time.any() and (len(table) < 5 or len(is_time) < 2):  # as 1, 2, 3 would be, by chance
-            return False
-        given = [k for k in np.flatnonzero(~is_time) if np.isfinite(table[-1, k])]
-        return all(math.isclose(np.nansum(table[:-1, k]), table[-1, k], rel_tol=SAME_SUM) for k in given)
+    def _read_dates(self, column: int, times: Vector, clock: Clock) -> None:
+        """Put the model's times in place of any dates."""
+        cells, numbers = self._dates[column], from_numbers(times, may_be_serial=self._names[column] == "date")
+        if cells and not numbers and np.isfinite(times).any():
+            raise InputError(f'"{next(iter(cells.values()))}" is a date, among numbers.')
+        if cells := cells | numbers:
+            dates, how_read = read_dates(list(cells.values()), self._sheet.header[column])
+            times[list(cells)], how_timed = clock(dates)
+            self._sheet.notes.extend(filter(None, [how_read, how_timed]))
+            self.time_unit = None
 
-    def _notes(self, with_gaps: bool) -> list[str]:
-        def some(items: Sequence[object]) -> str:
-            return listed([*map(str, items[:MOST_LISTED]), "others"] if len(items) > MOST_LISTED else map(str, items))
 
-        def lines(numbers: list[int]) -> str:
-            return f"{'lines' if len(numbers) > 1 else 'line'} {some(numbers)} of {self._sheet.origin}"
-
-        notes = [f"Left out {lines(numbers)}: {reason}." for reason, numbers in self._left.items()]
-        notes += [f"Left out the words under no heading on {lines(self._remarks)}."] if self._remarks else []
-        gaps = self._gaps.items() if with_gaps else ()
-        notes += [f"Left out {name} on {lines(numbers)}: the cell is {word}." for (name, word), numbers in gaps]
-        if others := [self._header[k] for k in self._others]:
-            kind = (
-                "name no parameter" if not self._clocks else "name nothing in the model" if self._known else "hold text"
-            )
-            notes.append(f"Columns that {kind}, and are not used: {some(others)}.")
-        return notes
+def _ends_in_sums(table: Matrix, is_time: Flags) -> bool:
+    """Whether the last row is an unlabelled row of totals. Without times it needs more rows: 1, 2, 3 is none."""
+    given = np.isfinite(table[-1])
+    is_long = len(table) >= 3 if is_time.any() else len(table) >= 5 and len(is_time) > 1
+    if not is_long or (given & is_time).any() or not table[-1, given].any():
+        return False
+    return all(math.isclose(np.nansum(table[:-1, k]), table[-1, k], rel_tol=SAME_SUM) for k in np.flatnonzero(given))

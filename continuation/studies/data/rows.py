@@ -1,5 +1,6 @@
 """The header and the rows of a CSV file or an Excel workbook, as text, one row at a time."""
 
+import contextlib
 import csv
 import datetime
 import functools
@@ -8,7 +9,7 @@ import itertools
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,68 +21,82 @@ from continuation.studies.data.cells import MISSING, SHEET_ERROR, is_number, rea
 from continuation.studies.data.dates import is_date
 
 HEAD = 500  # lines that are read to choose the delimiter and the header
+MOST_LISTED = 12  # lines or columns in a note
 MOST_UNPACKED = 10  # times the limit on a file's size
 DELIMITERS = ("\t", ";", ",", "|", " ")  # of those that serve equally well, the first is taken
 _TYPOGRAPHY = str.maketrans("−–—", "---", "\u200b")
 
 Row = tuple[int, list[str]]  # the line's number, and its cells
+Source = Callable[[], Iterator[Row]]  # gives the rows anew on each call
 
 
 class Spreadsheet(NamedTuple):
     origin: str  # for messages
     delimiter: str  # "" for a workbook
-    header: Row
-    rows: Callable[[], Iterator[Row]]  # those below the header, anew on each call
-    notes: tuple[str, ...] = ()
+    line: int  # of the header
+    header: list[str]
+    rows: Source  # those below the header, and no shorter than it
+    notes: list[str]
+
+    def head(self) -> list[list[str]]:
+        return [cells for _, cells in itertools.islice(self.rows(), HEAD)]
+
+    def error(self, cause: str, line: int = 0, column: str = "") -> InputError:
+        return InputError(f"{self.origin}, line {line or self.line}{column and f', column {column}'}: {cause}")
+
+
+def some(items: Sequence[object]) -> str:
+    return listed([*map(str, items[:MOST_LISTED]), "others"] if len(items) > MOST_LISTED else map(str, items))
 
 
 def open_sheet(path: Path, limit: int, known: Collection[str] | None) -> Spreadsheet:
-    content = read_bytes(path, limit)
+    """The worksheet, or the text split by the delimiter, whose header has most `known` names."""
+    content, origin = read_bytes(path, limit), path.name
     if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path.name}: this is an old .xls workbook, or has a password. Save it as .xlsx or CSV.")
-    is_workbook = content.startswith(b"PK\x03\x04")
-    sources = _worksheets(content, path.name, limit) if is_workbook else _readings(decode(content), path.name)
-    if not is_workbook and known is None:  # nothing would tell a heading of two words from two headings
-        del sources[" "]
-    heads = _heads(sources, may_fail=not is_workbook)
+        raise InputError(f"{origin}: this is an old .xls workbook, or has a password. Save it as .xlsx or CSV.")
+    is_workbook, is_quoted = content.startswith(b"PK\x03\x04"), b'"\n"' in content or b'"\r\n"' in content
+    sources = _worksheets(content, origin, limit) if is_workbook else _splits(decode(content), origin)
+    heads: dict[str, list[Row]] = {key: [] for key in sources}
+    for key, head in heads.items():
+        # With the wrong delimiter, a long line is too large a cell. With the right one, the error comes again later.
+        with contextlib.nullcontext() if is_workbook else contextlib.suppress(InputError):
+            head.extend(itertools.islice(_meaningful(sources[key]()), HEAD))
     places = {key: _header_in(head, known) for key, head in heads.items() if head}
     if not places:
-        raise InputError(f"{path.name}: there are no usable rows; the file is empty.")
-    cells = {key: heads[key][at][1] for key, at in places.items()}
-    merits = {key: (_matches(row, known), sum(map(bool, row)) > 1) for key, row in cells.items()}
-    if " " in places and len(places) > 1 and not _is_spaced(heads[" "][places[" "] :]):
+        raise InputError(f"{origin}: there are no usable rows; the file is empty, or is no table.")
+    tables = {key: [cells for _, cells in heads[key][at:]] for key, at in places.items()}
+    merits = {key: (_matches(table[0], known), sum(map(bool, table[0])) > 1) for key, table in tables.items()}
+    if " " in merits and len(merits) > 1 and not ((known or is_quoted) and _is_spaced(tables[" "])):
         del merits[" "]
     best, *equal = (key for key, merit in merits.items() if merit == max(merits.values()))
     if is_workbook and equal and (known is None or merits[best][0]):
         names = listed(f'"{key}"' for key in (best, *equal))
-        raise InputError(f"{path.name}: the sheets {names} could each be the table. Save one in a file of its own.")
-    return Spreadsheet(
-        path.name,
-        "" if is_workbook else best,
-        heads[best][places[best]],
-        lambda: itertools.islice(_meaningful(sources[best]()), places[best] + 1, None),
-        (f'Read the sheet "{best}" of {path.name}.',) if is_workbook and len(places) > 1 else (),
-    )
+        raise InputError(f"{origin}: the sheets {names} could each be the table. Save one in a file of its own.")
+    line, header = heads[best][places[best]]
+    header = ["", *header] if not is_workbook and _has_row_names(tables[best], best, is_quoted) else header
+
+    def rows() -> Iterator[Row]:
+        body = itertools.islice(_meaningful(sources[best]()), places[best] + 1, None)
+        return ((number, cells + [""] * (len(header) - len(cells))) for number, cells in body)
+
+    notes = [f'Read the sheet "{best}" of {origin}.'] if is_workbook and len(places) > 1 else []
+    return Spreadsheet(origin, "" if is_workbook else best, line, header, rows, notes)
 
 
-def _heads(sources: Mapping[str, Callable[[], Iterator[Row]]], may_fail: bool) -> dict[str, list[Row]]:
-    """With the wrong delimiter, a long line is a cell too large to read. That is no fault of the file."""
-    heads, errors = {}, []
-    for key, source in sources.items():
-        try:
-            heads[key] = list(itertools.islice(_meaningful(source()), HEAD))
-        except InputError as error:
-            errors.append(error)
-    if errors and not (may_fail and any(len(cells) > 1 for head in heads.values() for _, cells in head)):
-        raise errors[0]
-    return heads
-
-
-def _is_spaced(rows: list[Row]) -> bool:
+def _is_spaced(table: list[list[str]]) -> bool:
     """Whether spaces part a table's columns, and not just the words of a heading or the thousands of a number."""
-    header, *body = (list(filter(None, cells)) for _, cells in rows)
-    regular = sum(len(cells) == len(header) and is_number(cells[-1]) for cells in body)
+    header, *body = (list(filter(None, cells)) for cells in table)
+    regular = sum(len(cells) - len(header) in (0, 1) and any(map(is_number, cells)) for cells in body)
     return len(header) > 1 and 2 * regular > len(body) and not any(set(cell) & set(DELIMITERS) for cell in header)
+
+
+def _has_row_names(table: list[list[str]], delimiter: str, is_quoted: bool) -> bool:
+    """R gives them no heading. Unless they are quoted, they must count the rows, and no number may have been split."""
+    header, *body = table
+    is_longer = all(len(cells) == len(header) + 1 and cells[-1] and not is_date(cells[0]) for cells in body)
+    is_counted = all(cells[0] == str(k) for k, cells in enumerate(body, 1))
+    may_be_split = all(any(is_number(delimiter.join(pair)) for pair in itertools.pairwise(cells[1:])) for cells in body)
+    return is_longer and (is_quoted or (is_counted and not may_be_split))
 
 
 def column_name(cell: str, known: Collection[str] | None) -> str | None:
@@ -133,7 +148,7 @@ def _cleaned(cell: str) -> str:
     return " ".join((cell if cell.isascii() else cell.translate(_TYPOGRAPHY)).split())
 
 
-def _readings(text: str, origin: str) -> dict[str, Callable[[], Iterator[Row]]]:
+def _splits(text: str, origin: str) -> dict[str, Source]:
     """The text's rows, by each delimiter that it may have."""
     packed = text.encode(errors="replace")  # a StringIO would take four bytes a letter
 
@@ -149,30 +164,27 @@ def _readings(text: str, origin: str) -> dict[str, Callable[[], Iterator[Row]]]:
     return {delimiter: functools.partial(rows, delimiter) for delimiter in DELIMITERS}
 
 
-def _worksheets(content: bytes, origin: str, limit: int) -> dict[str, Callable[[], Iterator[Row]]]:
+def _worksheets(content: bytes, origin: str, limit: int) -> dict[str, Source]:
     import openpyxl
-
-    def damaged(error: Exception) -> InputError:
-        return InputError(f"{origin}: this is not a whole .xlsx workbook ({error}). Save it as one, or as CSV.")
-
-    try:
-        unpacked = sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        if unpacked > MOST_UNPACKED * limit:
-            raise ValueError(f"it unpacks to over {MOST_UNPACKED * limit / 1e6:g} MB")
-        with warnings.catch_warnings(category=UserWarning, action="ignore"):  # of styles that it does not know
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    except Exception as error:  # the library raises whatever its parts do
-        raise damaged(error) from None
 
     def rows(sheet: Any) -> Iterator[Row]:
         sheet.reset_dimensions()  # some programs write a wrong size, which would cut rows off
-        try:
-            for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-                yield number, list(map(_cell_text, values))
-        except Exception as error:
-            raise damaged(error) from None
+        with _as_workbook(origin):
+            yield from enumerate((list(map(_cell_text, row)) for row in sheet.iter_rows(values_only=True)), 1)
 
+    with _as_workbook(origin), warnings.catch_warnings(category=UserWarning, action="ignore"):  # of unknown styles
+        if sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist()) > MOST_UNPACKED * limit:
+            raise ValueError(f"it unpacks to over {MOST_UNPACKED * limit / 1e6:g} MB")
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     return {sheet.title: functools.partial(rows, sheet) for sheet in book.worksheets if sheet.sheet_state == "visible"}
+
+
+@contextlib.contextmanager
+def _as_workbook(origin: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # the library raises whatever its parts do
+        raise InputError(f"{origin}: this is not a whole .xlsx workbook ({error}). Save it again, or as CSV.") from None
 
 
 def _cell_text(value: object) -> str:
