@@ -1,5 +1,12 @@
 """The package's exceptions and warnings."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_silenced: ContextVar[tuple[type[Warning], ...]] = ContextVar("silenced", default=())
+
 
 class ContinuationError(Exception):
     """Base of every exception that the package raises."""
@@ -19,6 +26,25 @@ class ModelWarning(UserWarning):
 
 class IncompleteWarning(UserWarning):
     """A result is known to lack something; its `problems` say what."""
+
+
+def warn(message: str, category: type[Warning], stacklevel: int = 1) -> None:
+    """`warnings.warn`, unless the category is `silenced`."""
+    if not issubclass(category, _silenced.get()):
+        warnings.warn(message, category, stacklevel=stacklevel + 1)
+
+
+@contextmanager
+def silenced(category: type[Warning]) -> Iterator[None]:
+    """Drop what `warn` is given in this thread, and in the work that it shares out with `threads.each`.
+
+    `warnings.catch_warnings` would change the filters of every thread, and for good if two threads overlapped in it.
+    """
+    token = _silenced.set((*_silenced.get(), category))
+    try:
+        yield
+    finally:
+        _silenced.reset(token)
 
 
 def missing_extra(work: str, extra: str) -> InputError:

@@ -10,11 +10,10 @@ import secrets
 import shutil
 import sys
 import tempfile
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
-from continuation.errors import InputError, ModelWarning
+from continuation.errors import InputError, ModelWarning, warn
 from continuation.interrupts import on_interrupt, undone_on_interrupt
 
 _MARKS = {
@@ -73,7 +72,7 @@ def _decode_line(line: bytes) -> str:
     text = line.decode("cp1252", errors="replace")
     if odd := re.search("[\xc0-\xff]{3}|[ÂÃÎÏ][\xa0-\xbf]", text):  # as no Western word is spelt
         cure = "If that is not what you typed, save the file as UTF-8."
-        warnings.warn(f'"{odd[0]}" was read as Windows-1252. {cure}', ModelWarning, stacklevel=1)
+        warn(f'"{odd[0]}" was read as Windows-1252. {cure}', ModelWarning, stacklevel=1)
     return text
 
 

@@ -48,9 +48,10 @@ def thread_count() -> int:
     return 1 if _is_alone.get() else processors()
 
 
-def processors() -> int:
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else MOST_THREADS
-    return min(MOST_THREADS, allowed, os.cpu_count() or 1)
+def processors(most: int = MOST_THREADS) -> int:
+    """How many this process may use."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else most
+    return min(most, allowed, os.cpu_count() or 1)
 
 
 def shares(count: int, least: float) -> list[slice]:

@@ -1,6 +1,7 @@
 """Run exact algebra in a process of its own: compiled polynomial arithmetic cannot be interrupted in this one."""
 
 import contextlib
+import faulthandler
 import os
 import pickle
 import subprocess
@@ -10,6 +11,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any, Self, TypeVar
 
+from continuation.children import child_environment
 from continuation.errors import ComputationError, ContinuationError, InputError
 from continuation.interrupts import undone_on_interrupt
 from continuation.model.model import Model
@@ -20,6 +22,7 @@ T = TypeVar("T")
 USUAL_SHARE = 13.0  # seconds of it, for algebra without which there is still an answer
 MEMORY_LIMIT = 3 * 2**30  # bytes
 LONGEST_CAUSE = 200  # characters
+_TIMED_OUT = "Timeout ("  # how faulthandler begins its report
 
 
 class TimeLimitError(ComputationError):
@@ -76,11 +79,11 @@ class Job:
             request.write(self._request)
             request.seek(0)
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__],
+                [sys.executable, "-P", "-m", __name__, str(float(self._seconds))],
                 stdin=request,
                 stdout=self._output,
                 stderr=self._errors,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+                env=child_environment(),
             )
             stack.enter_context(undone_on_interrupt(self._process.kill))
             self._files = stack.pop_all()
@@ -102,15 +105,16 @@ class Job:
         found = self._read()
         if found and isinstance(found[-1], ContinuationError):
             raise found[-1]
-        if status is None:
+        self._errors.seek(0)
+        errors = self._errors.read().decode(errors="replace")
+        if status is None or _TIMED_OUT in errors:
             self.shortfall, self.is_late = f"did not finish in {self._seconds:g} s", True
         elif status:
-            self._errors.seek(0)
-            cause = self._errors.read().decode(errors="replace").strip().rpartition("\n")[2][:LONGEST_CAUSE]
+            cause = errors.strip().rpartition("\n")[2][:LONGEST_CAUSE]
             self.shortfall = f"failed ({cause or 'out of memory'})"
         if found or status == 0:
             return found
-        if status:
+        if not self.is_late:
             raise ComputationError(f"{self._name}: the exact algebra {self.shortfall}.")
         cure = "Keep fewer parameters symbolic, or raise" if self._symbolic else "Raise"
         raise TimeLimitError(
@@ -139,7 +143,9 @@ def _once(model: Model, function: Callable[..., T], *arguments: Any) -> Iterator
     yield function(model, *arguments)
 
 
-def _serve() -> None:
+def _serve(seconds: float) -> None:
+    """Keep the limits here too, as the parent may be killed. faulthandler's timer needs no turn of the interpreter."""
+    faulthandler.dump_traceback_later(seconds, exit=True)
     generator, arguments = pickle.load(sys.stdin.buffer)
     sys.set_int_max_str_digits(0)
     with contextlib.suppress(ImportError, ValueError, OSError):  # not every system has this limit
@@ -157,4 +163,4 @@ def _serve() -> None:
 
 
 if __name__ == "__main__":
-    _serve()
+    _serve(float(sys.argv[1]))

@@ -1,7 +1,6 @@
 """The periodic orbits at the model's own parameter values."""
 
 import itertools
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -18,7 +17,7 @@ from continuation.compiled.arrays import Vector
 from continuation.epidemic.periodic import periodic_numbers
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
-from continuation.errors import IncompleteWarning
+from continuation.errors import IncompleteWarning, silenced
 from continuation.expressions.names import display, listed
 from continuation.orbits.at_point import OrbitsAtPoint, multipliers, orbits_at_point, polished
 from continuation.orbits.checks import failed_at_value
@@ -87,7 +86,7 @@ def cycles(model: Source, *, period: float | None = None) -> Cycles:
     """
     model = as_model(model)
     timed = forced_model(model, (), period)
-    with warnings.catch_warnings(category=IncompleteWarning, action="ignore"):
+    with silenced(IncompleteWarning):
         here = (
             Equilibria(model=model, R0=None, equilibria=(), notes=sentences(check_split(model)))
             if timed

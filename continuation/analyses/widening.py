@@ -1,7 +1,6 @@
 """Look beyond a map of one colour for its nearest border."""
 
 import itertools
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from continuation.analyses.surface import surface
 from continuation.compiled.arrays import Vector
-from continuation.errors import ContinuationError, IncompleteWarning
+from continuation.errors import ContinuationError, IncompleteWarning, silenced
 from continuation.expressions.names import display, listed
 from continuation.results.regions import Regions
 from continuation.results.windows import Window, as_vary, ranged_parameters, read_request
@@ -31,7 +30,7 @@ def is_one_region(result: Regions) -> bool:
 def surroundings(result: Regions, regions: Callable[..., Regions]) -> Surroundings:
     """`regions` is the analysis. Distance is the factor by which an end of a window must move."""
     try:
-        with warnings.catch_warnings(category=IncompleteWarning, action="ignore"):
+        with silenced(IncompleteWarning):
             wide = regions(result.model, as_vary([_stretched(window, REACH, REACH) for window in result.windows]))
     except ContinuationError:
         return Surroundings("The map is one region, and no map could be drawn around it.")
@@ -58,7 +57,7 @@ def _off_the_plane(result: Regions) -> Iterator[str]:
     model, plane = result.model, [window.name for window in result.windows]
     for name in [name for name in ranged_parameters(model) if name not in plane][:MOST_THIRDS]:
         try:
-            with warnings.catch_warnings(category=IncompleteWarning, action="ignore"):
+            with silenced(IncompleteWarning):
                 sheets = surface(model, as_vary([*result.windows, *read_request(model, name, [1])[1]])).sheets
         except ContinuationError:
             continue

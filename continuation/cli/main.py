@@ -31,6 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     prepare_streams()
     words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
     try:
+        # The command owns its process, so it alone may set the filters, which hold for every thread.
         with warnings.catch_warnings(category=IncompleteWarning, action="ignore"), showing_progress():
             warnings.simplefilter("ignore", DeprecationWarning)  # between libraries, and nothing that a user can mend
             warnings.showwarning = lambda message, *_, **__: complain(f"Warning: {message}")

@@ -6,13 +6,13 @@ The two share only the cache on disk. Whatever the helper has not finished when 
 import atexit
 import contextlib
 import functools
-import os
 import pkgutil
 import subprocess
 import sys
 from typing import Any
 
 from continuation import threads
+from continuation.children import child_environment
 from continuation.compiled import interpreted
 from continuation.compiled.cache import kernel_folder
 from continuation.compiled.records import Method
@@ -31,10 +31,10 @@ def compile_ahead(*entries: Any) -> None:
     if kernel_folder(functions[0]).exists():
         return
     names = [f"{function.__module__}:{function.__qualname__}" for function in functions]
-    settings = {"CONTINUATION_CACHE": str(cache_folder()), "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    environment = child_environment() | {"CONTINUATION_CACHE": str(cache_folder())}
     with contextlib.suppress(OSError):
         silent = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-        helper = subprocess.Popen([sys.executable, "-P", "-c", _HELPER, *names], env=os.environ | settings, **silent)  # type: ignore[call-overload]
+        helper = subprocess.Popen([sys.executable, "-P", "-c", _HELPER, *names], env=environment, **silent)  # type: ignore[call-overload]
         atexit.register(_stop, helper)
         on_interrupt(helper.kill)
 

@@ -5,7 +5,6 @@ use the section call `check_split`.
 """
 
 import itertools
-import warnings
 import weakref
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 
@@ -14,7 +13,7 @@ import numpy as np
 from continuation.compiled.arrays import Flags, Matrix, Vector
 from continuation.epidemic.strains import Strains, gains_at, slopes_of, spectral_radius
 from continuation.epidemic.threshold import Threshold
-from continuation.errors import InputError, ModelWarning
+from continuation.errors import InputError, ModelWarning, warn
 from continuation.expressions.names import listed
 from continuation.expressions.terms import Term, expanded, node_of, text_of
 from continuation.model.contacts import likely_infected
@@ -45,7 +44,7 @@ def check_split(model: Model, windows: Sequence[Window] = ()) -> list[str]:
     if check is None or check.is_formal:
         known[key] = notes
     for caution in check.cautions if check else ():
-        warnings.warn(f"{model.name}: {caution}", ModelWarning, stacklevel=3)
+        warn(f"{model.name}: {caution}", ModelWarning, stacklevel=3)
     return list(notes)
 
 

@@ -1,12 +1,11 @@
 """From a model's texts to its Field."""
 
-import warnings
 from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
 from types import MappingProxyType
 from typing import Any
 
-from continuation.errors import InputError, ModelWarning
+from continuation.errors import InputError, ModelWarning, warn
 from continuation.expressions.graph import Graph
 from continuation.expressions.scope import Scope, located
 from continuation.expressions.terms import text_of
@@ -86,7 +85,7 @@ def assemble(
     )
     for position, name in enumerate(parameters, len(states)):
         if position not in used and name not in field.totals and name not in clock:
-            warnings.warn(f'{origin}: parameter "{name}" is never used.', ModelWarning, stacklevel=3)
+            warn(f'{origin}: parameter "{name}" is never used.', ModelWarning, stacklevel=3)
     return field, epidemic
 
 

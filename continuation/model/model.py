@@ -2,13 +2,12 @@
 
 import copy
 import dataclasses
-import warnings
 from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
 from types import MappingProxyType
 from typing import Any
 
-from continuation.errors import InputError, ModelWarning
+from continuation.errors import InputError, ModelWarning, silenced
 from continuation.expressions.names import canonical, suggest
 from continuation.expressions.scope import located, read_number
 from continuation.model.assembly import assemble
@@ -292,7 +291,7 @@ def initial_total(model: Model, law: Law) -> Fraction | None:
 
 def from_dict(description: Mapping[str, Any]) -> Model:
     """Rebuild a model that was checked before, without repeating its warnings."""
-    with warnings.catch_warnings(category=ModelWarning, action="ignore"):
+    with silenced(ModelWarning):
         return Model(**description)
 
 

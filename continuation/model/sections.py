@@ -1,7 +1,6 @@
 """Read and check the tables that describe a model."""
 
 import numbers
-import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -10,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from continuation.errors import InputError, ModelWarning
+from continuation.errors import InputError, ModelWarning, warn
 from continuation.expressions.names import canonical, suggest
 from continuation.expressions.parser import KEYWORDS, parse
 from continuation.expressions.scope import located, read_number
@@ -81,13 +80,13 @@ def read_labels(table: object, known: Collection[str], place: str) -> dict[str, 
     """Descriptions or units, each on one line. They change no result, so a mistake in them is only a warning."""
     labels = {}
     if not isinstance(table, Mapping | None):
-        warnings.warn(f'{place}: it is ignored. Give a table, with lines like x = "text".', ModelWarning, stacklevel=4)
+        warn(f'{place}: it is ignored. Give a table, with lines like x = "text".', ModelWarning, stacklevel=4)
     for key, text in table.items() if isinstance(table, Mapping) else ():
         if (name := canonical(str(key))) not in known or not isinstance(text, str):
             cause = (
                 f"is not a name in the model.{suggest(name, known)}" if name not in known else "needs text in quotes."
             )
-            warnings.warn(f'{place}: "{key}" {cause}', ModelWarning, stacklevel=4)
+            warn(f'{place}: "{key}" {cause}', ModelWarning, stacklevel=4)
         elif words := "".join(letter if letter.isprintable() else " " for letter in text).split():
             labels[name] = " ".join(words)
     return labels

@@ -3,14 +3,13 @@
 import os
 import re
 import tomllib
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from continuation.errors import InputError, ModelWarning
+from continuation.errors import InputError, ModelWarning, warn
 from continuation.expressions.names import canonical, suggest
 from continuation.model.model import LABELS, Model, from_dict, parameter_name, state_name
 from continuation.model.remarks import labels_from, trailing_comments
@@ -22,6 +21,7 @@ Source = Model | str | os.PathLike[str]  # a model, a catalogue name or a path
 
 LARGEST_FILE = 20_000_000  # bytes
 _PACKAGE = Path(__file__).parents[1]
+_XPP_SUFFIXES, _SBML_SUFFIXES = (".ode",), (".xml", ".sbml")
 _SECTIONS = ("equations", "definitions", "parameters", "initial", "ranges", "epidemic", "schedules", "outputs", *LABELS)
 _HEADER = ("title", "source", "nonnegative", "signed")
 # Strings and comments are matched whole, so that only what lies between them is mended.
@@ -86,11 +86,16 @@ def _load(model: str | os.PathLike[str]) -> Model:
         hint = "" if Path(typed).suffix else suggest(typed, [*bundled, *map(str, Path().glob("*.toml"))])
         raise InputError(f"{typed}: no such file, and no catalogue model of that name.{hint}")
     content, name = read_bytes(typed, LARGEST_FILE), os.fsencode(Path(typed).name).decode(errors="replace")
-    if name.lower().endswith(".ode"):
+    if name.lower().endswith(_XPP_SUFFIXES):
         return read_xpp(decode(content), name)
-    if name.lower().endswith((".xml", ".sbml")):
+    if name.lower().endswith(_SBML_SUFFIXES):
         return read_sbml(decode(content).lstrip(), name)
     return read_model(content, name)
+
+
+def is_imported(model: Model) -> bool:
+    """Whether a reader translated it from another program's file."""
+    return model.name.lower().endswith(_XPP_SUFFIXES + _SBML_SUFFIXES)
 
 
 def as_model(model: Source) -> Model:
@@ -109,7 +114,7 @@ def read_model(content: bytes, name: str) -> Model:
             arguments[key] = value
         else:
             message = f'{name}: "{typed}" is not part of a model file, and is ignored.'
-            warnings.warn(message + suggest(key, _SECTIONS + _HEADER), ModelWarning, stacklevel=3)
+            warn(message + suggest(key, _SECTIONS + _HEADER), ModelWarning, stacklevel=3)
     entries = {canonical(key) for table in arguments.values() if isinstance(table, dict) for key in table}
     remarks = {key: remark for key, remark in trailing_comments(text).items() if key in entries}
     for key, labels in labels_from(remarks).items():

@@ -3,12 +3,11 @@
 import graphlib
 import math
 import re
-import warnings
 from collections import defaultdict
 from typing import Any
 from xml.parsers import expat
 
-from continuation.errors import InputError, ModelWarning, missing_extra
+from continuation.errors import InputError, ModelWarning, missing_extra, warn
 from continuation.expressions.parser import DEEPEST_NESTING, parse
 from continuation.expressions.scope import located
 from continuation.model.model import Model, field_of
@@ -106,7 +105,7 @@ class _SbmlReader:
         self._check_volumes(model)
         if model.schedules:
             text = "the equations use time, which is 0 except in a simulation or with --at or --vary t."
-            warnings.warn(f"{self._out.origin}: {text}", ModelWarning, stacklevel=2)
+            warn(f"{self._out.origin}: {text}", ModelWarning, stacklevel=2)
         return model
 
     def _with_bounds(self, model: Model) -> Model:

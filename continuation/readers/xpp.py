@@ -3,11 +3,10 @@
 import itertools
 import math
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 
-from continuation.errors import InputError, ModelWarning
+from continuation.errors import InputError, ModelWarning, warn
 from continuation.expressions.graph import Graph
 from continuation.expressions.names import canonical, suggest
 from continuation.expressions.parser import parse
@@ -88,7 +87,7 @@ class _XppReader:
         return f"{self._out.origin}, line {self._line}"
 
     def _warn(self, text: str, whole: bool = False) -> None:
-        warnings.warn(f"{self._out.origin if whole else self._place(self._line)}: {text}", ModelWarning, stacklevel=2)
+        warn(f"{self._out.origin if whole else self._place(self._line)}: {text}", ModelWarning, stacklevel=2)
 
     def _declare(self, name: str) -> str:
         if name.lower() in self._names:

@@ -1,11 +1,10 @@
 """The statements of an XPPAUT file: comments set apart, continued lines joined, and arrays written out."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from continuation.errors import InputError, ModelWarning
+from continuation.errors import InputError, ModelWarning, warn
 from continuation.expressions.scope import located, read_number
 
 MOST_STATEMENTS = 20_000
@@ -32,7 +31,7 @@ def statements(text: str, origin: str) -> Iterator[XppStatement]:
 
 
 def warn_of_difference(place: str, theirs: str, ours: str) -> None:
-    warnings.warn(f"{place}: we differ from XPP. It {theirs}; we {ours}.", ModelWarning, stacklevel=2)
+    warn(f"{place}: we differ from XPP. It {theirs}; we {ours}.", ModelWarning, stacklevel=2)
 
 
 def _joined(text: str, origin: str) -> Iterator[XppStatement]:

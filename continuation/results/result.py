@@ -10,7 +10,6 @@ import math
 import os
 import types
 import typing
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,7 +17,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from continuation.errors import IncompleteWarning, InputError
+from continuation.errors import IncompleteWarning, InputError, warn
 from continuation.expressions.names import display
 from continuation.model.model import Model, from_dict
 from continuation.results.records import CycleBranch, CyclePoint, Equilibrium, Point, Waypoint, frozen
@@ -93,7 +92,7 @@ class Result:
     def announced(self) -> Self:
         """Warn of any problems, so that none goes unseen in a script."""
         if self.problems:
-            warnings.warn(f"{self.model.name}: incomplete. {' '.join(self.problems)}", IncompleteWarning, stacklevel=3)
+            warn(f"{self.model.name}: incomplete. {' '.join(self.problems)}", IncompleteWarning, stacklevel=3)
         return self
 
     def _repr_html_(self) -> str:

@@ -5,7 +5,6 @@ A cluster is checked for our version, and watched for its loss.
 
 import itertools
 import logging
-import os
 import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -15,10 +14,12 @@ from typing import Any, TypeVar
 
 from continuation import progress
 from continuation.errors import ComputationError, ContinuationError, InputError, missing_extra
+from continuation.threads import processors
 from continuation.version import build
 
 T = TypeVar("T")
 Jobs = Iterable[tuple[int, tuple[Any, ...]]]  # a number, and the function's arguments
+MOST_THREADS = 16  # chunks are long and independent, so they gain from more threads than a diagram does
 PATIENCE = 10  # seconds to wait for an answer from a scheduler
 RESUME = "Finished chunks are kept, and the same command resumes the sweep."
 
@@ -31,7 +32,7 @@ def run_jobs(
     A cluster may be without workers for `patience` seconds.
     """
     if scheduler is None:
-        count, stop = min(16, os.cpu_count() or 1), threading.Event()
+        count, stop = processors(MOST_THREADS), threading.Event()
         with ThreadPoolExecutor(count) as threads:
             try:
                 yield from _feed(threads.submit, function, jobs, lambda: count, stop=stop)

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ import shapely
 from continuation.analyses.regions import regions
 from continuation.analyses.surface import Surface
 from continuation.compiled.arrays import IndexTable, Matrix
-from continuation.errors import ContinuationError, IncompleteWarning
+from continuation.errors import ContinuationError, IncompleteWarning, silenced
 from continuation.model.model import Model
 from continuation.outcomes.kinds import Kind
 from continuation.results.records import Sheet
@@ -79,10 +78,7 @@ def _cuts(model: Model, windows: tuple[Window, ...], along: int) -> list[Cut]:
     cuts = []
     for axis, level in [*((k, side) for k in range(3) for side in (0.0, 1.0)), *((along, at) for at in CUTS)]:
         held, others = windows[axis], [window for k, window in enumerate(windows) if k != axis]
-        with (
-            contextlib.suppress(ContinuationError),
-            warnings.catch_warnings(category=IncompleteWarning, action="ignore"),
-        ):
+        with contextlib.suppress(ContinuationError), silenced(IncompleteWarning):
             plane = regions(model.with_parameters({held.name: float(held.value(level))}), as_vary(others))
             for region in (region for region in plane.regions if region.stable > 1 and plane.complete):
                 flat = [

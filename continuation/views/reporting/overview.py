@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field, replace
@@ -15,7 +14,7 @@ from continuation.analyses.equilibria import Equilibria, equilibria
 from continuation.analyses.regions import regions
 from continuation.analyses.surface import Surface, surface
 from continuation.analyses.widening import is_one_region, surroundings, widened_note
-from continuation.errors import ContinuationError, IncompleteWarning, InputError
+from continuation.errors import ContinuationError, IncompleteWarning, InputError, silenced
 from continuation.expressions.names import display
 from continuation.model.model import Model, from_dict
 from continuation.orbits.scope import obstacle
@@ -93,7 +92,7 @@ def gather(model: Source, vary: Vary | None = None, meanwhile: Callable[[Result 
         )
     model, windows = read_request(model, vary, range(1, len(model.parameters) + 2))
     work = _Work(model, may_widen=are_defaults(vary))
-    with warnings.catch_warnings(category=IncompleteWarning, action="ignore"):
+    with silenced(IncompleteWarning):
         here = equilibria(model)
         criticals = [work.run(critical, [window], cycles=False) if model.epidemic else None for window in windows]
         shown = [legible(window, values) for window, values in zip(windows, criticals, strict=True)]
