@@ -30,6 +30,7 @@ STEP = 0.25  # nobody draws these curves, and the tests shorten steps where it m
 STARTS = (4, 16)  # at each of three values on each face; then again, for the samples that had no root on that face
 ROUGH, TRACE = 1e-6, 1e-9  # of a state and of its typical size: a root with a larger error needs the whole analysis
 SCAN = 5  # values of transmission at which R0 is compared with 1; a regular sample passes it once
+AGREEMENT = 1e-6  # relative, between two analyses of one sample
 
 
 @dataclass
@@ -44,7 +45,7 @@ class SampleThresholds:
     def agrees(self, other: "SampleThresholds") -> bool:
         ours, theirs = ([item.R0, *item.folds, *item.onsets] for item in (self, other))
         kinds = {(len(item.folds), len(item.onsets), item.region, item.stable) for item in (self, other)}
-        return len(kinds) == 1 and np.allclose(ours, theirs, rtol=1e-6, atol=0, equal_nan=True)
+        return len(kinds) == 1 and np.allclose(ours, theirs, rtol=AGREEMENT, atol=0, equal_nan=True)
 
 
 def analyse(dynamics: Dynamics, window: Window) -> SampleThresholds:

@@ -4,11 +4,12 @@ A chunk gets the quick analysis where that holds, audited, and the whole analysi
 """
 
 import contextlib
-import hashlib
+import itertools
 import json
 import math
+import shutil
 import threading
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,57 +17,72 @@ import numpy as np
 
 from continuation.compiled.arrays import Matrix
 from continuation.epidemic.samples import SampleBatch, SampleThresholds, analyse
-from continuation.errors import ContinuationError, InputError
+from continuation.errors import ComputationError, ContinuationError, InputError
 from continuation.expressions.names import listed
-from continuation.model.model import LABELS, Model, field_of, with_starts_fixed
+from continuation.model.model import Model
 from continuation.outcomes.statements import counted
-from continuation.results.result import FORMAT
 from continuation.results.windows import Window
 from continuation.storage import read_bytes, write_atomically
+from continuation.studies.sweeps.stamps import Recheck, Stamp, digest
 from continuation.vector_field import Dynamics
 from continuation.version import build
 
 Columns = dict[str, list[Any]]
 
 FIRST_VERSION = "0.1.0"  # whose chunks do not name it
-_UNSTAMPED = ("name", "title", "source", "signed", *LABELS)
-_CAUSES = {
-    "format": "by a later release",
-    "model": "from another model or other values",
-    "request": "for other samples",
-}
 HEADER = ("R0", "fold", "folds", "onset", "onsets", "region", "stable", "failure")
 FEWEST = 3  # samples that are worth a batch
 
 
 class Chunks:
-    """Each chunk is one JSON file, stamped with the model and the request that made it."""
+    """Each chunk is one JSON file in the sweep's folder, stamped with the model and the request that made it."""
 
-    def __init__(self, folder: Path, model: Model, varied: Collection[str], request: str) -> None:
-        self._folder = folder
-        self.foreign: dict[str, str] = {}  # the version of each chunk that was read and is not of this one
-        field = field_of(model)
-        is_followed = field.graph.variables(field.following.values()) & {field.index[name] for name in varied}
-        description = model.to_dict() if is_followed else with_starts_fixed(model)
-        essence = {key: part for key, part in description.items() if key not in _UNSTAMPED}
-        self._stamp = {"format": FORMAT, "model": _digest(json.dumps(essence)), "request": _digest(request)}
-        for path in folder.glob("*.json"):  # refuse before any work is done
-            self._read(path)
+    def __init__(self, folder: Path, stamp: Stamp) -> None:
+        self._home, self._folder, self._stamp = folder, folder / "chunks", stamp
+        self._foreign: dict[int, str] = {}  # the version of each chunk that is not of this one
+        self.doubtful: dict[int, Recheck] = {}  # those whose stamps do not prove that they are of this model
+        for path in self._folder.glob("*.json"):  # refuse before any work is done
+            if (chunk := self._read(path)) is None:
+                continue
+            if (version := str(chunk.get("version", FIRST_VERSION))) != build():
+                self._foreign[int(path.stem)] = version
+            if (recheck := stamp.recheck(chunk)) is not Recheck.NONE:
+                self.doubtful[int(path.stem)] = recheck
 
     def read(self, number: int) -> Columns | None:
         """None if the chunk is missing or damaged."""
         path = self._path(number)
-        return self._read(path) if path.exists() else None
+        return chunk["columns"] if path.exists() and (chunk := self._read(path)) else None
+
+    def require(self, number: int) -> Columns:
+        if (columns := self.read(number)) is None:
+            raise ComputationError(f"{self._home}: chunk {number} was lost while the sweep ran. Run it again.")
+        return columns
 
     def write(self, number: int, columns: Columns) -> None:
-        check = _digest(self._path(number).stem + json.dumps(columns))
-        content = self._stamp | {"version": build(), "check": check, "columns": columns}
+        check = digest(self._path(number).stem + json.dumps(columns))
+        content = self._stamp.entries | {"version": build(), "check": check, "columns": columns}
         write_atomically(self._path(number), json.dumps(content))
 
+    def set_aside(self) -> Path:
+        """Move the doubtful chunks to a new folder, with copies of the tables that were made from them."""
+        aside = next(path for k in itertools.count(1) if not (path := self._home / f"earlier-{k}").exists())
+        try:
+            (aside / "chunks").mkdir(parents=True)
+            for path in filter(Path.is_file, self._home.glob("sweep[.-]*")):
+                shutil.copy2(path, aside)
+            for number in self.doubtful:
+                shutil.move(self._path(number), aside / "chunks")
+                self._foreign.pop(number, None)
+        except OSError as error:
+            raise InputError(f"{aside}: cannot write there ({error.strerror}).") from None
+        self.doubtful = {}
+        return aside
+
     def notes(self) -> list[str]:
-        if not self.foreign:
+        if not self._foreign:
             return []
-        versions, count = listed(sorted(set(self.foreign.values()))), counted(len(self.foreign), "chunk")
+        versions, count = listed(sorted(set(self._foreign.values()))), counted(len(self._foreign), "chunk")
         return [
             f"Resumed with {count} from another version of the package: {versions}, where this is {build()}. "
             f"To compute every sample with this version, delete {self._folder} and run the sweep again."
@@ -75,23 +91,17 @@ class Chunks:
     def _path(self, number: int) -> Path:
         return self._folder / f"{number:06}.json"
 
-    def _read(self, path: Path) -> Columns | None:
+    def _read(self, path: Path) -> dict[str, Any] | None:
         content = read_bytes(path)
         try:
-            data = json.loads(content)
-            causes = [cause for key, cause in _CAUSES.items() if data[key] != self._stamp[key]]
-            whole = not causes and data["check"] == _digest(path.stem + json.dumps(data["columns"]))
+            chunk = json.loads(content)
+            conflict = self._stamp.conflict(chunk)
+            is_whole = not conflict and chunk["check"] == digest(path.stem + json.dumps(chunk["columns"]))
         except (ValueError, KeyError, TypeError, RecursionError):
             return None
-        if causes:
-            raise InputError(f"{path}: this chunk was made {causes[0]}. Name another folder with --out.")
-        if whole and (version := str(data.get("version", FIRST_VERSION))) != build():
-            self.foreign[path.stem] = version
-        return data["columns"] if whole else None
-
-
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:24]
+        if conflict:
+            raise InputError(f"{path}: this chunk was made {conflict}. Name another folder with --out.")
+        return chunk if is_whole else None
 
 
 def compute_chunk(

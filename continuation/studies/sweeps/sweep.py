@@ -5,7 +5,7 @@ import functools
 import os
 import tempfile
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,8 +15,8 @@ from continuation import progress
 from continuation.analyses.critical import telling_parameter
 from continuation.compiled.arrays import Indices, Vector
 from continuation.epidemic.split import check_split
-from continuation.errors import ComputationError, InputError
-from continuation.expressions.names import display, listed
+from continuation.errors import InputError
+from continuation.expressions.names import canonical, display, listed
 from continuation.model.model import Model, with_definitions_freed
 from continuation.outcomes.statements import Gap, sentences
 from continuation.readers.reader import Source, as_model
@@ -26,6 +26,8 @@ from continuation.storage import write_atomically
 from continuation.studies.sweeps import designs
 from continuation.studies.sweeps.chunks import HEADER, Chunks, Columns, compute_chunk
 from continuation.studies.sweeps.designs import Design, Draws
+from continuation.studies.sweeps.rechecks import recheck
+from continuation.studies.sweeps.stamps import Stamp
 from continuation.studies.sweeps.workers import run_jobs
 
 SAMPLES = 1000
@@ -111,28 +113,27 @@ def sweep(
     if not isinstance(wait, int | float) or not wait >= 0:
         raise InputError(f"the wait for workers must be a number of seconds, not {wait!r}.")
     folder = Path(f"{Path(model.name).stem}-sweep" if out is None else out)
-    chunks = Chunks(folder / "chunks", model, [*design.names, window.name], repr((design.identity, window, chunk)))
+    chunks = Chunks(folder, Stamp(model, [*design.names, window.name], repr((design.identity, window, chunk))))
     numbers = range(-(-design.count // chunk))
 
     def members(number: int) -> Indices:
         return np.arange(number * chunk, min((number + 1) * chunk, design.count))
 
+    def compute(wanted: Iterable[tuple[int, Indices | slice]]) -> Generator[tuple[int, Columns], None, None]:
+        jobs = ((k, (model, window, design.names, design.rows(members(k)[rows]))) for k, rows in wanted)
+        return run_jobs(compute_chunk, jobs, scheduler, wait)
+
+    rechecked = recheck(chunks, compute, window)
     missing = [number for number in numbers if chunks.read(number) is None]
-    jobs = ((number, (model, window, design.names, design.rows(members(number)))) for number in missing)
-    with contextlib.closing(run_jobs(compute_chunk, jobs, scheduler, wait)) as finished:
+    with contextlib.closing(compute((number, slice(None)) for number in missing)) as finished:
         for done in range(len(numbers) - len(missing), len(numbers)):
             with progress.stage(f"Sweeping: {done} of {len(numbers)} chunks done"):
                 chunks.write(*next(finished))
 
-    def parts() -> Iterator[tuple[Indices, Columns]]:
-        for number in numbers:
-            if (columns := chunks.read(number)) is None:
-                raise ComputationError(f"{folder}: chunk {number} was lost while the sweep ran. Run it again.")
-            yield members(number), columns
-
+    parts = ((members(number), chunks.require(number)) for number in numbers)
     with progress.stage("Writing the table"), tempfile.TemporaryFile(dir=folder) as scratch:
         summary = _RunningSummary(np.memmap(scratch, float, "w+", shape=(3, design.count)))
-        table = write_atomically(folder / "sweep.csv", summary.lines(design, parts()))
+        table = write_atomically(folder / "sweep.csv", summary.lines(design, parts))
         intervals, done = summary.intervals(), summary.regions.total()
     gap = Gap.SAMPLES_FAILED(failed=f"{design.count - done:,}", total=f"{design.count:,}")
     return Sweep(
@@ -146,7 +147,7 @@ def sweep(
         regions={label: count / done for label, count in summary.regions.most_common()},
         bistable=summary.bistable / done if done else None,
         table=str(table),
-        notes=(*design.notes, *chunks.notes()),
+        notes=(*design.notes, *chunks.notes(), *rechecked),
         problems=sentences([gap]) if done < design.count else (),
     ).announced()
 
@@ -156,6 +157,8 @@ def _read_design(
 ) -> tuple[Model, Design]:
     if sum(option is not None for option in (samples, grid, draws)) > 1 or (draws is None) == (not vary):
         raise InputError(f"{model.name}: a sweep takes --vary with --samples or with --grid, or else --draws alone.")
+    if isinstance(draws, Mapping):  # in a file, a column that names a definition is more likely a sampler's output
+        model = with_definitions_freed(model, [canonical(str(name)) for name in draws])
     if draws is not None:
         design = designs.drawn(model, draws)
         return with_definitions_freed(model, design.names), design
