@@ -144,16 +144,30 @@ def test_each_strain_is_counted_on_its_own_face(tmp_path):
     assert ct.load_result(result.save(tmp_path / "r.json")).parts == result.parts
 
 
-@pytest.mark.filterwarnings("ignore::continuation.errors.ModelWarning")
-def test_the_force_is_chosen_where_it_lowers_the_degree():
+@pytest.fixture
+def two_populations():
     """The population rests at 1 or at 3, and the share that is infected is 1/2 at both."""
-    model = ct.Model(
+    return ct.Model(
         {"S": "4*N - beta*S*I/N - death*S", "I": "beta*S*I/N - death*I"},
         {"beta": 8},
         definitions={"N": "S + I", "death": "4 + (N - 1)*(N - 3)"},
         epidemic={"infected": ["I"], "new_infections": {"I": "beta*S*I/N"}},
     )
-    chosen, asked = ct.descartes(model), ct.descartes(model, variable="I")
+
+
+@pytest.mark.filterwarnings("ignore::continuation.errors.ModelWarning")
+def test_coefficients_in_the_state_are_given_where_the_force_is_chosen(two_populations):
+    result = ct.polynomial(two_populations)
+    assert result["coefficient of force^0"] / result["coefficient of force^1"] == -4
+    constant, linear, square = (result[f"coefficient of I^{k}"] for k in range(3))
+    assert (4 * constant / square, linear / square) == (3, -2)  # the roots are 1/2 and 3/2
+    with pytest.raises(ct.InputError, match="no formula"):
+        result["coefficient of I^3"]
+
+
+@pytest.mark.filterwarnings("ignore::continuation.errors.ModelWarning")
+def test_the_force_is_chosen_where_it_lowers_the_degree(two_populations):
+    chosen, asked = ct.descartes(two_populations), ct.descartes(two_populations, variable="I")
     assert (chosen.variable, chosen.exact_coefficients, chosen.endemic, chosen.agree) == (
         "force",
         ("1/4", "-1"),

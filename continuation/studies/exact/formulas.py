@@ -1,5 +1,6 @@
 """Closed forms, derived from the model file."""
 
+import functools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
 from continuation.errors import InputError
 from continuation.expressions.names import canonical, listed, name_latex, suggest
-from continuation.model.model import Model, own_parameters, parameter_name
+from continuation.model.model import Model, own_parameters, parameter_name, state_name
 from continuation.outcomes.statements import Gap, sentences
 from continuation.readers.reader import Source, as_model
 from continuation.results.result import Result, Table, aligned
@@ -62,6 +63,10 @@ class Formulas(Result):
     def __getitem__(self, name: str) -> Any:
         named = {formula.name: formula for formula in self.formulas}
         if canonical(name) not in named:
+            in_state = f"coefficient of {state_name(self.model, None)}^"
+            is_in_another = "polynomial" in named and not any(known.startswith(in_state) for known in named)
+            if is_in_another and canonical(name).startswith(in_state):
+                return self._in_state[name]
             raise InputError(f'{self.model.name}: there is no formula "{name}".{suggest(name, named)}')
         from continuation.algebra.symbols import from_text
 
@@ -69,6 +74,13 @@ class Formulas(Result):
         for group in self.groups:
             written[from_text(group.name)] = from_text(group.text).xreplace(written)
         return named[canonical(name)].expression.xreplace(written)
+
+    @functools.cached_property
+    def _in_state(self) -> "Formulas":
+        """The polynomial in the default state. It is another one, of its own degree, so it is derived on demand."""
+        from continuation.studies.exact.polynomials import polynomial  # which imports this module
+
+        return polynomial(self.model, self.symbolic, variable=state_name(self.model, None))
 
     def latex(self) -> str:
         """The groups and the short formulas, for a paper. It needs the amsmath package."""

@@ -56,6 +56,7 @@ def polynomial(
     By default it is in the first infected state, or in the force if that lowers its degree. The result holds
     "polynomial" and each "coefficient of I^k", with only the parameters in `symbolic` as symbols; and the same for
     each face and piece, if there are several. Their `short` forms are in every parameter where that can be printed.
+    If it is in another variable, `result["coefficient of I^k"]` still gives that of the polynomial in I.
     """
     model = as_model(model)
     named, variables, notes = named_parameters(model, symbolic), read_variables(model, variable), check_split(model)
