@@ -71,6 +71,9 @@ def orbits_at_point(model: Model, is_forced: bool, period: float | None) -> Orbi
     value = found.home.dynamics.model.parameters[found.home.window.name]
     for orbit in found.home.simulations.found_at(value, RUNS, found.is_roughly_known):
         found.keep(orbit)
+    for orbit in found.orbits:  # which grows meanwhile, along a cascade
+        if not orbit.space.is_planar and (half := found.home.simulations.halved(orbit)):
+            found.keep(half)
     found.problems += found.home.problems
     if home:
         others = _cycle_sets(model, windows[windows.index(home.window) + 1 :], is_forced, period, home.equilibria)

@@ -50,14 +50,15 @@ class Flow(Record):
     trial: Vector
     stops: Vector  # the times in one period of the forcing at which a step must end, the period last; or none
     twin: Matrix  # a row for a run beside this one, and another for its next step
-    distance: float  # at which the twin is kept, in the sizes
+    units: Vector  # in which the twin is kept at a distance of 1
     growth: float  # Σ ln of how the two have parted, or NaN while there is no twin
 
     def __init__(self, field: OrbitField, turns: Vector, stops: Vector, steps: int) -> None:
         self.tolerance = TOLERANCE
         self.turns, self.stops, self.twin = turns, stops, np.zeros((2, field.m + 1))
         self.field, self.factors, self.rows = field, Factors(field.m), np.zeros((steps, field.m + 1))
-        (self.sizes, self.low, self.high, self.trial), self.stages = np.ones((4, field.m)), np.zeros((4, field.m))
+        self.sizes, self.units, self.low, self.high, self.trial = np.ones((5, field.m))
+        self.stages = np.zeros((4, field.m))
 
 
 @entry
@@ -117,12 +118,12 @@ def _follow_with_twin(flow: Flow, here: Vector, step: float, there: Vector) -> N
             ahead[i] = there[i] + twin[i] - here[i]
     flow.field.evaluate(there, there[m])
     for i in range(0 if flow.field.is_forced else m):
-        along += (ahead[i] - there[i]) * flow.field.rates[i] / flow.sizes[i] ** 2
-        speed += (flow.field.rates[i] / flow.sizes[i]) ** 2
+        along += (ahead[i] - there[i]) * flow.field.rates[i] / flow.units[i] ** 2
+        speed += (flow.field.rates[i] / flow.units[i]) ** 2
     for i in range(m):
         ahead[i] -= along / speed * flow.field.rates[i]
-        square += ((ahead[i] - there[i]) / flow.sizes[i]) ** 2
-    ratio = math.sqrt(square) / flow.distance + TINY
+        square += ((ahead[i] - there[i]) / flow.units[i]) ** 2
+    ratio = math.sqrt(square) + TINY
     flow.growth += math.log(ratio)
     for i in range(m):
         twin[i] = there[i] + (ahead[i] - there[i]) / ratio

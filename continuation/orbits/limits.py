@@ -33,7 +33,7 @@ LEAST_STAY, USUAL_STAY = (
     0.05,
     0.5,
 )  # of the period. An orbit of many loops stays for less, and is looked back on for less
-SAME_SIZE = 0.1  # the relative change in a state's range, over that in the period
+SPENT_THERE, STAY_SAMPLES = 0.3, 4000  # of the growth in the period; and the times at which a stay is measured
 AT_FOLD = 1e-5  # of the parameter's scale
 LINGERING, LINGERED = 20.0, 10.0  # e-folds by a saddle, and as many towards the limit; the second, if it cannot go on
 SETTLED = 0.25  # of that move: two estimates of a limit agree to this. Where T grows in proportion, they differ by 1
@@ -66,9 +66,11 @@ def approach(orbit: Orbit, rows: OrbitRows, equilibria: Branches, lingering: flo
     is_absent = (points[:, list(space.face)] == 0) & space.is_logarithmic
     is_sinking = (extremes[-1] < extremes[earlier] - SINKING)[: len(space.face)]
     is_saddle &= (is_sinking | ~is_absent).all(axis=1)
-    is_close = is_saddle & (gaps < BY_SADDLE) & _keeps_its_size(space, rows.picked(np.array([earlier, -1])))
+    is_close = is_saddle & (gaps < BY_SADDLE)
     for k in np.flatnonzero(is_close).tolist():
         is_close[k] = gaps[k] < ROUNDING or _is_linear(orbit, times[[distances[k].argmin()]], points[k])
+    if is_close.any() and not _grows_there(rows.orbit_near(earlier), orbit, points[is_saddle]):
+        is_close[:] = False
     scale = max(np.abs(history[-1, 0]), np.ptp(history[:, 0]))  # of the parameter, whatever the window
     recent = history[earlier:]
     move = float(np.ptp(recent[:, 0]) / scale) if is_close.any() else math.inf
@@ -147,12 +149,11 @@ def _looked_back(log_periods: Vector, growth: float) -> int | None:
     return int(earlier[-1]) if len(earlier) and log_periods[earlier[-1] :].max() == log_periods[-1] else None
 
 
-def _keeps_its_size(space: OrbitSpace, two: OrbitRows) -> bool:
-    """A canard also passes an equilibrium while the parameter stands, but its period grows with its size."""
-    ends = space.state_ranges(two.extremes)[..., list(space.face)][..., ~space.is_turning]
-    ranges, changes = ends[1, 1] - ends[0, 1], np.ptp(ends, axis=1).max(axis=0)
-    widest = np.argsort(ranges / np.exp(space.levels[~space.is_turning]))[-1:]
-    return bool((changes <= SAME_SIZE * np.ptp(np.log(two.periods)) * ranges)[widest].all())
+def _grows_there(earlier: Orbit, orbit: Orbit, saddles: Matrix) -> bool:
+    """Whether the period has grown by a longer stay beside some saddles. That of a canard grows elsewhere."""
+    times = np.linspace(0, 1, STAY_SAMPLES, endpoint=False)
+    before, now = (x.period * (_distances(x, times, saddles) < NEAR).any(axis=0).mean() for x in (earlier, orbit))
+    return bool(now - before > SPENT_THERE * (orbit.period - earlier.period))
 
 
 def _longest_stays(times: Vector, distances: Matrix) -> Vector:

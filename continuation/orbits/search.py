@@ -31,8 +31,9 @@ NEARER = 0.3  # of the gap of a return that led to no orbit: the next one that i
 SAME_RANGE, SHRINKING = 0.03, 0.8  # the ranges of two legs on one torus differ by less; and those of a dying swing
 SINKING = 0.1  # in the peak of a logarithm, from leg to leg
 FAR = 100.0  # of its size: a state whose swings are wider, and still growing, is leaving
-TWIN_DISTANCE = 1e-7  # of the sizes, or of any wider swings, so that it is far above rounding
+TWIN_DISTANCE = 1e-7  # of the ranges
 CHAOTIC, ON_TORUS = 25.0, 6.0  # e-folds by which twins part in one leg: more than the first, or less than the second
+NOISE = 0.3  # e-folds in a step: twins that part faster are parted by rounding
 STEPS_FOR_AN_INTERVAL, MORE_STEPS = 3, 12  # and how many times as many a precise run has
 ASIDE = 1e-2  # of their sizes: how far from an unstable equilibrium a run starts
 DECADES, UNSIZED_DECADES = (-1.0, 1.0), (-3.0, 3.0)  # of the random starts, around the usual sizes if those are known
@@ -94,8 +95,8 @@ def simulate(
     for leg, calls in enumerate(SHORT_LEGS + LONG_LEGS if is_long and has_room else SHORT_LEGS):
         is_measured, is_late = leg >= len(SHORT_LEGS), leg >= len(SHORT_LEGS) - 1
         if is_measured:
-            flow.distance, flow.growth = TWIN_DISTANCE * max(1.0, (ranges[-1] / flow.sizes).min()), 0.0
-            flow.twin[0, :-1] = flow.rows[0, :-1] + flow.distance * flow.sizes / math.sqrt(len(start))
+            flow.units[:], flow.growth = TWIN_DISTANCE * np.maximum(ranges[-1], ASIDE * flow.sizes), 0.0
+            flow.twin[0, :-1] = flow.rows[0, :-1] + flow.units / math.sqrt(len(start))
         if (rows := _leg(space, flow, parameter, calls)) is None:
             return RunOutcome(Motion.SETTLED)
         past = np.vstack([past[-3 * len(rows) :], rows]) if len(past) and rows[0, -1] > past[-1, -1] else rows
@@ -116,10 +117,11 @@ def simulate(
             return RunOutcome(Motion.SETTLED)
         if is_measured and (_is_leaving_or_dying(ranges, flow.sizes) or _is_fading(space, peaks)):
             return RunOutcome(Motion.SETTLED)
-        if is_late and _runs_off(space, rows, flow.sizes):
+        is_noise = is_measured and flow.growth > NOISE * len(rows)
+        if is_late and _runs_off(space, rows, flow.sizes, is_noise):
             return RunOutcome(Motion.SETTLED)
         time, is_last = rows[-1, -1] - rows[0, -1], leg + 1 == len(SHORT_LEGS + LONG_LEGS)
-        if is_measured and flow.growth > CHAOTIC and not _is_coming_in(ranges):
+        if is_measured and flow.growth > CHAOTIC and not (is_noise or _is_coming_in(ranges)):
             return RunOutcome(Motion.CHAOS, None, flow.growth / time, math.sqrt(flow.growth) / time)
         is_recurrent = is_measured and abs(flow.growth) < ON_TORUS and gaps.min(initial=1) < NEARLY
         is_repeated = (
@@ -145,11 +147,11 @@ def _is_leaving_or_dying(ranges: list[Vector], sizes: Vector) -> bool:
     return bool(is_dying or ((SHRINKING * third > second) & (second > first) & (third > FAR * sizes)).any())
 
 
-def _runs_off(space: OrbitSpace, rows: Matrix, sizes: Vector) -> bool:
-    """Whether a state that is far beyond its size has only grown, all through a leg."""
+def _runs_off(space: OrbitSpace, rows: Matrix, sizes: Vector, is_noise: bool) -> bool:
+    """Whether a state is far beyond its size, and has only grown all through a leg or is moved by rounding alone."""
     heights = np.abs(rows[:, :-1])
     is_far = (heights[0] > FAR**2 * sizes) & ~space.is_turning & ~space.is_logarithmic
-    return bool((is_far & (np.diff(heights, axis=0) >= 0).all(axis=0)).any())
+    return bool((is_far & (is_noise | (np.diff(heights, axis=0) >= 0).all(axis=0))).any())
 
 
 def _is_fading(space: OrbitSpace, peaks: list[Vector]) -> bool:

@@ -7,6 +7,7 @@ of a cycle, the way that leaves it, finds the next one of a nest.
 import functools
 import itertools
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from continuation import progress
 from continuation.branches.branches import Branches
 from continuation.branches.special_points import frequencies_at
+from continuation.collocation.mesh import node_times
 from continuation.collocation.orbit import FADED, MOST_INTERVALS, Orbit, OrbitSpace, Solved
 from continuation.collocation.system import NEUTRAL
 from continuation.compiled.arrays import Matrix, Vector
@@ -77,6 +79,17 @@ class Simulations:
         """The orbits that simulations from some given states lead to."""
         for space, start in map(self._start_at, states):
             yield from self._reached(space, value, start, is_known) if space.face else ()
+
+    def halved(self, orbit: Orbit) -> Orbit | None:
+        """The cycle that an orbit has doubled from, if Newton's method reaches it from the mean of the two halves."""
+        space, half = orbit.space, orbit.repeated(0.5)
+        if not space.stepper(orbit)[1].may_halve:
+            return None
+        second = orbit.values(0.5 + 0.5 * node_times(half.times)) - half.winding
+        guess = replace(half, u=np.append(0.5 * (half.nodes + second), half.u[space.clock :]))
+        found = space.solved(guess) if space.stepper(guess)[1].amplitude > search.NEARLY else None
+        is_cycle = found and space.stepper(found.orbit)[1].amplitude > AT_REST and space.is_inside(found.orbit)
+        return found.orbit if found and is_cycle and (np.abs(found.logarithms) > NEUTRAL).all() else None
 
     def keeps_moving(self, value: float, state: Vector) -> bool:
         """Whether a simulation from a state neither comes to rest nor leaves."""

@@ -21,7 +21,7 @@ SAMPLE = {
     "snic": 4,
     "undeclared-trough": 0,
     "slow-passage": 0,
-    "relaxation": 16,  # a canard passes very near the equilibrium
+    "relaxation": 26,  # a canard passes very near the equilibrium
     "forced": 4,  # twins part on a run that spins in from far away
     "subharmonic-2": 2,
     "kink": 23,  # rounding moves the multiplier of its first orbits across 1

@@ -34,6 +34,13 @@ def test_saddle_cycles_are_reached_from_a_distant_hopf_point():
     assert [cycle.period for cycle in result.cycles] == pytest.approx(bautin_period(np.array([1.5, 0.5])))
 
 
+def test_the_cycle_that_has_doubled_is_reached_from_its_double():
+    """In a frame that turns at half the speed, the pair (u, v) leaves zero along one axis. No parameter undoes that."""
+    pair = {"u": "x*u + y*v - (0.5 + u^2 + v^2)*u - v/2", "v": "y*u - x*v - (0.5 + u^2 + v^2)*v + u/2"}
+    found = ct.cycles(extended(rings("1 - s", "1"), **pair)).cycles
+    assert [(c.period / np.pi, c.stable) for c in found] == [(pytest.approx(4), True), (pytest.approx(2), False)]
+
+
 def test_a_symmetric_cycle_is_reached_through_its_pitchfork():
     result = ct.cycles(extended(rings("1 - s", "1", p=1.25), z="z*(p - 1 - z^2)"))
     assert sorted(cycle.state["z"][0] for cycle in result.cycles) == pytest.approx([-0.5, 0, 0.5], abs=1e-7)
