@@ -60,8 +60,8 @@ def decimal_mark(sheet: Spreadsheet, names: Mapping[int, str]) -> tuple[str, int
         for k in names:
             if len(values := readings(cells[k])) == 1:
                 return next(iter(values)), line
-            if len(set(values.values())) > 1:
-                doubt = min(map(abs, values.values())), line, cells[k]
+            if values.get(".") != values.get(","):
+                doubt = min(abs(values["."]), abs(values[","])), line, cells[k]
                 doubts[k] = min(doubts.get(k, doubt), doubt)
             elif values:
                 largest[k] = max(largest.get(k, 0), abs(values["."]))

@@ -114,7 +114,7 @@ class _Reader:
             is_numeric = NUMERIC_CELLS[self._mark].fullmatch(text)
             if cells[0] == "---" and is_from_wonder(self._sheet.header):
                 return self._leave(line, "the notes of CDC WONDER, to the end")
-            if (len(cells) > len(own) or not is_numeric) and self._is_summary(cells, own):
+            if (max(cells) >= "A" or "%" in "".join(cells)) and self._is_summary(cells, own):  # only rows with a label
                 self._leave(line, "a total or other summary")
             elif not is_numeric and (_FOOTNOTE.match(cells[0]) or self._is_words(cells, own)):
                 self._leave(line, "a note" if self._last else "units, or other words under the header")
@@ -125,7 +125,7 @@ class _Reader:
                     self._check_extra_cells(line, cells)
                 self._last = line
                 if is_numeric and not footer:
-                    self._values.extend(map(float, text.replace(",", ".").split()))
+                    self._values.extend(map(float, text.replace(",", ".").split() if self._mark == "," else own))
                     continue
                 for number, row in (*footer, (line, own)):  # words among the numbers are no footnote, but an error
                     self._values.extend([self._value(number, *cell) for cell in zip(self._names, row, strict=True)])
@@ -143,7 +143,7 @@ class _Reader:
         """A row with a time is data, whatever its labels are. Above the first values, "min" and "count" are units."""
         first = next(filter(None, cells), "")
         is_labelled = _SUMMARY.fullmatch(first) and not (first.endswith("%") and first in own)
-        if not is_labelled and not any(_TOTAL.fullmatch(cell) for cell in cells if cell[:1].isalpha()):
+        if not is_labelled and not any(map(_TOTAL.fullmatch, cells)):
             return False
         if any(is_number(cells[k]) or is_date(cells[k]) for k in self._dates):
             return cells[0] == "Total" and is_from_wonder(self._sheet.header)

@@ -55,12 +55,12 @@ def open_sheet(path: Path, limit: int, known: Collection[str] | None) -> Spreads
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{origin}: this is an old .xls workbook, or has a password. Save it as .xlsx or CSV.")
     is_workbook, is_quoted = content.startswith(b"PK\x03\x04"), b'"\n"' in content or b'"\r\n"' in content
-    sources = _worksheets(content, origin, limit) if is_workbook else _splits(decode(content), origin)
-    heads: dict[str, list[Row]] = {key: [] for key in sources}
-    for key, head in heads.items():
-        # With the wrong delimiter, a long line is too large a cell. With the right one, the error comes again later.
-        with contextlib.nullcontext() if is_workbook else contextlib.suppress(InputError):
-            head.extend(itertools.islice(_meaningful(sources[key]()), HEAD))
+    if is_workbook:
+        sources = _worksheets(content, origin, limit)
+    else:
+        text = decode(content).encode(errors="replace")  # a StringIO would take four bytes a letter
+        sources = {delimiter: functools.partial(_split, text, delimiter, origin) for delimiter in DELIMITERS}
+    heads = {key: _head(source, is_workbook) for key, source in sources.items()}
     places = {key: _header_in(head, known) for key, head in heads.items() if head}
     if not places:
         raise InputError(f"{origin}: there are no usable rows; the file is empty, or is no table.")
@@ -74,13 +74,15 @@ def open_sheet(path: Path, limit: int, known: Collection[str] | None) -> Spreads
         raise InputError(f"{origin}: the sheets {names} could each be the table. Save one in a file of its own.")
     line, header = heads[best][places[best]]
     header = ["", *header] if not is_workbook and _has_row_names(tables[best], best, is_quoted) else header
-
-    def rows() -> Iterator[Row]:
-        body = itertools.islice(_meaningful(sources[best]()), places[best] + 1, None)
-        return ((number, cells + [""] * (len(header) - len(cells))) for number, cells in body)
-
     notes = [f'Read the sheet "{best}" of {origin}.'] if is_workbook and len(places) > 1 else []
+    rows = functools.partial(_body, sources[best], line, len(header))
     return Spreadsheet(origin, "" if is_workbook else best, line, header, rows, notes)
+
+
+def _body(source: Source, header_line: int, width: int) -> Iterator[Row]:
+    for line, cells in source():
+        if line > header_line and any(cells) and not ("#" in cells[0] and _is_comment(cells)):
+            yield line, cells if len(cells) >= width else cells + [""] * (width - len(cells))
 
 
 def _is_spaced(table: list[list[str]]) -> bool:
@@ -115,7 +117,7 @@ def _matches(cells: list[str], known: Collection[str] | None) -> int:
 def _header_in(head: list[Row], known: Collection[str] | None) -> int:
     """Of the lines above the first values: the one with most known names, or else the last that holds no units."""
     rows = [list(filter(None, cells)) for _, cells in head]
-    leads = (k for k, cells in enumerate(rows) if k and (is_number(cells[0]) or is_date(cells[0])))
+    leads = (k for k, cells in enumerate(rows) if k and (is_number(cells[0]) or (cells[1:] and is_date(cells[0]))))
     first = next(leads, None) or next((k for k, cells in enumerate(rows) if k and is_number(cells[-1])), len(rows))
     merits = [(_matches(cells, known), -len(cells), k) for k, cells in enumerate(rows[:first])]
     if max(merits)[0]:
@@ -125,43 +127,41 @@ def _header_in(head: list[Row], known: Collection[str] | None) -> int:
     return first - 2 if is_of_units else first - 1
 
 
-def _meaningful(rows: Iterator[Row]) -> Iterator[Row]:
-    """The rows that are neither empty nor comments; and a header that is written as a comment, as numpy's is."""
-    comment: Row | None = None
-    has_begun = False
-    for line, cells in (row for row in rows if any(row[1])):
-        if cells[0].startswith("#") and not _is_value(cells):
-            comment = line, cells[1:] if cells[0] == "#" else [cells[0].lstrip("# "), *cells[1:]]
-            continue
-        if not has_begun and comment and len(comment[1]) == len(cells) and all(map(is_number, cells)):
-            yield comment
-        has_begun = True
-        yield line, cells
+def _head(source: Source, is_workbook: bool) -> list[Row]:
+    """The first rows that are no comments; and a header that is written as a comment, as numpy's is."""
+    head, comment = list[Row](), (0, list[str]())
+    # With the wrong delimiter, a long line is too large a cell. With the right one, the error comes again later.
+    with contextlib.nullcontext() if is_workbook else contextlib.suppress(InputError):
+        for line, cells in (row for row in source() if any(row[1])):
+            if _is_comment(cells):
+                comment = line, cells[1:] if cells[0] == "#" else [cells[0].lstrip("# "), *cells[1:]]
+                continue
+            is_header = not head and len(comment[1]) == len(cells) and all(map(is_number, cells))
+            head += [comment, (line, cells)] if is_header else [(line, cells)]
+            if len(head) >= HEAD:
+                break
+    return head
 
 
-def _is_value(cells: list[str]) -> bool:
-    is_too_narrow = not cells[0].strip("#") and len(cells[0]) > 2 and any(map(is_number, cells[1:]))
-    return is_too_narrow or cells[0].lower() in MISSING or bool(SHEET_ERROR.fullmatch(cells[0]))
+def _is_comment(cells: list[str]) -> bool:
+    """Not #N/A, nor a spreadsheet's error, nor the ### of a column that is too narrow."""
+    if not cells[0].startswith("#") or cells[0].lower() in MISSING or SHEET_ERROR.fullmatch(cells[0]):
+        return False
+    return not (re.fullmatch("###+", cells[0]) and any(map(is_number, cells[1:])))
 
 
 def _cleaned(cell: str) -> str:
     return " ".join((cell if cell.isascii() else cell.translate(_TYPOGRAPHY)).split())
 
 
-def _splits(text: str, origin: str) -> dict[str, Source]:
-    """The text's rows, by each delimiter that it may have."""
-    packed = text.encode(errors="replace")  # a StringIO would take four bytes a letter
-
-    def rows(delimiter: str) -> Iterator[Row]:
-        reader = csv.reader(map(bytes.decode, io.BytesIO(packed)), delimiter=delimiter, skipinitialspace=True)
-        try:
-            for cells in reader:
-                is_clean = (joined := "".join(cells)).isascii() and joined.isprintable() and " " not in joined
-                yield reader.line_num, cells if is_clean else list(map(_cleaned, cells))
-        except csv.Error as error:
-            raise InputError(f"{origin}, line {reader.line_num}: this is not a CSV file ({error}).") from None
-
-    return {delimiter: functools.partial(rows, delimiter) for delimiter in DELIMITERS}
+def _split(text: bytes, delimiter: str, origin: str) -> Iterator[Row]:
+    reader = csv.reader(map(bytes.decode, io.BytesIO(text)), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in reader:
+            is_clean = (joined := "".join(cells)).isascii() and joined.isprintable() and " " not in joined
+            yield reader.line_num, cells if is_clean else list(map(_cleaned, cells))
+    except csv.Error as error:
+        raise InputError(f"{origin}, line {reader.line_num}: this is not a CSV file ({error}).") from None
 
 
 def _worksheets(content: bytes, origin: str, limit: int) -> dict[str, Source]:
