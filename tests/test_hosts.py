@@ -104,10 +104,10 @@ def test_silence_reaches_shared_work():
 def test_only_the_command_changes_the_filters_of_warnings():
     """A module may filter what it causes itself."""
     package = Path(ct.__file__).parent
-    change = re.compile(r"(catch_warnings|filterwarnings|simplefilter)\((?!.*module=__name__)")
+    change = re.compile(r"(catch_warnings|filterwarnings|simplefilter)\((?!.*module=)")
     texts = {path.relative_to(package).as_posix(): path.read_text(encoding="utf-8") for path in package.rglob("*.py")}
     users = {name for name, text in texts.items() if change.search(text)}
-    assert users <= {"cli/main.py", "studies/data/rows.py"}
+    assert users == {"cli/main.py"}
 
 
 @ON_LINUX

@@ -102,6 +102,14 @@ class Orbit:
         u = np.append(self.u[: self.space.clock + 1], values)
         return replace(self, space=space or self.space, u=u, tangent=None)
 
+    def seen_from(self, space: "OrbitSpace") -> "Orbit | None":
+        """In other coordinates of the same face, if they can hold it."""
+        if space.key == self.space.key or space.face != self.space.face:
+            return self if space.face == self.space.face else None
+        states = self.space.states(self.nodes)[:, list(space.face)]
+        moved = replace(self, space=space, u=np.append(space.coordinates(states), self.u[space.clock :]), tangent=None)
+        return moved if ((states * space.field.signs > 0) | ~space.is_logarithmic).all() else None
+
     def stepped(self, length: float) -> "Orbit":
         """A guess so far along its tangent."""
         return replace(self, u=self.u + length * np.asarray(self.tangent))

@@ -55,6 +55,15 @@ class OrbitsAtPoint:
         if orbit.copies() == 1 and not any(are_same(orbit, other) for other in self.orbits):
             self.orbits.append(orbit)
 
+    def lacks_a_saddle(self) -> bool:
+        """Under forcing, the border between two attractors' basins usually holds an unstable orbit of their face."""
+        solved = [each for orbit in self.orbits if (each := orbit.space.corrected(orbit))]
+        faces = (
+            [each.attracts() for each in solved if each.orbit.space is space]
+            for space in {x.space for x in self.orbits}
+        )
+        return any(len(attracting) > 1 and all(attracting) for attracting in faces)
+
     def is_roughly_known(self, guess: Orbit) -> bool:
         return any(separation(other, guess) < ROUGHLY for other in self.orbits)
 
@@ -78,7 +87,8 @@ def orbits_at_point(model: Model, is_forced: bool, period: float | None) -> Orbi
     if home:
         others = _cycle_sets(model, windows[windows.index(home.window) + 1 :], is_forced, period, home.equilibria)
         _follow_each(found, itertools.islice(itertools.chain([home], others), MOST_PARAMETERS))
-    if home and not (found.parameters or is_forced) and len(model.states) > 2:  # no run finds a saddle cycle
+    has_no_branch = not found.parameters and len(model.states) > 2
+    if home and (found.lacks_a_saddle() if is_forced else has_no_branch):  # no run finds a saddle cycle
         wide = [widened(model, window, WIDER) for window in windows]
         _follow_each(
             found, itertools.islice(_cycle_sets(model, wide, is_forced, period, home.equilibria), MOST_WIDENED)

@@ -4,6 +4,7 @@ turns         a branch turns back only at a special point; any smaller wobble is
 bookkeeping   the number of unstable multipliers changes only at a special point
 finer mesh    an orbit is the same, and as stable, on a mesh that is twice as fine and resolves every mode
 integration   a simulation that starts on a stable orbit is back after one period
+repeats       no orbit is listed twice, on one branch or on two
 index         in a plane, a cycle is not the next thing around an equilibrium or a cycle of its own stability
 """
 
@@ -21,7 +22,7 @@ from continuation.orbits import search
 from continuation.orbits.branch_family import FAR_ROWS
 from continuation.orbits.events import FINE_LOAD, ON_CIRCLE, OrbitPoint, resolving_modes
 from continuation.orbits.following import OrbitBranch
-from continuation.orbits.identity import separation
+from continuation.orbits.identity import are_same, gaps_to_rows, separation
 from continuation.outcomes.ends import End
 from continuation.outcomes.statements import Gap, Stated
 from continuation.results.windows import GOLDEN, spread_out
@@ -35,6 +36,7 @@ MESH_ERROR = 1e-2  # the separation of an orbit from itself on a finer mesh; alo
 MOST_GROWTH = 4.0  # e-folds by which errors may grow along an orbit that is integrated
 RETURNED = 0.1  # of its ranges
 INDEX_VALUES = 5
+ALIKE = 0.05  # in signatures: such guesses are solved for, and compared
 
 
 def failed_checks(
@@ -54,6 +56,11 @@ def failed_checks(
                 yield Gap.MESH_TOO_COARSE(place={name: orbit.parameter}, period=orbit.period)
             elif unstable == 0 and not returns_in_time(orbit):
                 yield Gap.CYCLE_LEFT(place={name: orbit.parameter})
+    for value in (
+        float(np.mean(b.rows.parameters[row - 1 : row + 1])) for b in isolated for row in _sampled_rows(b)[:1] if row
+    ):
+        if is_repeated([orbit for branch in isolated for orbit, _ in branch.passing(value)]):
+            yield Gap.CYCLE_REPEATED(place={name: value})
     for value in window.value(spread_out(INDEX_VALUES, 2)).tolist():
         if not nests_alternate([each for branch in isolated for each in branch.passing(value)], equilibria, value):
             yield Gap.NEST_INCOMPLETE(place={name: value})
@@ -102,6 +109,18 @@ def changes(branch: OrbitBranch) -> list[float]:
     decided, passed = np.flatnonzero(rows.unstable != UNDECIDED), rows.points.astype(bool).cumsum()
     is_unexplained = (np.diff(rows.unstable[decided]) != 0) & (np.diff(passed[decided]) == 0)
     return rows.parameters[decided[1:][is_unexplained], 0].tolist()
+
+
+def is_repeated(guesses: Sequence[Orbit]) -> bool:
+    """Whether two of the branches' passages through one value are the same orbit."""
+    for one, other in itertools.combinations(guesses, 2):
+        if (own := other.seen_from(one.space)) and gaps_to_rows(one.signature, own.signature[None])[0] < ALIKE:
+            first, second = one.space.corrected(one), other.space.corrected(other)
+            if first and second and not first.has_multiplier_near_one():
+                own = second.orbit.seen_from(one.space)
+                if own and are_same(first.orbit, own):
+                    return True
+    return False
 
 
 def holds_on_finer_mesh(orbit: Orbit, unstable: int) -> bool:

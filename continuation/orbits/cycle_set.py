@@ -136,7 +136,10 @@ class CycleSet:
         """Beside a known torus the runs are short: they look for locked cycles, and need not measure it again."""
         for value in values.tolist():
             for orbit in self.simulations.found_at(value, RUNS, self._is_roughly_known, not self._is_by_torus(value)):
+                count = len(self.branches)
                 self.add(orbit)
+                if len(self.branches) > count and not orbit.space.is_logarithmic.any():  # many models are odd
+                    self.search_from(value, -orbit.space.states(orbit.values(np.array([0.0, 0.5 / orbit.laps]))))
 
     def search_from(self, value: float, states: Matrix) -> None:
         """Trace the branches that simulations from some given states lead to."""

@@ -89,7 +89,7 @@ class OrbitBranch:
             yield guess.with_parameters([value]), int(unstable)
 
     def contains(self, orbit: Orbit) -> bool:
-        return orbit.space.key == self.space.key and step_holding(self.rows, orbit) is not None
+        return (own := orbit.seen_from(self.space)) is not None and step_holding(self.rows, own) is not None
 
 
 def follow(family: OrbitFamily, start: Orbit, most_intervals: float) -> HalfBranch:

@@ -30,6 +30,7 @@ from continuation.roots import stability
 from continuation.vector_field import Face
 
 MOST_SPACES = 64
+DRIVEN_RUNS = 2  # times as many, under forcing or with an angle: such models often have several attractors
 MOST_NESTED = 12  # cycles in a plane, from beside which runs start
 MOST_SHORTENED = 2  # parts of a guess that are tried before the whole: one lap, and two in case that has doubled
 UNDAMPED = 1e-10  # the ratio of real to imaginary part at a centre
@@ -70,7 +71,8 @@ class Simulations:
                 yield self._spaces.adopted(orbit)
         for face, space in self._regions:
             is_within = ~np.delete(unstable[:, : dynamics.n], face, axis=1).any(axis=1)
-            rows = search.starts(space, unstable[is_within], points, runs, self._random)
+            count = runs * (DRIVEN_RUNS if forcing or space.angles.any() else 1)
+            rows = search.starts(space, unstable[is_within], points, count, self._random)
             rows[:, ~np.isin(space.face, face)] = 0.0
             with progress.stage(f"simulating at {value:.6g}"):
                 yield from self._reached(space, value, rows, is_known, is_long)

@@ -85,6 +85,7 @@ class Gap(Statement):
     CYCLE_POINT_MISSING = "The stability of a cycle changes near {place}, and no special point was found there."
     MESH_TOO_COARSE = "The cycle at {place}, with period {period}, is not the same on a finer mesh."
     NO_POINT_AT_END = "A branch of cycles ends at {place} as at a {kind}, but none was found there."
+    CYCLE_REPEATED = "At {place} one cycle is listed twice, so branches overlap there."
     NEST_INCOMPLETE = "At {place} a cycle is missing, between two nested orbits of the same stability."
     RUN_UNSETTLED = (
         "At {place} a simulation reached no equilibrium and no cycle, and its Lyapunov exponent shows no torus or "

@@ -29,6 +29,7 @@ from continuation.results.windows import Window
 
 ROUNDED_ZERO = 1e-15  # of a window around zero, in which values are found to that error and no better
 AT_JUNCTION = 1e-7  # of the window
+MOST_LISTED = 12  # points, in sentences
 NARROWEST = 1e-10  # of the window: a bistable interval, or a gap in one, that is narrower is rounding error
 
 
@@ -143,5 +144,6 @@ def overlaps(window: Window, spans: Matrix, least: int, narrowest: float) -> lis
 
 
 def point_sentences(points: Sequence[Point | CyclePoint]) -> list[str]:
-    texts = ((str(point), getattr(point, "meaning", None) or "") for point in points[:12])
-    return [f"{text[0].upper()}{text[1:]}. {meaning}".strip() for text, meaning in texts]
+    texts = ((str(point), getattr(point, "meaning", None) or "") for point in points[:MOST_LISTED])
+    rest = [f"And {len(points) - MOST_LISTED} more, which the table of points has."] * (len(points) > MOST_LISTED)
+    return [f"{text[0].upper()}{text[1:]}. {meaning}".strip() for text, meaning in texts] + rest

@@ -45,6 +45,11 @@ def test_a_wobble_of_the_mesh_is_no_turn_and_no_second_attractor(sound):
     assert (np.diff(values[-8:]) >= 0).all()
 
 
+def test_a_branch_that_is_listed_twice(sound):
+    branch, points, equilibria = sound
+    assert Gap.CYCLE_REPEATED in {gap.statement for gap in checks.failed_checks([branch] * 2, points, equilibria, "p")}
+
+
 def test_a_wrong_stability(sound):
     branch, points, equilibria = sound
     branch.rows.unstable[branch.rows.unstable == 1] = 0

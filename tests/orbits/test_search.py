@@ -41,6 +41,14 @@ def test_the_cycle_that_has_doubled_is_reached_from_its_double():
     assert [(c.period / np.pi, c.stable) for c in found] == [(pytest.approx(4), True), (pytest.approx(2), False)]
 
 
+def test_a_shaken_pendulum_goes_round_either_way():
+    """Neither rotation is connected to a swing. The two are mirror images."""
+    model = ct.Model({"x": "v", "v": "-0.1*v - (1 + a*cos(2*t))*sin(x)"}, {"a": 0.7})
+    result = ct.diagram(model, {"a": (0, 0.7)}, cycles=True)
+    one, other = (point for point in result.cycle_points if point.kind == "cycle-fold")
+    assert (one.parameters, one.minimum["v"]) == (pytest.approx(other.parameters), pytest.approx(-other.maximum["v"]))
+
+
 def test_a_symmetric_cycle_is_reached_through_its_pitchfork():
     result = ct.cycles(extended(rings("1 - s", "1", p=1.25), z="z*(p - 1 - z^2)"))
     assert sorted(cycle.state["z"][0] for cycle in result.cycles) == pytest.approx([-0.5, 0, 0.5], abs=1e-7)

@@ -196,7 +196,7 @@ def test_the_lines_reproduce_the_view(run, tmp_path, monkeypatch):
 
 def test_runs_from_either_side_of_the_unstable_branch_part(ioud):
     bench = Workbench(ioud, {})
-    low, high = (from_point(bench, bench.first, 0.08, y).together().runs[0].state["I"][-1] for y in (5, 500))
+    low, high = (from_point(bench, bench.first, 0.08, y).table().rows[-1][3] for y in (5, 500))
     assert low < 1 and high > 1e4
 
 
@@ -204,7 +204,7 @@ def test_runs_from_either_side_of_the_unstable_branch_part(ioud):
 def test_the_first_courses_end_on_the_two_sides_of_the_threshold(ioud, values, words):
     bench = Workbench(ioud, {})
     courses = from_both_sides(bench, replace(bench.first, values=values))
-    low, high = sorted(run.state["I"][-1] for run in courses.together().runs)
+    low, high = sorted(result.runs[0].final["I"] for result in courses.runs.values())
     assert (low < 10, high > 500, f"On the two sides of {words}" in courses.sentence) == (True, True, True)
 
 

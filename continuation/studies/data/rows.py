@@ -26,6 +26,8 @@ MOST_UNPACKED = 10  # times the limit on a file's size
 DELIMITERS = ("\t", ";", ",", "|", " ")  # of those that serve equally well, the first is taken
 _TYPOGRAPHY = str.maketrans("−–—", "---", "\u200b")
 
+warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")  # of styles that it does not know
+
 Row = tuple[int, list[str]]  # the line's number, and its cells
 Source = Callable[[], Iterator[Row]]  # gives the rows anew on each call
 
@@ -172,7 +174,7 @@ def _worksheets(content: bytes, origin: str, limit: int) -> dict[str, Source]:
         with _as_workbook(origin):
             yield from enumerate((list(map(_cell_text, row)) for row in sheet.iter_rows(values_only=True)), 1)
 
-    with _as_workbook(origin), warnings.catch_warnings(category=UserWarning, action="ignore"):  # of unknown styles
+    with _as_workbook(origin):
         if sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist()) > MOST_UNPACKED * limit:
             raise ValueError(f"it unpacks to over {MOST_UNPACKED * limit / 1e6:g} MB")
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
