@@ -8,6 +8,7 @@ kept. Those branches are only a means of search, so one that is cut short is no 
 import contextlib
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
@@ -57,12 +58,10 @@ class OrbitsAtPoint:
 
     def lacks_a_saddle(self) -> bool:
         """Under forcing, the border between two attractors' basins usually holds an unstable orbit of their face."""
-        solved = [each for orbit in self.orbits if (each := orbit.space.corrected(orbit))]
-        faces = (
-            [each.attracts() for each in solved if each.orbit.space is space]
-            for space in {x.space for x in self.orbits}
-        )
-        return any(len(attracting) > 1 and all(attracting) for attracting in faces)
+        attracting = defaultdict(list)
+        for solved in filter(None, (orbit.space.corrected(orbit) for orbit in self.orbits)):
+            attracting[solved.orbit.space].append(solved.attracts())
+        return any(len(flags) > 1 and all(flags) for flags in attracting.values())
 
     def is_roughly_known(self, guess: Orbit) -> bool:
         return any(separation(other, guess) < ROUGHLY for other in self.orbits)

@@ -56,9 +56,8 @@ def failed_checks(
                 yield Gap.MESH_TOO_COARSE(place={name: orbit.parameter}, period=orbit.period)
             elif unstable == 0 and not returns_in_time(orbit):
                 yield Gap.CYCLE_LEFT(place={name: orbit.parameter})
-    for value in (
-        float(np.mean(b.rows.parameters[row - 1 : row + 1])) for b in isolated for row in _sampled_rows(b)[:1] if row
-    ):
+    for rows in (branch.rows for branch in isolated if branch.rows.length > 1):
+        value = float(rows.parameters[int(SAMPLED[0] * (rows.length - 1)) :][:2].mean())
         if is_repeated([orbit for branch in isolated for orbit, _ in branch.passing(value)]):
             yield Gap.CYCLE_REPEATED(place={name: value})
     for value in window.value(spread_out(INDEX_VALUES, 2)).tolist():
