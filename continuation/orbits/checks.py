@@ -111,11 +111,14 @@ def changes(branch: OrbitBranch) -> list[float]:
 
 
 def is_repeated(guesses: Sequence[Orbit]) -> bool:
-    """Whether two of the branches' passages through one value are the same orbit."""
+    """Whether two of the branches' passages through one value are the same orbit.
+
+    Beside a bifurcation, and where errors grow fast, two different orbits may be too close to tell apart.
+    """
     for one, other in itertools.combinations(guesses, 2):
         if (own := other.seen_from(one.space)) and gaps_to_rows(one.signature, own.signature[None])[0] < ALIKE:
             first, second = one.space.corrected(one), other.space.corrected(other)
-            if first and second and not first.has_multiplier_near_one():
+            if first and second and not first.has_multiplier_near_one() and first.logarithms.max() < MOST_GROWTH:
                 own = second.orbit.seen_from(one.space)
                 if own and are_same(first.orbit, own):
                     return True
