@@ -182,4 +182,4 @@ def _sampled_rows(branch: OrbitBranch) -> list[int]:
 
 def _surrounds(ring: Matrix, point: Vector) -> bool:
     offsets = (ring - point) / np.ptp(ring, axis=0) @ (1, 1j)
-    return bool(abs(np.angle(offsets / np.roll(offsets, 1)).sum()) > np.pi)
+    return bool(abs(np.angle(offsets * np.roll(offsets, 1).conj()).sum()) > np.pi)
