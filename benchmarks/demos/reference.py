@@ -16,7 +16,7 @@ TYPE, LABEL, VALUE, STATES, PERIOD = 2, 3, 4, 6, -1  # AUTO's columns. On a cycl
 HOPF = 3
 KINDS = {5: FOLD, 6: BRANCH_POINT, 7: DOUBLING, 8: "torus"}
 INFINITE = "infinite period"
-MOST_ORBITS = 1000
+MOST_ORBITS, START_POINTS = 1000, 401
 AT_LIMIT = 1e-6  # of the window: the parameter moves by less while the period grows by its last fifth
 TOLERANCES = {"EPSL": 1e-9, "EPSU": 1e-9, "EPSS": 1e-7, "ITMX": 30}
 MULTIPLIER = re.compile(r"^ *-?\d+ +(\d+) +Multiplier +\d+ +(\S+E\S+) ", re.MULTILINE)  # its point and real part
@@ -63,7 +63,7 @@ class AutoDemo:
 
     def _from_orbit(self, intervals: int) -> AutoBranch:
         """A simulation of one period is AUTO's first guess."""
-        course = ct.simulate(self._model, (0, self._demo.period), start=self._start)
+        course = ct.simulate(self._model, (0, self._demo.period), start=self._start, points=START_POINTS)
         states = [values / self._demo.unit for values in course.runs[0].state.values()]
         np.savetxt(self._folder / "start.dat", np.column_stack([course.time, *states]))
         return self._cycles(-self._demo.step, intervals, dat="'start'")
