@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,7 +39,9 @@ def rename_turns(segment: Segment, points: NDArray[np.object_], is_by_saddle: bo
             continue
         zeros = [row for row in range(first, last + 1) if points[row] and points[row].kind in AT_ONE]
         if [points[row].kind for row in zeros] == 2 * [Kind.CYCLE_FOLD]:
-            points[zeros[int(np.abs(speeds[zeros]).argmax())]].kind = Kind.CYCLE_BRANCH_POINT
+            faster = zeros[int(np.abs(speeds[zeros]).argmax())]
+            is_pair = ones[first] * ones[last] > 0  # or else rounding has shown one zero twice
+            points[faster] = replace(points[faster], kind=Kind.CYCLE_BRANCH_POINT) if is_pair else None
         turn = first + int(np.abs(speeds[first : last + 1]).argmin())
         is_lone = len(zeros) == 1 and not points[zeros[0]].is_multiple and points[zeros[0]].test == OrbitTest.ONE
         if is_lone and points[zeros[0]].kind == Kind.CYCLE_BRANCH_POINT and abs(ones[turn]) < AT_TURN:
