@@ -123,7 +123,7 @@ def simulate(
         origins = [integrator.point(first | item) for item in (_straddling(model, found) if straddle else starts)]
         is_settled = True
         if straddle:
-            span, is_settled = _until_settled(integrator, origins, span, found, 0 if time else MOST_DOUBLINGS)
+            span, is_settled = until_settled(integrator, origins, span, found, 0 if time else MOST_DOUBLINGS)
         shaped, peaks = shaped_times(integrator, origins, span)
         times = shaped if points is None else np.linspace(span.low, span.high, points)
         edges = _edges_of_totals(model, span)
@@ -203,7 +203,7 @@ def _edges_of_totals(model: Model, span: Window) -> dict[str, Vector]:
     return {total: ends for total, ends in edges.items() if total == YEARLY or (model.outputs and len(ends) > 1)}
 
 
-def _until_settled(
+def until_settled(
     integrator: Integrator, origins: Sequence[Vector], span: Window, found: Sequence[Equilibrium], doublings: int
 ) -> tuple[Window, bool]:
     """The span, doubled until each run is at a stable equilibrium or repeats its swings; and whether they are."""
@@ -214,13 +214,13 @@ def _until_settled(
         for turn in range(doublings + 1):
             longer = replace(span, high=span.low + 2**turn * (span.high - span.low))
             runs = [integrator.steps(point, np.linspace(longer.low, longer.high, POINTS))[1] for point in origins]
-            if all(_has_settled(found, *steps) for steps in runs):
+            if all(has_settled(found, *steps) for steps in runs):
                 return longer, True
             longest = longer
     return longest, False
 
 
-def _has_settled(found: Sequence[Equilibrium], times: Vector, states: Matrix) -> bool:
+def has_settled(found: Sequence[Equilibrium], times: Vector, states: Matrix) -> bool:
     if (reached := _reached(found, times, states)) is not None:
         return found[reached].stable
     *_, earlier, later = np.split(states, np.searchsorted(times, np.linspace(times[0], times[-1], 5)[1:-1]))
