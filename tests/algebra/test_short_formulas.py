@@ -2,6 +2,7 @@
 
 import math
 import random
+import re
 
 import numpy as np
 import pytest
@@ -101,3 +102,39 @@ def test_a_formula_that_is_wrong_is_not_shown(monkeypatch):
     monkeypatch.setattr(study, "within", spoilt)
     with pytest.warns(ct.IncompleteWarning, match="did not match"):
         assert [formula.short for formula in ct.formulas("tuberculosis").formulas] == ["0"]
+
+
+@pytest.fixture(scope="module")
+def staged():
+    """Three infectious stages with a share (1 − n) in a rate, a leaky vaccine, and masks."""
+    equations = {
+        "S": "A - force*S - (xi + mu)*S",
+        "V": "xi*S - (1 - e)*force*V - mu*V",
+        "I": "force*(S + (1 - e)*V) - (phi + mu)*I",
+        "J": "phi*I - (mu + (1 - n)*d)*J",
+        "L": "(1 - n)*d*J - mu*L",
+    }
+    values = {"A": 2, "xi": 0.1, "mu": 0.02, "e": 0.6, "phi": 0.3, "n": 0.1, "d": 0.2, "beta": 0.01, "m": 0.3, "h": 2}
+    values["g"] = 0.5
+    definitions = {"force": "beta*(1 - m)*(I + h*J + g*L)/(S + V + I + J)"}
+    return ct.formulas(ct.Model(equations, values, definitions=definitions, epidemic={"infected": ["I", "J", "L"]}))
+
+
+def test_no_sum_is_written_twice_in_any_form(derived, staged):
+    for result in (staged, *derived.values()):
+        lines = [line.split(": ")[-1].split(" = ")[-1] for line in result.sentences()]
+        sums = [x for line in lines for x in sympy.preorder_traversal(from_text(line)) if x.is_Add]
+        long = [sympy.expand(x) for x in sums if len(x.free_symbols) > 2]
+        assert [x for k, x in enumerate(long) if x in long[:k] or -x in long[:k]] == []
+    assert sum(line.count("h*w_J") for line in staged.sentences()) == 1
+
+
+def test_a_formula_that_is_a_group_is_given_once_and_numbers_are_gathered():
+    result = ct.formulas("malaria", ["delta", "gamma"])
+    (line,) = (line for line in result.sentences() if line.startswith(("bites at", "bites_star")))
+    assert line.startswith("bites at R0 = 1: bites_star = ")
+    decimal_times_root, huge = r"\.\d+\*sqrt\(\d+\)", r"e\+\d\d"
+    assert re.findall(f"{decimal_times_root}|{huge}", " ".join(result.sentences())) == []
+    values = result.model.parameters
+    at_threshold = result.model.with_parameters({"bites": short_values(result, values)["bites at R0 = 1"].real})
+    assert abs(ct.equilibria(at_threshold).R0 - 1) < 1e-10

@@ -160,7 +160,7 @@ class ParameterSolver:
         """The values at which it changes sign, and whether those are all."""
         groups = self._groups
         found, is_whole = self._solved(unknown, groups.dependents(unknown) - {unknown}, MOST_GROUPED_TERMS)
-        short = [_renested(root) for root in found] + _linear_root(groups, self._expression, unknown)
+        short = [renested(root) for root in found] + _linear_root(groups, self._expression, unknown)
         exact, is_exact = self._solved(unknown, groups.definitions, MOST_TERMS) if self._is_small else ([], False)
         if exact or is_exact:  # with every group written out, no factor hides and none is spurious
             found, is_whole = exact, is_exact
@@ -188,10 +188,10 @@ def _linear_root(groups: Groups, expression: Expression, unknown: Expression) ->
     return [] if slope.has(unknown) or groups.is_zero(slope) else [nested(-opened.subs(unknown, 0)) / nested(slope)]
 
 
-def _renested(expression: Expression) -> Expression:
+def renested(expression: Expression) -> Expression:
     if expression.is_Atom:
         return expression
-    inner = expression.func(*map(_renested, expression.args))
+    inner = expression.func(*map(renested, expression.args))
     return nested(inner) if inner.is_Add else inner
 
 

@@ -10,11 +10,12 @@ from sympy.printing.str import StrPrinter
 
 from continuation.algebra.derivation.expansion import long_forms
 from continuation.algebra.derivation.groups import Groups
+from continuation.algebra.derivation.shortening import shortened
 from continuation.algebra.symbols import Expression
 from continuation.expressions.names import name_latex
 
-LONGEST_INTEGER = 10**13  # a fraction with a larger part is written as a decimal, in a short formula
-LONGEST_IN_GROUPS = 9  # and so is one with a larger denominator, in a formula that is not given whole
+LONGEST_EXACT = 10  # digits in a fraction. A formula in the parameters alone stays exact if none has more
+LONGEST_PLAIN = 4  # digits in a fraction that is kept among decimals, if its own decimals would never end
 DECIMALS = 13
 FEW_SYMBOLS = 3
 MOST_NODES = 5000  # in a long formula that sympy prints; a longer one has the groups' text put in, and no own LaTeX
@@ -50,9 +51,11 @@ def printed(groups: Groups, formulas: Mapping[str, Expression]) -> tuple[list[Fo
     """The groups that the short formulas need, and the formulas."""
     own = [groups.definitions.get(formula, formula) for formula in formulas.values()]
     longs = long_forms(groups, own, MOST_NODES)
-    pairs = zip(longs, own, strict=True)
-    chosen = [long if long is not None and _is_handier(long, formula, groups) else formula for long, formula in pairs]
-    shorts, definitions = groups.finished(chosen)
+    chosen = []
+    for formula, short, long in zip(formulas.values(), own, longs, strict=True):
+        handiest = long if long is not None and _is_handier(long, short, groups) else short
+        chosen.append(groups.define(formula, handiest) if formula in groups.definitions else handiest)
+    shorts, definitions = shortened(groups, chosen)
     spellings = {x: groups.latex.get(x) or name_latex(x.name) for x in (*definitions, *groups.actual)}
 
     def both(expression: Expression) -> tuple[str, str]:
@@ -64,7 +67,7 @@ def printed(groups: Groups, formulas: Mapping[str, Expression]) -> tuple[list[Fo
         written[symbol.name] = _with_groups(sympy.sstr(definition), written)
     entries = []
     for name, short, long in zip(formulas, shorts, longs, strict=True):
-        text, latex = both(_rounded(short, LONGEST_INTEGER if short == long else LONGEST_IN_GROUPS))
+        text, latex = both(short if short == long and _is_brief(short) else _rounded(short))
         if long is None:
             whole = _with_groups(sympy.sstr(short), written) or text, latex
         else:
@@ -95,6 +98,29 @@ def _with_groups(text: str, written: Mapping[str, str | None]) -> str | None:
     return _NAME.sub(lambda name: f"({written[name[0]]})" if name[0] in written else name[0], text)
 
 
-def _rounded(expression: Expression, longest: int = LONGEST_IN_GROUPS) -> Expression:
-    large = (x for x in expression.atoms(sympy.Rational) if x.q > longest or abs(x.p) > LONGEST_INTEGER)
-    return expression.xreplace({x: sympy.Float(x, DECIMALS) for x in large})
+def _digits(number: Expression) -> int:
+    return len(f"{abs(number.p)}{number.q}") if number.q > 1 else len(str(abs(number.p)))
+
+
+def _is_brief(expression: Expression) -> bool:
+    return all(_digits(number) <= LONGEST_EXACT for number in expression.atoms(sympy.Rational))
+
+
+def _rounded(expression: Expression) -> Expression:
+    """With decimals for long fractions. The numbers of a product, such as √6 and 1/1200, become one decimal."""
+    if expression.is_number:
+        is_plain = all(map(_is_plain, expression.atoms(sympy.Rational)))
+        return expression if is_plain else expression.evalf(DECIMALS)
+    if expression.is_Atom or expression.func is sympy.Max:
+        return expression
+    if not (expression.is_Mul or expression.is_Add):
+        return expression.func(*map(_rounded, expression.args))
+    numbers, others = sympy.sift(expression.args, lambda part: part.is_number, binary=True)
+    return expression.func(_rounded(expression.func(*numbers)), *map(_rounded, others))
+
+
+def _is_plain(number: Expression) -> bool:
+    """As 200000, 1/2 and 1/120 are. 1/80 is better as 0.0125."""
+    if number.q < 10:
+        return _digits(number) <= LONGEST_EXACT
+    return _digits(number) <= LONGEST_PLAIN and 10**DECIMALS % number.q != 0

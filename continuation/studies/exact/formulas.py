@@ -19,6 +19,7 @@ from continuation.results.result import Result, Table, aligned
 from continuation.tolerances import TIME_LIMIT
 from continuation.vector_field import Dynamics, Faces
 
+ONSET = "onset in "
 _NUMBERED = re.compile(r"[a-zK]+\d+")  # a group such as k1, which stands for no formula even if it equals one
 
 
@@ -93,13 +94,12 @@ class Formulas(Result):
         return aligned(lines)
 
     def sentences(self) -> list[str]:
-        texts = {formula.name: formula.short or formula.text for formula in self.formulas}
+        headings = headings_of_groups(self)
         lines = []
-        for group in self.groups:  # one that is a formula too is given once
-            same = (name for name, text in texts.items() if text in (group.name, group.text))
-            name = None if _NUMBERED.fullmatch(group.name) else next(same, None)
-            lines.append(f"{f'{name}: ' if name and texts.pop(name) else ''}{group.name} = {group.text}")
-        return lines + [f"{name}: {text}" for name, text in texts.items()]
+        for group in self.groups:
+            line = f"{group.name} = {group.text}"
+            lines.append(f"{headings[group.name]}: {line}" if group.name in headings else line)
+        return lines + [f"{f.name}: {f.short or f.text}" for f in self.formulas if f.name not in headings.values()]
 
     def tables(self) -> dict[str, Table]:
         rows = [[f.name, f.text, f.latex, f.short, f.short_latex] for f in self.formulas]
@@ -107,6 +107,25 @@ class Formulas(Result):
         if self.groups:
             tables["groups"] = Table(["name", "text", "LaTeX"], [[g.name, g.text, g.latex] for g in self.groups], True)
         return tables | ({"signs": Table(self.signs[0], self.signs[1:])} if self.signs else {})
+
+
+def headings_of_groups(result: Formulas) -> dict[str, str]:
+    """The formula that each group is, if it is one. Such a formula is given once, with the groups."""
+    texts = {formula.name: formula.short or formula.text for formula in result.formulas}
+    headings = {}
+    for group in result.groups:
+        same = [name for own in (group.text, group.name) for name, text in texts.items() if text == own]
+        if same and not _NUMBERED.fullmatch(group.name):
+            headings[group.name] = same[0]
+            del texts[same[0]]
+    return headings
+
+
+def _either(names: Sequence[str]) -> str:
+    """As in "onset in a, b or c"."""
+    if all(name.startswith(ONSET) for name in names):
+        return ONSET + listed([name.removeprefix(ONSET) for name in names], "or")
+    return listed(names, "or")
 
 
 def named_parameters(model: Model, symbolic: Sequence[str] | None) -> list[str]:
@@ -142,11 +161,11 @@ def formulas(model: Source, symbolic: Sequence[str] | None = None, *, time_limit
     derived.formulas = [formula for formula in derived.formulas if formula.name not in beyond]
     failures = [name for name in failures if name not in beyond]
     if beyond:
-        notes.append(f"On this side of the kinks there is no {listed(beyond, 'or')}.")
+        notes.append(f"On this side of the kinks there is no {_either(beyond)}.")
     if unreal := checks.unreal():
-        notes.append(f"At the present parameters there is no real value of the {listed(unreal, 'or')}.")
+        notes.append(f"At the present parameters there is no real value of the {_either(unreal)}.")
     if negative := [name for name in checks.negative() if name not in beyond]:
-        notes.append(f"At the present parameters it takes a negative rate to reach the {listed(negative, 'or')}.")
+        notes.append(f"At the present parameters it takes a negative rate to reach the {_either(negative)}.")
     notes += [f"At the {name}, another strain's number is now above 1." for name in checks.false_onsets()]
     found = tuple(Formula(*entry) for entry in derived.formulas if entry.name not in failures)
     if any(formula.name == "a" for formula in found):

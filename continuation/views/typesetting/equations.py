@@ -8,14 +8,18 @@ from typing import NamedTuple
 from continuation.errors import InputError
 from continuation.expressions.names import display
 from continuation.model.model import Model
-from continuation.studies.exact.formulas import Formulas
+from continuation.studies.exact.formulas import Formulas, headings_of_groups
 from continuation.views.typesetting.escaping import latex_text
 from continuation.views.typesetting.typeset import ATOM, Latex, Mathml, TypesetExpression, Typesetter
 
 LONGEST_TYPESET = 1500  # characters of an expression
 MOST_LINES = 60
+MOST_ZEROS = 3  # states that are zero without disease, each on a line of its own
+DIGITS = 6  # of a decimal in a formula
+DISEASE_FREE = "disease-free "
 LINE_WIDTH = 66  # letters, in a paper
 WIDEST_TERM = 90  # letters: a wider one cannot be shrunk to a line and still be read
+_DECIMAL = re.compile(r"(?<![\w.])\d+\.\d+(e[-+]?\d+)?")
 
 
 class Line(NamedTuple):
@@ -44,20 +48,26 @@ def formula_lines(result: Formulas, notation: Latex) -> list[Line]:
     """The groups, and then the formulas in them. A formula that is a group is given once."""
     marked = ((g.name, re.search(r"\^\{(0|\*)\}$", g.name_latex)) for g in result.groups)
     marks = {name: (re.sub(r"_(0|star)_*$", "", name), found[1]) for name, found in marked if found}
-    typeset, texts = Typesetter(notation, marks), {item.name: item.short or item.text for item in result.formulas}
+    typeset, headings = Typesetter(notation, marks), headings_of_groups(result)
     lines = []
     for group in result.groups:
-        has_twin = group.name not in marks and any(
-            other.text == group.text for other in result.groups if other.name in marks
-        )
-        heading = next((name for name, text in texts.items() if text in (group.name, group.text) and not has_twin), "")
-        texts.pop(heading, None)
-        left = typeset.name(group.name).markup
-        lines.append(Line(left, _typeset(typeset, group.text), f"{group.name} = {group.text}", _meaning(heading)))
+        left, right = typeset.name(group.name).markup, _typeset(typeset, _with_fewer_digits(group.text))
+        lines.append(Line(left, right, f"{group.name} = {group.text}", _meaning(headings.get(group.name, ""))))
+    texts = {item.name: item.short or item.text for item in result.formulas if item.name not in headings.values()}
+    absent = [heading for heading, text in texts.items() if heading.startswith(DISEASE_FREE) and text == "0"]
+    if len(absent) > MOST_ZEROS:
+        first = _symbol(absent[0], notation, result.model)
+        meaning = f"{_meaning(absent[0])}, as is every state not given here"
+        lines.append(Line(first, typeset("0"), f"{absent[0]}: 0", meaning))
+        texts = {heading: text for heading, text in texts.items() if heading not in absent}
     for heading, text in texts.items():
-        left = _symbol(heading, notation, result.model)
-        lines.append(Line(left, _typeset(typeset, text), f"{heading}: {text}", _meaning(heading)))
+        left, right = _symbol(heading, notation, result.model), _typeset(typeset, _with_fewer_digits(text))
+        lines.append(Line(left, right, f"{heading}: {text}", _meaning(heading)))
     return lines
+
+
+def _with_fewer_digits(text: str) -> str:
+    return _DECIMAL.sub(lambda found: f"{float(found[0]):.{DIGITS}g}", text)
 
 
 def _meaning(heading: str) -> str:
