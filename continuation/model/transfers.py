@@ -6,11 +6,16 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
+import numpy as np
+
 from continuation.expressions.terms import Term, distributed, node_of, sums_in, terms_of, text_of
-from continuation.model.flows import Factors, Flows
+from continuation.model.flows import TRACE, VANISHED, Factors, Flows
 from continuation.model.model import Model, field_of
 
 SAME_RATE = 1e-9
+OUTSIDE = -1
+
+Arrows = dict[tuple[int, int], list[Term]]  # the pieces of each, by its source and its target
 
 
 class Transfer(NamedTuple):
@@ -23,24 +28,32 @@ def transfers(model: Model) -> list[Transfer]:
     """Each state's equation is the sum of the rates of its arrows, those that leave it counting as negative."""
     field = field_of(model)
     flows = Flows(field.graph.copy(), field.written)
-    labels, names = _Labels(flows, model), (*model.states, None)
-    return [
-        Transfer(names[source], names[target], labels.text(source if target < 0 else target, pieces, target < 0))
-        for (source, target), pieces in _paired(flows).items()
-    ]
+    labels, names, found = _Labels(flows, model), (*model.states, None), []
+    for (source, target), pieces in _netted(flows, _paired(flows)).items():
+        is_loss = target == OUTSIDE
+        found.append(
+            Transfer(names[source], names[target], labels.text(source if is_loss else target, pieces, is_loss))
+        )
+    return found
 
 
-def _paired(flows: Flows) -> dict[tuple[int, int], list[Term]]:
-    """The pieces of each arrow, all positive, by its two states; −1 is the outside."""
+def _paired(flows: Flows) -> Arrows:
+    """Every piece is positive."""
+    arrows: Arrows = defaultdict(list)
     left: dict[tuple[int, Factors], Fraction] = defaultdict(Fraction)
     ordered: dict[Factors, Term] = {}
     holders = defaultdict(list)
-    for state, piece in flows.each():
-        left[state, frozenset(piece.factors)] += piece.number
-        ordered.setdefault(frozenset(piece.factors), piece)
+    births = []
+    for state in flows.states:
+        for term in terms_of(flows.graph, flows.rates[state]):
+            if _is_birth(flows, state, term):
+                births.append((state, term))
+                continue
+            for piece in flows.multiplied_out([term]):
+                left[state, frozenset(piece.factors)] += piece.number
+                ordered.setdefault(frozenset(piece.factors), piece)
     for state, factors in left:
         holders[flows.shape(ordered[factors])].append((state, factors))
-    arrows: dict[tuple[int, int], list[Term]] = defaultdict(list)
 
     def move(source: int, target: int, factors: Factors, number: Fraction) -> None:
         arrows[source, target].append(Term(number, ordered[factors].factors))
@@ -60,10 +73,60 @@ def _paired(flows: Flows) -> dict[tuple[int, int], list[Term]]:
                 for gain in gains:
                     move(loss[0], gain[0], gain[1], left[gain])
                 left |= dict.fromkeys([loss, *gains], Fraction())
+    for state, term in births:
+        arrows[OUTSIDE, state].append(term)
     for (state, factors), number in left.items():
         if number:
-            move(*((state, -1) if number < 0 else (-1, state)), factors, abs(number))
+            move(*((state, OUTSIDE) if number < 0 else (OUTSIDE, state)), factors, abs(number))
     return arrows
+
+
+def _is_birth(flows: Flows, state: int, term: Term) -> bool:
+    """Whether a gain is in proportion to a total that holds the state itself, as μN is. No other state gives it."""
+    shape = flows.shape(term)
+    if term.number < 0 or [power for _, power in shape] != [1]:
+        return False
+    parts = terms_of(flows.graph, min(shape)[0])
+    is_total = len(parts) > 1 and all(part.number == 1 == len(part.factors) for part in parts)
+    return is_total and any(flows.variables_in(part.factors) == [state] for part in parts)
+
+
+def _netted(flows: Flows, arrows: Arrows) -> Arrows:
+    """A part that is taken off a flow, as μ0·I is in (μ1 − μ0)·I, stays in that flow. It is no arrow the other way."""
+    for source, target in list(arrows):
+        backward = arrows.get((target, source), [])
+        for piece in [piece for piece in backward if piece.number > 0]:
+            forward = [other for other in arrows[source, target] if other.number > 0]
+            if any(_is_taken_off(flows, piece, other, source, target) for other in forward):
+                backward.remove(piece)
+                arrows[source, target].append(piece._replace(number=-piece.number))
+    return {ends: pieces for ends, pieces in arrows.items() if pieces}
+
+
+def _is_taken_off(flows: Flows, piece: Term, flow: Term, source: int, target: int) -> bool:
+    """Whether a piece that seems to go back from a flow's target to its source only lessens that flow."""
+    needs, flow_needs = _needs(flows, piece), _needs(flows, flow)
+    if target in needs and (source == OUTSIDE or target not in flow_needs):
+        return False  # it is in proportion to the state that it leaves, as a flow of its own is
+    if OUTSIDE not in (source, target) and source in needs and target not in needs:
+        return True
+    wanted = {frozenset(piece.factors), frozenset(flow.factors)}
+    for state, sign in ((source, -1), (target, 1)):
+        terms = terms_of(flows.graph, flows.rates[state]) if state != OUTSIDE else []
+        for term in (term for term in terms if sign * term.number > 0):
+            if flow_needs <= needs and wanted <= {frozenset(x.factors) for x in flows.multiplied_out([term])}:
+                return True
+    return False
+
+
+def _needs(flows: Flows, piece: Term) -> set[int]:
+    """The states without which a piece vanishes."""
+    states = list(flows.states)
+    probes = np.repeat(flows.probe[:, None], len(states) + 1, axis=1)
+    probes[states, states] *= TRACE
+    (values,) = flows.graph.evaluate([node_of(flows.graph, [piece])], list(probes))
+    *without, usual = np.abs(np.broadcast_to(values, len(states) + 1))
+    return {state for state in states if without[state] < VANISHED * usual}
 
 
 class _Labels:

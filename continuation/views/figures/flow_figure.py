@@ -104,6 +104,7 @@ class _FlowCanvas:
     def __init__(self, ax: Axes) -> None:
         self._ax, self._boxes = ax, dict[str, tuple[Vector, Vector]]()
         self.taken: list[shapely.Geometry] = []
+        self._lanes: list[shapely.Geometry] = []  # beyond each stub: another stub there would seem to continue it
 
     def add_box(self, name: str, text: str, centre: Vector, colour: str) -> None:
         size = np.maximum(BOX, 1.3 * _size(text) + 0.16)
@@ -148,10 +149,15 @@ class _FlowCanvas:
         def spot(way: Vector) -> _Spot:
             return _Spot(self._edge(name, way) + STUB * way, np.array([0.0, np.sign(way[1])]) if way[1] else way)
 
+        def lane(way: Vector) -> shapely.Geometry:
+            return shapely.LineString([spot(way).point, spot(way).point + STUB * way]).buffer(0.06)
+
         def overlap(way: Vector) -> float:
             shaft = shapely.LineString([self._edge(name, way) + 0.1 * way, spot(way)[0]]).buffer(0.06)
-            return self._overlap(shaft) + self._overlap(self._frame(text, spot(way)))
+            continued = float(shapely.area(shapely.intersection(self._lanes, lane(way))).sum())
+            return self._overlap(shaft) + self._overlap(self._frame(text, spot(way))) + continued
 
         way = min(_WAYS if is_leaving else [-way for way in (_WAYS[2], *_WAYS)], key=overlap)
         self._add_arrow(*(self._edge(name, way), spot(way)[0])[:: 1 if is_leaving else -1])
         self.add_label(text, [spot(way)])
+        self._lanes.append(lane(way))
