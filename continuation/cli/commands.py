@@ -180,13 +180,11 @@ def explore(
     transmission: o.Transmission = None,
 ) -> None:
     """Move sliders in a browser, and watch the folds move."""
-    from continuation.model.model import field_of
+    from continuation.views.explorer.origin import Origin
+    from continuation.views.explorer.server import serve
 
-    loaded = o.read_model(model, settings, at, infected, transmission)
-    usual = ct.load(model).parameters if settings or at is not None else loaded.parameters
-    changed = {name: value for name, value in loaded.parameters.items() if value != usual.get(name)}
-    changed = {name: value for name, value in changed.items() if name not in field_of(loaded).following}
-    ct.explore(loaded if infected or transmission else model, changed, port=port, browser=browser, inline=False)
+    origin = Origin(model, o.read_pairs(settings, "--set"), infected or (), transmission)
+    serve(origin if at is None else origin.at(at), port, browser)
 
 
 @app.command()

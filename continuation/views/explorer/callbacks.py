@@ -2,14 +2,15 @@
 
 The page's script runs the sliders and draws the diagram itself, since Dash's round trip takes longer than the
 numerics. It writes the controls to the store "settled" once they have come to rest. A failure empties its own view and
-leaves a message there.
+leaves a message there. What is typed in a box is checked first, and reaches no view unless it is a value.
 """
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from html import escape
 from pathlib import Path
-from typing import Any
+from tempfile import TemporaryDirectory
+from typing import Any, NamedTuple
 
 import flask
 from dash import ALL, ClientsideFunction, Dash, Input, Output, State, ctx, dcc, no_update, set_props
@@ -17,14 +18,20 @@ from dash.exceptions import PreventUpdate
 from plotly.io.json import to_json_plotly
 
 from continuation.errors import ContinuationError, IncompleteWarning, silenced
-from continuation.results.result import Result
-from continuation.views.explorer.courses import Courses, from_both_sides, from_point
+from continuation.expressions.scope import read_number
+from continuation.readers.reader import write_model
+from continuation.results.diagram import Diagram
+from continuation.results.result import Result, Table
+from continuation.views.explorer.courses import from_both_sides, from_point
 from continuation.views.explorer.lanes import Lanes, SupersededError
-from continuation.views.explorer.page import BLANK, layout
+from continuation.views.explorer.origin import SAVED_MODEL
+from continuation.views.explorer.page import BLANK, FLAT_CONFIG, layout, table_rows
+from continuation.views.explorer.stable_states import Listing, stable_cycles, stable_equilibria
+from continuation.views.explorer.tables import course_table, diagram_table
 from continuation.views.explorer.workbench import View, Workbench
 from continuation.views.figures.branch_figure import diagram_chart, present_rule
 from continuation.views.figures.description import Chart
-from continuation.views.figures.interactive import CONFIG, as_plotly
+from continuation.views.figures.interactive import as_plotly
 from continuation.views.figures.plane_figure import regions_chart
 from continuation.views.figures.plot import figure_of, render
 from continuation.views.figures.surface_figure import surface_chart
@@ -33,7 +40,14 @@ from continuation.views.files import stem_of
 
 Request = Mapping[str, Any]  # a View's fields, and the page that sent it
 
-TABLES = {"diagram": "branches", "map": "curves", "surface": "vertices"}
+
+class Shown(NamedTuple):
+    """What a panel has, for the screen and for its files alike."""
+
+    result: Result
+    chart: Chart
+    message: str
+    table: Callable[[], Table]
 
 
 def new_app(bench: Workbench, path: str) -> Dash:
@@ -43,12 +57,17 @@ def new_app(bench: Workbench, path: str) -> Dash:
     app.title, app.layout = escape(bench.model.title), layout(bench)
     lanes = Lanes()
     _connect_controls(app)
+    _connect_boxes(app)
     _connect_diagram(app, bench, lanes)
     for name, store in (("map", "settled"), ("surface", "settled"), ("course", "start")):
         _connect_panel(app, bench, lanes, name, store)
+    _connect_listing(app, bench, lanes, "equilibria", stable_equilibria)
+    _connect_listing(app, bench, lanes, "orbits", stable_cycles)
     _connect_sentence(app, lanes, "onset", bench.onset)
     _connect_sentence(app, lanes, "comparison", bench.comparison)
     _connect_downloads(app, bench)
+    if not bench.origin.has_file:
+        _connect_model_file(app, bench)
     return app
 
 
@@ -70,33 +89,53 @@ def _attempt(work: Callable[[], Any], failed: Callable[[str], Any]) -> Any:
         return failed(f"This view failed ({error!r}).")
 
 
-def _remarks(result: Result, bench: Workbench) -> str:
+def _remarks(result: Result | Listing, bench: Workbench) -> str:
     notes = (note for note in result.notes if note not in bench.notes)  # those stand under the equations
     return " ".join([*(f"Incomplete: {problem}" for problem in result.problems), *notes])
 
 
-def _courses(bench: Workbench, request: Request) -> Courses:
-    """A click in the diagram gives them their place."""
-    view, place = _view(request), request.get("place")
-    return from_point(bench, view, *place) if place else from_both_sides(bench, view)
-
-
-def _shown_in(panel: str, bench: Workbench, request: Request) -> tuple[Result, Chart, str]:
-    """A panel's result, its figure, and its message."""
+def _shown_in(panel: str, bench: Workbench, request: Request) -> Shown:
     view = _view(request)
     if panel == "course":
-        courses = _courses(bench, request)
-        return next(iter(courses.runs.values())), course_chart(courses.runs, view.state), courses.sentence
+        place = request.get("place")  # of a click in the diagram
+        courses = from_point(bench, view, *place) if place else from_both_sides(bench, view)
+        results = list(courses.runs.values())
+        gaps = dict.fromkeys(f"Incomplete: {problem}" for result in results for problem in result.problems)
+        message = " ".join([courses.sentence, *gaps])
+        return Shown(results[0], course_chart(courses.runs, view.state), message, lambda: course_table(courses))
     if panel == "diagram":
-        result, _ = bench.diagram(view)
-        return result, diagram_chart(result, y=view.state), _remarks(result, bench)
-    picture = bench.picture(view, 2 if panel == "map" else 3)
-    return picture, regions_chart(picture) if panel == "map" else surface_chart(picture), _remarks(picture, bench)
+        return _shown_diagram(bench.diagram(view)[0], bench, view)
+    result = bench.picture(view, 2 if panel == "map" else 3)
+    chart, table = (regions_chart(result), "curves") if panel == "map" else (surface_chart(result), "vertices")
+    message = _remarks(result, bench)
+    if bench.is_forced:
+        cure = " To map the forced model, add --cycles to its command below." if panel == "map" else ""
+        message = f"{bench.timeless}, so without the forcing.{cure} {message}"
+    return Shown(result, chart, message, lambda: result.tables()[table])
+
+
+def _shown_diagram(result: Diagram, bench: Workbench, view: View) -> Shown:
+    chart = diagram_chart(result, y=view.state)
+    chart.spans.append(present_rule(result))
+    return Shown(result, chart, _remarks(result, bench), lambda: diagram_table(result))
 
 
 def _connect_controls(app: Dash) -> None:
     choices = Input({"type": "axis", "index": ALL}, "value"), Input("state", "value"), Input("cycles", "value")
     app.clientside_callback(ClientsideFunction("explorer", "choose"), *choices, State("setup", "data"))
+
+
+def _restore_on_answer(app: Dash, message: str) -> None:
+    """The script makes a view pale as it asks for it. Dash's own sign of loading is lost when requests overlap."""
+    answer = Input(message, "children"), State(message, "id")
+    app.clientside_callback(ClientsideFunction("explorer", "restore"), *answer, prevent_initial_call=True)
+
+
+def _connect_boxes(app: Dash) -> None:
+    @app.server.post(f"{app.config.url_base_pathname}number")
+    def read() -> Any:
+        text = flask.request.get_json()["text"]
+        return _attempt(lambda: {"value": float(read_number(text))}, lambda message: {"error": message})
 
 
 def _connect_diagram(app: Dash, bench: Workbench, lanes: Lanes) -> None:
@@ -108,26 +147,28 @@ def _connect_diagram(app: Dash, bench: Workbench, lanes: Lanes) -> None:
 
         def work() -> tuple[Any, ...]:
             result, sentence = bench.diagram(view)
-            chart = diagram_chart(result, y=view.state)
-            chart.spans.append(present_rule(result))
+            _, chart, message, _ = _shown_diagram(result, bench, view)
             figure = as_plotly(chart)
             axes = (result.windows, view.state, chart.axes[1].is_log, chart.axes[1].linear_below)
             figure["layout"]["uirevision"] = repr(axes)  # a zoom is kept until these change
-            return figure, _remarks(result, bench), sentence, *bench.reproduction(view)
+            return figure, message, sentence, *bench.reproduction(view)
 
         with lanes.urgent():
             figure, *texts = worker.submit(_attempt, work, lambda message: (BLANK, message, message, "", "")).result()
         named = dict(zip(("diagram-message", "sentence", "commands", "python"), texts, strict=True))
-        answer = {"figure": figure | {"config": CONFIG}, "texts": named}
+        answer = {"figure": figure | {"config": FLAT_CONFIG}, "texts": named}
+        answer["totals"] = _attempt(lambda: bench.totals(view), lambda _: {})
         return flask.Response(to_json_plotly(answer), mimetype="application/json")
 
 
 def _connect_panel(app: Dash, bench: Workbench, lanes: Lanes, name: str, store: str) -> None:
+    _restore_on_answer(app, f"{name}-message")
+
     @app.callback(Output(name, "figure"), Output(f"{name}-message", "children"), Input(store, "data"))
     def redraw(request: Request) -> Any:
         def work() -> tuple[Any, str]:
             with lanes.patient((request["page"], name)):
-                result, chart, message = _shown_in(name, bench, request)
+                result, chart, message, _ = _shown_in(name, bench, request)
             figure = as_plotly(chart)
             if name != "course":  # keep the user's zoom and rotation
                 figure["layout"]["uirevision"] = repr(result.windows)
@@ -136,7 +177,24 @@ def _connect_panel(app: Dash, bench: Workbench, lanes: Lanes, name: str, store: 
         return _attempt(work, lambda message: (BLANK, message)) if request else no_update
 
 
+def _connect_listing(app: Dash, bench: Workbench, lanes: Lanes, name: str, search: Callable[..., Listing]) -> None:
+    _restore_on_answer(app, f"{name}-message")
+    outputs = (Output(f"{name}-{part}", "children") for part in ("message", "rows", "remarks"))
+
+    @app.callback(*outputs, Input("start", "data"))
+    def relist(request: Request) -> Any:
+        def work() -> tuple[str, Any, str]:
+            x, _ = request.get("place") or (None, None)
+            with lanes.patient((request["page"], name)):
+                listing = search(bench, _view(request), x)
+            return listing.sentence, table_rows(listing.rows), _remarks(listing, bench)
+
+        return _attempt(work, lambda message: (message, [], "")) if request else no_update
+
+
 def _connect_sentence(app: Dash, lanes: Lanes, name: str, write: Callable[[View], str]) -> None:
+    _restore_on_answer(app, name)
+
     @app.callback(Output(name, "children"), Input("settled", "data"))
     def rewrite(request: Request) -> Any:
         def work() -> str:
@@ -155,10 +213,9 @@ def _connect_downloads(app: Dash, bench: Workbench) -> None:
         name, suffix = ctx.triggered_id["view"], ctx.triggered_id["kind"].lower()
 
         def work() -> Any:
-            result, chart, _ = _shown_in(name, bench, start if name == "course" else request)
+            result, chart, _, table = _shown_in(name, bench, start if name == "course" else request)
             if suffix == "csv":
-                table = _courses(bench, start).table() if name == "course" else result.tables()[TABLES[name]]
-                return dcc.send_string(table.to_csv(), f"{stem_of(result)}.csv")
+                return dcc.send_string(table().to_csv(), f"{stem_of(result)}.csv")
             return dcc.send_bytes(render(figure_of(chart), suffix), f"{stem_of(result)}.{suffix}")
 
         def failed(message: str) -> Any:
@@ -166,3 +223,10 @@ def _connect_downloads(app: Dash, bench: Workbench) -> None:
             return no_update
 
         return _attempt(work, failed)
+
+
+def _connect_model_file(app: Dash, bench: Workbench) -> None:
+    @app.callback(Output("model-file", "data"), Input("save-model", "n_clicks"), prevent_initial_call=True)
+    def save(_: int) -> Any:
+        with TemporaryDirectory() as folder:
+            return dcc.send_file(write_model(bench.given, Path(folder) / SAVED_MODEL))

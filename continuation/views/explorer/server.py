@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 from continuation.errors import InputError, missing_extra
 from continuation.model.model import Number
 from continuation.readers.reader import Source
+from continuation.views.explorer.origin import Origin
 from continuation.views.explorer.workbench import Workbench
 
 if TYPE_CHECKING:
@@ -39,18 +40,14 @@ def explore(
     The port is by default 8050, or any free one if that is taken. In a notebook, unless `inline` is false, the explorer
     is shown under the cell instead, and runs beside it until the kernel stops.
     """
+    origin = Origin(model, dict(values or {}))
     if not (is_in_notebook() if inline is None else inline):
-        server = new_server(model, values, port)
-        address = f"http://{HOST}:{server.port}/"
-        print(f"The explorer is at {address} (Ctrl-C stops it).", flush=True)
-        if browser:
-            webbrowser.open(address)
-        server.serve_forever()
+        serve(origin, port, browser)
         return
     if not is_in_notebook():
         raise InputError("the explorer can be shown inline only in a notebook.")
     secret = f"/{secrets.token_urlsafe(16)}/"
-    server = new_server(model, values, port or 0, secret)
+    server = new_server(origin, port or 0, secret)
     threading.Thread(target=server.serve_forever, name="explorer", daemon=True).start()
     if "google.colab" in sys.modules:  # whose kernel is on another machine than the browser
         importlib.import_module("google.colab.output").serve_kernel_port_as_iframe(server.port, secret, height=HEIGHT)
@@ -60,13 +57,20 @@ def explore(
         display(IFrame(f"http://{HOST}:{server.port}{secret}", "100%", HEIGHT))
 
 
+def serve(origin: Origin, port: int | None, browser: bool) -> None:
+    server = new_server(origin, port)
+    address = f"http://{HOST}:{server.port}/"
+    print(f"The explorer is at {address} (Ctrl-C stops it).", flush=True)
+    if browser:
+        webbrowser.open(address)
+    server.serve_forever()
+
+
 def is_in_notebook() -> bool:
     return "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")
 
 
-def new_server(
-    model: Source, values: Mapping[str, Number] | None, port: int | None, secret: str = ""
-) -> "BaseWSGIServer":
+def new_server(origin: Origin, port: int | None, secret: str = "") -> "BaseWSGIServer":
     """A notebook's page has another host, and must frame ours. So there a `secret` path keeps other sites out."""
     if not importlib.util.find_spec("dash"):
         raise missing_extra("the explorer", "explore")
@@ -83,7 +87,7 @@ def new_server(
 
     with _listening(port) as listener:
         port = listener.getsockname()[1]
-        app = new_app(Workbench(model, values or {}), secret or "/").server
+        app = new_app(Workbench(origin), secret or "/").server
         endings = [f":{port}", ""] if port == 80 else [f":{port}"]  # a browser leaves out HTTP's own port
         hosts = {f"{name}{end}" for name in (HOST, "localhost") for end in endings}
 

@@ -2,40 +2,33 @@
 
 import contextlib
 import functools
-import os
-import shlex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
-
-import numpy as np
 
 from continuation.analyses.critical import critical, telling_parameter
 from continuation.analyses.cycle_diagram import follow_cycles
 from continuation.analyses.diagram import diagram_of
 from continuation.analyses.regions import regions
 from continuation.analyses.surface import surface
+from continuation.analyses.timed import forced_model
 from continuation.analyses.widening import is_one_region, surroundings
 from continuation.branches.branches import trace_branches
+from continuation.collocation.forcing import find_forcing
 from continuation.epidemic.split import check_split
-from continuation.epidemic.threshold import Threshold
 from continuation.errors import ContinuationError, InputError
-from continuation.expressions.names import display
-from continuation.model.model import Model, Number, clock_names, from_dict, state_name
-from continuation.model.schedules import with_time_fixed
-from continuation.outcomes.statements import counted
-from continuation.readers.reader import Source, as_model
-from continuation.results.diagram import Diagram, stable_spans
+from continuation.expressions.names import display, listed
+from continuation.model.model import Model, clock_names, field_of, from_dict, rates_use_time, state_name
+from continuation.model.schedules import builds_on_value, with_time_fixed
+from continuation.results.diagram import Diagram
 from continuation.results.regions import Regions
 from continuation.results.windows import Vary, Window, as_vary, ranged_parameters, read_request
 from continuation.studies.exact.comparison import descartes
-from continuation.survey.waypoints import label_of
 from continuation.tolerances import MAX_STEP
 from continuation.vector_field import Dynamics
-from continuation.views.figures.shapes import is_at_threshold
+from continuation.views.explorer.origin import Origin
+from continuation.views.explorer.standing import standing
 from continuation.views.reporting.overview import PATIENCE, legible
-
-EDGE = 1e-9  # of the window: cycles are counted so far inside it, since their branches stop at its ends
 
 
 @dataclass(frozen=True)
@@ -47,13 +40,21 @@ class View:
     state: str
     cycles: bool = False  # whether the diagram has its periodic orbits
 
+    def moved(self, value: float) -> "View":
+        """With the diagram's parameter at another value."""
+        return replace(self, values={**self.values, self.axes[0]: repr(value)})
+
 
 class Workbench:
-    """A model with its schedules set aside and t at its start, the `windows` of its sliders, and the `first` view."""
+    """A `model` with its schedules set aside and t at its start, the `windows` of its sliders, and the `first` view.
 
-    def __init__(self, source: Source, values: Mapping[str, Number]) -> None:
-        self._origin, self._given = None if isinstance(source, Model) else os.fspath(source), dict(values)
-        model = from_dict(as_model(source).with_parameters(values).to_dict() | {"schedules": None})
+    If the model as `given` has a periodic forcing, it `is_forced`, and its cycles and time courses follow that.
+    """
+
+    def __init__(self, origin: Origin) -> None:
+        self.origin, self.given = origin, origin.load()
+        self.is_forced = forced_model(self.given, (), None) is not None
+        model = from_dict(self.given.to_dict() | {"schedules": None})
         self.model = model = (
             from_dict(with_time_fixed(model.to_dict(), model.parameters["t"])) if clock_names(model) else model
         )
@@ -62,13 +63,35 @@ class Workbench:
         self.notes = check_split(model)  # on the model, whatever the view
         ranged = ranged_parameters(model)
         leading = [model.epidemic and model.epidemic.transmission, ranged and telling_parameter(model)]
-        names = dict.fromkeys([*(name for name in leading if isinstance(name, str)), *ranged, *model.parameters])
+        names = list(dict.fromkeys([*(name for name in leading if isinstance(name, str)), *ranged, *model.parameters]))
+        if self.is_forced:  # to vary a parameter would replace such a schedule
+            names.sort(key=lambda name: not builds_on_value(name, self.given.schedules.get(name, name)))
         self.windows = {name: self._slider_window(name) for name in names}
-        self.first = View({}, list(names)[:3], state_name(model, None))
+        self.first = View({}, names[:3], state_name(model, None), forcing_period(self.given) is not None)
         self._kept = functools.lru_cache(8)(lambda analysis, model, windows: analysis(model, as_vary(windows)))
+
+    @property
+    def timeless(self) -> str:
+        """How `model` differs from the one given, as the opening of a sentence; or nothing."""
+        changes = ["the schedules set aside"] if self.given.schedules else []
+        if rates_use_time(self.given):
+            changes.append(f"t held at {self.given.parameters['t']:g}")
+        return f"With {listed(changes)}" if changes else ""
 
     def model_in(self, view: View) -> Model:
         return self.model.with_parameters(view.values)
+
+    def forced_in(self, view: View) -> Model | None:
+        """The model with its forcing, unless it has none or a value has replaced that."""
+        if not self.is_forced:
+            return None
+        model = self.given.with_parameters(view.values)
+        return model if forced_model(model, (), None) else None
+
+    def totals(self, view: View) -> dict[str, float]:
+        """The conserved totals, which may follow other parameters."""
+        values = self.model_in(view).parameters
+        return {name: values[name] for name in field_of(self.model).totals if name in self.windows}
 
     def windows_in(self, view: View, count: int) -> tuple[Window, ...]:
         """The first few axes, widened to hold any value that was typed."""
@@ -82,30 +105,23 @@ class Workbench:
         """The diagram, and a sentence on where the model stands in it."""
         (window,), model = self.windows_in(view, 1), self.model_in(view)
         branches = trace_branches(Dynamics(model, [window]), window, MAX_STEP)
-        result = self._along(_diagram_with_cycles, view, 1) if view.cycles else diagram_of(branches)
-        value, name = model.parameters[window.name], display(window.name)
-        number = Threshold.on(branches).along(branches.dynamics.point[None])[0]
-        lines = [f"R0 = {number:.4g}."] if np.isfinite(number) else []
-        lines.append(f"Region: {label_of(branches.dynamics, branches.at(value))[0]}{_stable_cycles(result, value)}.")
-        if folds := [special.point[branches.index] for special in branches.folds()]:
-            fold = min(folds, key=lambda fold: abs(fold - value))
-            side = "above" if value > fold else "below"
-            lines.append(f"{name} is {abs(value - fold):.3g} {side} the fold at {name} = {fold:.6g}.")
+        if view.cycles:
+            result = self._along(_diagram_with_cycles, self.given if self.is_forced else self.model, view, 1)
         else:
-            lines.append(f"There is no fold for {window}.")
-        turns = [p.direction for p in result.points if p.direction and is_at_threshold(p)]
-        return result, " ".join([*lines, *(f"The bifurcation at R0 = 1 is {turn}." for turn in turns[:1])])
+            result = diagram_of(branches)
+        sentence = standing(result, branches)
+        return result, f"{self.timeless}: {sentence}" if self.is_forced and not result.forcing_period else sentence
 
     def picture(self, view: View, count: int) -> Any:
         """The region map or the surface."""
-        return self._along(_map_with_surroundings if count == 2 else surface, view, count)
+        return self._along(_map_with_surroundings if count == 2 else surface, self.model, view, count)
 
-    def _along(self, analysis: Callable[[Model, Vary], Any], view: View, count: int) -> Any:
-        """An analysis over the first few axes. Moving along those does not compute it again."""
-        windows = self.windows_in(view, count)
-        held = {name: value for name, value in view.values.items() if name not in view.axes[:count]}
-        result = self._kept(analysis, self.model.with_parameters(held), windows)
-        return replace(result, model=self.model_in(view))
+    def _along(self, analysis: Callable[[Model, Vary], Any], model: Model, view: View, count: int) -> Any:
+        """An analysis over the first few axes. Moving along those does not compute it again, unless a total moves."""
+        windows, axes, moved = self.windows_in(view, count), view.axes[:count], model.with_parameters(view.values)
+        held = model.with_parameters({name: value for name, value in view.values.items() if name not in axes})
+        is_same = all(value == moved.parameters[name] for name, value in held.parameters.items() if name not in axes)
+        return replace(self._kept(analysis, held if is_same else moved, windows), model=moved)
 
     def onset(self, view: View) -> str:
         epidemic = self.model.epidemic
@@ -129,21 +145,9 @@ class Workbench:
 
     def reproduction(self, view: View) -> tuple[str, str]:
         """The commands, and the Python, that draw these views."""
-        typed = {name: str(value).strip() for name, value in (self._given | dict(view.values)).items()}
-        settings = [word for name, value in typed.items() for word in ("--set", f"{name}={value}")]
-        commands, python = [], ["import continuation as ct"]
-        python.append(f"model = {f'ct.load({self._origin!r})' if self._origin else 'model'}")
-        python[-1] += f".with_parameters({typed!r})" if typed else ""
-        for count, command in enumerate(("diagram", "regions", "surface"), 1):
-            if len(set(view.axes[:count])) == count:
-                vary = as_vary(self.windows_in(view, count))
-                flags, options = (["--cycles"], ", cycles=True") if view.cycles and count == 1 else ([], "")
-                shown, height = (["--y", view.state], f", y={view.state!r}") if count == 1 else ([], "")
-                ranges = [word for name, ends in vary.items() for word in ("--vary", f"{name}={_range(ends)}")]
-                opening = ["continuation", command, self._origin or "MODEL"]
-                commands.append(shlex.join([*opening, *ranges, *flags, *settings, *shown, "--out", "out"]))
-                python.append(f"ct.plot(ct.{command}(model, {vary!r}{options}){height})")
-        return "\n".join(commands), "\n".join(python)
+        counts = [count for count in (1, 2, 3) if len(set(view.axes[:count])) == count]
+        views = [self.windows_in(view, count) for count in counts]
+        return self.origin.reproduction(self.model, view.values, views, view.state, view.cycles)
 
     def _slider_window(self, name: str) -> Window:
         value = self.model.parameters[name]
@@ -155,6 +159,14 @@ class Workbench:
             with contextlib.suppress(ContinuationError):  # the page will show the cause
                 window = legible(window, critical(self.model, name, cycles=False))
         return _holding(window, value)
+
+
+def forcing_period(model: Model) -> float | None:
+    """None if the model has no forcing, or one that does not repeat."""
+    with contextlib.suppress(InputError):
+        if timed := forced_model(model, (), None):
+            return find_forcing(timed, [], None).period()
+    return None
 
 
 def _map_with_surroundings(model: Model, vary: Vary) -> Regions:
@@ -172,21 +184,6 @@ def _diagram_with_cycles(model: Model, vary: Vary) -> Diagram:
     return diagram_of(found, (), follow_cycles(found, MAX_STEP, None))
 
 
-def _stable_cycles(result: Diagram, value: float) -> str:
-    """What a region's label, which tells of equilibria only, leaves out."""
-    if result.cycle_branches is None:
-        return ""
-    low, high = np.vstack([np.empty((0, 2)), *map(stable_spans, result.cycle_branches)]).T
-    window = result.windows[0]
-    place = float(np.clip(window.fraction(value), EDGE, 1 - EDGE))
-    count = int(((window.fraction(low) < place) & (place <= window.fraction(high))).sum())
-    return f", plus {counted(count, 'stable cycle')}" if count else ", and no stable cycle"
-
-
 def _holding(window: Window, value: float) -> Window:
     low, high = min(window.low, value), max(window.high, value)
     return Window(window.name, low, high, window.log and low > 0)
-
-
-def _range(ends: Sequence[Any]) -> str:
-    return ":".join(map(str, ends))

@@ -7,6 +7,7 @@ import numpy as np
 
 from continuation.compiled.arrays import Vector
 from continuation.model.model import state_name
+from continuation.results.records import Equilibrium
 from continuation.studies.courses.fitting import Fit
 from continuation.studies.courses.sensitivity import Sensitivity
 from continuation.studies.courses.simulation import Run, Simulation
@@ -50,21 +51,38 @@ def simulation_chart(result: Simulation, x: str | None, y: str | None, log: bool
     return chart
 
 
+def shared_equilibria(courses: Mapping[str, Simulation]) -> tuple[Equilibrium, ...]:
+    """None, unless all the runs have the same parameters."""
+    first, *others = courses.values()
+    return first.equilibria if all(other.model == first.model for other in others) else ()
+
+
 def course_chart(courses: Mapping[str, Simulation], y: str) -> Chart:
     """One state over time in each named run, and the levels of the equilibria that all the runs share."""
-    first, *others = courses.values()
-    height, levels = named_axis(first.model, y), [abs(item.state[y]) for item in first.equilibria if item.state[y]]
-    if others and first.model.nonnegative and levels and min(levels) < NOTICEABLE * max(levels):
-        height = height._replace(is_log=True, limits=(min(levels) / 100, 2 * max(levels)))
-    chart = Chart([named_axis(first.model, "t", is_tight=True), height])
-    if all(other.model == first.model for other in others):
-        for item in first.equilibria:
-            name, level = f"{style.STABILITY[item.stable]} equilibrium", (first.time[[0, -1]], [item.state[y]] * 2)
-            chart.strokes.append(Stroke(name, level, style.BRANCHES[item.stable], 0.7))
+    first = next(iter(courses.values()))
+    chart = Chart([named_axis(first.model, "t", is_tight=True), _course_height(courses, y)])
+
+    def add(name: str, times: Vector, values: Vector, look: Look, width: float) -> None:
+        chart.strokes.append(Stroke(name, (times, values), look, width, lambda: {"t": times, style.label(y): values}))
+
+    for item in shared_equilibria(courses):
+        name, level = f"{style.STABILITY[item.stable]} equilibrium", np.full(2, item.state[y])
+        add(name, first.time[[0, -1]], level, style.BRANCHES[item.stable], 0.7)
     for colour, (name, result) in zip((style.BLACK, style.GREEN), courses.items(), strict=False):
-        course = result.time, result.runs[0].state[y]
-        chart.strokes.append(Stroke(name, course, Look(colour, "solid"), style.BRANCH_WIDTH))
+        add(name, result.time, result.runs[0].state[y], Look(colour, "solid"), style.BRANCH_WIDTH)
     return chart
+
+
+def _course_height(courses: Mapping[str, Simulation], y: str) -> Axis:
+    """Logarithmic, with a place for zero, if the level that parts two runs would be lost against zero."""
+    first = next(iter(courses.values()))
+    axis, levels = named_axis(first.model, y), [item.state[y] for item in shared_equilibria(courses) if item.state[y]]
+    least = min([*levels, *(result.runs[0].state[y].min() for result in courses.values())])
+    if len(courses) < 2 or not levels or least < 0 or min(levels) >= NOTICEABLE * max(levels):
+        return axis
+    top = max(*levels, *(result.runs[0].peak[y] for result in courses.values()))
+    unit = 10.0 ** np.floor(np.log10(NOTICEABLE * min(levels)))
+    return axis._replace(is_log=True, linear_below=unit, limits=(-0.25 * unit, 2 * top))
 
 
 def fit_chart(result: Fit, x: str | None, y: str | None, log: bool | None) -> Chart:

@@ -2,59 +2,88 @@
 (() => {
   const REST = 350; // ms without a move
   const PAGES = { PageUp: 10, PageDown: -10 }; // steps; a browser's own are a tenth of the slider
+  const WAITING = { // the messages of the views that each store renews
+    settled: ["map-message", "surface-message", "onset", "comparison"],
+    start: ["course-message", "equilibria-message", "orbits-message"],
+  };
+  const STOPPED = "The explorer has stopped. Start it again, and reload.";
   const page = Math.random();
   const values = Object.create(null); // the parameters that were changed, as typed
-  const shows = new Map();
-  let latest, busy, timer, start;
+  const controls = new Map(); // of each parameter
+  let latest, busy, timer, start, lastClick, isRepeat;
 
-  const store = (id, data) => window.dash_clientside.set_props(id, { data });
-  const rounded = (value) => String(Number(value.toPrecision(4)));
+  const setMenu = (id, value) => window.dash_clientside.set_props(id, { value });
+  const exact = (value) => String(Number(value.toPrecision(12)));
   const valueAt = (p, t) => (p.log ? p.low * (p.high / p.low) ** t : p.low + t * (p.high - p.low));
   const fractionOf = (p, x) => (p.log ? Math.log(x / p.low) / Math.log(p.high / p.low) : (x - p.low) / (p.high - p.low));
+
+  // Four digits, or as many as tell a value from its neighbour on a slider or on the screen.
+  function rounded(value, neighbour) {
+    const needed = Math.floor(Math.log10(Math.abs(value))) - Math.floor(Math.log10(Math.abs(neighbour - value))) + 1;
+    return String(Number(value.toPrecision(Math.min(Math.max(needed || 0, 4), 15))));
+  }
+
+  function store(id, data) {
+    for (const message of WAITING[id]) document.getElementById(message).classList.add("stale");
+    window.dash_clientside.set_props(id, { data });
+  }
+
+  // Dash calls this when a view has its answer.
+  function restore(_, message) {
+    document.getElementById(message).classList.remove("stale");
+  }
+
+  async function ask(path, question) {
+    const headers = { "Content-Type": "application/json" };
+    return (await fetch(path, { method: "POST", headers, body: JSON.stringify(question) })).json();
+  }
 
   async function redraw() {
     busy = true;
     for (let sent; sent !== latest; ) {
       sent = latest;
+      document.body.classList.add("lagging");
       document.body.classList.toggle("following", sent.cycles); // that takes long enough to need a sign
       try {
-        const headers = { "Content-Type": "application/json" };
-        const answer = await (await fetch("diagram", { method: "POST", headers, body: JSON.stringify(sent) })).json();
+        const answer = await ask("diagram", sent);
         while (!window.Plotly) await new Promise((resolve) => setTimeout(resolve, 50)); // the other views load it
         await Plotly.react(document.querySelector("#diagram > div"), answer.figure);
         // Afterwards, or plotly's measuring would lay out the whole page again.
         for (const [id, text] of Object.entries(answer.texts)) document.getElementById(id).textContent = text;
+        for (const [name, value] of Object.entries(answer.totals)) controls.get(name).follow(value);
       } catch {
-        document.getElementById("sentence").textContent = "The explorer has stopped. Start it again, and reload.";
+        document.getElementById("sentence").textContent = STOPPED;
       }
     }
-    document.body.classList.remove("following");
+    document.body.classList.remove("lagging", "following");
     busy = false;
   }
 
   // The address holds the view, as in #axis=beta&axis=delta&state=I&cycles=on&start=0.08&start=500&set.rho=0.2
   function remember(place) {
-    const pairs = [...latest.axes.map((name) => ["axis", name]), ["state", latest.state]];
-    if (latest.cycles) pairs.push(["cycles", "on"]);
+    const pairs = [...latest.axes.map((name) => ["axis", name]), ["state", latest.state], ["cycles", latest.cycles ? "on" : "off"]];
     pairs.push(...(place ?? []).map((x) => ["start", x]), ...Object.entries(values).map(([name, text]) => [`set.${name}`, text]));
     history.replaceState(null, "", `#${new URLSearchParams(pairs)}`);
   }
 
-  // Set the controls from the address, and give the menus' choices and the start. What the model lacks is ignored.
-  function recall(axes, state, setup) {
+  // Put a parameter on an axis. If it was on another, the two swap.
+  const withAxis = (axes, index, name) => axes.map((old, k) => (k === index ? name : old === name ? axes[index] : old));
+
+  // Set the controls from the address, and ask for that view. What the model lacks is ignored.
+  async function recall(first, setup) {
     const kept = new URLSearchParams(location.hash.slice(1));
-    for (const [name, show] of shows) if (kept.has(`set.${name}`)) show((values[name] = kept.get(`set.${name}`)));
-    const chosen = {
-      axes: axes.map((name, k) => (shows.has(kept.getAll("axis")[k]) ? kept.getAll("axis")[k] : name)),
-      state: setup.states.includes(kept.get("state")) ? kept.get("state") : state,
-      cycles: kept.has("cycles"),
+    const names = kept.getAll("axis").slice(0, first.axes.length);
+    latest = {
+      axes: names.reduce((axes, name, k) => (controls.has(name) ? withAxis(axes, k, name) : axes), first.axes),
+      state: setup.states.includes(kept.get("state")) ? kept.get("state") : first.state,
+      cycles: kept.has("cycles") ? kept.get("cycles") !== "off" : first.cycles,
     };
-    const choose = (id, value) => window.dash_clientside.set_props(id, { value });
-    chosen.axes.forEach((name, index) => choose({ type: "axis", index }, name));
-    choose("state", chosen.state);
-    choose("cycles", chosen.cycles ? ["on"] : []);
+    latest.axes.forEach((name, index) => setMenu({ type: "axis", index }, name));
+    setMenu("state", latest.state);
+    setMenu("cycles", latest.cycles ? ["on"] : []);
+    for (const [name, control] of controls) if (kept.has(`set.${name}`)) await control.enter(kept.get(`set.${name}`));
     const place = kept.getAll("start").map(Number);
-    return [chosen, place.length === 2 && place.every(Number.isFinite) ? place : null];
+    request({}, place.length === 2 && place.every(Number.isFinite) ? place : null);
   }
 
   function run(place) {
@@ -76,26 +105,58 @@
     }, REST);
   }
 
-  // A parameter's box and slider. Give the function that makes both show a value.
+  // A parameter's box and slider, and the ways to change them.
   function addControls(p, steps) {
     const row = document.getElementById(`parameter-${p.name}`);
     const box = Object.assign(document.createElement("input"), { type: "text", autocomplete: "off" });
     const slider = Object.assign(document.createElement("input"), { type: "range", min: 0, max: steps });
+    const complaint = document.createElement("small");
     slider.setAttribute("role", "slider");
+    complaint.setAttribute("role", "alert");
     const label = [...row.children].map((part) => part.textContent).filter(Boolean).join(", ");
     for (const input of [slider, box]) input.setAttribute("aria-label", label);
     row.firstChild.append(box);
     row.firstChild.after(slider);
+    row.append(complaint);
+    let shown; // the text of the value that the views have
 
-    function show(text, isFromSlider) {
-      const fraction = fractionOf(p, Number(text));
-      box.value = text;
+    function mark(error) {
+      box.setAttribute("aria-invalid", Boolean(error));
+      complaint.textContent = error ? `${error} The views keep ${shown}.` : "";
+    }
+
+    // Without a number, the slider stays where it is.
+    function show(text, number) {
+      box.value = shown = text;
       slider.setAttribute("aria-valuetext", text);
-      if (!isFromSlider && !Number.isNaN(fraction)) slider.value = steps * Math.min(Math.max(fraction, 0), 1);
+      if (number !== undefined) slider.value = steps * Math.min(Math.max(fractionOf(p, number) || 0, 0), 1);
+      mark("");
+    }
+
+    const set = (text, number) => show((values[p.name] = text), number);
+
+    // Give whether the text is a value. If it is not, the box is marked and nothing else changes.
+    async function enter(text) {
+      box.value = text;
+      const entered = box.value;
+      const { value, error } = await ask("number", { text }).catch(() => ({ error: STOPPED }));
+      if (box.value !== entered) return false; // it was changed again meanwhile
+      if (error) mark(error);
+      else set(text, value);
+      return !error;
+    }
+
+    function follow(value) {
+      if (!(p.name in values) && box.value === shown) show(exact(value), value);
+    }
+
+    function reset() {
+      delete values[p.name];
+      show(exact(p.value), p.value);
     }
 
     slider.addEventListener("input", () => {
-      show((values[p.name] = rounded(valueAt(p, slider.value / steps))), true);
+      set(rounded(valueAt(p, slider.value / steps), valueAt(p, (slider.value - 1) / steps)));
       request();
     });
     slider.addEventListener("keydown", (event) => {
@@ -104,54 +165,67 @@
       slider.stepUp(PAGES[event.key]);
       slider.dispatchEvent(new Event("input"));
     });
-    box.addEventListener("change", () => {
-      show((values[p.name] = box.value));
-      request();
+    box.addEventListener("change", async () => {
+      if (await enter(box.value)) request();
     });
-    return show;
-  }
-
-  function reset(parameters) {
-    for (const p of parameters) {
-      delete values[p.name];
-      shows.get(p.name)(String(Number(p.value.toPrecision(12))));
-    }
+    reset();
+    return { set, enter, follow, reset };
   }
 
   // Dash calls this once the page is laid out, and whenever a menu changes.
   function choose(axes, state, cycles, setup) {
-    if (!shows.size) {
-      for (const p of setup.parameters) shows.set(p.name, addControls(p, setup.steps));
-      reset(setup.parameters);
+    const chosen = { axes, state, cycles: cycles.length > 0 };
+    if (!controls.size) {
+      for (const p of setup.parameters) controls.set(p.name, addControls(p, setup.steps));
       document.getElementById("reset").addEventListener("click", () => {
-        reset(setup.parameters);
+        for (const control of controls.values()) control.reset();
         request();
       });
       document.getElementById("equations").innerHTML = setup.equations;
       addEventListener("hashchange", () => location.reload());
-      return request(...recall(axes, state, setup));
+      recall(chosen, setup);
+      return;
     }
-    const chosen = { axes, state, cycles: cycles.length > 0 };
+    const changed = axes.findIndex((name, k) => name !== latest.axes[k]);
+    if (changed >= 0) chosen.axes = withAxis(latest.axes, changed, axes[changed]);
     if (Object.keys(chosen).some((key) => String(chosen[key]) !== String(latest[key]))) request(chosen);
+    chosen.axes.forEach((name, index) => name !== axes[index] && setMenu({ type: "axis", index }, name));
   }
 
   function pick(place) {
-    place.forEach((value, axis) => shows.get(latest.axes[axis])((values[latest.axes[axis]] = rounded(value))));
+    place.forEach((text, axis) => controls.get(latest.axes[axis]).set(text, Number(text)));
     request();
+  }
+
+  // The plot whose main axes, and not an inset's, have an event.
+  function plotOf(event) {
+    return event.target.matches?.(':is(#map, #diagram) .nsewdrag[data-subplot="xy"]') && event.target.closest(".js-plotly-plot");
+  }
+
+  // A double click zooms out, and neither of its halves is a click.
+  function press(event) {
+    const plot = plotOf(event);
+    isRepeat = plot && plot === lastClick?.plot && event.timeStamp - lastClick.time < plot._context.doubleClickDelay;
+    if (isRepeat) clearTimeout(lastClick.timer);
   }
 
   // Plotly reports clicks on drawn points only, and these count anywhere inside the axes.
   function click(event) {
-    const graph = event.target.closest?.("#map, #diagram");
-    if (!graph || !event.target.classList.contains("nsewdrag")) return;
-    const { xaxis, yaxis, meta } = graph.querySelector(".js-plotly-plot")._fullLayout;
-    if (!xaxis.visible) return;
+    const plot = plotOf(event);
+    if (!plot || !plot._fullLayout.xaxis.visible) return;
+    if (plot === lastClick?.plot) clearTimeout(lastClick.timer);
+    lastClick = { plot, time: event.timeStamp };
+    if (isRepeat) return;
+    const { xaxis, yaxis, meta } = plot._fullLayout;
     const frame = event.target.getBoundingClientRect();
-    const [x, y] = [xaxis.p2d(event.clientX - frame.left), yaxis.p2d(event.clientY - frame.top)];
-    if (graph.id === "map") pick([x, y]);
-    else run([x, meta.unit ? meta.unit * Math.sinh(y) : y].map((value) => Number(rounded(value))));
+    const across = (pixel) => xaxis.p2d(pixel - frame.left);
+    const up = (pixel) => (meta.unit ? meta.unit * Math.sinh(yaxis.p2d(pixel - frame.top)) : yaxis.p2d(pixel - frame.top));
+    const place = [rounded(across(event.clientX), across(event.clientX + 1)), rounded(up(event.clientY), up(event.clientY + 1))];
+    const act = plot.closest("#map") ? () => pick(place) : () => run(place.map(Number));
+    lastClick.timer = setTimeout(act, plot._context.doubleClickDelay);
   }
 
+  document.addEventListener("pointerdown", press, true);
   document.addEventListener("click", click, true);
-  window.dash_clientside = { ...window.dash_clientside, explorer: { choose } };
+  window.dash_clientside = { ...window.dash_clientside, explorer: { choose, restore } };
 })();
