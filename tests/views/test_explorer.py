@@ -299,7 +299,7 @@ def test_stable_cycles_are_counted(value, words):
 
 def test_hover_gives_the_eigenvalues():
     figure = as_plotly(describe(ct.diagram(ct.Model({"x": "p - x^2"}, {"p": 1}), {"p": (-1, 4)})))
-    stable = figure["data"][0]
+    stable = next(trace for trace in figure["data"] if trace["name"] == "stable")
     assert stable["text"][stable["x"].argmax()] == "p = 4<br>x = 2<br>eigenvalues:<br>  -4"
 
 
@@ -343,6 +343,22 @@ def test_a_run_is_not_said_to_end_where_it_is_passing():
     bench = Workbench(Origin(model))
     assert from_point(bench, bench.first, 0.01, 0).sentence.endswith("settles at x = 3.")
     assert "is not seen to settle" in from_point(bench, bench.first, 1e-8, 0).sentence
+
+
+def test_a_forced_run_that_dies_out_is_shown_only_while_it_does():
+    bench = Workbench(Origin(ct.Model({"x": "(cos(2*pi*t) - k)*x"}, {"k": 0.5})))
+    courses = from_point(bench, bench.first, 0.5, 1)
+    ((end, last),) = ((result.time[-1], result.runs[0].final["x"]) for result in courses.runs.values())
+    assert courses.sentence.endswith(f"has fallen to x = {np.exp(-end / 2):.2g} by t = {end:g}.") and last > 1e-14
+
+
+@pytest.mark.filterwarnings("ignore::scipy.integrate.ODEintWarning")
+def test_a_run_that_leaves_for_infinity_is_cut_short_and_leaves_the_other():
+    bench = Workbench(Origin(ct.Model({"x": "p - x^2"}, {"p": 1}, ranges={"p": [-1, 4]})))
+    courses = from_both_sides(bench, bench.first)
+    assert [result.complete for result in courses.runs.values()] == [False, True]
+    assert "p = -0.75, a run is not seen to settle" in courses.sentence
+    assert courses.sentence.endswith(f"p = 0.75, a run settles at x = {np.sqrt(0.75):.6g}.")
 
 
 def test_a_run_keeps_the_conserved_total():

@@ -135,7 +135,8 @@ def _connect_boxes(app: Dash) -> None:
     @app.server.post(f"{app.config.url_base_pathname}number")
     def read() -> Any:
         text = flask.request.get_json()["text"]
-        return _attempt(lambda: {"value": float(read_number(text))}, lambda message: {"error": message})
+        cure = "Type a number, such as 0.5, 2e-3 or 1/80."
+        return _attempt(lambda: {"value": float(read_number(text))}, lambda cause: {"error": f"{cause} {cure}"})
 
 
 def _connect_diagram(app: Dash, bench: Workbench, lanes: Lanes) -> None:

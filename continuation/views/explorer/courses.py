@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.analyses.equilibria import equilibria
-from continuation.errors import InputError
+from continuation.compiled.arrays import Vector
+from continuation.errors import ComputationError, InputError
 from continuation.expressions.names import display
 from continuation.model.model import Model, field_of, is_nonnegative
 from continuation.model.periods import TURN
@@ -25,6 +26,7 @@ from continuation.views.figures.shapes import is_at_threshold
 
 SETTLING = 6  # time constants: how long a time course runs at first
 DOUBLINGS = 5  # of that time, while it has not settled
+HALVINGS = 12  # and while it cannot be followed to its end
 TURNS = 16  # about a focus, or periods of a forcing: at first it runs for so many, which can still be told apart
 ASIDE = 0.15  # of the window: how far from a bifurcation the runs on its two sides are
 SAME = 1e-6  # of the window: points so close are one
@@ -70,10 +72,13 @@ def from_both_sides(bench: Workbench, view: View) -> Courses:
 def _one_run(bench: Workbench, view: View, height: float) -> Courses:
     model, forced, name = bench.model_in(view), bench.forced_in(view), view.axes[0]
     found = equilibria(model).equilibria
-    duration = _duration(found)
-    if forced and (period := forcing_period(forced)):
-        duration = TURNS * period
-    (result,) = _settled([Launch(forced or model, found, _start(model, found, view.state, height))], duration)
+    period = forcing_period(forced) if forced else None
+    launch = Launch(forced or model, found, _start(model, found, view.state, height))
+    (result,) = _settled([launch], TURNS * period if period else _duration(found))
+    if _has_faded(result, view.state):  # no equilibrium is known at which to stop, so it has run on for too long
+        begin, sizes = result.time[0], np.abs(result.runs[0].state[view.state])
+        needed = float(f"{2 * (result.time[sizes >= FADED * sizes.max()][-1] - begin):.2g}")
+        result = simulate(launch.model, (begin, begin + needed), start=launch.start) if needed else result
     first, place = _first_value(result, view.state), assignments({name: model.parameters[name]})
     opening = f"Under the forcing, with {place}" if forced else f"With {place}"
     return Courses({f"from {first}": result}, f"{opening}, a run from {first} {_fate(result, view.state)}.")
@@ -113,7 +118,19 @@ def _settled(launches: Sequence[Launch], duration: float) -> list[Simulation]:
             integrator, [integrator.point(start)], span, () if model.is_timed else found, DOUBLINGS
         )
         end = max(end, longer.high)
-    return [simulate(launch.model, (begin, end), start=launch.start) for launch in launches]
+    return [_as_far_as_possible(launch, begin, end) for launch in launches]
+
+
+def _as_far_as_possible(launch: Launch, begin: float, end: float) -> Simulation:
+    """Beyond a fold a run may leave for infinity. That should not take the other run with it."""
+    try:
+        return simulate(launch.model, (begin, end), start=launch.start)
+    except ComputationError as error:
+        for halving in range(1, HALVINGS + 1):
+            with contextlib.suppress(ComputationError):
+                result = simulate(launch.model, (begin, begin + (end - begin) / 2**halving), start=launch.start)
+                return replace(result, problems=(*result.problems, f"A run is cut short. {error}"))
+        raise
 
 
 def _sides(diagram: Diagram) -> tuple[str, list[float]]:
@@ -160,14 +177,22 @@ def _fate(result: Simulation, state: str) -> str:
         if item.stable:
             return f"settles at {level}"
         return f"is still beside the unstable equilibrium with {level} at t = {times[-1]:g}"
-    values = run.state[state]
-    late = values[times >= times[-1] - np.ptp(times) / 4]
-    if result.model.is_timed and np.abs(late).max() < FADED * np.abs(values).max():
+    late = _last_quarter(result, state)
+    if _has_faded(result, state):
         return f"has fallen to {assignments({state: float(f'{late[-1]:.2g}')})} by t = {times[-1]:g}"
     if has_settled(result.equilibria, times, np.column_stack(list(run.state.values()))):
         swing = f"{'from' if np.ptp(late) else 'at'} {value_range(late.min(), late.max())}"
         return f"still oscillates, with {display(state)} {swing}"
     return f"is not seen to settle by t = {times[-1]:g}"
+
+
+def _last_quarter(result: Simulation, state: str) -> Vector:
+    return result.runs[0].state[state][result.time >= result.time[-1] - np.ptp(result.time) / 4]
+
+
+def _has_faded(result: Simulation, state: str) -> bool:
+    peak = np.abs(result.runs[0].state[state]).max()
+    return result.model.is_timed and bool(np.abs(_last_quarter(result, state)).max() < FADED * peak)
 
 
 def _nudge(diagram: Diagram, state: str) -> float:

@@ -65,9 +65,10 @@ def course_chart(courses: Mapping[str, Simulation], y: str) -> Chart:
     def add(name: str, times: Vector, values: Vector, look: Look, width: float) -> None:
         chart.strokes.append(Stroke(name, (times, values), look, width, lambda: {"t": times, style.label(y): values}))
 
+    span = max((result.time[[0, -1]] for result in courses.values()), key=np.ptp)
     for item in shared_equilibria(courses):
         name, level = f"{style.STABILITY[item.stable]} equilibrium", np.full(2, item.state[y])
-        add(name, first.time[[0, -1]], level, style.BRANCHES[item.stable], 0.7)
+        add(name, span, level, style.BRANCHES[item.stable], 0.7)
     for colour, (name, result) in zip((style.BLACK, style.GREEN), courses.items(), strict=False):
         add(name, result.time, result.runs[0].state[y], Look(colour, "solid"), style.BRANCH_WIDTH)
     return chart
