@@ -1,7 +1,6 @@
 """The critical values of a parameter, in both senses: the onset of a backward bifurcation, and the folds."""
 
 import itertools
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -29,8 +28,8 @@ from continuation.outcomes.statements import (
 )
 from continuation.readers.reader import Source
 from continuation.results.diagram import DiagramCycles
-from continuation.results.records import CyclePoint, Point, frozen
-from continuation.results.result import Result, Table, aligned, certificate_tables, point_table
+from continuation.results.records import CyclePoint, Elimination, Point, frozen
+from continuation.results.result import Result, Table, aligned, certificate_tables, number_latex, point_table
 from continuation.results.windows import Vary, Window, ranged_parameters, read_max_step, read_request
 from continuation.roots.stability import is_stable
 from continuation.tolerances import MAX_STEP
@@ -56,17 +55,22 @@ class Critical(Result):
     cycle_findings: tuple[str, ...] = ()
     direction: str | None = None  # of the bifurcation at R0 = 1, at the parameter's present value
     persistence: tuple[tuple[float, float], ...] = ()  # the intervals with a stable endemic state and R0 < 1
+    elimination: Elimination | None = None  # from `certify`, for an epidemic model
 
     def sentences(self) -> list[str]:
-        return [*self.findings, *self.cycle_findings]
+        return [*self.findings, *self.cycle_findings, *([self.elimination.sentence] if self.elimination else [])]
 
     def latex(self) -> str:
         """The onsets, the folds and the eradication threshold, for a paper. It needs the amsmath package."""
         name, marks = self.windows[0].name, {Kind.ONSET: "c", Kind.FOLD: r"\mathrm{fold}"}
         rows = [(f"{{{name_latex(name)}}}_{{{marks[p.kind]}}}", p.parameters[name]) for p in self.points]
         rows += [] if self.eradication_R0 is None else [(r"\mathcal{R}_0^{\mathrm{erad}}", self.eradication_R0)]
-        numbers = (re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", f"{value:.6g}") for _, value in rows)
-        return aligned(f"{left} &= {number}" for (left, _), number in zip(rows, numbers, strict=True))
+        numbers = (number_latex(value) for _, value in rows)
+        lines = [f"{left} &= {number}" for (left, _), number in zip(rows, numbers, strict=True)]
+        for span in self.elimination.intervals if self.elimination else ():
+            ends = ", ".join(number_latex(end, 12) for end in span)
+            lines.append(rf"{name_latex(name)} &\in [{ends}] && \text{{(elimination from every start)}}")
+        return aligned(lines)
 
     def tables(self) -> dict[str, Table]:
         tables = {"points": point_table(self, self.points), **certificate_tables(self.points)}

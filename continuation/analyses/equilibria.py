@@ -10,13 +10,13 @@ from continuation import progress
 from continuation.epidemic.numbers import Numbers
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
-from continuation.errors import ContinuationError
+from continuation.errors import ContinuationError, InputError
 from continuation.expressions.names import display, listed
 from continuation.model.model import Model, from_dict, is_nonnegative, rates_use_time
 from continuation.outcomes.statements import Finding, Gap, Stated, counted, sentences
 from continuation.readers.reader import Source, as_model
-from continuation.results.records import Equilibrium, finite, frozen, number_name
-from continuation.results.result import Result, Table, certificate_tables
+from continuation.results.records import Equilibrium, GlobalStability, finite, frozen, number_name
+from continuation.results.result import Result, Table, aligned, certificate_tables
 from continuation.results.windows import Window
 from continuation.roots import stability
 from continuation.roots.finder import LARGE, RootFinder
@@ -32,8 +32,19 @@ class Equilibria(Result):
     equilibria: tuple[Equilibrium, ...]
     reproduction_numbers: tuple[float, ...] = ()  # one for each strain, largest first
     strains: tuple[str, ...] = ()  # their names, in that order, if there are several
+    global_stability: GlobalStability | None = None  # from `certify`
 
     def sentences(self) -> list[str]:
+        return [*self._counts(), *([str(self.global_stability)] if self.global_stability else [])]
+
+    def latex(self) -> str:
+        """The Lyapunov function that `certify` found, with its condition. It needs the amsmath package."""
+        if not (proof := self.global_stability):
+            raise InputError(f"{self.model.name}: the LaTeX is that of the proof of global stability. Add --certify.")
+        comment = "".join(f"% {line}\n" for line in str(proof).splitlines())
+        return aligned(proof.latex) + comment if proof.proved else comment
+
+    def _counts(self) -> list[str]:
         count, stable = len(self.equilibria), sum(item.stable for item in self.equilibria)
         found = f"Found {counted(count, 'equilibrium', 'equilibria')}"
         if not count:

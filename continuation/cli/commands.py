@@ -85,11 +85,11 @@ def _free(path: Path, force: bool) -> Path:
 
 
 @app.command()
-@o.analysis("out", "as_json")
-def equilibria(model: "Model", certify: o.Certify = False) -> "Result":
+@o.analysis("out", "as_json", "latex")
+def equilibria(model: "Model", certify: o.Certify = False, time_limit: o.TimeLimit = PROOF_TIME_LIMIT) -> "Result":
     """Find every admissible equilibrium, its stability, and R0."""
     result = ct.equilibria(model)
-    return ct.certify(result) if certify else result
+    return ct.certify(result, time_limit=time_limit) if certify else result
 
 
 @app.command()
@@ -140,11 +140,16 @@ def surface(vary: o.Varied = None, *, model: "Model", max_step: o.MaxStep = MAX_
 @app.command()
 @o.analysis(*FIGURES, "latex")
 def critical(
-    vary: o.Varied = None, *, model: "Model", max_step: o.MaxStep = MAX_STEP, certify: o.Certify = False
+    vary: o.Varied = None,
+    *,
+    model: "Model",
+    max_step: o.MaxStep = MAX_STEP,
+    certify: o.Certify = False,
+    time_limit: o.TimeLimit = PROOF_TIME_LIMIT,
 ) -> "Result":
     """Find a parameter's onset and folds, and the eradication threshold. A second --vary traces the onset."""
     result = ct.critical(model, o.read_vary(vary), max_step=max_step)
-    return ct.certify(result) if certify else result
+    return ct.certify(result, time_limit=time_limit) if certify else result
 
 
 @app.command()

@@ -34,7 +34,7 @@ Cycles = Annotated[bool, typer.Option("--cycles", help="Trace the periodic orbit
 Period = Annotated[float | None, valued("--period", "TIME", "That of the forcing, if it cannot be read.")]
 MaxStep = Annotated[float, valued("--max-step", "STEP", "The largest step, where each window has length 1.")]
 TimeLimit = Annotated[float, valued("--time-limit", "SECONDS", "Give up on the algebra after so long.")]
-Certify = Annotated[bool, typer.Option("--certify", help="Prove each point, and that a diagram lacks none.")]
+Certify = Annotated[bool, typer.Option("--certify", help="Prove each point, and global stability or completeness.")]
 Samples = Annotated[int | None, valued("--samples", "N", "How many samples to take.")]
 Seed = Annotated[int, valued("--seed", "N", "For the random samples.")]
 X = Annotated[str | None, valued("--x", "NAME", "What the figure's horizontal axis shows.")]

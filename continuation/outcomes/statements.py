@@ -146,6 +146,21 @@ class Finding(Statement):
     ERADICATION_AT_ONE = "The eradication threshold is R0 = 1: no value of {name} has an endemic state below it."
     ERADICATION_AT_FOLD = "The eradication threshold is {number}, at {place}: an endemic state exists down to there."
     NEVER_ERADICATED = "Lowering {name} does not eradicate: an endemic state exists down to R0 = {least:.3g}."
+    # Global stability
+    ALL_DISEASE_FREE = (
+        "Proved: the disease-free state attracts every start{scope}. The Lyapunov function {letter} = {function} has "
+        "{condition}."
+    )
+    ALL_ENDEMIC = (
+        "Proved: the endemic state (*) attracts every start that has infection{scope}. The Lyapunov function "
+        "{letter} = {function} has {condition}."
+    )
+    ELIMINATION = "Proved for {intervals}: the infection dies out from every start{scope}."
+    ELIMINATION_UNFINISHED = "The exact algebra {shortfall}, so more may be provable."
+    NO_ELIMINATION = "Elimination from every start is proved for no {window}. {reason}"
+    NONE_BELOW_ONE = "No {equilibrium} on this diagram has {number} < 1."
+    DIAGRAM_THRESHOLD = "The eradication threshold is {number} = {least}, as {name} alone is {moved}."
+    DIAGRAM_LEAST = "{equilibria} exist down to {number} = {least}; the eradication threshold may lie below the window."
     # Branches of equilibria
     BRANCH_END = "A branch {end.of_equilibria} at {place}."
     TURN_AT_KINK = "A branch turns back at a kink in the equations, at {place}."
@@ -224,6 +239,38 @@ class Finding(Statement):
     MAP_OUT_OF_TIME = (
         "This map has equilibria alone: its cycles took over {seconds} s. Run regions --cycles, which has no limit."
     )
+
+
+class Unproved(Statement):
+    """The step at which a proof of global stability stopped."""
+
+    # The model
+    NO_EPIDEMIC = "The model lists no infected states, from which a Lyapunov function is built. Add [epidemic]."
+    TIME_IN_RATES = "The rates change with t. To prove it for those of one time, choose that time with --at."
+    SIGNED = "{name} may be negative, and the proof needs states that are not."
+    SWITCH = "The rates have a switch other than the min or max of two sums of positive terms."
+    NOT_RATIONAL = "The rates use {term} in a way for which no bounds are known."
+    NO_VALUE = "The rates may divide by zero."
+    # Its equilibria
+    NONE_STABLE = "No equilibrium is stable."
+    SEVERAL_STABLE = "It does not hold, since {count} equilibria are stable."
+    OTHER_EQUILIBRIUM = "It does not hold, since a start at the equilibrium with {place} stays there."
+    # Its solutions
+    DENOMINATOR = "A denominator in {names} was not shown to keep away from zero."
+    MAY_TURN_NEGATIVE = "{name} was not shown to stay at or above zero from every start."
+    UNBOUNDED = "The solutions were not shown to be bounded."
+    NO_DISEASE_FREE = "There is no disease-free state: even without infection there is a flow into {names}."
+    HEALTHY_UNSETTLED = "Without infection, {names} may not settle: the equations there are no stable linear system."
+    NO_LINEAR_FUNCTION = "No weighted sum of the infected states was shown to fall wherever there is infection."
+    NOT_POLYNOMIAL = "Volterra's function is tried for polynomial rates, and for division by a conserved total."
+    MAY_STAY_ZERO = "Infection in {name} alone was not shown to make {names} positive, as Volterra's function needs."
+    IRRATIONAL_STATE = "Volterra's function needs the endemic state as exact fractions, and none were found."
+    NO_VOLTERRA_FUNCTION = "No function of Volterra's kind was shown to fall everywhere but at the endemic state."
+    # The work
+    UNFINISHED = "The exact algebra {shortfall}."
+    SINGLE_VALUES = "The proof held at single values only."
+    EQUILIBRIA_DISAGREE = "A Lyapunov function was found, but the numerical equilibria disagree with it."
+    SAMPLES_DISAGREE = "A Lyapunov function was found, but in floating point it does not fall at {place}."
 
 
 class ParameterValues(NamedTuple):

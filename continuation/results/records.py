@@ -43,6 +43,34 @@ class Proof:
 
 
 @dataclass(frozen=True)
+class GlobalStability:
+    """Whether every admissible start is proved to tend to `attractor`; if that is endemic, every start with infection.
+
+    If not, `reason` names the step that failed. That need not mean that the claim is false.
+    """
+
+    proved: bool
+    attractor: Mapping[str, float] | None = None
+    function: str | None = None  # the Lyapunov function, in which x* is the value of x at the attractor
+    method: str | None = None
+    reason: str | None = None
+    condition: str | None = None  # what its derivative is at most, and where
+    claim: str | None = None  # all of that in sentences
+    latex: tuple[str, ...] = ()  # and as rows of an align environment
+
+    def __str__(self) -> str:
+        return self.claim or f"Global stability is not proved. {self.reason}"
+
+
+@dataclass(frozen=True)
+class Elimination:
+    """The closed intervals of a parameter in which every start is proved to tend to the disease-free state."""
+
+    intervals: tuple[tuple[float, float], ...]
+    sentence: str
+
+
+@dataclass(frozen=True)
 class Point:
     """A special point. `parameters` holds the varied ones. If it has a `strain`, `R0` is that strain's number."""
 

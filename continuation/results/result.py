@@ -8,6 +8,7 @@ import io
 import json
 import math
 import os
+import re
 import types
 import typing
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -177,6 +178,10 @@ def csv_lines(rows: Iterable[Sequence[Any]]) -> str:
 def aligned(equations: Iterable[str]) -> str:
     """LaTeX for some equations, each of which has its &=."""
     return "\\begin{align*}\n" + " \\\\\n".join(f"  {line}" for line in equations) + "\n\\end{align*}\n"
+
+
+def number_latex(value: float, digits: int = 6) -> str:
+    return re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", f"{value:.{digits}g}")
 
 
 def _shown(cell: Any, number: Callable[[float], str]) -> str:

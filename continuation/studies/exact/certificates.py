@@ -28,6 +28,7 @@ from continuation.results.diagram import Diagram
 from continuation.results.records import Certificate, Equilibrium, Point, Proof
 from continuation.results.result import Result
 from continuation.studies.exact.defining import DefiningEquations
+from continuation.studies.exact.global_stability import with_elimination, with_global_stability
 from continuation.systems.kink import AT_KINK
 from continuation.tolerances import MAX_STEP, PROOF_TIME_LIMIT, SAME_VALUE
 from continuation.vector_field import Dynamics, Faces
@@ -45,12 +46,17 @@ def certify(result: R, *, time_limit: float = PROOF_TIME_LIMIT) -> R:
 
     A proved one says that its intervals hold exactly one solution of the point's defining system, for the
     parameters as they were typed. It does not say that there are no other points. A diagram's `proof` says that, for
-    a rational model whose algebra finishes within `time_limit` seconds.
+    a rational model whose algebra finishes within `time_limit` seconds. Within that time too, equilibria gain their
+    `global_stability`, and critical values the range in which `elimination` is proved from every start.
     """
     if not isinstance(result, Equilibria | Diagram | Critical):
         raise InputError("only equilibria, diagrams and critical values can be certified.")
     if isinstance(result, Diagram):
         result = cast(R, with_proof(result, time_limit))
+    elif isinstance(result, Equilibria):
+        result = cast(R, with_global_stability(result, time_limit))
+    else:
+        result = cast(R, with_elimination(result, time_limit))
     key, dynamics = "equilibria" if isinstance(result, Equilibria) else "points", Dynamics(result.model)
     faces = Faces(dynamics, result.windows[:1])
     with progress.stage("Certifying"):

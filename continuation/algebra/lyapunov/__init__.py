@@ -1,0 +1,1 @@
+"""Proofs of global stability by Lyapunov functions, in exact arithmetic."""
