@@ -28,6 +28,7 @@ from continuation.vector_field import Dynamics, Faces
 SAME = 1e-9  # relative, for two slopes or two values of R0
 MOST_PIECES = 12  # in one entry of the Jacobian, whose subsets are tried; with more, only each one and all of them
 MOST_TERMS_SHOWN = 6  # states whose new infections are listed in a note
+MOST_LETTERS_SHOWN = 180  # about, in those terms together
 
 # The notes of checks that passed on the form of the equations alone, by which parameters were zero.
 _passed: "weakref.WeakKeyDictionary[Field, dict[Hashable, list[str]]]" = weakref.WeakKeyDictionary()
@@ -62,8 +63,9 @@ def _hint(field: Field) -> list[str]:
 
 def _derivation(epidemic: Epidemic) -> list[str]:
     gains = [f"{text} into {state}" for state, text in epidemic.new_infections.items()]
-    if len(gains) > MOST_TERMS_SHOWN:
-        gains[MOST_TERMS_SHOWN:] = [f"the like into {len(gains) - MOST_TERMS_SHOWN} more states"]
+    shown = min(MOST_TERMS_SHOWN, max(1, MOST_LETTERS_SHOWN // max(map(len, gains), default=1)))
+    if len(gains) > shown + 1:
+        gains[shown:] = [f"the like into {len(gains) - shown} more states"]
     notes = [f"The new infections, read from the equations, are {listed(gains)}."]
     if "transmission" in epidemic.derived and epidemic.transmission:
         notes.append(
