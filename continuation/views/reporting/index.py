@@ -10,8 +10,10 @@ from continuation.views.reporting.folder import MODEL_FILE, Folder, Plate
 from continuation.views.reporting.markup import document, led_table, paragraphs
 from continuation.views.reporting.overview import Report
 
+INDEX_FILE = "index.html"  # a later report reads its links, to remove the files that it no longer has
 HEADINGS = {
     "equilibria": "Equilibria",
+    "cycles": "Cycles",
     "critical": "Critical values",
     "diagram": "Bifurcation diagram",
     "regions": "Region map",

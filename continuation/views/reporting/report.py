@@ -11,7 +11,8 @@ from continuation.results.windows import Vary
 from continuation.storage import write_atomically
 from continuation.views.figures.plot import FORMATS, check_format
 from continuation.views.reporting.folder import Folder
-from continuation.views.reporting.index import index_page
+from continuation.views.reporting.index import INDEX_FILE, index_page
+from continuation.views.reporting.leftovers import remove_leftovers
 from continuation.views.reporting.overview import Report, gather
 from continuation.views.reporting.page import report_page
 from continuation.views.reporting.paper import paper
@@ -23,6 +24,7 @@ def report(
     """Run every analysis and write report.html into the folder `out`, by default <model>-report.
 
     With `latex`, write report.tex there too: the model, the thresholds, the figures and the methods, for a paper.
+    The files that an earlier report left in that folder are replaced or removed.
     """
     return write_report(model, vary, out, FORMATS, latex)[0].announced()
 
@@ -41,5 +43,7 @@ def write_report(
         result = replace(result, problems=(*result.problems, *folder.faults))
         pages = {"report.html": report_page(result, folder)} | ({"report.tex": paper(result, folder)} if latex else {})
         written = [write_atomically(folder.path / name, text) for name, text in pages.items()]
-        write_atomically(folder.path / "index.html", index_page(result, folder, list(pages)))
+        index = index_page(result, folder, list(pages))
+        remove_leftovers(folder.path, index)
+        write_atomically(folder.path / INDEX_FILE, index)
     return result, written
