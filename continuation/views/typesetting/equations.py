@@ -6,7 +6,7 @@ from html import escape
 from typing import NamedTuple
 
 from continuation.errors import InputError
-from continuation.expressions.names import display
+from continuation.expressions.names import display, listed
 from continuation.model.model import Model
 from continuation.studies.exact.formulas import Formulas, headings_of_groups
 from continuation.views.typesetting.escaping import latex_text
@@ -56,10 +56,9 @@ def formula_lines(result: Formulas, notation: Latex) -> list[Line]:
     texts = {item.name: item.short or item.text for item in result.formulas if item.name not in headings.values()}
     absent = [heading for heading, text in texts.items() if heading.startswith(DISEASE_FREE) and text == "0"]
     if len(absent) > MOST_ZEROS:
-        first = _symbol(absent[0], notation, result.model)
-        meaning = f"{_meaning(absent[0])}, as is every state not given here"
-        lines.append(Line(first, typeset("0"), f"{absent[0]}: 0", meaning))
-        texts = {heading: text for heading, text in texts.items() if heading not in absent}
+        names = [heading.removeprefix(DISEASE_FREE) for heading in absent]
+        joined = {absent[0]: f"{absent[0]}, and likewise {listed(names[1:])}"}
+        texts = {joined.get(heading, heading): text for heading, text in texts.items() if heading not in absent[1:]}
     for heading, text in texts.items():
         left, right = _symbol(heading, notation, result.model), _typeset(typeset, _with_fewer_digits(text))
         lines.append(Line(left, right, f"{heading}: {text}", _meaning(heading)))
