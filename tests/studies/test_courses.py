@@ -94,6 +94,13 @@ def test_an_epidemic_returns_on_time_from_a_deep_trough():
     assert ct.simulate(model, (0, 250)).runs[0].final["I"] == pytest.approx(0.01, rel=1e-6)
 
 
+def test_a_state_that_starts_empty_is_followed_as_deep_as_the_rest():
+    """E and I fall together by 300 e-folds, as the matrix exponential has it."""
+    model = ct.Model({"E": "I/4 - E", "I": "E - I"}, initial={"E": 1, "I": 0}, nonnegative=True)
+    final = ct.simulate(model, (0, 600)).runs[0].final
+    assert np.log([final["E"], final["I"]]) == pytest.approx([np.log(0.5) - 300, -300], rel=1e-7)
+
+
 def test_a_trough_too_deep_to_follow_is_a_gap():
     model = ct.Model({"I": "1000*(t - 2)*I*(1 - I)"}, initial={"I": 0.01})
     with pytest.warns(ct.IncompleteWarning, match="sinks too low"):

@@ -1,6 +1,7 @@
 """Integrate a compiled model in time, with the running totals of its outputs."""
 
 import contextlib
+import itertools
 import threading
 import warnings
 from array import array
@@ -24,6 +25,7 @@ DEEPEST = (
 )
 REGAINED = 100.0  # e-folds above that
 PROBES, SHRUNK, VANISHED = 6, 1e-100, 1e-80  # see `_deep_states`
+FILLING = 1e-6  # of a piece: the time in which empty states fill
 FIRST_STEP = 1e-9  # of a piece. It is given, so that the steps do not depend on the times that are asked for
 MOST_STEPS = 200_000  # between two of those
 MOST_RECORDED = 50_000_000  # numbers, in all the steps of a run
@@ -91,23 +93,39 @@ class Integrator:
         return rows, Steps(table[is_kept, 0], table[is_kept, 1:])
 
     def _run(self, point: Vector, times: Vector, record: "array[float] | None") -> Matrix:
-        """The solver starts afresh after each switch in time."""
+        """The solver starts afresh after each switch in time.
+
+        No state can leave zero with a relative accuracy, so it also starts afresh once the empty ones have filled.
+        """
         if (bounded := point[: self.n] * is_nonnegative(self.model)).min() < 0:
             raise InputError(f"{self.model.name}: {self.model.states[bounded.argmin()]} would start below zero.")
         pieces, marks = self.timetable.stops(point, times[0], times[-1])
         rows, y = np.empty((len(times), self._rates.size)), np.zeros(self._rates.size)
         y[: self.n], row = point[: self.n], 0
-        for first, last in pieces.tolist():
-            stop = int(np.searchsorted(times, last, "right"))
-            wanted, inside = times[row:stop].clip(first), marks[slice(*np.searchsorted(marks, (first, last)))]
-            grid = np.unique(np.concatenate([[first, last], wanted, inside]))
-            found = self._solve(point, y, grid, np.append(inside, last), record)
-            rows[row:stop], y, row = found[np.searchsorted(grid, wanted)], found[-1], stop
+        largest = np.abs(point[: self.n]).max() or 1.0
+        for start, end in pieces.tolist():
+            is_empty = self._is_deep & (np.abs(y[: self.n]) <= DEEPEST * largest)
+            filled = start + FILLING * (end - start)
+            for first, last in itertools.pairwise(
+                [start, filled, end] if is_empty.any() and filled > start else [start, end]
+            ):
+                stop = int(np.searchsorted(times, last, "right"))
+                wanted, inside = times[row:stop].clip(first), marks[slice(*np.searchsorted(marks, (first, last)))]
+                grid = np.unique(np.concatenate([[first, last], wanted, inside]))
+                errors = np.where(self._is_deep & ~is_empty, DEEPEST, NEGLIGIBLE) * largest
+                found = self._solve(point, y, grid, np.append(inside, last), errors, record)
+                rows[row:stop], y, row = found[np.searchsorted(grid, wanted)], found[-1], stop
+                is_empty = y[: self.n] == 0
         rows[row:] = y
         return rows
 
-    def _solve(self, point: Vector, y: Vector, times: Vector, marks: Vector, record: "array[float] | None") -> Matrix:
-        """Over one smooth piece, with a step that ends at each mark. The solver's own clock starts at 0."""
+    def _solve(
+        self, point: Vector, y: Vector, times: Vector, marks: Vector, errors: Vector, record: "array[float] | None"
+    ) -> Matrix:
+        """Over one smooth piece, with a step that ends at each mark. The solver's own clock starts at 0.
+
+        `errors` are the states' absolute tolerances.
+        """
         n, values, size, code, clock = self.n, point.copy(), self._rates.size, self._code, self._clock
         rates, slopes = self._rates.bound_to(values), self._slopes.bound_to(values)
         first, last = times[[0, -1]].tolist()
@@ -125,7 +143,6 @@ class Integrator:
             return matrix
 
         largest = np.abs(point[:n]).max() or 1.0
-        errors = np.where(self._is_deep & (y[:n] > DEEPEST * largest), DEEPEST, NEGLIGIBLE) * largest
         errors = np.append(errors, TOLERANCE * (np.abs(field(y, 0.0)[n:]) + 1e-3 * largest))
         limits = {"rtol": TOLERANCE, "atol": errors, "h0": FIRST_STEP * (last - first), "mxstep": MOST_STEPS}
         with _ONE_RUN, contextlib.suppress(ODEintWarning):  # which is raised where warnings are errors
