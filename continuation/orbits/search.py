@@ -16,6 +16,7 @@ from continuation.collocation.mesh import node_times
 from continuation.collocation.orbit import Orbit, OrbitSpace
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.orbits.flow import STEPS_IN_A_TURN, Flow, FlowOutcome, run
+from continuation.results.windows import spread_out
 
 STEPS = 1000  # in one call of the kernel
 SHORT_LEGS, LONG_LEGS = (1, 1, 1, 1, 2, 2), (8, 8, 16, 32, 64)  # calls, after each of which a run is looked at
@@ -91,18 +92,19 @@ def simulate(
     flow, past = _flow(space, parameter, start, sense), np.empty((0, len(start) + 1))
     angles = np.count_nonzero(space.angles) + bool(space.forcing)
     has_room = len(start) - space.field.laws + bool(space.forcing) > 2 or angles > 1  # Poincaré–Bendixson
-    tried, ranges, peaks = math.inf, list[Vector](), list[Vector]()
+    tried, is_attracted, ranges, peaks = math.inf, False, list[Vector](), list[Vector]()
     for leg, calls in enumerate(SHORT_LEGS + LONG_LEGS if is_long and has_room else SHORT_LEGS):
         is_measured, is_late = leg >= len(SHORT_LEGS), leg >= len(SHORT_LEGS) - 1
         if is_measured:
-            flow.units[:], flow.growth = TWIN_DISTANCE * np.maximum(ranges[-1], ASIDE * flow.sizes), 0.0
-            flow.twin[0, :-1] = flow.rows[0, :-1] + flow.units / math.sqrt(len(start))
+            _add_twin(flow, ranges[-1], is_first=leg == len(SHORT_LEGS))
         if (rows := _leg(space, flow, parameter, calls)) is None:
             return RunOutcome(Motion.SETTLED)
         past = np.vstack([past[-3 * len(rows) :], rows]) if len(past) and rows[0, -1] > past[-1, -1] else rows
         spans, gaps = _stroboscope(space, past, parameter) if space.forcing else _returns(space, past)
         ranges.append(_ranges(space, rows))
         peaks.append(rows[:, :-1].max(axis=0) * ~space.is_turning)
+        if flow.growth < -ON_TORUS and not is_attracted:  # an earlier return may have been to a cycle that repels
+            tried, is_attracted = math.inf, True
         allowed = min(max(RETURNED, min(NEARLY, 2 * gaps.min(initial=1))) if is_late else RETURNED, NEARER * tried)
         for row in np.flatnonzero(gaps < allowed)[:1]:
             guess = _guess(space, past, spans[row, 0], spans[row, 1], parameter, sense)
@@ -134,6 +136,20 @@ def simulate(
                 return RunOutcome(Motion.SETTLED)
             return RunOutcome(Motion.TORUS, None, flow.growth / time, ON_TORUS / time)
     return RunOutcome(Motion.UNKNOWN if is_long and has_room and not _is_coming_in(ranges) else Motion.SETTLED)
+
+
+def _add_twin(flow: Flow, ranges: Vector, is_first: bool) -> None:
+    """The run itself is first moved as far, and unevenly.
+
+    It may lie exactly in an invariant set that repels, such as that of equal patches. Twins would part there for ever,
+    though there is no chaos.
+    """
+    flow.units[:], flow.growth = TWIN_DISTANCE * np.maximum(ranges, ASIDE * flow.sizes), 0.0
+    direction = 1 + spread_out(len(ranges), 0)
+    offset = flow.units * direction / np.linalg.norm(direction)
+    if is_first:
+        flow.rows[0, :-1] += offset
+    flow.twin[0, :-1] = flow.rows[0, :-1] + offset
 
 
 def _is_coming_in(ranges: list[Vector]) -> bool:
