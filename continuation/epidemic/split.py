@@ -100,7 +100,7 @@ class _SplitCheck:
             self._check_terms(points)
         self._check_hosts(points)
         if epidemic.transmission and "transmission" not in epidemic.derived and self._threshold.defined and len(points):
-            self._check_transmission(epidemic.transmission, points[-1], windows)
+            self._check_transmission(epidemic.transmission, points)
         self.is_formal &= len(points) == len(places) or not self._threshold.defined
 
     def _mistake(self, text: str) -> InputError:
@@ -237,21 +237,9 @@ class _SplitCheck:
             if self._field.graph.variables([gain]).isdisjoint(self._infected) and gain:
                 raise self._mistake(f"the new infections of {name} have no infected state in them.")
 
-    def _check_transmission(self, name: str, point: Vector, windows: Sequence[Window]) -> None:
-        """It must move the number of some strain. A rate of progression may cancel out of it."""
-        dynamics, index, n = self._dynamics, self._field.index[name], self._dynamics.n
-        pair = np.tile(point, (2, 1))
-        pair[:, n:-1] = np.where(point[n:-1] == 0, self._field.flows.probe[0], point[n:-1])
-        pair[1, index] *= GOLDEN
-        strains = Strains(dynamics, pair)
-        if self._moves_only_gains(pair, strains.blocks):
-            return
-        self.is_formal = False
-        values = dict(zip(self._field.index, pair[0].tolist(), strict=False))
-        moved = dynamics.moved({key: values[key] for key in dynamics.model.parameters})
-        Threshold(moved, self._faces, [Window(name, 0, 1)]).make_disease_free(pair)
-        before, after = strains.numbers(pair)
-        if not np.allclose(before, after, rtol=SAME, atol=0):
+    def _check_transmission(self, name: str, points: Matrix) -> None:
+        """It must move R0 at some disease-free point. It does not at one where the vector has died out."""
+        if any(self._moves_a_number(name, point) for point in points[::-1]):
             return
         split = Split(self._field.flows, self._infected)
         names = list(self._field.index)
@@ -261,6 +249,22 @@ class _SplitCheck:
             f'R0 does not depend on "{name}", so that cannot be the transmission parameter. '
             f"Name one that scales the new infections{example}.{''.join(f' {caution}' for caution in self.cautions)}"
         )
+
+    def _moves_a_number(self, name: str, point: Vector) -> bool:
+        """That of any strain. A rate of progression may cancel out of it."""
+        dynamics, index, n = self._dynamics, self._field.index[name], self._dynamics.n
+        pair = np.tile(point, (2, 1))
+        pair[:, n:-1] = np.where(point[n:-1] == 0, self._field.flows.probe[0], point[n:-1])
+        pair[1, index] *= GOLDEN
+        strains = Strains(dynamics, pair)
+        if self._moves_only_gains(pair, strains.blocks):
+            return True
+        self.is_formal = False
+        values = dict(zip(self._field.index, pair[0].tolist(), strict=False))
+        moved = dynamics.moved({key: values[key] for key in dynamics.model.parameters})
+        Threshold(moved, self._faces, [Window(name, 0, 1)]).make_disease_free(pair)
+        before, after = strains.numbers(pair)
+        return not np.allclose(before, after, rtol=SAME, atol=0)
 
     def _moves_only_gains(self, pair: Matrix, blocks: Sequence[list[int]]) -> bool:
         """Whether two points differ in some strain's new infections, and in no transition or disease-free state."""
