@@ -51,6 +51,7 @@ class Critical(Result):
     findings: tuple[str, ...] = ()
     eradication_R0: float | None = None  # the least R0 with an endemic state, as transmission alone is lowered
     eradication: str = ""  # the same as a sentence, which is also the first note
+    eradication_at: float | None = None  # the fold in transmission below which there is no endemic equilibrium
     cycle_points: tuple[CyclePoint, ...] | None = None  # None if cycles were not followed
     cycle_findings: tuple[str, ...] = ()
     direction: str | None = None  # of the bifurcation at R0 = 1, at the parameter's present value
@@ -139,6 +140,7 @@ def critical(model: Source, vary: Vary, *, max_step: float = MAX_STEP, cycles: b
         findings=sentences(findings),
         eradication_R0=least.R0 if least else None,
         eradication=str(least.finding).strip() if least else "",
+        eradication_at=least.at if least else None,
         cycle_points=part.points,
         cycle_findings=() if part.branches is None else diagram_of(branches, (), part).cycle_findings,
         direction=direction if window.low <= present <= window.high else None,
@@ -193,7 +195,7 @@ def _onset_finding(dynamics: Dynamics, window: Window, onsets: Onsets | None) ->
     ends = [window.low, *(onset.point[index] for onset in onsets.found), window.high]
     backward = [onsets.found[0].backward_when == "below", *(onset.backward_when == "above" for onset in onsets.found)]
     spans = list(itertools.compress(itertools.pairwise(ends), backward))
-    intervals = ParameterIntervals(window.name, spans, (window.low, window.high))
+    intervals = ParameterIntervals(window.name, spans, (window.low, window.high), dynamics.point[index])
     return Finding.BACKWARD(intervals=intervals, now=dynamics.point[index], moved=moved)
 
 
@@ -221,7 +223,8 @@ def _fold_findings(
     else:
         yield Finding.NO_FOLD(held=held, equilibria=noun, window=window)
     if spans:
-        yield Finding.PERSISTS(held=held, intervals=ParameterIntervals(window.name, spans, (window.low, window.high)))
+        intervals = ParameterIntervals(window.name, spans, (window.low, window.high), model.parameters[window.name])
+        yield Finding.PERSISTS(held=held, intervals=intervals)
 
 
 def _curve_finding(windows: tuple[Window, ...], curve: Mapping[str, Vector]) -> Stated:

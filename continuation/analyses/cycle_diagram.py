@@ -49,7 +49,8 @@ def _public_branch(branch: OrbitBranch, name: str, model: Model) -> CycleBranch:
     rows, ends = branch.rows, tuple(end.name for end in branch.ends)
     values, periods = frozen(rows.parameters[:, 0].copy()), frozen(rows.periods.copy())
     least, greatest = extremes_of(model, branch.space, rows.extremes)
-    return CycleBranch({name: values}, periods, frozen(branch.stable), least, greatest, ends)
+    laps = round(periods[0] / forcing.period(values[0])) if (forcing := branch.space.forcing) else None
+    return CycleBranch({name: values}, periods, frozen(branch.stable), least, greatest, ends, laps)
 
 
 def _public_point(point: OrbitPoint, name: str, model: Model) -> CyclePoint:

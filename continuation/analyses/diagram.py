@@ -26,9 +26,11 @@ from continuation.results.attractors import with_attractors
 from continuation.results.diagram import AT_JUNCTION, ROUNDED_ZERO, Diagram, DiagramCycles, relative_spread
 from continuation.results.records import Branch, Point, frozen
 from continuation.results.windows import Vary, Window, read_max_step, read_request
+from continuation.systems import InvasionSystem
 from continuation.tolerances import MAX_STEP
 from continuation.vector_field import Dynamics
 
+ENTERING = 1e-9  # of the largest: a smaller part of the direction in which a branch leaves a face is rounding error
 AT_KINK = {  # by whether a branch turns back there, and whether it changes its stability
     (True, False): Finding.TURN_AT_KINK,
     (False, True): Finding.CHANGE_AT_KINK,
@@ -67,6 +69,9 @@ def diagram_of(found: Branches, notes: Sequence[Stated | str] = (), cycles: Diag
             units = found.sizes.local(special.point)
             special.details |= special_points.hopf_type(dynamics, special, units, found.window)
     numbers = Numbers(threshold, windows)
+    for special in found.specials:
+        if special.system is InvasionSystem and (meaning := _invasion_meaning(found, numbers, special)):
+            special.details["meaning"] = str(meaning)
     labels = [numbers.along(path.points) for path in found.paths]
     moves = {
         name: relative_spread(np.hstack([[], *(each["strain_R0"][name] for each in labels)])) for name in numbers.blocks
@@ -98,6 +103,21 @@ def diagram_of(found: Branches, notes: Sequence[Stated | str] = (), cycles: Diag
         problems=sentences([*found.problems, *cycles.problems]),
     )
     return with_attractors(result)
+
+
+def _invasion_meaning(found: Branches, numbers: Numbers, special: SpecialPoint) -> Stated | None:
+    """What happens at a branch point on a face, unless that is the usual threshold."""
+    dynamics, units = found.dynamics, found.sizes.local(special.point)
+    if special.branch_directions is None:
+        return None
+    scaled = special.branch_directions[0, : dynamics.n] / units[: dynamics.n]
+    scaled[list(special.face)] = 0.0
+    signs = np.sign(scaled) * (np.abs(scaled) > ENTERING * np.abs(scaled).max())
+    if np.ptp(signs * (dynamics.low == 0)) == 2:
+        return Finding.NO_BRANCH_LEAVES()
+    if numbers.is_at_threshold(special.point, special.kind) is False:
+        return Finding.STATES_ENTER(states=[display(dynamics.model.states[k]) for k in np.flatnonzero(signs)])
+    return None
 
 
 def public_points(

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from continuation import progress, threads
 from continuation.analyses.diagram import no_equilibrium, public_points
 from continuation.analyses.equilibria import model_notes
@@ -16,10 +18,10 @@ from continuation.planes.curves import trace_curves
 from continuation.planes.labels import label_regions
 from continuation.planes.polygons import regions_of
 from continuation.readers.reader import Source
-from continuation.results.records import Curve, frozen
+from continuation.results.records import Curve, Region, finite, frozen
 from continuation.results.regions import MapCycles, Regions
 from continuation.results.windows import Vary, Window, are_defaults, read_max_step, read_request
-from continuation.survey.waypoints import waypoints
+from continuation.survey.waypoints import separable_groups, waypoints
 from continuation.tolerances import MAX_STEP
 from continuation.vector_field import Dynamics
 
@@ -62,7 +64,8 @@ def _regions(model: Model, windows: tuple[Window, ...], max_step: float, cycles:
             raise no_equilibrium(dynamics, windows)
     with progress.stage("Labelling regions"), threads.alone(dynamics.is_sparse):
         numbers = Numbers(Threshold(dynamics, found.faces, windows), windows)
-        labels = label_regions(found, numbers.blocks)
+        blocks = numbers.blocks or separable_groups(dynamics, found.faces)
+        labels = label_regions(found, blocks)
     for special in (special for special in found.specials if not special.details):
         special.details = normal_form(dynamics, special, found.sizes.local(special.point), windows)
     curves = (
@@ -73,17 +76,31 @@ def _regions(model: Model, windows: tuple[Window, ...], max_step: float, cycles:
             type=path.tracer.kind.type,
             strain=numbers.strain_at(path.points[len(path.u) // 2], path.tracer.kind.name),
             lyapunov=frozen(found.lyapunov[path]) if path in found.lyapunov else None,
+            at_threshold=numbers.is_at_threshold(path.points[len(path.u) // 2], path.tracer.kind.name),
         )
         for path in found.paths
     )
-    part = cycle_regions.free_cycles(found, labels.shapes, numbers.blocks, max_step) if cycles else MapCycles()
+    part = cycle_regions.free_cycles(found, labels.shapes, blocks, max_step) if cycles else MapCycles()
     return Regions(
         model=model,
         windows=windows,
         points=public_points(dynamics, windows, numbers, found.specials),
         curves=(*curves, *part.curves),
-        regions=part.regions or regions_of(windows, labels.shapes),
+        regions=_finished(part.regions or regions_of(windows, labels.shapes), numbers),
         path=waypoints(dynamics, found.faces, windows, found.survey.roots()),
         notes=sentences([*notes, *model_notes(dynamics, found.faces), *part.notes]),
         problems=sentences([*found.problems, *labels.problems, *part.problems]),
+    )
+
+
+def _finished(found: tuple[Region, ...], numbers: Numbers) -> tuple[Region, ...]:
+    """With R0 inside each. Groups of states that are no strains are named only if they tell some regions apart."""
+    dynamics = numbers.threshold.dynamics
+    points = np.tile(dynamics.point, (len(found), 1))
+    for point, region in zip(points, found, strict=True):
+        point[[dynamics.field.index[name] for name in region.inside]] = list(region.inside.values())
+    are_named = numbers.strains or len({region.name for region in found}) > len({region.label for region in found})
+    return tuple(
+        replace(region, R0=finite(number), strains=region.strains if are_named else ())
+        for region, number in zip(found, numbers.threshold.along(points), strict=True)
     )

@@ -71,8 +71,17 @@ def surface(model: Source, vary: Vary, *, max_step: float = MAX_STEP) -> Surface
     sheets = []
     for family, points, _, triangles in box.meshes:
         kind, vertices = family.kind, dynamics.coordinates(windows, dynamics.clipped(points))
-        strain = numbers.strain_at(points[len(points) // 2], kind.name)
-        sheets.append(Sheet(kind.name, **vertices, triangles=frozen(triangles), type=kind.type, strain=strain))
+        middle = points[len(points) // 2]
+        sheets.append(
+            Sheet(
+                kind.name,
+                **vertices,
+                triangles=frozen(triangles),
+                type=kind.type,
+                strain=numbers.strain_at(middle, kind.name),
+                at_threshold=numbers.is_at_threshold(middle, kind.name),
+            )
+        )
     notes: list[Stated | str] = [*split, *model_notes(dynamics, faces)]
     if any(irregularities(path) for line in survey.diagrams.values() for path in line.paths):
         notes.append(Finding.UNMESHED_BORDERS())

@@ -1,15 +1,17 @@
 """Look beyond a map of one colour for its nearest border."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from continuation.analyses.surface import surface
 from continuation.compiled.arrays import Vector
 from continuation.errors import ContinuationError, IncompleteWarning, silenced
 from continuation.expressions.names import display, listed
+from continuation.results.records import Region
 from continuation.results.regions import Regions
 from continuation.results.windows import Window, as_vary, ranged_parameters, read_request
 
@@ -34,7 +36,8 @@ def surroundings(result: Regions, regions: Callable[..., Regions]) -> Surroundin
             wide = regions(result.model, as_vary([_stretched(window, REACH, REACH) for window in result.windows]))
     except ContinuationError:
         return Surroundings("The map is one region, and no map could be drawn around it.")
-    others = [region for region in wide.regions if region.name != result.regions[0].name]
+    own = next((region for region in wide.regions if _holds(region, result.regions[0].inside)), result.regions[0])
+    others = [region for region in wide.regions if region.name != own.name]
     if not others:
         verdict = "No border lies" if wide.complete else "An incomplete search found no border"
         sentence = f"The map is one region. {verdict} within a factor of {REACH:g} of its windows."
@@ -50,6 +53,11 @@ def surroundings(result: Regions, regions: Callable[..., Regions]) -> Surroundin
     reaches = np.where(nearest > 1, np.minimum(BEYOND * nearest, REACH), 1.0).tolist()
     windows = tuple(_stretched(window, *ends) for window, ends in zip(result.windows, reaches, strict=True))
     return Surroundings(f"The map is one region. The nearest other, {name}, begins at {where}.", windows)
+
+
+def _holds(region: Region, place: Mapping[str, float]) -> bool:
+    outline, *holes = (np.column_stack([ring[name] for name in place]) for ring in (region.outline, *region.holes))
+    return bool(shapely.contains_xy(shapely.Polygon(outline, holes), *place.values()))
 
 
 def _off_the_plane(result: Regions) -> Iterator[str]:

@@ -22,6 +22,7 @@ SPELT_OUT = "continuation-spelt-out"  # the name of our handler of encoding erro
 if TYPE_CHECKING:
     from continuation.results.result import Result, Table
 
+WIDEST_TABLE = 200  # characters
 CLEAR_LINE = b"\r\x1b[2K\x1b[?25h"  # and show the cursor again
 
 
@@ -78,8 +79,12 @@ def showing_progress() -> Iterator[None]:
 
 
 def print_table(table: "Table") -> None:
+    """One that is too wide is turned, so that its headings run down the side."""
     rows = [[printable(cell) for cell in row] for row in table.cells()]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    columns = [list(column) for column in zip(*rows, strict=True)]
+    if sum(2 + max(map(len, column)) for column in columns) > WIDEST_TABLE and len(rows) < len(columns):
+        rows, columns = columns, rows
+    widths = [max(map(len, column)) for column in columns]
     for row in rows:
         print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
 

@@ -14,6 +14,7 @@ from continuation.epidemic.threshold import Threshold
 from continuation.outcomes.kinds import Kind
 from continuation.results.records import SAME_NUMBER, finite, frozen
 from continuation.results.windows import GOLDEN, Window
+from continuation.tolerances import AT_THRESHOLD
 
 
 class Numbers:
@@ -52,6 +53,12 @@ class Numbers:
         found, own = self.along(point[None]), self.strain_at(point, kind)
         numbers = {name: float(column[0]) for name, column in found["strain_R0"].items()}
         return {"R0": finite(numbers[own] if own else found["R0"][0]), "strain": own, "strain_R0": numbers}
+
+    def is_at_threshold(self, point: Vector, kind: str) -> bool | None:
+        """Whether R0, or the invading strain's number, is 1 at a branch point. None for any other point or model."""
+        if kind != Kind.BRANCH_POINT or not self._dynamics.field.infected:
+            return None
+        return abs((self.at(point, kind)["R0"] or 0.0) - 1) < AT_THRESHOLD
 
     def strain_at(self, point: Vector, kind: str) -> str | None:
         own = self.strains.own(point, kind in (Kind.BRANCH_POINT, Kind.ONSET)) if self.strains else None

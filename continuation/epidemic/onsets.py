@@ -126,6 +126,7 @@ def onsets_on(path: Path, threshold: Threshold) -> Iterator[Onset]:
 class Eradication(NamedTuple):
     R0: float | None
     finding: Stated
+    at: float | None = None  # the fold in transmission below which there is no endemic equilibrium
 
 
 def _own_crossings(threshold: Threshold, wide: Window) -> Vector:
@@ -157,10 +158,16 @@ def eradication(dynamics: Dynamics, name: str) -> Eradication:
         return Eradication(None, Finding.NO_ERADICATION(name=shown))
     if least is None or found.problems:
         return Eradication(None, Finding.ERADICATION_UNKNOWN(gaps=found.problems[:1]))
+    finding, at = Finding.NEVER_ERADICATED(name=shown, least=least), None
     if least == 1:
-        return Eradication(1.0, Finding.ERADICATION_AT_ONE(name=shown))
-    for fold in found.folds():
+        finding = (Finding.STRAINS_NEED_ONE if numbers.strains else Finding.ERADICATION_AT_ONE)(name=shown)
+    for fold in found.folds() if least < 1 else ():
         if abs(((own := numbers.at(fold.point, Kind.FOLD))["R0"] or np.inf) - least) <= SAME_NUMBER * least:
-            number, place = {number_name(own.get("strain")): least}, {name: fold.point[found.index]}
-            return Eradication(least, Finding.ERADICATION_AT_FOLD(number=number, place=place))
-    return Eradication(least, Finding.NEVER_ERADICATED(name=shown, least=least))
+            number, at = {number_name(own.get("strain")): least}, float(fold.point[found.index])
+            finding = Finding.ERADICATION_AT_FOLD(number=number, place={name: at}, name=shown)
+    lowest = {key: min(np.nanmin(each["strain_R0"][key]) for each in labels) for key in numbers.blocks}
+    if staying := {number_name(strain): float(number) for strain, number in lowest.items() if number > 1}:
+        finding = Finding.STRAIN_STAYS(finding=finding, numbers=staying)
+    endemic = (path for path in found.paths if path.points[:, list(dynamics.field.infected)].any())
+    is_last = at is not None and all(path.points[:, found.index].min() >= at * (1 - SAME_NUMBER) for path in endemic)
+    return Eradication(least, finding, at if is_last else None)

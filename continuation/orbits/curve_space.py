@@ -17,7 +17,7 @@ from continuation.results.windows import fractions_in
 
 PERIOD = -3  # where ln T is in an orbit's u. The two parameters follow it
 LEAST_SIZE = 2e-4  # see `AdaptiveSystem`
-LEAST_FOLD_SIZE = 5e-3  # the same for a fold, whose test is as its fourth power, and for a homoclinic orbit
+LEAST_FOLD_SIZE = 5e-3  # the same for a fold, whose test is as its fourth power
 
 
 class CurveSpace(OrbitSpace):
@@ -34,7 +34,7 @@ class CurveSpace(OrbitSpace):
         system.test, system.held = int(self.test), system.size + self.held
         system.level = orbit.u[self.held] if self.test == NO_TEST else self.level
         system.across[:] = np.sin(np.arange(1.0, system.size + 1) ** 2)  # any will do for a start
-        system.least_size = LEAST_FOLD_SIZE if self.test in (OrbitTest.ONE, NO_TEST) else LEAST_SIZE
+        system.least_size = LEAST_FOLD_SIZE if self.test == OrbitTest.ONE else LEAST_SIZE
         system.least_size *= self.held == PERIOD  # while a period is refitted, the orbit may shrink a little
         system.slope = 0.0
         system.watch([RESONANCE] if self.test == OrbitTest.TORUS else [])

@@ -14,6 +14,7 @@ from continuation.outcomes.kinds import KINDS, Kind
 
 MOST_SHOWN = 4  # values, intervals or places in one sentence
 MOST_GAPS = 3  # of one sort in a result; more would only repeat them
+USUAL_DIGITS, MOST_DIGITS = 6, 10  # of a number in a sentence; two that agree to the most are the same
 HERE = "these values"  # in place of `ParameterValues`
 
 Place = Mapping[str, float]  # some parameters and states
@@ -143,8 +144,15 @@ class Finding(Statement):
     # Eradication
     NO_ERADICATION = "There is no eradication threshold in {name}: lowering it leaves R0 above 1."
     ERADICATION_UNKNOWN = "The eradication threshold was not found. {gaps}"
-    ERADICATION_AT_ONE = "The eradication threshold is R0 = 1: no value of {name} has an endemic state below it."
-    ERADICATION_AT_FOLD = "The eradication threshold is {number}, at {place}: an endemic state exists down to there."
+    ERADICATION_AT_ONE = (
+        "The eradication threshold is R0 = 1, as {name} alone is lowered: there is no endemic equilibrium below it."
+    )
+    ERADICATION_AT_FOLD = (
+        "The eradication threshold is {number}, at {place}, as {name} alone is lowered: an endemic state exists down "
+        "to there."
+    )
+    STRAINS_NEED_ONE = "As {name} alone is lowered, every endemic equilibrium has a strain whose number is at least 1."
+    STRAIN_STAYS = "{finding} That does not end the infection, since it leaves {numbers}."
     NEVER_ERADICATED = "Lowering {name} does not eradicate: an endemic state exists down to R0 = {least:.3g}."
     # Global stability
     ALL_DISEASE_FREE = (
@@ -162,6 +170,8 @@ class Finding(Statement):
     DIAGRAM_THRESHOLD = "The eradication threshold is {number} = {least}, as {name} alone is {moved}."
     DIAGRAM_LEAST = "{equilibria} exist down to {number} = {least}; the eradication threshold may lie below the window."
     # Branches of equilibria
+    NO_BRANCH_LEAVES = "No admissible branch leaves it: on the one that crosses there, some state is negative."
+    STATES_ENTER = "The branch that leaves it has {states}, which the other lacks."
     BRANCH_END = "A branch {end.of_equilibria} at {place}."
     TURN_AT_KINK = "A branch turns back at a kink in the equations, at {place}."
     CHANGE_AT_KINK = "A branch changes stability at a kink in the equations, at {place}."
@@ -234,6 +244,10 @@ class Finding(Statement):
     MAP_CHAOS = "Some of it is chaotic, with a largest Lyapunov exponent of up to {exponent:.2g} a unit of time."
     MAP_TORUS = "Some of it is on a torus: its largest Lyapunov exponent is 0, to within {error:.1g}."
     # The report
+    NONE_ALONE = "With one parameter moved across its window, and the others at their present values, there is {kinds}."
+    ON_MAP = "With {names} moved together, the map has {kinds}."
+    CYCLES_NOT_SOUGHT = "Cycles were not sought at these values. The command `cycles` does that."
+    WITHOUT_FORCING = "The rest is of the model without its forcing."
     LEFT_OUT = "Left out ({command}): {reason}"
     LEFT_OUT_IN = "Left out ({command} in {names}): {reason}"
     MAP_OUT_OF_TIME = (
@@ -288,20 +302,20 @@ class ParameterIntervals(NamedTuple):
     name: str
     spans: Sequence[tuple[float, float]]
     edges: tuple[float, ...] = ()  # of the window, if those are not to be written as ends of intervals
+    present: float | None = None  # the parameter's value, which no end may be rounded on to or past
 
     def __str__(self) -> str:
-        return self.written(display(self.name), lambda value, digits: f"{value:.{digits}g}", 6)
+        marks = [end for span in self.spans for end in span] + ([] if self.present is None else [self.present])
+        return self.written(display(self.name), lambda value: f"{value:.{telling_digits(value, marks)}g}")
 
-    def written(self, name: str, number: Callable[[float, int], str], least_digits: int) -> str:
-        """With more digits wherever the two ends would otherwise look the same."""
+    def written(self, name: str, number: Callable[[float], str]) -> str:
         texts = []
         for low, high in self.spans[:MOST_SHOWN]:
-            digits = next((k for k in range(least_digits, 18) if number(low, k) != number(high, k)), least_digits)
             if high in self.edges:
-                texts.append(f"every {name} in the range" if low in self.edges else f"{name} > {number(low, digits)}")
+                texts.append(f"every {name} in the range" if low in self.edges else f"{name} > {number(low)}")
             else:
-                below = f"{name} < {number(high, digits)}"
-                texts.append(below if low in self.edges else f"{number(low, digits)} < {below}")
+                below = f"{name} < {number(high)}"
+                texts.append(below if low in self.edges else f"{number(low)} < {below}")
         if len(self.spans) > MOST_SHOWN:
             texts.append(counted(len(self.spans) - MOST_SHOWN, "more interval"))
         return listed(texts)
@@ -312,8 +326,17 @@ def sentences(records: Iterable[Stated | str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(str(record).strip() for record in records))
 
 
-def assignments(place: Place) -> str:
-    return ", ".join(f"{display(name)} = {value:.6g}" for name, value in place.items())
+def assignments(place: Place, digits: int = USUAL_DIGITS) -> str:
+    return ", ".join(f"{display(name)} = {value:.{digits}g}" for name, value in place.items())
+
+
+def telling_digits(value: float, others: Iterable[float], least: int = USUAL_DIGITS) -> int:
+    """The fewest digits with which a number differs from each of some others. Numbers so written keep their order."""
+    near = [other for other in others if 10.0 ** (1 - MOST_DIGITS) < abs(other - value) / (abs(value) or 1.0) < 1]
+    for digits in range(least, MOST_DIGITS):
+        if all(f"{value:.{digits}g}" != f"{other:.{digits}g}" for other in near):
+            return digits
+    return MOST_DIGITS
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

@@ -23,12 +23,11 @@ from continuation.orbits.identity import are_same
 from continuation.orbits.simulations import IrregularRun
 from continuation.outcomes.statements import Gap, Stated, assignments, counted
 from continuation.planes.cycle_curves import CycleCurves
-from continuation.planes.cycle_lines import Attractor, CycleLine, StableOrbit
+from continuation.planes.cycle_lines import Attractor, CycleLine, Plane, StableOrbit
 from continuation.planes.labels import INSIDE, MOST_FOLLOWED_UP, MOST_RELABELLINGS, NEAR_BORDER, places_in
 from continuation.planes.polygons import Shape, pieces
 from continuation.results.records import IRREGULAR
-from continuation.survey.waypoints import Blocks, label_for
-from continuation.vector_field import Dynamics
+from continuation.survey.waypoints import Blocks, Label, label_for
 
 MOST_LINES = 40
 OFF_BORDER = 2e-4  # of the window: no line is believed nearer to an outline, unless the region is as thin
@@ -179,12 +178,10 @@ class CycleLabels:
             of_equilibria = min(self._shapes, key=lambda shape: shape.polygon.distance(point), default=None)
             inner = piece.buffer(-min(NEAR_BORDER, 0.25 * _width(piece)))  # beside a border, every run is slow
             is_irregular = bool(_within(inner, irregular))
-            groups[_label(self._plane.dynamics, of_equilibria, attractors, is_irregular, self._strains)].append(piece)
-        return [
-            Shape(label, stable, strains, part, cycles)
-            for (label, stable, strains, cycles), group in groups.items()
-            for part in shapely.get_parts(shapely.union_all(group))
-        ], runs
+            beside = of_equilibria.label if of_equilibria else None
+            groups[_label(self._plane, beside, attractors, is_irregular, self._strains)].append(piece)
+        joined = {label: shapely.get_parts(shapely.union_all(group)) for label, group in groups.items()}
+        return [Shape(label, part) for label, parts in joined.items() for part in parts], runs
 
 
 def _samples_in(piece: shapely.Polygon, line: CycleLine) -> list[LineSample]:
@@ -233,12 +230,12 @@ def _stable_orbits(line: CycleLine, place: Vector) -> list[Orbit]:
 
 
 def _label(
-    dynamics: Dynamics, of_equilibria: Shape | None, attractors: Sequence[Attractor], is_irregular: bool, blocks: Blocks
-) -> tuple[str, int, tuple[str, ...], int]:
-    """In words, the number of stable equilibria, the strains that persist, and the number of stable cycles."""
+    plane: Plane, of_equilibria: Label | None, attractors: Sequence[Attractor], is_irregular: bool, blocks: Blocks
+) -> Label:
+    infected = plane.dynamics.field.infected
 
     def is_endemic(each: Attractor) -> bool:
-        return not set(each.face).isdisjoint(dynamics.field.infected)
+        return not set(each.face).isdisjoint(infected)
 
     def phrase(quality: str, laps: list[int]) -> str:
         if max(laps) > 1:
@@ -246,19 +243,22 @@ def _label(
         return f"{quality} cycle" if len(laps) == 1 and quality != "stable" else counted(len(laps), f"{quality} cycle")
 
     steady, moving = ([each for each in attractors if each.is_steady is wanted] for wanted in (True, False))
-    stable = of_equilibria.stable if of_equilibria else len(steady)
-    label = of_equilibria.label if of_equilibria else label_for(dynamics, stable, sum(map(is_endemic, steady)))
+    endemic = sum(map(is_endemic, steady))
+    label = of_equilibria or Label(label_for(plane.dynamics, len(steady), endemic), len(steady), endemic=endemic)
     strains = {" + ".join(name for name in blocks if set(blocks[name]) & set(each.face)) for each in attractors}
     groups = defaultdict(list)
     for each in moving:
-        quality = ("endemic" if is_endemic(each) else "disease-free") if dynamics.field.infected else "stable"
+        quality = ("endemic" if is_endemic(each) else "disease-free") if infected else "stable"
         groups[quality].append(each.laps)
-    words = [phrase(*group) for group in sorted(groups.items())] + [IRREGULAR] * is_irregular
-    if words or not stable:
-        label = " or ".join([BESIDE_CYCLES.get(label, label)] * bool(stable) + words) or NOTHING
-    return (
-        label,
-        stable,
-        tuple(sorted({*(of_equilibria.strains if of_equilibria else ()), *strains} - {""})),
-        len(moving),
+    words = [phrase(*group) for group in sorted(groups.items())]
+    if is_irregular:
+        words.append(IRREGULAR)
+    if label.stable:
+        words.insert(0, BESIDE_CYCLES.get(label.text, label.text) if words else label.text)
+    return label._replace(
+        text=" or ".join(words) or NOTHING,
+        strains=tuple(sorted({*label.strains, *strains} - {""})),
+        stable_cycles=len(moving),
+        endemic_cycles=sum(map(is_endemic, moving)),
+        forcing_periods=tuple(each.laps for each in moving) if plane.forcing else (),
     )

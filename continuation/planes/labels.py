@@ -77,7 +77,7 @@ class Labels:
         roots = self.finder.search(places, SAMPLE_STARTS, self.finder.nearest(places), runs=SAMPLE_RUNS)
         labels = solved_labels(self._found.dynamics, roots, len(pairs), self._strains)
         for (shape, place), quick in zip(pairs, labels, strict=True):
-            if quick != shape[:3] and (label := self._solve([place], STARTS_AT_A_POINT)[0]) != shape[:3]:
+            if quick != shape.label and (label := self._solve([place], STARTS_AT_A_POINT)[0]) != shape.label:
                 yield WrongLabel(place, label, shape)
 
     def _on_lines(self) -> Iterator[WrongLabel]:
@@ -94,7 +94,7 @@ class Labels:
         for shape in self.shapes:
             for k in np.flatnonzero(shapely.contains_xy(shape.polygon, *places.T)).tolist():
                 label = labels[cells[k]]
-                if label != shape[:3] and shape.polygon.boundary.distance(shapely.Point(places[k])) > OFF_BORDER:
+                if label != shape.label and shape.polygon.boundary.distance(shapely.Point(places[k])) > OFF_BORDER:
                     yield WrongLabel(places[k], label, shape, int(cells[k]) // table.shape[1])
 
     def label(self, starts: int) -> list[Shape]:
@@ -103,14 +103,14 @@ class Labels:
         for label, piece in zip(labels, parts, strict=True):
             groups[label].append(piece)
         joined = {key: shapely.get_parts(shapely.union_all(own)) if own[1:] else own for key, own in groups.items()}
-        return [Shape(*label, part) for label, own in joined.items() for part in own]
+        return [Shape(label, part) for label, own in joined.items() for part in own]
 
     def _solve(self, places: Sequence[Vector] | Matrix, starts: int) -> list[Label]:
         roots = self.finder.at_places(self._survey.places(places), starts)
         return solved_labels(self._found.dynamics, roots, len(places), self._strains)
 
     def gap(self, item: WrongLabel) -> Stated:
-        found, given = (region_name(label[0], label[2]) for label in (item.found, item.shape))
+        found, given = (region_name(label.text, label.strains) for label in (item.found, item.shape.label))
         return Gap.WRONG_LABEL(place=values_at(self._found.windows, item.place), right=found, wrong=given)
 
 

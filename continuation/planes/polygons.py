@@ -12,6 +12,7 @@ from continuation.compiled.arrays import Indices, Matrix, Vector
 from continuation.planes.curves import Curves
 from continuation.results.records import Region, frozen
 from continuation.results.windows import Window
+from continuation.survey.waypoints import Label
 from continuation.systems import Test
 
 OUTLINE_STEP = 2e-3  # of the window: curves are interpolated so finely that neighbours hardly cross
@@ -22,11 +23,8 @@ GRID = 2.0**-33  # outlines are rounded to it, so that lines which all but touch
 
 
 class Shape(NamedTuple):
-    label: str
-    stable: int
-    strains: tuple[str, ...]
+    label: Label
     polygon: shapely.Polygon
-    stable_cycles: int | None = None
 
 
 def outlines(found: Curves) -> list[Matrix]:
@@ -80,9 +78,11 @@ def regions_of(windows: Sequence[Window], shapes: Iterable[Shape]) -> tuple[Regi
         corners = shapely.get_coordinates(shapely.simplify(line, 0.1 * THINNEST)).T
         return {window.name: frozen(window.value(at)) for window, at in zip(windows, corners, strict=True)}
 
-    def region(label: str, stable: int, strains: tuple[str, ...], part: shapely.Polygon, cycles: int | None) -> Region:
+    def region(label: Label, part: shapely.Polygon) -> Region:
         inside = values_at(windows, shapely.get_coordinates(part.point_on_surface())[0])
-        holes = tuple(map(ring, part.interiors))
-        return Region(label, stable, part.area, inside, ring(part.exterior), holes, strains, cycles)
+        facts, holes = label._asdict(), tuple(map(ring, part.interiors))
+        return Region(
+            facts.pop("text"), share=part.area, inside=inside, outline=ring(part.exterior), holes=holes, **facts
+        )
 
     return tuple(region(*shape) for shape in sorted(shapes, key=lambda shape: -shape.polygon.area))

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from continuation.compiled.arrays import Matrix
-from continuation.outcomes.statements import Finding, ParameterIntervals, Stated, counted, sentences
-from continuation.results.diagram import Diagram, overlaps, point_sentences, stable_spans
-from continuation.results.records import Branch, CycleBranch
+from continuation.outcomes.statements import Finding, Stated, counted, sentences
+from continuation.results.diagram import Diagram, intervals_of, overlaps, stable_spans
+from continuation.results.records import Branch, CycleBranch, point_sentences
 
 AT_POINT = 2e-5  # of the window: an end of a stable stretch that is so near a special point is at it
 NARROWEST = 1e-9  # of the window: a narrower interval with cycles is the error of their mesh
@@ -24,24 +24,27 @@ def with_attractors(result: Diagram) -> Diagram:
     result = replace(
         result, multistable=tuple(_covered(result, _spans(result, [*result.cycle_branches, *equilibria]), 2))
     )
-    lines = (*sentences([_count(result)]), *point_sentences(result.cycle_points or ()), *sentences(stability(result)))
+    points = point_sentences(
+        result.cycle_points or (), [result.model.parameters, *(p.parameters for p in result.points)]
+    )
+    lines = (*sentences([_count(result)]), *points, *sentences(stability(result)))
     return replace(result, cycle_findings=lines)
 
 
 def stability(result: Diagram) -> Iterator[Stated]:
     """The findings on where its cycles are stable."""
-    name, branches = result.windows[0].name, result.cycle_branches or ()
+    branches = result.cycle_branches or ()
     moving = [branch for branch in branches if not branch.is_steady]
     if rest := _covered(result, _spans(result, [branch for branch in branches if branch.is_steady]), 1):
-        yield Finding.STABLE_REST(intervals=ParameterIntervals(name, rest))
+        yield Finding.STABLE_REST(intervals=intervals_of(result, rest))
     if waves := _covered(result, _spans(result, moving), 1):
-        yield Finding.STABLE_CYCLE(intervals=ParameterIntervals(name, waves))
+        yield Finding.STABLE_CYCLE(intervals=intervals_of(result, waves))
     if waves and result.multistable:
-        yield Finding.MULTISTABLE(intervals=ParameterIntervals(name, result.multistable))
+        yield Finding.MULTISTABLE(intervals=intervals_of(result, result.multistable))
     infected = result.model.epidemic.infected if result.model.epidemic and not result.forcing_period else ()
     endemic = _covered(result, _spans(result, [b for b in moving if any(b.maximum[k].any() for k in infected)]), 1)
     if endemic and (below := _covered(result, np.array([*endemic, *_below_threshold(result)]), 2)):
-        yield Finding.CYCLE_BELOW_THRESHOLD(intervals=ParameterIntervals(name, below))
+        yield Finding.CYCLE_BELOW_THRESHOLD(intervals=intervals_of(result, below))
 
 
 def _count(result: Diagram) -> Stated:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from continuation.compiled.arrays import Matrix, Vector
+from continuation.expressions.names import display
 from continuation.outcomes.kinds import Kind
 from continuation.outcomes.statements import (
     Finding,
@@ -15,7 +16,16 @@ from continuation.outcomes.statements import (
     Stated,
     counted,
 )
-from continuation.results.records import SAME_NUMBER, Branch, CycleBranch, CyclePoint, Point, Proof, number_name
+from continuation.results.records import (
+    SAME_NUMBER,
+    Branch,
+    CycleBranch,
+    CyclePoint,
+    Point,
+    Proof,
+    number_name,
+    point_sentences,
+)
 from continuation.results.result import (
     Result,
     Table,
@@ -29,7 +39,6 @@ from continuation.results.windows import Window
 
 ROUNDED_ZERO = 1e-15  # of a window around zero, in which values are found to that error and no better
 AT_JUNCTION = 1e-7  # of the window
-MOST_LISTED = 12  # points, in sentences
 NARROWEST = 1e-10  # of the window: a bistable interval, or a gap in one, that is narrower is rounding error
 
 
@@ -73,33 +82,22 @@ class Diagram(Result):
     def sentences(self) -> list[str]:
         window = self.windows[0]
         counts = f"{counted(len(self.branches), 'branch', 'branches')} and {counted(len(self.points), 'special point')}"
-        lines = [f"For {window}, found {counts}.", *point_sentences(self.points)]
+        beside = [self.model.parameters, *(point.parameters for point in self.cycle_points or ())]
+        lines = [f"For {window}, found {counts}.", *point_sentences(self.points, beside)]
         if spans := self.bistable():
-            lines.append(str(Finding.BISTABLE(intervals=ParameterIntervals(window.name, spans))))
+            lines.append(str(Finding.BISTABLE(intervals=intervals_of(self, spans))))
         if self.forcing_period:
             frozen = "the schedules set aside" if self.model.schedules else "t held at its start"
             heading = f"With {frozen}, for {window}, found {counts}."
             return [*self.cycle_findings, heading, *lines[1:], *([str(self.proof)] if self.proof else [])]
-        return [*lines, *self._eradication(), *self.cycle_findings, *([str(self.proof)] if self.proof else [])]
+        if eradication := eradication_finding(self):
+            lines.append(str(eradication))
+        return [*lines, *self.cycle_findings, *([str(self.proof)] if self.proof else [])]
 
     def numbers(self) -> Vector:
         """R0 along all the branches; of several strains, the number of `strain`."""
         columns = (b.strain_R0[self.strain] if b.strain_R0 and self.strain else b.R0 for b in self.branches)
         return np.concatenate([[], *(column for column in columns if column is not None)])
-
-    def _eradication(self) -> list[str]:
-        least, numbers = self.eradication_R0, self.numbers()
-        if least is None or not relative_spread(numbers) or not np.nanmin(numbers) < 1:
-            return []
-        if least == 1:
-            return [f"No endemic equilibrium on this diagram has {number_name(self.strain)} < 1."]
-        for fold in (
-            p for p in self.points if p.kind == Kind.FOLD and p.R0 and abs(p.R0 - least) <= SAME_NUMBER * least
-        ):
-            return [f"The eradication threshold is {number_name(fold.strain)} = {least:.6g}."]
-        return [
-            f"Endemic equilibria exist down to R0 = {least:.6g}; the eradication threshold may lie below the window."
-        ]
 
     def tables(self) -> dict[str, Table]:
         threshold = any(branch.R0 is not None for branch in self.branches)
@@ -143,7 +141,31 @@ def overlaps(window: Window, spans: Matrix, least: int, narrowest: float) -> lis
     return [interval for interval in intervals if np.ptp(window.fraction(interval)) > narrowest]
 
 
-def point_sentences(points: Sequence[Point | CyclePoint]) -> list[str]:
-    texts = ((str(point), getattr(point, "meaning", None) or "") for point in points[:MOST_LISTED])
-    rest = [f"And {len(points) - MOST_LISTED} more, which the table of points has."] * (len(points) > MOST_LISTED)
-    return [f"{text[0].upper()}{text[1:]}. {meaning}".strip() for text, meaning in texts] + rest
+def intervals_of(result: Result, spans: Sequence[tuple[float, float]]) -> ParameterIntervals:
+    """Of its first parameter."""
+    name = result.windows[0].name
+    return ParameterIntervals(name, spans, present=result.model.parameters.get(name))
+
+
+def eradication_finding(result: Diagram) -> Stated | None:
+    """How low R0 goes on its endemic equilibria; or its strain's number, on the equilibria that have the strain."""
+    least, numbers, strain = result.eradication_R0, result.numbers(), result.strain
+    if least is None or not relative_spread(numbers) or not np.nanmin(numbers) < 1:
+        return None
+    equilibrium, equilibria, number = "endemic equilibrium", "Endemic equilibria", number_name(strain)
+    folds = [point.R0 for point in result.points if point.kind == Kind.FOLD]
+    if strain:
+        equilibrium, equilibria = f"equilibrium with {display(strain)}", f"Equilibria with {display(strain)}"
+        own = [np.nanmin(b.strain_R0[strain]) for b in result.branches if b.strain_R0 and b.state[strain].any()]
+        least = float(min(own, default=1.0))
+        folds = [p.strain_R0[strain] for p in result.points if p.kind == Kind.FOLD and p.strain_R0]
+    if least > 1 - SAME_NUMBER:
+        return Finding.NONE_BELOW_ONE(equilibrium=equilibrium, number=number)
+    if not any(fold and abs(fold - least) <= SAME_NUMBER * least for fold in folds):
+        return Finding.DIAGRAM_LEAST(equilibria=equilibria, number=number, least=least)
+    name = result.windows[0].name
+    values = np.concatenate([branch.parameters[name] for branch in result.branches])
+    changes = np.diff(numbers[np.argsort(values)])
+    rises, falls = ((sign * changes > AT_JUNCTION).any() for sign in (1, -1))
+    moved = "moved" if rises == falls else "lowered" if rises else "raised"
+    return Finding.DIAGRAM_THRESHOLD(number=number, least=least, name=display(name), moved=moved)

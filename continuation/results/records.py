@@ -11,9 +11,10 @@ from continuation.compiled.arrays import Flags, Indices, Vector
 from continuation.expressions.names import display, listed
 from continuation.outcomes.ends import End
 from continuation.outcomes.kinds import KINDS, Kind
-from continuation.outcomes.statements import assignments
+from continuation.outcomes.statements import USUAL_DIGITS, Place, assignments, telling_digits
 
 IRREGULAR = "irregular motion"  # in a label: an attractor that is neither an equilibrium nor a cycle
+MOST_LISTED = 12  # points, in sentences
 SAME_NUMBER = 1e-9  # relative
 STEADY = 1e-9  # of its size: a forced orbit on which no state moves by more is an equilibrium
 
@@ -86,13 +87,16 @@ class Point:
     strain: str | None = None  # of several: the one that invades there, or else the only one present
     strain_R0: Mapping[str, float] | None = None  # each of several strains' reproduction number
     coefficients: Mapping[str, float] | None = None  # of a codimension-2 point's normal form
-    meaning: str | None = None  # and what they imply
+    meaning: str | None = None  # what they imply, or what happens at a branch point other than R0 = 1
 
     def __str__(self) -> str:
+        return self._written(USUAL_DIGITS)
+
+    def _written(self, digits: int) -> str:
         words = [self.direction, self.type, KINDS[self.kind].name]
         words = ["fold on a kink"] if self.type == "kink" else words
         values = {**self.parameters, **({} if self.R0 is None else {number_name(self.strain): self.R0})}
-        return f"{' '.join(filter(None, words))} at {assignments(values)}"
+        return f"{' '.join(filter(None, words))} at {assignments(values, digits)}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,6 +142,7 @@ class CycleBranch:
     minimum: Mapping[str, Vector]
     maximum: Mapping[str, Vector]
     ends: tuple[End | Kind, ...]
+    forcing_periods: int | None = None  # under forcing: how many of its periods make one of the cycle's
 
     @property
     def is_steady(self) -> bool:
@@ -156,8 +161,11 @@ class CyclePoint:
     maximum: Mapping[str, float]
 
     def __str__(self) -> str:
+        return self._written(USUAL_DIGITS)
+
+    def _written(self, digits: int) -> str:
         period = "" if self.period is None else f", with period {self.period:.6g}"
-        return f"{KINDS[self.kind].name} at {assignments(self.parameters)}{period}"
+        return f"{KINDS[self.kind].name} at {assignments(self.parameters, digits)}{period}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,6 +185,7 @@ class Curve:
     period: Vector | None = None  # of cycles, unless it is infinite
     minimum: Mapping[str, Vector] | None = None  # and each state's least and greatest value on them
     maximum: Mapping[str, Vector] | None = None
+    at_threshold: bool | None = None  # of branch points: whether R0, or the `strain`'s number, is 1 on it
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,8 +198,12 @@ class Region:
     inside: Mapping[str, float]  # the point at which it was labelled
     outline: Mapping[str, Vector]
     holes: tuple[Mapping[str, Vector], ...]
-    strains: tuple[str, ...] = ()  # of several: those in each stable endemic state, as "I1" or "I1 + I2"
+    strains: tuple[str, ...] = ()  # which strains, or other states that may die out, each has: "I1" or "I1 + I2"
     stable_cycles: int | None = None  # how many, if cycles were followed
+    endemic: int | None = None  # how many of the stable equilibria have infection
+    endemic_cycles: int | None = None  # and of the stable cycles
+    forcing_periods: tuple[int, ...] = ()  # under forcing: as a branch's, for each stable cycle
+    R0: float | None = None  # at the point inside
 
     @property
     def name(self) -> str:
@@ -221,11 +234,24 @@ class Sheet:
     triangles: Indices  # (count, 3), all wound the same way
     type: str | None = None  # as a curve's
     strain: str | None = None
+    at_threshold: bool | None = None
 
 
 def is_endemic_label(label: str) -> bool:
     """A label is all that a saved map has to tell this by."""
     return "endemic" in label.split()
+
+
+def point_sentences(points: Sequence[Point | CyclePoint], beside: Sequence[Place]) -> list[str]:
+    """With the digits that tell each point from the others, and from some places `beside` them."""
+    places, lines = [*(point.parameters for point in points), *beside], []
+    for point in points[:MOST_LISTED]:
+        digits = min(telling_digits(x, (place[name] for place in places)) for name, x in point.parameters.items())
+        text, meaning = point._written(digits), getattr(point, "meaning", None) or ""
+        lines.append(f"{text[0].upper()}{text[1:]}. {meaning}".strip())
+    if len(points) > MOST_LISTED:
+        lines.append(f"And {len(points) - MOST_LISTED} more, which the table of points has.")
+    return lines
 
 
 def number_name(strain: str | None) -> str:

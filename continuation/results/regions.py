@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from continuation.expressions.names import listed
-from continuation.outcomes.statements import Stated, counted
-from continuation.results.diagram import point_sentences
-from continuation.results.records import Curve, Point, Region, Waypoint
+from continuation.outcomes.statements import Stated, counted, telling_digits
+from continuation.results.records import Curve, Point, Region, Waypoint, point_sentences
 from continuation.results.result import Result, Table, column_table, path_tables, point_table
 
 MOST_LABELS = 10  # in a sentence
@@ -37,13 +36,15 @@ class Regions(Result):
         shares: dict[str, float] = defaultdict(float)
         for region in self.regions:
             shares[region.name] += region.share
-        texts = [f"{label} ({100 * share:.3g}%)" for label, share in sorted(shares.items(), key=lambda pair: -pair[1])]
+        percentages = sorted(((label, 100 * share) for label, share in shares.items()), key=lambda pair: -pair[1])
+        whole = [100.0] if len(shares) > 1 else []
+        texts = [f"{label} ({x:.{telling_digits(x, whole, 3)}g}%)" for label, x in percentages]
         parts = listed(
             texts[:MOST_LABELS] + [counted(len(texts) - MOST_LABELS, "other kind")] * (len(texts) > MOST_LABELS)
         )
         forced = f", forced with period {self.forcing_period:.6g}" if self.forcing_period else ""
         opening = f"For {listed(map(str, self.windows))}{forced}, the plane is: {parts}."
-        return [opening, *point_sentences(self.points)]
+        return [opening, *point_sentences(self.points, [self.model.parameters])]
 
     def tables(self) -> dict[str, Table]:
         names = [window.name for window in self.windows]

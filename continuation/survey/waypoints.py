@@ -1,7 +1,9 @@
 """What is stable at a point of parameter space, and at each year along a model's schedules."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +19,27 @@ from continuation.vector_field import Dynamics, Faces
 MOST_WAYPOINTS = 60
 STARTS = 3  # at each, in each round, besides the equilibria of its neighbours
 
-Label = tuple[str, int, tuple[str, ...]]  # what is stable: in words, as a count, and by the strains that persist
-Blocks = Mapping[str, Sequence[int]]  # the states of each strain, if there are several
+Blocks = Mapping[str, Sequence[int]]  # the states of each strain, or of each other group that may die out
+
+
+class Label(NamedTuple):
+    """What is stable at a place. The fields are those of a `Region`."""
+
+    text: str
+    stable: int
+    strains: tuple[str, ...] = ()
+    endemic: int = 0
+    stable_cycles: int | None = None
+    endemic_cycles: int | None = None
+    forcing_periods: tuple[int, ...] = ()
+
+
+def separable_groups(dynamics: Dynamics, faces: Faces) -> Blocks:
+    """The groups of states that die out together, by their first states; in an epidemic model, of infected states."""
+    groups = defaultdict(list)
+    for state in sorted(dynamics.field.infected) or np.flatnonzero(dynamics.low == 0).tolist():
+        groups[tuple(state in face for face in faces.all)].append(state)
+    return {dynamics.model.states[states[0]]: states for states in groups.values()} if len(faces.all) > 1 else {}
 
 
 def labels_of(
@@ -28,10 +49,10 @@ def labels_of(
     is_endemic = equilibria[:, list(dynamics.field.infected)].any(axis=1)
     stable, endemic = (np.bincount(places[(unstable == 0) & chosen], minlength=count) for chosen in (True, is_endemic))
     persisting: list[set[str]] = [set() for _ in range(count)]
-    for row in np.flatnonzero((unstable == 0) & is_endemic).tolist() if strains else ():
+    for row in np.flatnonzero(unstable == 0).tolist() if strains else ():
         persisting[places[row]].add(" + ".join(name for name in strains if equilibria[row, strains[name]].any()))
     rows = zip(stable.tolist(), endemic.tolist(), persisting, strict=True)
-    return [(label_for(dynamics, k, ill), k, tuple(sorted(names - {""}))) for k, ill, names in rows]
+    return [Label(label_for(dynamics, k, ill), k, tuple(sorted(names - {""})), ill) for k, ill, names in rows]
 
 
 def label_of(dynamics: Dynamics, equilibria: Matrix) -> tuple[str, int]:

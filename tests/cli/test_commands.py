@@ -83,3 +83,11 @@ def test_a_console_without_greek_letters_gets_their_names(monkeypatch):
     monkeypatch.setattr("sys.stdout", console := io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True))
     assert main(["diagram", "ioud", "--vary", "beta"]) == 0
     assert console.buffer.getvalue().startswith(b"For beta from")
+
+
+def test_a_table_of_many_states_is_turned(run, tmp_path):
+    (path := tmp_path / "many.toml").write_text(
+        "[equations]\n" + "".join(f'x{k} = "{k}/7 - x{k}"\n' for k in range(30))
+    )
+    status, out, _ = run("equilibria", path)
+    assert status == 0 and max(map(len, out.splitlines())) < 80 and ["x21", "3"] in map(str.split, out.splitlines())

@@ -90,6 +90,13 @@ def test_a_homoclinic_curve_leaves_a_bogdanov_takens_point():
         assert region_at(result, p[middle] + shift, q[middle]).stable_cycles == is_cycle
 
 
+def test_a_homoclinic_curve_of_tiny_orbits_reaches_its_point():
+    """The same unfolding, far from the origin: its loops are small beside the states, all across the window."""
+    equations = {"x": "y - 100", "y": "p + q*(x - 100) + (x - 100)^2 - (x - 100)*(y - 100)"}
+    result = ct.regions(ct.Model(equations, {"p": 0, "q": 0}), {"p": (-0.4, 0.4), "q": (-1.1, 0.5)}, cycles=True)
+    assert result.complete and set(only(result, "homoclinic").ends) == {"bogdanov-takens", "window"}
+
+
 def test_a_rotation_ends_on_a_saddle_or_on_a_fold():
     model = ct.Model(equations={"x": "y", "y": "p - sin(x) - q*y"}, parameters={"p": 0.5, "q": 0.5})
     result = ct.regions(model, {"p": (0.05, 1.4), "q": (0.1, 1.6)}, cycles=True)
@@ -165,6 +172,8 @@ def test_the_forcing_frequency_is_an_axis():
     assert (1 + s - w) * (1 + 3 * s - w) + 0.01 == pytest.approx(0, abs=1e-7)
     assert curve.period == pytest.approx(2 * np.pi / w)
     assert [region_at(result, at, 0.08).stable_cycles for at in (1, 1.45)] == [1, 2]
+    assert [region_at(result, at, 0.08).forcing_periods for at in (1, 1.45)] == [(1,), (1, 1)]
+    assert {text.get_text() for text in ct.plot(result).texts} == {"P1"}
 
 
 def test_the_thesis_has_a_cycle_with_r0_below_one_as_simulation_agrees():

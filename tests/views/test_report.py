@@ -1,6 +1,10 @@
 import csv
+import html
 import json
+import os
 import re
+import shutil
+import subprocess
 from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
@@ -12,17 +16,28 @@ from matplotlib import pyplot
 
 import continuation as ct
 from benchmarks import browser, papers
+from continuation.epidemic.split import check_split
+from continuation.results.result import Table
 from continuation.views.figures import volume
 from continuation.views.reporting import folder as folders
-from continuation.views.reporting import overview
-from continuation.views.reporting.findings import four_digits, shortcomings
+from continuation.views.reporting import markup, overview
+from continuation.views.reporting.digits import four_digits
+from continuation.views.reporting.findings import shortcomings
+from continuation.views.reporting.leftovers import remove_leftovers
 from continuation.views.reporting.paper import PREAMBLE
-from continuation.views.typesetting.equations import as_latex, model_lines
-from continuation.views.typesetting.typeset import Latex
+from continuation.views.typesetting.equations import as_html, as_latex, formula_lines, model_lines
+from continuation.views.typesetting.typeset import Latex, Mathml
 
 HOSTILE = r"<script>alert(1)</script> $x^$ & 5% of_it \input{missing} ^^5c Müller"
 RELEASED_FILES = Path(__file__).parents[1] / "saved" / "report-files.txt"  # of `report ioud`
 needs_latex = pytest.mark.skipif(not papers.PDFLATEX, reason=papers.MISSING)
+needs_browser = pytest.mark.skipif(not browser.CHROMIUM, reason=browser.MISSING)
+needs_pdftotext = pytest.mark.skipif(not shutil.which("pdftotext"), reason="On Debian: apt-get install poppler-utils")
+PRINTED_WIDTH = 680  # pixels, between the margins of A4
+# The formulas that reach beyond their own cell, and so into a label or off the page.
+OVERFLOWING = """() => [...document.querySelectorAll(".right math")]
+  .filter((term) => term.getBoundingClientRect().right > term.closest(".right").getBoundingClientRect().right + 1)
+  .map((term) => term.textContent)"""
 
 
 @pytest.fixture(scope="module")
@@ -128,7 +143,7 @@ def test_the_equations_of_every_catalogue_model_compile_and_so_do_odd_names(tmp_
     assert papers.errors_in(tmp_path / "all.tex", tmp_path) == []
 
 
-@pytest.mark.skipif(not browser.CHROMIUM, reason=browser.MISSING)
+@needs_browser
 @pytest.mark.parametrize(("width", "height"), [(1280, 720), (390, 844)])
 def test_the_report_answers_on_its_first_screen_and_opens_offline(written, width, height):
     with browser.new_page(width, height) as (page, errors):
@@ -146,11 +161,121 @@ def test_the_report_answers_on_its_first_screen_and_opens_offline(written, width
             for figure in page.locator(".live:visible").all():
                 figure.scroll_into_view_if_needed()
                 figure.locator(".legend, button:text('Rotate it')").first.wait_for()
-            page.get_by_text("Rotate it").click()
-            page.locator("#surface canvas").first.wait_for()
+        rotate_the_surface(page)
         page.evaluate("document.querySelectorAll('details').forEach((item) => { item.open = true })")
         assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert overflowing_in_print(page) == []
         assert (errors, schemes - {"data", "blob"}) == ([], {"file"})
+
+
+def rotate_the_surface(page):
+    """With a finger; then it is a picture again, over which a drag scrolls the page."""
+    page.locator("#surface .live").scroll_into_view_if_needed()
+    page.get_by_text("Rotate it").click()
+    (canvas := page.locator("#surface canvas").first).scroll_into_view_if_needed()
+    box, session = canvas.bounding_box(), page.context.new_cdp_session(page)
+    eye = "document.querySelector('#surface .js-plotly-plot')._fullLayout.scene._scene.getCamera().eye.x"
+    before, x, y = page.evaluate(eye), box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+    for kind, shifts in (("touchStart", [0]), ("touchMove", [30]), ("touchMove", [60]), ("touchEnd", [])):
+        session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [{"x": x + k, "y": y} for k in shifts]})
+    page.wait_for_function(f"Math.abs({eye} - {before}) > 0.1", timeout=20_000)
+    page.get_by_text("Back to the picture").click()
+    assert (page.locator("#surface img").is_visible(), page.locator("#surface canvas").count()) == (True, 0)
+
+
+def overflowing_in_print(page):
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": PRINTED_WIDTH, "height": 1000})
+    return page.evaluate(OVERFLOWING)
+
+
+@needs_browser
+@needs_pdftotext
+def test_a_wide_table_and_a_long_formula_print_whole_and_shrink_no_page():
+    header = [f"state{k}x" for k in range(30)]
+    rows = [[1001 + 30 * i + k for k in range(30)] for i in range(20)]
+    fraction = f"({' + '.join(f'a{k}*x' for k in range(20))})/(1 + x)"
+    model = ct.Model({"x": f"{fraction} - x"}, {f"a{k}": 1 for k in range(20)})
+    lines = [line._replace(meaning="its label") for line in model_lines(model, Mathml())]
+    wide = markup.table(Table(header, rows), html.escape, four_digits) + as_html(lines)
+
+    def printed(page, content):
+        """The height of each word."""
+        page.set_content(markup.document("", f"<p>Yardstick</p>{content}<script>{script}</script>"))
+        words = subprocess.run(["pdftotext", "-bbox", "-", "-"], input=page.pdf(format="A4"), capture_output=True)
+        found = re.findall(r'yMin="(.*?)".*yMax="(.*?)">(.*)</word>', words.stdout.decode())
+        return {word: float(bottom) - float(top) for top, bottom, word in found}
+
+    script = "{" + markup.asset("reporting/report.js") + "}"
+    with browser.new_page() as (page, errors):
+        plain, heights = printed(page, ""), printed(page, wide)
+        assert {*header, *(str(cell) for row in rows for cell in row), "label"} <= heights.keys()
+        assert heights["Yardstick"] == pytest.approx(plain["Yardstick"], rel=0.01)
+        assert (overflowing_in_print(page), errors) == ([], [])
+
+
+def test_the_page_alone_has_no_dead_link_and_its_python_runs(written, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = re.sub(r"<script.*?</script>", "", (written[1] / "report.html").read_text(encoding="utf-8"), flags=re.DOTALL)
+    links = set(re.findall(r'(?:href|src)="(?!data:)([^"]*)"', page))
+    assert links and links <= {f"#{name}" for name in re.findall(r' id="([^"]*)"', page)}
+    code = re.search(r'<figure id="diagram-beta">.*?<pre>(.*?)</pre>', page, re.DOTALL)[1]
+    exec(html.unescape(code), names := {})
+    assert names["result"].to_dict()["points"] == written[0].diagrams[2].to_dict()["points"]
+    assert [path.name for path in tmp_path.iterdir()] == ["diagram-beta.pdf"]
+    pyplot.close("all")
+
+
+def test_a_second_report_removes_what_the_first_listed_and_nothing_else(tmp_path):
+    ct.report(small(), {"a": (-1, 4)}, out=tmp_path, latex=True)
+    for name in ("notes.txt", "diagram-mine.png", "report.tex"):
+        (tmp_path / name).write_text("the user's")
+    os.utime(tmp_path / "report.tex", (later := (tmp_path / "index.html").stat().st_mtime + 60, later))
+    assert (tmp_path / "diagram-a.png").exists()
+    ct.report(small(), {"b": (0, 1)}, out=tmp_path)
+    listed = set(re.findall(r'<a href="([^"]+)"', (tmp_path / "index.html").read_text(encoding="utf-8")))
+    assert "diagram-b.png" in listed and "diagram-a.png" not in listed
+    assert {path.name for path in tmp_path.iterdir()} - listed == {
+        "index.html",
+        "notes.txt",
+        "diagram-mine.png",
+        "report.tex",
+    }
+
+
+@pytest.mark.parametrize(
+    ("opening", "removed"), [('<div class="index"><h1>M: the files</h1>', {"diagram-a.png"}), ("", set())]
+)
+def test_an_earlier_index_reaches_only_a_reports_files_in_its_own_folder(tmp_path, opening, removed):
+    (folder := tmp_path / "out").mkdir()
+    (folder / "diagram-c.png").mkdir()
+    for path in (tmp_path / "diagram-b.png", folder / "diagram-a.png", folder / "notes.txt"):
+        path.write_text("")
+    (folder / "diagram-d.png").symlink_to(tmp_path / "diagram-b.png")
+    outside = ["../diagram-b.png", "..%2Fdiagram-b.png", tmp_path / "diagram-b.png"]
+    links = ["diagram-a.png", "diagram-c.png", "diagram-d.png", "diagram-gone.png", "notes.txt", *outside]
+    rows = "".join(f'<tr><td><a href="{link}">a file</a></td><td>What it holds.</td></tr>' for link in links)
+    (folder / "index.html").write_text(f"<body>{opening}<table>{rows}</table>")
+    before = set(tmp_path.rglob("*"))
+    remove_leftovers(folder, "")
+    assert {path.name for path in before - set(tmp_path.rglob("*"))} == removed
+
+
+def test_the_note_on_the_new_infections_of_many_states_stays_short():
+    infected = [f"I{k}" for k in range(10)]
+    force = f"beta*({' + '.join(infected)})"
+    equations = {"S": f"1 - {force}*S - S"} | {name: f"{force}*S/10 - {name}" for name in infected}
+    note = check_split(ct.Model(equations, {"beta": 3}, epidemic={"infected": infected}))[0]
+    assert len(note) < 300 and note.count(" into I") + int(re.search(r"(\d+) more states", note)[1]) == 10
+
+
+def test_the_states_that_are_zero_without_disease_share_a_line():
+    equations = {"S": "1 - beta*S*I - S", "I": "beta*S*I - 2*I", "R1": "I - 2*R1"}
+    equations |= {f"R{k}": f"R{k - 1} - 2*R{k}" for k in range(2, 6)}
+    result = ct.formulas(ct.Model(equations, {"beta": 3}, epidemic={"infected": ["I"]}))
+    (zeros,) = (line for line in formula_lines(result, Mathml()) if line.text.endswith(": 0"))
+    assert re.findall(r"R(\d)", zeros.text) == list("12345")
 
 
 def test_a_part_that_fails_is_a_note_in_its_place(tmp_path, monkeypatch):

@@ -9,22 +9,23 @@ import numpy as np
 from continuation.compiled.arrays import Vector
 from continuation.errors import InputError
 from continuation.expressions.names import canonical
-from continuation.model.model import state_name
 from continuation.results.diagram import Diagram
 from continuation.results.records import Branch, CycleBranch
 from continuation.roots.stability import spectra
 from continuation.vector_field import Dynamics
 from continuation.views.figures import style
 from continuation.views.figures.axes import across_axis, height_axis
+from continuation.views.figures.branch_insets import add_insets, smoothed
 from continuation.views.figures.cycle_figure import PERIOD, cycle_stroke, period_chart
-from continuation.views.figures.description import Chart, Feature, Span, Stroke
+from continuation.views.figures.description import Axis, Chart, Feature, Span, Stroke
+from continuation.views.figures.heights import usual_height
 from continuation.views.figures.marks import MOST_LISTED, hover_values, special_points
-from continuation.views.figures.shapes import INFECTED, across_cycles, bistable_spans, quantity, stretches
+from continuation.views.figures.shapes import across_cycles, bistable_spans, quantity, stretches
 
 
 def diagram_chart(result: Diagram, x: str | None = None, y: str | None = None, log: bool | None = None) -> Chart:
     parameter = result.windows[0].name
-    x, y = canonical(x or parameter), canonical(y or _usual_height(result))
+    x, y = canonical(x or parameter), canonical(y or usual_height(result))
     if y == PERIOD and result.cycle_branches and y not in result.model.states:
         return period_chart(result, x, log)
     curves = {branch: (quantity(result, branch, x), quantity(result, branch, y)) for branch in result.branches}
@@ -33,11 +34,14 @@ def diagram_chart(result: Diagram, x: str | None = None, y: str | None = None, l
     has_extremes = y in result.model.states and x in (parameter, "R0")  # only those of states are on record
     peaks = [branch.maximum[y] for branch in result.cycle_branches or () if has_extremes]
     chart = Chart([across_axis(result, x), height_axis(result, y, [*(up for _, up in curves.values()), *peaks], log)])
-    if not peaks or result.forcing_period is None:  # with the schedules set aside, they do not solve a forced model
-        chart.strokes += _equilibrium_strokes(result, curves, is_beside_cycles=bool(peaks))
+    cycle_strokes = list(_extreme_strokes(result, x, y)) if peaks else []
+    if peaks and result.forcing_period:  # with the schedules set aside, equilibria do not solve a forced model
+        curves = {}
+        chart.features.add(Feature.FORCING_PERIODS)
+    else:
         chart.markers += special_points(result.points, lambda point: [quantity(result, point, name) for name in (x, y)])
+    chart.strokes += [*_equilibrium_strokes(result, curves, is_beside_cycles=bool(peaks)), *cycle_strokes]
     if peaks:
-        chart.strokes += _extreme_strokes(result, x, y)
         chart.markers += special_points(
             result.cycle_points or (), lambda p: (across_cycles(result, x, p), p.maximum[y])
         )
@@ -45,6 +49,7 @@ def diagram_chart(result: Diagram, x: str | None = None, y: str | None = None, l
     for low, high in bistable_spans(result, x):
         chart.spans.append(Span("bistable", low, high, style.BISTABLE_INTERVAL))
         chart.features.add(Feature.BISTABLE_INTERVAL)
+    add_insets(chart, lambda view: [*_equilibrium_strokes(result, curves, bool(peaks), view), *cycle_strokes])
     return chart
 
 
@@ -53,27 +58,39 @@ def present_rule(result: Diagram) -> Span:
     return Span(style.HERE, value, value, style.Look(style.BLACK, "dotted"), 0.7)
 
 
-def _usual_height(result: Diagram) -> str:
-    """With several strains, any one state would hide the branches that lack it."""
-    is_summed = any(branch.strain_R0 for branch in result.branches) and not result.cycle_branches
-    return INFECTED if is_summed else state_name(result.model, None)
+def _equilibrium_strokes(
+    result: Diagram, curves: dict[Branch, Any], is_beside_cycles: bool, inset: list[Axis] | None = None
+) -> Iterator[Stroke]:
+    """Where branches coincide in this projection, a stable one is seen.
 
-
-def _equilibrium_strokes(result: Diagram, curves: dict[Branch, Any], is_beside_cycles: bool) -> Iterator[Stroke]:
-    dynamics = cache(partial(Dynamics, result.model))
-    for branch, rows, stable in stretches(result, result.branches):
+    A level stretch leaves out what an earlier one has drawn, since dashes on top of each other look solid.
+    """
+    dynamics, levels = cache(partial(Dynamics, result.model)), list[tuple[float, float, float]]()
+    finer = {branch: smoothed(branch, np.array(columns), inset) for branch, columns in curves.items() if inset}
+    for branch, rows, stable in stretches(result, list(curves)):
+        if inset:
+            positions, columns = finer[branch]
+            across, up = columns[:, (positions >= rows.start) & (positions <= rows.stop - 1)]
+        else:
+            across, up = (values[rows] for values in curves[branch])
+        if not stable and not np.ptp(up):
+            drawn = [(low < across) & (across < high) for level, low, high in levels if level == up[0]]
+            levels.append((up[0], across.min(), across.max()))
+            up = np.where(np.any(drawn, axis=0), np.nan, up)
         name = f"{style.STABILITY[stable]} equilibrium" if is_beside_cycles else style.STABILITY[stable]
-        hover = partial(_branch_texts, dynamics, branch, rows)
-        yield Stroke(
-            name, [values[rows] for values in curves[branch]], style.BRANCHES[stable], style.BRANCH_WIDTH, hover
-        )
+        hover = None if inset else partial(_branch_texts, dynamics, branch, rows)
+        yield Stroke(name, [across, up], style.BRANCHES[stable], style.BRANCH_WIDTH, hover, layer=int(stable))
 
 
 def _extreme_strokes(result: Diagram, x: str, y: str) -> Iterator[Stroke]:
     """A state that the forcing leaves at rest has one value, and looks like an equilibrium."""
-    for branch, rows, stable in stretches(result, result.cycle_branches or ()):
+    branches = sorted(result.cycle_branches or (), key=lambda branch: branch.forcing_periods or 0)
+    for branch, rows, stable in stretches(result, branches):
         across, hover = across_cycles(result, x, branch)[rows], partial(_cycle_values, branch, y, rows)
         greatest = cycle_stroke(across, branch.maximum[y][rows], stable)._replace(hover=hover)
+        if stable and branch.forcing_periods:
+            name, colour = style.forced_cycle(branch.forcing_periods)
+            greatest = greatest._replace(name=name, look=greatest.look._replace(colour=colour))
         if branch.is_steady:
             yield greatest._replace(name=f"{style.STABILITY[stable]} steady state", look=style.BRANCHES[stable])
         else:

@@ -13,6 +13,8 @@ from continuation.views.figures.axes import window_axis
 from continuation.views.figures.printed import add_legend, finish, set_axis
 from continuation.views.typesetting.escaping import figure_label
 
+BELOW_POWER = 14  # points: an axis's title stands below its power of ten, since the panels are narrow
+
 
 def draw_comparison(result: Comparison, ax: Axes) -> None:
     counts = {
@@ -58,7 +60,8 @@ def _draw_panels(result: Comparison, ax: Axes, counts: dict[str, np.ndarray]) ->
         panel.set_title(name, fontsize=11)
         if not across.log:
             panel.xaxis.set_major_locator(MaxNLocator(4, prune="upper"))
-        panel.set_xlabel(figure_label(style.axis_label(result.model, across.name)) if k == 1 else "")
+        title = figure_label(style.axis_label(result.model, across.name)) if k == 1 else ""
+        panel.set_xlabel(title, labelpad=BELOW_POWER)
         if k:
             for fold in result.folds:
                 panel.plot(fold[across.name], fold[up.name], color=style.BLACK, linewidth=1.2, label="traced fold")
@@ -67,7 +70,7 @@ def _draw_panels(result: Comparison, ax: Axes, counts: dict[str, np.ndarray]) ->
             panel.set_ylabel("")
             panel.tick_params(labelleft=False)
         if k == 1:
-            add_legend(panel, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2)
+            add_legend(panel, loc="upper center", bbox_to_anchor=(0.5, -0.27), ncols=2)
     bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((0.955, 0.0, 0.018, 1.0)), ticks=range(most + 1))
     bar.set_label(_counted(result))
     bar.minorticks_off()

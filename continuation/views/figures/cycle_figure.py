@@ -31,7 +31,7 @@ MARGIN = 0.08  # of that part, on either side
 
 
 def cycle_stroke(across: Vector, up: Vector, stable: bool) -> Stroke:
-    name, layer = f"{style.STABILITY[stable]} cycle", 1 if stable else -1  # no unstable line hides a stable one
+    name, layer = f"{style.STABILITY[stable]} cycle", 2 if stable else -1  # no unstable line hides a stable one
     return Stroke(name, (across, up), style.CYCLES[stable], style.BRANCH_WIDTH, layer=layer)
 
 

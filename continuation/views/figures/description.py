@@ -13,6 +13,7 @@ from continuation.compiled.arrays import IndexTable, Matrix, Vector
 from continuation.views.figures.style import Look
 
 Columns = Sequence[Any] | Matrix
+Box = tuple[float, float, float, float]  # left, bottom, right and top, as fractions of the axes
 Hover = Callable[[], Mapping[str, Vector] | list[str]]  # named values or a text at each position; only pages call it
 
 
@@ -60,6 +61,7 @@ class Area(NamedTuple):
     name: str
     rings: Sequence[Matrix]  # the outline, and then the holes
     colour: str
+    tag: str = ""  # what is written in it; a number also stands in the legend
 
 
 class Facets(NamedTuple):
@@ -79,6 +81,16 @@ class Annotation(NamedTuple):
     position: Vector
     side: tuple[int, int]  # of the position: -1, 0 or 1 across the page, and up it
     size: float = 8
+    target: Vector | None = None  # to which a line leads from it
+
+
+class Inset(NamedTuple):
+    """A magnified part of a flat chart. It has no legend of its own."""
+
+    content: "Chart"
+    box: Box  # where it stands
+    marked: Box  # around what it shows
+    link: Matrix  # the two ends of a line between them
 
 
 class Feature(Enum):
@@ -88,6 +100,8 @@ class Feature(Enum):
     BISTABLE_INTERVAL = auto()
     BISTABLE_VOLUME = auto()
     SCHEDULE = auto()
+    INSET = auto()
+    FORCING_PERIODS = auto()
 
 
 @dataclass
@@ -101,6 +115,9 @@ class Chart:
     markers: list[Markers] = field(default_factory=list)
     spans: list[Span] = field(default_factory=list)
     annotations: list[Annotation] = field(default_factory=list)
+    insets: list[Inset] = field(default_factory=list)
+    unseen: list[str] = field(default_factory=list)  # the tags of areas that are too thin to be seen
+    hidden_curves: list[str] = field(default_factory=list)  # the names of those that lie along others
     features: set[Feature] = field(default_factory=set)
     critical_parameters: list[str] = field(default_factory=list)  # those whose critical values are drawn
     azimuth: float = 0.0  # degrees, of the view of three axes

@@ -8,9 +8,22 @@ from typing import Any
 
 import numpy as np
 
+from continuation.compiled.arrays import Vector
 from continuation.views.figures import style
 from continuation.views.figures.axes import round_ticks, window_of
-from continuation.views.figures.description import Annotation, Area, Axis, Chart, Columns, Facets, Markers, Span, Stroke
+from continuation.views.figures.description import (
+    Annotation,
+    Area,
+    Axis,
+    Chart,
+    Columns,
+    Facets,
+    Inset,
+    Markers,
+    Span,
+    Stroke,
+)
+from continuation.views.figures.insets import from_frame, in_frame
 from continuation.views.figures.volume import sight
 from continuation.views.typesetting.escaping import html_label
 
@@ -22,6 +35,7 @@ POWER = "10<sup>{}</sup>"
 TITLE_WIDTH = 42  # characters
 LEGEND_WIDTH = 22  # and of a line in the legend
 PIXELS = 1.4  # to a point
+LEADER_GAP = 0.3  # of a line from a tag
 CORNER = 0.03  # of an axis in space: a tick so near its start would meet another axis's
 FONT = {"family": "system-ui, sans-serif", "size": 13, "color": "#1a1a1a"}
 # Two columns above the axes. Plotly's own fitting draws twice, and may leave the legend over the picture.
@@ -38,17 +52,55 @@ SYMBOLS = {
 
 def as_plotly(chart: Chart) -> Json:
     """A vertical axis that is linear near zero holds arcsinh(y/unit), and `layout.meta.unit` tells a page so."""
+    traces, shapes = _traces(chart), [_span(chart, span) for span in chart.spans]
+    layout = _spatial_layout(chart) if chart.is_spatial else _flat_layout(chart)
+    layout["margin"] |= {"t": _enter_in_legend([*traces, *shapes]), "autoexpand": False}
+    layout |= {"shapes": shapes, "font": FONT, "legend": LEGEND, "hovermode": "closest"}
+    figure = {"data": traces, "layout": layout | {"hoverlabel": {"bgcolor": style.WHITE, "align": "left"}}}
+    for number, inset in enumerate(chart.insets, 2):
+        _add_inset(figure, chart, inset, number)
+    return figure
+
+
+def _traces(chart: Chart) -> list[Json]:
     areas = sorted(chart.areas, key=lambda area: -np.ptp(area.rings[0], axis=0).sum())  # before any in its holes
     traces = [*map(_area, areas), *(_facets(chart, facets) for facets in chart.facets)]
     strokes = sorted(enumerate(chart.strokes, 1), key=lambda ranked: ranked[1].layer)
     traces += [_stroke(chart, stroke) | {"legendrank": rank} for rank, stroke in strokes]
     traces += [_markers(chart, markers) for markers in chart.markers]
-    traces += [_annotation(chart, annotation) for annotation in chart.annotations]
-    shapes = [_span(chart, span) for span in chart.spans]
-    layout = _spatial_layout(chart) if chart.is_spatial else _flat_layout(chart)
-    layout["margin"] |= {"t": _enter_in_legend([*traces, *shapes]), "autoexpand": False}
-    layout |= {"shapes": shapes, "font": FONT, "legend": LEGEND, "hovermode": "closest"}
-    return {"data": traces, "layout": layout | {"hoverlabel": {"bgcolor": style.WHITE, "align": "left"}}}
+    traces += [_leader(chart, note.position, note.target) for note in chart.annotations if note.target is not None]
+    return traces + [_annotation(chart, annotation) for annotation in chart.annotations]
+
+
+def _add_inset(figure: Json, chart: Chart, inset: Inset, number: int) -> None:
+    """On axes of its own. Its traces join the legend's groups, so that they are hidden with their twins."""
+    content, x, y = inset.content, f"x{number}", f"y{number}"
+    for trace in _traces(content):
+        own = {"xaxis": x, "yaxis": y, "cliponaxis": True, "showlegend": False, "legendgroup": escape(trace["name"])}
+        figure["data"].append(trace | own | {"name": html_label(trace["name"])})
+    for letter, other, axis, domain in zip("xy", (y, x), content.axes, (inset.box[::2], inset.box[1::2]), strict=True):
+        place = {"domain": domain, "anchor": other, "fixedrange": True, "tickfont": {"size": 9}, "ticklen": 2}
+        figure["layout"][f"{letter}axis{number}"] = _flat_axis(axis) | place | {"title": None, "tickangle": 0}
+    low, high = from_frame(content.axes, np.array([[0, 0], [1, 1]]))[1]
+    for span in content.spans:
+        figure["layout"]["shapes"].append(
+            _span(content, span) | {"xref": x, "yref": y, "y0": low, "y1": high, "name": ""}
+        )
+    (left, right), (bottom, top) = from_frame(chart.axes, np.reshape(inset.marked, (2, 2)))
+    outline = [left, right, right, left, left], [bottom, bottom, top, top, bottom]
+    for columns in (outline, from_frame(chart.axes, inset.link)):
+        figure["data"].append(_thin_line(chart, columns, style.GREY) | {"showlegend": False})
+
+
+def _thin_line(chart: Chart, columns: Columns, colour: str) -> Json:
+    line = {"name": "", "mode": "lines", "line": {"color": colour, "width": 1}, "hoverinfo": "skip"}
+    return _placed(chart, columns) | line
+
+
+def _leader(chart: Chart, position: Vector, target: Vector) -> Json:
+    """It stops short of the text."""
+    start, stop = in_frame(chart.axes, np.transpose([position, target]))
+    return _thin_line(chart, from_frame(chart.axes, np.array([start + LEADER_GAP * (stop - start), stop])), style.BLACK)
 
 
 def _raised(axis: Axis, values: Any) -> Any:
@@ -98,7 +150,8 @@ def _markers(chart: Chart, markers: Markers) -> Json:
 
 def _area(area: Area) -> Json:
     (x, y), fill = area.rings[0].T, {"mode": "none", "fill": "toself", "fillcolor": area.colour}
-    return fill | {"name": area.name, "x": x, "y": y, "hoverinfo": "skip", "legendrank": 0}
+    name, rank = (f"{area.tag}: {area.name}", 1 - 1 / int(area.tag)) if area.tag.isdigit() else (area.name, 0)
+    return fill | {"name": name, "x": x, "y": y, "hoverinfo": "skip", "legendrank": rank}
 
 
 def _facets(chart: Chart, facets: Facets) -> Json:
@@ -108,7 +161,7 @@ def _facets(chart: Chart, facets: Facets) -> Json:
 
 
 def _annotation(chart: Chart, annotation: Annotation) -> Json:
-    text, position, (across, up), size = annotation
+    text, position, (across, up), size, _ = annotation
     side = f"{('bottom', 'middle', 'top')[up + 1]} {('left', 'center', 'right')[across + 1]}"
     words = {"text": html_label(text), "textposition": side, "textfont": {"size": size + 2}, "hoverinfo": "skip"}
     unseen = {"name": "", "mode": "markers+text", "marker": {"size": 9, "opacity": 0}}  # which makes room
@@ -157,7 +210,7 @@ def _flat_axis(axis: Axis) -> Json:
         drawn["range"] = np.log10(axis.limits) if is_plain_log else _raised(axis, axis.limits)
     if is_plain_log:
         drawn["type"] = "log"
-    if axis.is_log and axis.limits:
+    if axis.is_log and axis.limits and not ticks:
         ticks = round_ticks(window_of(axis), POWER) if is_plain_log else _ticks_through_zero(axis, axis.limits[1])
     if ticks:
         drawn |= {"tickvals": _raised(axis, list(ticks)), "ticktext": list(ticks.values())}

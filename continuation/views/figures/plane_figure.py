@@ -11,13 +11,14 @@ from continuation.analyses.critical import Critical
 from continuation.errors import InputError
 from continuation.expressions.names import canonical
 from continuation.outcomes.kinds import KINDS, Kind
-from continuation.results.records import Curve
+from continuation.results.records import Curve, Region
 from continuation.results.regions import Regions
 from continuation.results.windows import Window
 from continuation.views.figures import style
 from continuation.views.figures.axes import MARGIN, window_axis
-from continuation.views.figures.description import Area, Chart, Markers, Stroke
+from continuation.views.figures.description import Area, Chart, Feature, Markers, Stroke
 from continuation.views.figures.marks import add_schedule, hover_values, present_values, special_points
+from continuation.views.figures.region_tags import tag_regions
 
 CRITICALITY = {False: ("supercritical", "solid"), True: ("subcritical", "dashed")}  # by whether `lyapunov` is positive
 FURTHER_CURVES = (style.BLACK, "#8B1A1A", style.FOREST, style.INDIGO, style.BLUE)  # dark, to show on any region
@@ -30,9 +31,13 @@ def regions_chart(result: Regions, x: str | None = None, y: str | None = None, l
         return np.array([values[window.name] for window in windows])
 
     chart, fills = Chart([window_axis(result.model, window) for window in windows]), style.region_fills(result.regions)
+    entries = list(dict.fromkeys(fills.values()))
     for region in sorted(result.regions, key=lambda region: list(fills).index(region.name)):
-        name, colour = fills[region.name]
-        chart.areas.append(Area(name, [placed(ring).T for ring in (region.outline, *region.holes)], colour))
+        fill, rings = fills[region.name], [placed(ring).T for ring in (region.outline, *region.holes)]
+        tag = _periods(region) if result.forcing_period else str(1 + entries.index(fill))
+        chart.areas.append(Area(fill.name, rings, fill.colour, tag if entries[1:] else ""))
+    if any(region.forcing_periods for region in result.regions) and entries[1:]:
+        chart.features.add(Feature.FORCING_PERIODS)
     for curve, rows, name, look in _curve_parts(result):
         hover = partial(hover_values, curve, rows)
         chart.strokes.append(Stroke(name, placed(curve.parameters)[:, rows], look, hover=hover))
@@ -41,7 +46,12 @@ def regions_chart(result: Regions, x: str | None = None, y: str | None = None, l
         add_schedule(chart, result.path, np.array([placed(point.parameters) for point in result.path]))
     else:
         chart.markers += present_values(result, placed(result.model.parameters))
+    tag_regions(chart)
     return chart
+
+
+def _periods(region: Region) -> str:
+    return "+".join(f"P{count}" for count in sorted(set(region.forcing_periods)))
 
 
 def _chosen_windows(result: Regions, x: str | None, y: str | None) -> tuple[Window, Window]:

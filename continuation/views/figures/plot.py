@@ -18,13 +18,14 @@ from continuation.views.figures.cycle_figure import cycles_chart
 from continuation.views.figures.description import Chart
 from continuation.views.figures.flow_figure import draw_flows, flows_of
 from continuation.views.figures.plane_figure import onset_chart, regions_chart
-from continuation.views.figures.printed import draw_flat
+from continuation.views.figures.printed import SIZE, draw_flat, size_of
 from continuation.views.figures.printed_surface import draw_spatial
 from continuation.views.figures.surface_figure import surface_chart
 from continuation.views.figures.time_figure import fit_chart, sensitivity_chart, simulation_chart
 
 Drawable = Chart | Model | Comparison  # flow diagrams and counts are only printed, and draw themselves
 
+COMPARISON_SIZES = {False: SIZE, True: (9.0, 3.6)}  # inches, by whether it is over a plane
 FORMATS = ("png", "svg", "pdf")
 _CHARTS: dict[str, Callable[..., Chart]] = {
     "diagram": diagram_chart,
@@ -101,8 +102,8 @@ def _on_new_axes(subject: Drawable, new_figure: Callable[..., Figure]) -> Axes:
         return ax
     if isinstance(subject, Chart) and subject.is_spatial:  # matplotlib 3.10 cannot lay out its labels by itself
         return _draw(subject, new_figure(figsize=(6.4, 5.6)).add_axes((0.0, 0.03, 1.0, 0.96), projection="3d"))
-    is_wide = isinstance(subject, Comparison) and len(subject.windows) == 2
-    return _draw(subject, new_figure(figsize=(9.0, 3.6) if is_wide else (7.0, 4.0), layout="constrained").add_subplot())
+    size = size_of(subject) if isinstance(subject, Chart) else COMPARISON_SIZES[len(subject.windows) == 2]
+    return _draw(subject, new_figure(figsize=size, layout="constrained").add_subplot())
 
 
 def check_format(suffix: str) -> None:

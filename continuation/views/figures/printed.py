@@ -1,20 +1,28 @@
 """Draw a chart with matplotlib."""
 
+from dataclasses import replace
 from textwrap import fill
 from typing import Any, Literal
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.patches import PathPatch
+from matplotlib.legend import Legend
+from matplotlib.legend_handler import HandlerPatch
+from matplotlib.patches import PathPatch, Polygon, Rectangle
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
+from matplotlib.text import Text
 from matplotlib.ticker import ScalarFormatter
 from matplotlib.transforms import offset_copy
 
 from continuation.views.figures import style
-from continuation.views.figures.description import Annotation, Axis, Chart, Markers, Span, Stroke
+from continuation.views.figures.description import Annotation, Axis, Chart, Inset, Markers, Span, Stroke
 from continuation.views.typesetting.escaping import figure_label
 
+SIZE, ROOMY_SIZE = (7.0, 4.0), (8.0, 4.8)  # inches
+LEGEND_LINE, LEGEND_MARGIN = 0.21, 0.55  # inches
+INSET_FONT = 7.5  # points
 LETTERS_AN_INCH = 14
 LEGEND_ROOM = 0.8  # the share of the axes' width that is left once the legend stands beside them
 LEGEND_WIDTH = 30  # characters, of an area's name
@@ -24,16 +32,61 @@ SYMBOLS = {"circle": "o", "square": "s", "diamond": "D", "triangle": "^", "wedge
 SYMBOLS |= {"plus": "P", "cross": "x"}
 
 
+class _NumberedPatch(PathPatch):
+    number = ""
+
+
+class _NumberedKey(HandlerPatch):
+    """Writes an area's number on its key in the legend."""
+
+    def create_artists(self, legend: Legend, orig_handle: Any, *sizes: Any) -> list[Artist]:
+        left, below, width, height, size, transform = sizes
+        (key,) = super().create_artists(legend, orig_handle, left, below + 0.15 * size, width, size, size, transform)
+        centre = {"ha": "center", "va": "center_baseline", "fontsize": 0.85 * size, "transform": transform}
+        return [key, Text(0.5 * width - left, 0.5 * height - below, orig_handle.number, **centre)]
+
+
 def draw_flat(chart: Chart, ax: Axes) -> None:
-    for name, rings, colour in chart.areas:
-        outline = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
-        ax.add_patch(PathPatch(outline, facecolor=colour, linewidth=0, label=figure_label(fill(name, LEGEND_WIDTH))))
+    _draw_within_frame(chart, ax)
+    for inset in chart.insets:
+        _draw_inset(inset, ax)
+    finish(ax)
+
+
+def size_of(chart: Chart) -> tuple[float, float]:
+    """In inches: with room for the whole legend, and for insets."""
+    marks: list[Stroke | Markers | Span] = [*chart.strokes, *chart.markers, *chart.spans]
+    names = {mark.name for mark in marks}
+    entries = [*names - {""}, *{fill(area.name, LEGEND_WIDTH) for area in chart.areas}]
+    legend = LEGEND_MARGIN + LEGEND_LINE * sum(1 + entry.count("\n") for entry in entries)
+    width, height = ROOMY_SIZE if chart.insets or legend > SIZE[1] else SIZE
+    return width, max(height, legend)
+
+
+def _draw_within_frame(chart: Chart, ax: Axes) -> None:
+    for area in chart.areas:
+        outline = Path.make_compound_path(*(Path(ring, closed=True) for ring in area.rings))
+        patch = _NumberedPatch(outline, facecolor=area.colour, linewidth=0)
+        patch.set_label(figure_label(fill(area.name, LEGEND_WIDTH)))
+        patch.number = area.tag if area.tag.isdigit() else ""
+        ax.add_patch(patch)
     draw_marks(chart, ax)
     for span in chart.spans:
         _draw_span(span, ax)
     set_axis(ax, "x", chart.axes[0])
     set_axis(ax, "y", chart.axes[1])
-    finish(ax)
+
+
+def _draw_inset(inset: Inset, ax: Axes) -> None:
+    left, bottom, right, top = inset.box
+    inner = ax.inset_axes((left, bottom, right - left, top - bottom), zorder=9)
+    clipped = [markers._replace(is_clipped=True) for markers in inset.content.markers]
+    _draw_within_frame(replace(inset.content, markers=clipped), inner)
+    inner.tick_params(labelsize=INSET_FONT, length=2, pad=1.5)
+    left, bottom, right, top = inset.marked
+    pen: dict[str, Any] = {"transform": ax.transAxes, "color": style.GREY, "linewidth": 0.7, "zorder": 4}
+    ax.add_artist(Rectangle((left, bottom), right - left, top - bottom, fill=False, **pen))
+    ax.add_artist(Polygon(inset.link, closed=False, fill=False, **pen))
 
 
 def draw_marks(chart: Chart, ax: Axes) -> None:
@@ -74,7 +127,10 @@ def _draw_span(span: Span, ax: Axes) -> None:
 
 
 def _draw_annotation(annotation: Annotation, ax: Any) -> None:
-    text, position, (across, up), size = annotation
+    text, position, (across, up), size, target = annotation
+    if target is not None:
+        line = {"arrowstyle": "-", "color": style.BLACK, "linewidth": 0.6, "shrinkA": 0.7 * size, "shrinkB": 0}
+        ax.annotate("", target, position, arrowprops=line, zorder=7)
     shifted = offset_copy(ax.transData, ax.figure, STAND_OFF * across, STAND_OFF * up, units="points")
     anchor = {"ha": {-1: "right", 0: "center", 1: "left"}[across], "va": {-1: "top", 0: "center", 1: "bottom"}[up]}
     halo = [withStroke(linewidth=size / 4, foreground=style.WHITE)]
@@ -115,4 +171,6 @@ def finish(ax: Axes) -> None:
 def add_legend(ax: Axes, **place: Any) -> None:
     handles, labels = ax.get_legend_handles_labels()
     if entries := dict(zip(labels, handles, strict=True)):
-        ax.legend(entries.values(), entries.keys(), frameon=False, **place)
+        ax.legend(
+            entries.values(), entries.keys(), frameon=False, handler_map={_NumberedPatch: _NumberedKey()}, **place
+        )

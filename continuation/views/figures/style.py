@@ -15,6 +15,7 @@ from continuation.results.records import Curve, Region, Sheet, is_endemic_label
 from continuation.systems.kink import AT_KINK
 
 BLACK, WHITE, BLUE, VERMILION, GREEN = "#000000", "#FFFFFF", "#0072B2", "#D55E00", "#009E73"
+GREY = "#555555"
 ORANGE, PURPLE, SKY, FOREST, INDIGO = "#E69F00", "#CC79A7", "#56B4E9", "#00563B", "#5B2A86"
 # The words for them in `KINDS`:
 COLOURS = {"black": BLACK, "white": WHITE, "blue": BLUE, "vermilion": VERMILION, "green": GREEN, "orange": ORANGE}
@@ -33,6 +34,16 @@ class Look(NamedTuple):
 BRANCHES = {True: Look(BLUE, "solid"), False: Look(VERMILION, "dashed")}
 STABILITY = {True: "stable", False: "unstable"}
 CYCLES = {True: Look(GREEN, "solid"), False: Look(PURPLE, "dotted")}
+_PERIODS = (
+    GREEN,
+    ORANGE,
+    INDIGO,
+    COLOURS["brick"],
+    SKY,
+    FOREST,
+    COLOURS["magenta"],
+    BLACK,
+)  # of 1 to 8 forcing periods
 HERE = "current values"
 BRANCH_WIDTH = 1.8  # points
 BISTABLE_INTERVAL = Look("#FAE8C3", "solid")
@@ -61,6 +72,13 @@ def look_of(words: str) -> Look:
 
 def series_look(k: int) -> Look:
     return Look(SERIES[k % len(SERIES)], DASHES[k % len(DASHES)])
+
+
+def forced_cycle(forcing_periods: int) -> tuple[str, str]:
+    """The name and the colour of a stable one."""
+    if forcing_periods > len(_PERIODS):
+        return f"stable, period over {len(_PERIODS)}", GREY
+    return f"stable period-{forcing_periods} cycle", _PERIODS[forcing_periods - 1]
 
 
 def region_fills(regions: Sequence[Region]) -> dict[str, Fill]:
@@ -134,7 +152,8 @@ def curve_name(item: Curve | Sheet, model: Model) -> str:
         name = f"{label(item.strain)} invades"
     if item.type == MULTIPLE:
         return f"multiple {name}"
-    if is_crossing and model.epidemic and not any(item.state[state].any() for state in model.epidemic.infected):
+    is_disease_free = model.epidemic and not any(item.state[state].any() for state in model.epidemic.infected)
+    if is_crossing and is_disease_free and item.at_threshold is not False:
         threshold = f"{label('R0', item.strain)} = 1"
         return threshold if item.kind == Kind.BRANCH_POINT else f"periodic {threshold}"
     return name

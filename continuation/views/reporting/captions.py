@@ -1,7 +1,11 @@
 """What each figure of a report shows, in words that can stand under it in a paper."""
 
+from collections.abc import Iterator
+
+from continuation.analyses.cycles import Cycles
 from continuation.expressions.names import display, listed
 from continuation.model.model import Model
+from continuation.outcomes.statements import MOST_SHOWN
 from continuation.results.diagram import Diagram
 from continuation.results.records import number_name
 from continuation.results.result import Result
@@ -19,6 +23,8 @@ FEATURES = {
     Feature.BISTABLE_INTERVAL: "The shaded interval is bistable.",
     Feature.BISTABLE_VOLUME: "More than one equilibrium is stable in the orange volume, which is shown in section.",
     Feature.SCHEDULE: "The dots follow the schedule in time.",
+    Feature.INSET: "Each inset magnifies the grey rectangle to which it is joined.",
+    Feature.FORCING_PERIODS: "A period-2 cycle, or P2, repeats after two periods of the forcing.",
 }
 
 
@@ -30,6 +36,8 @@ def caption_of(subject: Result | Model, chart: Drawable) -> str:
         return COUNTS.format(names)
     if isinstance(subject, Diagram):
         lines = _of_diagram(subject, chart)
+    elif isinstance(subject, Cycles):
+        lines = [f"The state {display(chart.axes[1].name)} on each cycle at the present values."]
     elif chart.is_spatial:
         lines = [f"The bifurcations in {names}."]
         if not chart.facets:
@@ -38,7 +46,18 @@ def caption_of(subject: Result | Model, chart: Drawable) -> str:
         lines = [f"What is stable in the plane of {names}, and the curves on which that changes."]
     lines += [ONSET.format(style.label(name)) for name in dict.fromkeys(chart.critical_parameters)]
     lines += [text for feature, text in FEATURES.items() if feature in chart.features]
-    return " ".join([*lines, HELD])
+    return " ".join([*lines, *_not_seen(chart), HELD])
+
+
+def _not_seen(chart: Chart) -> Iterator[str]:
+    """What the legend lists, and the figure is too small to show."""
+    if len(chart.unseen) > MOST_SHOWN:
+        yield "Many regions are too thin to be seen."
+    elif chart.unseen:
+        regions = "Regions {} are" if chart.unseen[1:] else "Region {} is"
+        yield f"{regions.format(listed(chart.unseen))} too thin to be seen."
+    if chart.hidden_curves:
+        yield f"Too near another curve to be told from it: {listed(chart.hidden_curves)}."
 
 
 def _of_diagram(result: Diagram, chart: Chart) -> list[str]:

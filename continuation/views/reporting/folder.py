@@ -34,7 +34,7 @@ class Plate:
 
     stem: str
     caption: str
-    python: str = ""
+    python: str = ""  # the lines that redraw it, once `ct` is imported and `model` is made
     png: bytes = b""
     inches: tuple[float, float] = (0.0, 0.0)
     live: dict[str, Any] | None = None  # its interactive twin
@@ -91,13 +91,14 @@ class Folder:
 
 
 def _python(subject: Result | Model, stem: str, axes: dict[str, str]) -> str:
-    """The lines that compute and draw a figure again, when run in the report's folder."""
-    lines, drawn = ["import continuation as ct", f"model = ct.load({MODEL_FILE!r})"], "model"
+    """The lines that compute and draw a figure again."""
+    lines, drawn = list[str](), "model"
     if isinstance(subject, Result):
         has_cycles = isinstance(subject, Diagram) and subject.cycle_branches is not None
         has_cycles |= isinstance(subject, Regions) and any(r.stable_cycles is not None for r in subject.regions)
         call, drawn = subject.command.removesuffix("-window"), "result"
         cycles = ", cycles=True" if has_cycles else ""
-        lines.append(f"result = ct.{call}(model, {as_vary(subject.windows)!a}{cycles})")
+        vary = f", {as_vary(subject.windows)!a}" if subject.windows else ""
+        lines.append(f"result = ct.{call}(model{vary}{cycles})")
     options = "".join(f", {key}={value!a}" for key, value in axes.items())
     return "\n".join([*lines, f"ct.plot({drawn}{options}).figure.savefig({f'{stem}.pdf'!a})"])

@@ -9,16 +9,18 @@ from typing import Any
 
 from continuation import progress, threads
 from continuation.analyses.critical import Critical, critical
+from continuation.analyses.cycles import Cycles, cycles
 from continuation.analyses.diagram import diagram
 from continuation.analyses.equilibria import Equilibria, equilibria
 from continuation.analyses.regions import regions
 from continuation.analyses.surface import Surface, surface
+from continuation.analyses.timed import forced_model
 from continuation.analyses.widening import is_one_region, surroundings, widened_note
 from continuation.errors import ContinuationError, IncompleteWarning, InputError, silenced
 from continuation.expressions.names import display
 from continuation.model.model import Model, from_dict
 from continuation.orbits.scope import obstacle
-from continuation.outcomes.kinds import Kind
+from continuation.outcomes.kinds import KINDS, Kind
 from continuation.outcomes.statements import Finding, Stated, sentences
 from continuation.readers.reader import Source, as_model
 from continuation.results.attractors import stability
@@ -50,11 +52,13 @@ class Report(Result):
     descartes: Descartes | None
     comparison: Comparison | None
     eradication_R0: float | None = None
+    cycles: Cycles | None = None  # at the present values, if anything suggests that there are some
     omissions: tuple[Stated, ...] = field(default=(), metadata={"saved": False})  # the records behind `notes`
 
     def parts(self) -> Iterator[Result]:
         exact = (self.brief_formulas, self.formulas, self.descartes, self.comparison)
-        return filter(None, (self.equilibria, *self.critical, *self.diagrams, *self.regions, self.surface, *exact))
+        present = (self.equilibria, self.cycles)
+        return filter(None, (*present, *self.critical, *self.diagrams, *self.regions, self.surface, *exact))
 
     def left_out(self, *commands: str) -> list[str]:
         """The notes on those analyses that failed or ran out of time."""
@@ -68,10 +72,36 @@ class Report(Result):
         onsets = [part.findings[0] for part in self.critical if part.onset is not None]
         folds = [part.findings[-1] for part in self.critical if part.folds]
         eradication = [part.eradication for part in self.critical[:1] if part.eradication]
-        return [" ".join(self.equilibria.sentences()), *onsets, *folds, *eradication, *self.waves()]
+        absent = sentences(_absent_along_each(self))
+        return [" ".join(present_sentences(self)), *onsets, *folds, *absent, *eradication, *self.waves()]
 
     def tables(self) -> dict[str, Table]:
         return {"parameters": Table(["parameter", "value"], list(self.model.parameters.items()), bulk=True)}
+
+
+def present_sentences(report: Report) -> list[str]:
+    """What is stable at the model's own values."""
+    if report.cycles is None:
+        return report.equilibria.sentences()
+    if report.cycles.forcing_period:
+        return [*report.cycles.sentences(), str(Finding.WITHOUT_FORCING()), *report.equilibria.sentences()]
+    return [*report.equilibria.sentences()[:-1], report.cycles.sentences()[-1]]
+
+
+def _absent_along_each(report: Report) -> Iterator[Stated]:
+    """The critical values that no parameter has alone, and the maps that have them."""
+    met = {point.kind for part in report.critical for point in part.points}
+    absent = [kind for kind in (Kind.ONSET, Kind.FOLD) if report.critical and kind not in met]
+    on_maps = {
+        part: [kind for kind in absent if kind in [p.kind for p in part.points] + [c.kind for c in part.curves]]
+        for part in report.regions
+    }
+    if named := [kind for kind in absent if not met or any(kind in kinds for kinds in on_maps.values())]:
+        yield Finding.NONE_ALONE(kinds=[f"no {KINDS[kind].name}" for kind in named])
+    for part, kinds in on_maps.items():
+        if kinds:
+            names = [display(window.name) for window in part.windows]
+            yield Finding.ON_MAP(names=names, kinds=["an onset" if kind == Kind.ONSET else "folds" for kind in kinds])
 
 
 def stable_cycles(report: Report) -> list[Stated]:
@@ -98,26 +128,29 @@ def gather(model: Source, vary: Vary | None = None, meanwhile: Callable[[Result 
         shown = [legible(window, values) for window, values in zip(windows, criticals, strict=True)]
         diagrams = list(filter(None, map(work.diagram, shown)))
 
-        def drawn() -> tuple[list[Regions], Surface | None, Descartes | None, Comparison | None]:
+        def drawn() -> tuple[list[Regions], Cycles | None, Surface | None, Descartes | None, Comparison | None]:
             """All that keeps this interpreter busy is in one thread."""
             maps, box = work.maps(shown[:3])
+            waves = work.cycles() if _suggest_cycles(here, diagrams, maps) else None
             solid = work.run(surface, box) if len(box) > 2 else None
             at_point = work.run(descartes, [], time_limit=PATIENCE)
             comparison = work.run(descartes, shown[:2], time_limit=PATIENCE) if at_point else None
-            for part in filter(None, (model, *diagrams, *maps, solid, comparison)):
+            for part in filter(None, (model, waves, *diagrams, *maps, solid, comparison)):
                 meanwhile(part)
-            return maps, solid, at_point, comparison
+            return maps, waves, solid, at_point, comparison
 
         def closed_forms() -> tuple[Formulas | None, Formulas | None]:
             general = work.run(formulas, [], apart=True, time_limit=PATIENCE) if model.epidemic else None
             return general, work.run(formulas, shown, apart=True, time_limit=PATIENCE) if general else None
 
         proofs = (functools.partial(work.proved, part) for part in diagrams)
-        (maps, solid, at_point, comparison), *proved, (general, brief) = threads.together(drawn, *proofs, closed_forms)
+        pictured, *proved, (general, brief) = threads.together(drawn, *proofs, closed_forms)
+    maps, waves, solid, at_point, comparison = pictured
     report = Report(
         model=model,
         windows=tuple(shown),
         equilibria=here,
+        cycles=waves,
         critical=tuple(filter(None, criticals)),
         diagrams=tuple(proved),
         regions=tuple(maps),
@@ -165,6 +198,10 @@ class _Work:
         plain: Diagram | None = self.run(diagram, [window])
         return (self.run(diagram, [window], cycles=True) if plain and _may_oscillate(plain) else None) or plain
 
+    def cycles(self) -> Cycles | None:
+        found: Cycles | None = self._attempt("cycles", [], lambda: cycles(self._model))
+        return found
+
     def proved(self, part: Diagram) -> Diagram:
         own = replace(part, model=copy_of(self._model))
         return self._attempt("proof", part.windows, lambda: with_proof(own, PROOF_PATIENCE)) or part
@@ -198,6 +235,13 @@ class _Work:
 
 def copy_of(model: Model) -> Model:
     return from_dict(model.to_dict())
+
+
+def _suggest_cycles(here: Equilibria, diagrams: Sequence[Diagram], maps: Sequence[Regions]) -> bool:
+    """Whether there is a Hopf point, a periodic forcing, or no stable equilibrium to end at."""
+    has_hopf = any(map(_may_oscillate, diagrams)) or any(c.kind == Kind.HOPF for part in maps for c in part.curves)
+    must_move = not any(item.stable for item in here.equilibria) or forced_model(here.model, (), None) is not None
+    return (has_hopf or must_move) and not obstacle(here.model)
 
 
 def _may_oscillate(result: Diagram) -> bool:

@@ -8,13 +8,16 @@ from plotly.io.json import to_json_plotly
 from plotly.offline import get_plotlyjs
 
 from continuation.expressions.names import display, listed
+from continuation.model.model import Model
+from continuation.outcomes.statements import Finding
 from continuation.results.result import Result
 from continuation.views.figures import interactive, style
 from continuation.views.reporting import findings
-from continuation.views.reporting.findings import shortened
+from continuation.views.reporting.answers import answers, main_diagram
+from continuation.views.reporting.digits import Digits
 from continuation.views.reporting.folder import Folder, Plate
 from continuation.views.reporting.markup import asset, document, folded, led_table, paragraphs, table
-from continuation.views.reporting.overview import Report
+from continuation.views.reporting.overview import Report, present_sentences
 from continuation.views.reporting.prose import Prose
 from continuation.views.typesetting.equations import Line, as_html, formula_lines, model_lines
 from continuation.views.typesetting.escaping import html_label
@@ -24,6 +27,10 @@ MOST_NAMES = 40  # in a table that is not folded away
 PIXELS_AN_INCH = 100
 SHORT_GROUP = 24  # letters
 SHORT_ENTRY = 17  # letters, in the legends of figures that stand three to a row
+FILES = (
+    "Numbers here have four digits, or more where neighbours need them; those in formulas have six. The files that "
+    "were written with this page have every digit; index.html, in their folder, lists them."
+)
 MEANINGS = (
     "A critical value has two meanings. The onset is where the bifurcation at R0 = 1 turns from forward to backward, "
     "with transmission moved to keep R0 = 1. A fold is where endemic equilibria appear or vanish, with every other "
@@ -43,18 +50,26 @@ def _groups(lines: Sequence[Line]) -> str:
     return f'<p>where</p><div class="groups">{columns}</div>{rest}' if lines else ""
 
 
+def _python_preamble(model: Model) -> str:
+    """It holds the model, since the page may be sent without the model's file."""
+    sections = {key: value for key, value in model.to_dict().items() if value and key not in ("name", "source")}
+    arguments = "".join(f"    {key}={value!r},\n" for key, value in sections.items())
+    return f"import continuation as ct\nmodel = ct.Model(\n{arguments})\n"
+
+
 class _Page:
     def __init__(self, report: Report, folder: Folder) -> None:
         self._report, self._model, self._folder = report, report.model, folder
         self._shown: list[str] = []  # the stems of the figures, in order
         self._notation, self._prose = Mathml(), Prose(report.model)
+        self._preamble, self._digits = _python_preamble(report.model), Digits(report)
 
     def write(self) -> str:
         report, model = self._report, self._model
         opening, surfaces = self._opening(), filter(None, [report.surface])
         parts: list[tuple[str, str, Sequence[str], Callable[[], str]]] = [
             ("model", "The model", (), self._the_model),
-            ("equilibria", "What is stable now?", (), self._equilibria),
+            ("equilibria", "What is stable now?", ["cycles"], self._equilibria),
             ("critical", "Is R₀ < 1 enough?", ["critical"], self._critical),
             ("diagrams", "What does each parameter do?", ["diagram"], lambda: self._pictures(report.diagrams)),
             ("maps", "What do two do together?", ["regions"], lambda: self._pictures(report.regions)),
@@ -76,8 +91,8 @@ class _Page:
         return paragraphs(sentences, kind, self._prose.html)
 
     def _opening(self) -> str:
-        rows, main = [], findings.main_diagram(self._report)
-        for question, answer, detail, critical in findings.answers(self._report):
+        rows, main = [], main_diagram(self._report)
+        for question, answer, detail, critical in answers(self._report):
             name = self._notation.name(critical, "c") if critical else ""
             symbol = f" <math>{name}</math>" * bool(name)
             question, answer, detail = map(self._prose.html, (question, answer, detail))
@@ -87,8 +102,8 @@ class _Page:
             map(self._figure, [plate for plate in plates if plate.stem.endswith("-R0")][:1] or plates[:1])
         )
         problems = self._say(findings.shortcomings(self._report), "problem")
-        answers = f'<div class="headline"><dl>{"".join(rows)}</dl>{picture}</div>'
-        return f"<header><h1>{escape(self._model.title)}</h1>{problems}{answers}</header>"
+        headline = f'<div class="headline"><dl>{"".join(rows)}</dl>{picture}</div>'
+        return f"<header><h1>{escape(self._model.title)}</h1>{problems}{headline}</header>"
 
     def _figure(self, plate: Plate) -> str:
         if not plate.png:
@@ -101,23 +116,23 @@ class _Page:
             config = interactive.CONFIG_3D if "scene" in plate.live["layout"] else interactive.CONFIG
             data = to_json_plotly(plate.live | {"config": config}, engine="json")  # which escapes < and >
             image = f'<div class="live">{image}<script type="application/json">{data}</script></div>'
-        code = folded("Python that redraws it", f"<pre>{escape(plate.python)}</pre>", "code")
+        code = folded("Python that redraws it", f"<pre>{escape(self._preamble + plate.python)}</pre>", "code")
         caption = f"<figcaption>{self._prose.html(plate.caption)}{code}</figcaption>"
         return f'<figure id="{escape(plate.stem)}">{image}{caption}</figure>'
 
     def _notes(self, part: Result) -> list[str]:
         """Those that the section on the equilibria does not give."""
-        return [shortened(note) for note in part.notes if note not in self._report.equilibria.notes]
+        return [self._digits.shortened(note) for note in part.notes if note not in self._report.equilibria.notes]
 
     def _tables(self, parts: Iterable[Result]) -> str:
         contents = (content for part in parts for content in part.tables().values() if content.readable)
-        return "".join(table(content, self._prose.html) for content in contents)
+        return "".join(table(content, self._prose.html, self._digits.number) for content in contents)
 
     def _the_model(self) -> str:
         model, typeset = self._model, Typesetter(self._notation)
 
         def names(title: str, values: dict[str, float | None], heading: str) -> str:
-            header, rows = findings.name_rows(model, values, heading)
+            header, rows = findings.name_rows(self._report, values, heading)
             if not (header and rows):
                 return ""
             markup = led_table([title, *header], (f"<math>{typeset.name(name).markup}</math>" for name in values), rows)
@@ -131,22 +146,28 @@ class _Page:
         return paragraphs([model.source], "note") + columns + parameters
 
     def _equilibria(self) -> str:
-        part = self._report.equilibria
-        return self._say([shortened(" ".join(part.sentences()))]) + self._tables([part]) + self._say(part.notes, "note")
+        here, cycles = self._report.equilibria, self._report.cycles
+        body = self._say([self._digits.shortened(" ".join(present_sentences(self._report)))]) + self._tables([here])
+        if cycles is None:
+            return body + self._say([*here.notes, str(Finding.CYCLES_NOT_SOUGHT())], "note")
+        body += self._tables([cycles]) + "".join(map(self._figure, self._folder.plates_of(cycles)[:1]))
+        return body + self._say([*here.notes, *self._notes(cycles)], "note")
 
     def _critical(self) -> str:
         parts = self._report.critical
         if not parts:
             return ""
-        summary = self._report.sentences()[1:] or ["No onset and no fold lies in the windows searched."]
+        summary = self._report.sentences()[1:]
         details = "".join(
             f"<h3>{html_label(style.label(part.windows[0].name))}</h3>{paragraphs(part.sentences())}{self._tables([part])}"
             for part in parts
         )
-        notes = (note for part in parts for note in self._notes(part) if note != shortened(part.eradication))
+        notes = (
+            note for part in parts for note in self._notes(part) if note != self._digits.shortened(part.eradication)
+        )
         details += self._say(notes, "note")
         return (
-            self._say(map(shortened, summary))
+            self._say(map(self._digits.shortened, summary))
             + self._say([MEANINGS], "note")
             + folded("Each parameter, to six digits", details)
         )
@@ -156,14 +177,14 @@ class _Page:
         for part in parts:
             plates = [plate for plate in self._folder.plates_of(part) if plate.stem not in self._shown]
             entries += [trace["name"] for plate in plates if plate.live for trace in plate.live["data"]]
-            opening, *rest = map(shortened, part.sentences())
+            opening, *rest = map(self._digits.shortened, part.sentences())
             names = [
                 style.axis_label(self._model, w.name) if len(part.windows) == 1 else style.label(w.name)
                 for w in part.windows
             ]
             body = f"<h3>{listed(map(html_label, names))}</h3>"
             body += "".join(map(self._figure, plates[:1])) or self._link_to(part)
-            body += self._say([opening]) + self._say(map(shortened, part.problems), "problem")
+            body += self._say([opening]) + self._say(map(self._digits.shortened, part.problems), "problem")
             body += self._say(self._notes(part), "note")
             others = "".join(map(self._figure, plates[1:]))
             items.append(
@@ -199,11 +220,10 @@ class _Page:
             f"The diagram in {display(part.windows[0].name)}. {part.proof}" for part in report.diagrams if part.proof
         )
         parts = [part for part in (report.descartes, report.comparison) if part]
-        body = self._say(proofs) + self._say(shortened(" ".join(part.sentences())) for part in parts)
+        body = self._say(proofs) + self._say(self._digits.shortened(" ".join(part.sentences())) for part in parts)
         body += "".join(self._figure(plate) for part in parts for plate in self._folder.plates_of(part))
         notes = self._say((note for part in parts for note in self._notes(part)), "note")
         return body + folded("Details", self._tables(parts) + notes)
 
     def _methods(self) -> str:
-        files = 'Numbers here have four digits. <a href="index.html">The files beside this page</a> have every digit.'
-        return self._say([findings.methods(self._report)]) + f'<p class="note">{files}</p>'
+        return self._say([findings.methods(self._report)]) + paragraphs([FILES], "note")

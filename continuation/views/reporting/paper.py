@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from continuation.results.diagram import Diagram
 from continuation.views.reporting import findings
-from continuation.views.reporting.findings import shortened
-from continuation.views.reporting.folder import Folder, Plate
+from continuation.views.reporting.answers import answers, main_diagram
+from continuation.views.reporting.digits import Digits
+from continuation.views.reporting.folder import MODEL_FILE, Folder, Plate
 from continuation.views.reporting.overview import Report
 from continuation.views.reporting.prose import Prose
 from continuation.views.typesetting.equations import as_latex, formula_lines, model_lines
@@ -34,7 +35,7 @@ def paper(report: Report, folder: Folder) -> str:
     model, notation, prose = report.model, Latex(), Prose(report.model)
     figures = [_figure(plate, prose) for plate in _plates(report, folder)]
     reasons = [f"In {findings.figure_name(p)}: {text}" for p in findings.pictured(report) for text in p.problems]
-    formulas = report.formulas or report.brief_formulas
+    formulas, shortened = report.formulas or report.brief_formulas, Digits(report).shortened
     blocks = [
         PREAMBLE,
         f"\\title{{{latex_text(model.title)}}}\n\\author{{}}\n\\date{{}}\n\\begin{{document}}\n\\maketitle",
@@ -60,7 +61,7 @@ def paper(report: Report, folder: Folder) -> str:
 
 def _plates(report: Report, folder: Folder) -> Iterator[Plate]:
     """The main diagram comes first; one in which nothing happens is shown once."""
-    main = findings.main_diagram(report)
+    main = main_diagram(report)
     for part in sorted(findings.pictured(report), key=lambda part: part is not main):
         is_dull = isinstance(part, Diagram) and not part.points
         for plate in folder.plates_of(part)[: 1 if is_dull else None]:
@@ -74,14 +75,14 @@ def _paragraphs(texts: Iterable[str], prose: Prose) -> list[str]:
 
 def _answers(report: Report, notation: Latex, prose: Prose) -> str:
     items = []
-    for question, answer, detail, critical in findings.answers(report):
+    for question, answer, detail, critical in answers(report):
         symbol = f" ${notation.name(critical, 'c')}$" if critical else ""
         items.append(f"  \\item {prose.latex(question)}{symbol}: {prose.latex(answer)}. {prose.latex(detail)}")
     return "\n".join([r"\begin{itemize}", *items, r"\end{itemize}"])
 
 
 def _table(report: Report, title: str, values: dict[str, float | None], heading: str) -> str:
-    header, rows = findings.name_rows(report.model, values, heading)
+    header, rows = findings.name_rows(report, values, heading)
     if not header or not 0 < len(rows) <= MOST_NAMES:
         return ""
     names = (f"${Typesetter(Latex()).name(name).markup}$" for name in values)
@@ -99,7 +100,8 @@ def _figure(plate: Plate, prose: Prose) -> str:
     if not plate.png:
         return _paragraphs([plate.caption], prose)[0]
     share = min(SCALE * plate.inches[0] / TEXT_WIDTH, 1.0)
-    lines = ["% To redraw this figure, run in this folder:", *(f"%   {line}" for line in plate.python.splitlines())]
+    python = ["import continuation as ct", f"model = ct.load({MODEL_FILE!r})", *plate.python.splitlines()]
+    lines = ["% To redraw this figure, run in this folder:", *(f"%   {line}" for line in python)]
     lines += [
         r"\begin{figure}[!htbp]",
         r"  \centering",
