@@ -116,7 +116,7 @@ class Code:
         self._graph, self._rates, self._switches, self.kinked = graph, rates, switches, bool(switches)
         self.is_rational = all(_is_rational(graph, index) for index in graph.needed(rates))
         self.workspaces = threading.local()  # see `Dynamics.workspace`
-        self.rows, self.columns, self._slopes = _sparse(gradients(graph, rates, self._variables))
+        self.rows, self.columns, self.slopes = _sparse(gradients(graph, rates, self._variables))
         self._twins: dict[Hashable, Code] = {}
 
     def on_piece(self, held: Mapping[int, bool]) -> "Code":
@@ -164,16 +164,20 @@ class Code:
         """
         graph = self._graph.copy()
         side = graph.total(graph.apply("mul", graph.number((k + 2) ** 0.5001), s) for k, s in enumerate(self._switches))
-        own = [self._slopes[k] for k in np.flatnonzero(self.rows == self.columns)]
+        own = [self.slopes[k] for k in np.flatnonzero(self.rows == self.columns)]
         trace = graph.total(magnitudes(graph, own if self._states <= MOST_PRECISE_STATES else []))
-        return Function(graph, [*self._rates, *magnitudes(graph, self._rates), side, trace, *self._slopes])
+        return Function(graph, [*self._rates, *magnitudes(graph, self._rates), side, trace, *self.slopes])
 
     @functools.cached_property
     def lean(self) -> Function:
         """What a simulation needs of `first`, in the same places: the rates, and their slopes by states and by t."""
         is_wanted = (self.columns < self._states) | (self.columns == self._clock)
-        slopes = [node if wanted else None for node, wanted in zip(self._slopes, is_wanted, strict=True)]
+        slopes = [node if wanted else None for node, wanted in zip(self.slopes, is_wanted, strict=True)]
         return Function(self._graph, [*self._rates, *[None] * (self.slopes_start - self._states), *slopes])
+
+    @functools.cached_property
+    def rates_alone(self) -> Function:
+        return Function(self._graph, self._rates)
 
     @functools.cached_property
     def program(self) -> Program:
@@ -181,13 +185,13 @@ class Code:
         if self._states > MOST_PRECISE_STATES:
             return Program.of(self._graph, [], [])
         graph = self._graph.copy()
-        return Program.of(graph, self._rates, [*self._slopes, *magnitudes(graph, self._slopes)])
+        return Program.of(graph, self._rates, [*self.slopes, *magnitudes(graph, self.slopes)])
 
     @functools.cached_property
     def second(self) -> Function:
         """The derivative of the Jacobian's non-zeros along one direction."""
         graph = self._graph.copy()
-        return Function(graph, directional(graph, self._slopes, 0))
+        return Function(graph, directional(graph, self.slopes, 0))
 
     @functools.cached_property
     def third(self) -> Function:

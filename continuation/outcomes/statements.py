@@ -105,6 +105,7 @@ class Gap(Statement):
     # Studies
     SIDE_UNSETTLED = "A run from beside a saddle has reached no stable equilibrium or cycle by {place}."
     TROUGH_LOST = "A state sinks too low for floating-point numbers, and later grows. When it comes back is unknown."
+    START_UNSETTLED = "A run from {place} reached no equilibrium and no cycle. An attractor may be missing."
     FIT_UNCONVERGED = "The best start had not converged when it stopped."
     SAMPLES_FAILED = "{failed} of {total} samples failed; the table gives each one's reason."
     FORMULA_MISMATCH = '"{name}" is left out, as it did not match its numerical value.'

@@ -1,0 +1,87 @@
+"""The attractors at a model's own values, for the questions of tipping and for portraits.
+
+Equilibria are quick to find, and cycles are not. So cycles are sought only once something suggests them: a weakly
+damped oscillation, or a run that reaches no stable equilibrium.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from continuation.analyses.cycles import Cycles, cycles
+from continuation.analyses.equilibria import Equilibria, equilibria
+from continuation.basins.basins import Basins, states_of
+from continuation.basins.flow import RunEnd
+from continuation.basins.totals import Totals
+from continuation.compiled.arrays import Matrix
+from continuation.errors import IncompleteWarning, InputError, silenced
+from continuation.model.model import Model, from_dict, rates_use_time
+from continuation.orbits.scope import obstacle
+from continuation.outcomes.statements import Gap, Stated
+from continuation.vector_field import Dynamics
+
+MOST_STATES = 200
+WEAKLY_DAMPED = 0.05  # the ratio of real to imaginary part
+PROBES = 24  # runs from random starts
+BESIDE = 1e-2  # of an unstable equilibrium's states: how far from it two more start
+DECADES = (-2.0, 0.5)  # of the random starts, around the states' sizes
+PROBE_PATIENCE = 0.01  # until cycles have been sought
+
+T = TypeVar("T")
+
+
+class Attractors(NamedTuple):
+    basins: Basins
+    found: Equilibria | Cycles  # the second, if cycles were sought
+    problems: list[Stated | str]
+
+
+def autonomous(model: Model) -> Model:
+    """With its schedules set aside, and any t in its rates held at its start."""
+    plain = from_dict(model.to_dict() | {"schedules": {}}) if model.schedules else model
+    return plain.at(plain.parameters["t"]) if rates_use_time(plain) else plain
+
+
+def with_attractors(model: Model, work: Callable[[Basins], T], seeks_cycles: bool = False) -> tuple[Attractors, T]:
+    """Do some work with the basins of an `autonomous` model; again with its cycles, if a run was unsettled without."""
+    if len(model.states) > MOST_STATES:
+        raise InputError(f"{model.name}: basins are found for up to {MOST_STATES} states, not {len(model.states)}.")
+    dynamics = Dynamics(model, [])
+    may_cycle = dynamics.n - len(dynamics.field.laws) > 1 or len(dynamics.angles.states) > 0
+    may_cycle &= obstacle(model) is None
+    with silenced(IncompleteWarning):
+        if not (seeks_cycles and may_cycle):
+            here = equilibria(model)
+            basins = Basins(dynamics, here.equilibria)
+            if not (may_cycle and _is_weakly_damped(here)):
+                gaps = _probe(basins, PROBE_PATIENCE if may_cycle else 1.0)
+                if not (may_cycle and gaps):
+                    outcome = work(basins)
+                    if not (may_cycle and basins.has_unsettled):
+                        return Attractors(basins, here, [*here.problems, *gaps]), outcome
+        found = cycles(model)
+    basins = Basins(dynamics, found.equilibria, found.cycles)
+    return Attractors(basins, found, [*found.problems, *_probe(basins, 1.0)]), work(basins)
+
+
+def _is_weakly_damped(found: Equilibria) -> bool:
+    return any((np.abs(x.eigenvalues.real) < WEAKLY_DAMPED * x.eigenvalues.imag).any() for x in found.equilibria)
+
+
+def _probe(basins: Basins, patience: float) -> list[Stated]:
+    """Run from all over the state space, to see that no attractor is missing."""
+    dynamics, starts = basins.dynamics, _probe_starts(basins)
+    unsettled = starts[basins.ends(starts, patience=patience).attractors == RunEnd.UNSETTLED]
+    return [Gap.START_UNSETTLED(place=dynamics.place(start, [])) for start in unsettled[:1]]
+
+
+def _probe_starts(basins: Basins) -> Matrix:
+    dynamics, random, n = basins.dynamics, np.random.default_rng(0), basins.dynamics.n
+    unstable = np.reshape([states_of(item) for item in basins.equilibria if not item.stable], (-1, n))
+    offsets = BESIDE * np.where(unstable != 0, unstable, BESIDE * basins.sizes) * random.uniform(0.2, 1, unstable.shape)
+    scattered = basins.sizes * 10.0 ** random.uniform(*DECADES, (PROBES, n))
+    scattered *= np.where(dynamics.low < 0, random.choice([-1.0, 1.0], scattered.shape), 1.0)
+    starts = np.vstack([unstable + offsets, unstable - offsets, scattered, dynamics.point[:n]])
+    starts = Totals(dynamics).restored(starts.clip(dynamics.low, dynamics.high))
+    return starts[np.isfinite(dynamics.rates_at(basins.as_points(starts))).all(axis=1) & basins.admits(starts)]

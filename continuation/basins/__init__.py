@@ -1,0 +1,1 @@
+"""Basins of attraction: where a run from any start ends."""
