@@ -16,12 +16,15 @@ from continuation.basins.flow import RunEnd
 from continuation.basins.totals import Totals
 from continuation.compiled.arrays import Matrix
 from continuation.errors import IncompleteWarning, InputError, silenced
-from continuation.model.model import Model, from_dict, rates_use_time
+from continuation.expressions.terms import terms_of
+from continuation.model.model import Model, field_of, from_dict, rates_use_time
 from continuation.orbits.scope import obstacle
-from continuation.outcomes.statements import Gap, Stated
+from continuation.outcomes.statements import Gap, Stated, assignments
+from continuation.results.records import Attractor, Cycle, Equilibrium
 from continuation.vector_field import Dynamics
 
 MOST_STATES = 200
+NAMED_STATES = 2  # in an attractor's name
 WEAKLY_DAMPED = 0.05  # the ratio of real to imaginary part
 PROBES = 24  # runs from random starts
 BESIDE = 1e-2  # of an unstable equilibrium's states: how far from it two more start
@@ -63,6 +66,50 @@ def with_attractors(model: Model, work: Callable[[Basins], T], seeks_cycles: boo
         found = cycles(model)
     basins = Basins(dynamics, found.equilibria, found.cycles)
     return Attractors(basins, found, [*found.problems, *_probe(basins, 1.0)]), work(basins)
+
+
+def attractor_name(basins: Basins, k: int) -> str:
+    """Such as "the disease-free state", with what tells it from the others."""
+    model, item = basins.dynamics.model, basins.attractors[k]
+    infected = model.epidemic.infected if model.epidemic else ()
+    present = [name for name in infected if np.any(item.state[name])]
+    quality = "endemic " if present else "disease-free " if infected else ""
+    if isinstance(item, Cycle):
+        twins = [x for x in basins.attractors if isinstance(x, Cycle) and f"{x.period:.6g}" == f"{item.period:.6g}"]
+        peaks = {name: float(values.max()) for name, values in list(item.state.items())[:NAMED_STATES]}
+        place = f" with peaks of {assignments(peaks)}" if twins[1:] else ""
+        return f"the {quality}cycle of period {item.period:.6g}{place}"
+    alike = [
+        other.state
+        for other in basins.attractors
+        if isinstance(other, Equilibrium) and any(map(other.state.get, infected)) == bool(present)
+    ]
+    if infected and not present and len(alike) == 1:
+        return "the disease-free state"
+    telling = [name for name in model.states if len({f"{state[name]:.6g}" for state in alike}) > 1]
+    names = list(dict.fromkeys([*present[:1], *telling])) or list(model.states)
+    place = assignments({name: item.state[name] for name in names[:NAMED_STATES]})
+    return f"the {quality}state with {place}" if infected else f"the equilibrium with {place}"
+
+
+def public_attractors(basins: Basins) -> tuple[Attractor, ...]:
+    return tuple(
+        Attractor(
+            attractor_name(basins, k),
+            dict(zip(item.state, states_of(item)[0].tolist(), strict=True)),
+            item.period if isinstance(item, Cycle) else None,
+        )
+        for k, item in enumerate(basins.attractors)
+    )
+
+
+def infection_route(model: Model) -> tuple[str | None, str]:
+    """The first state that gains new infections, after the uninfected one that it gains them from, if there is one."""
+    field, infected = field_of(model), model.epidemic.infected if model.epidemic else ()
+    receiver = next(field.index[x] for x in infected if field.index[x] in field.new_infections)
+    gains = field.flows.multiplied_out(terms_of(field.graph, field.new_infections[receiver]))
+    sources = {state for piece in gains for state in field.flows.sources(piece)}.difference(field.infected)
+    return model.states[min(sources)] if sources else None, model.states[receiver]
 
 
 def _is_weakly_damped(found: Equilibria) -> bool:

@@ -38,7 +38,7 @@ class Basins:
         self.known = np.vstack([np.empty((0, n)), *map(states_of, every)])  # the states on all of them
         self.sizes = Sizes.of(dynamics, self.as_points(self.known)).typical
         self.has_unsettled = False  # whether any run was
-        self._is_fed_by = _feeding(dynamics)
+        self._is_fed_by, self._floors = _feeding(dynamics), np.where(dynamics.low == 0, 0.0, -np.inf)
         stable = np.reshape([states_of(item) for item in equilibria if item.stable], (-1, n))
         orbits = [states_of(cycle) for cycle in cycles if cycle.stable]
         unstable = [states_of(item) for item in every if not item.stable]
@@ -47,6 +47,10 @@ class Basins:
 
     def as_points(self, states: Matrix) -> Matrix:
         return np.hstack([states, np.tile(self.dynamics.point[self.dynamics.n :], (len(states), 1))])
+
+    def clipped(self, states: Matrix) -> Matrix:
+        """Without the negative rounding of non-negative states."""
+        return np.maximum(states, self._floors)
 
     def admits(self, states: Matrix) -> Flags:
         """Which are within the bounds."""
@@ -93,6 +97,7 @@ class Basins:
         *,
         tolerance: float = ROUGH,
         changes: Mapping[str, float] | None = None,
+        duration: float = math.inf,
         is_backward: bool = False,
         deepest: float = DEEPEST,
     ) -> tuple[Matrix, int]:
@@ -105,14 +110,14 @@ class Basins:
         if is_backward:
             flow.sense, flow.values[-1] = -1.0, 0.0  # the pull towards the conserved totals would become a push
         traps = self._no_traps if changes or is_backward else self._traps
-        run_each(flow, traps, np.array([start], float), math.inf, end, np.empty(1))
+        run_each(flow, traps, np.array([start], float), duration, end, np.empty(1))
         return flow.course[: flow.count].copy(), int(end[0])
 
     def _flow(self, tolerance: float, patience: float, changes: Mapping[str, float] | None = None) -> Flow:
         dynamics = self.dynamics
         flow = dynamics.workspace(Flow, lambda: Flow(dynamics, self.sizes, self._is_fed_by))
         flow.values[:], flow.sizes, flow.is_fed_by = dynamics.moved(changes or {}).point, self.sizes, self._is_fed_by
-        flow.low, flow.course = np.where(dynamics.low == 0, 0.0, -np.inf), flow.course[:0]
+        flow.low, flow.course = self._floors, flow.course[:0]
         flow.tolerance, flow.most_steps = tolerance, int(patience * PATIENT_WORK / dynamics.n)
         flow.sense, flow.deepest, flow.hits = 1.0, DEEPEST, np.zeros(len(self.cycles), np.int64)
         return flow

@@ -10,7 +10,7 @@ from enum import IntEnum
 import numpy as np
 
 from continuation.basins.traps import Traps, caught_by
-from continuation.compiled.arrays import TINY, FlagTable, Indices, Matrix, Vector
+from continuation.compiled.arrays import TINY, Flags, FlagTable, Indices, Matrix, Vector
 from continuation.compiled.decorators import entry, kernel
 from continuation.compiled.lowering import call_routine
 from continuation.linalg.lu import Factors
@@ -56,13 +56,13 @@ class RunEnd(IntEnum):
 
 class Flow(FaceField):
     rates_address: int  # of the model's function for its rates alone
-    factors: Factors
+    lu: Factors
     point_weights: Matrix
     rate_weights: Matrix
     sizes: Vector  # of the states
     low: Vector
     is_fed_by: FlagTable  # whether a state vanishes only if another does. One that never vanishes has an empty row
-    is_angle: Vector  # 1 or 0
+    is_angle: Flags
     sense: float  # 1, or −1 for a run backward in time
     tolerance: float
     deepest: float
@@ -81,12 +81,12 @@ class Flow(FaceField):
     def __init__(self, dynamics: Dynamics, sizes: Vector, is_fed_by: FlagTable) -> None:
         n = dynamics.n
         super().__init__(dynamics, tuple(range(n)), [])
-        self.rates_address, self.factors = dynamics.code.rates_alone.address, Factors(n)
+        self.rates_address, self.lu = dynamics.code.rates_alone.address, Factors(n)
         self.point_weights, self.rate_weights = (
             np.array([[*row, *[0.0] * (STAGES - len(row))] for row in [(), *table]])
             for table in (POINT_WEIGHTS, RATE_WEIGHTS)
         )
-        self.sizes, self.is_fed_by, self.is_angle = sizes, is_fed_by, 1.0 * dynamics.angles.is_turning
+        self.sizes, self.is_fed_by, self.is_angle = sizes, is_fed_by, dynamics.angles.is_turning
         self.sense, self.deepest, self.course = 1.0, DEEPEST, np.empty((0, n + 1))
         self.weights, self.rates, self.trial, self.low = np.ones((4, n))
         self.stages, self.before = np.zeros((STAGES, n)), np.zeros((4, n))
@@ -132,7 +132,7 @@ def _run(flow: Flow, traps: Traps, y: Vector, duration: float) -> int:
         flow.time = duration if taken == duration - flow.time else flow.time + taken
         is_calm = flow.step > 2.0 * taken and duration == math.inf
         for i in range(n):
-            is_huge = abs(flow.trial[i]) > HUGE * flow.sizes[i] and flow.is_angle[i] == 0.0
+            is_huge = abs(flow.trial[i]) > HUGE * flow.sizes[i] and not flow.is_angle[i]
             if is_huge or flow.trial[i] < flow.low[i] - NEGATIVE * flow.sizes[i]:
                 return RunEnd.LEFT.value
             is_calm &= abs(flow.trial[i] - y[i]) < CALM * flow.tolerance * flow.weights[i]
@@ -191,10 +191,10 @@ def _try_step(flow: Flow, y: Vector, step: float) -> float:
     n, k, trial, error, inverse = flow.n, flow.stages, flow.trial, 0.0, 1.0 / step
     for i in range(n):
         for j in range(n):
-            flow.factors.matrix[i, j] = -flow.jacobian[i, j]
-        flow.factors.matrix[i, i] += inverse / GAMMA
+            flow.lu.matrix[i, j] = -flow.jacobian[i, j]
+        flow.lu.matrix[i, i] += inverse / GAMMA
         k[0, i] = flow.rates[i]
-    if not flow.factors.factor(n, flow.weights):
+    if not flow.lu.factor(n, flow.weights):
         return math.inf
     for stage in range(STAGES):
         if stage > 0:
@@ -207,7 +207,7 @@ def _try_step(flow: Flow, y: Vector, step: float) -> float:
             call_routine(flow.rates_address, (flow.values, flow.direction, trial))
             for i in range(n):
                 k[stage, i] += flow.sense * trial[i]
-        flow.factors.solve(n, k[stage])
+        flow.lu.solve(n, k[stage])
         for i in range(n):
             k[stage, i] *= flow.weights[i]
     for i in range(n):

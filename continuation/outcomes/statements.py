@@ -106,6 +106,16 @@ class Gap(Statement):
     SIDE_UNSETTLED = "A run from beside a saddle has reached no stable equilibrium or cycle by {place}."
     TROUGH_LOST = "A state sinks too low for floating-point numbers, and later grows. When it comes back is unknown."
     START_UNSETTLED = "A run from {place} reached no equilibrium and no cycle. An attractor may be missing."
+    TIPPING_UNSETTLED = (
+        "From {start}, a run after {push} reached no equilibrium and no cycle. Beyond it nothing is known."
+    )
+    CAMPAIGN_UNSETTLED = (
+        "From {start}, the run with {values} had not settled by {time}. Longer campaigns were not tried."
+    )
+    TIPPING_UNCONFIRMED = "From {start}, another solver does not confirm the threshold at {push}."
+    ATTRACTORS_DIFFER = "Found {count:attractor}, where the diagram's interval has {usual}."
+    NEAREST_LOST = "From {start}, the attractor could not be followed beyond {place}."
+    NEAREST_UNCONFIRMED = "Solving afresh on both sides of {place} does not confirm that {start} ends there."
     FIT_UNCONVERGED = "The best start had not converged when it stopped."
     SAMPLES_FAILED = "{failed} of {total} samples failed; the table gives each one's reason."
     FORMULA_MISMATCH = '"{name}" is left out, as it did not match its numerical value.'
@@ -244,6 +254,30 @@ class Finding(Statement):
     )
     MAP_CHAOS = "Some of it is chaotic, with a largest Lyapunov exponent of up to {exponent:.2g} a unit of time."
     MAP_TORUS = "Some of it is on a torus: its largest Lyapunov exponent is 0, to within {error:.1g}."
+    # Tipping
+    ATTRACTORS = "Found {count:attractor}: {names}."
+    NONE_TO_TIP = "Found no attractor, so there is nothing to tip."
+    NOTHING_TO_TIP_TO = "With no second attractor, no shock or campaign has a lasting effect."
+    SHOCK_TIPS = "From {start}, the least shock that tips it is {push}. It then ends at {end}."
+    SHOCK_TIPS_CYCLE = "From {start}, the least shock that tips it is {push}, given at {place}. It then ends at {end}."
+    SHOCK_FAILS = "From {start}, no such shock tips it, up to {push}."
+    SHOCK_INADMISSIBLE = "From {start}, no such shock is possible: a state would leave its bounds."
+    CAMPAIGN_TIPS = "From {start}, a campaign with {values} has a lasting effect after {time}. It then ends at {end}."
+    CAMPAIGN_TIPS_CYCLE = (
+        "From {start}, a campaign with {values} has a lasting effect after {time}, if it begins at {place}. It then ends "
+        "at {end}."
+    )
+    CAMPAIGN_FAILS = "From {start}, a campaign with {values} is too weak: however long it lasts, the effect does not."
+    CAMPAIGN_RANGE = "From {start}, a campaign long enough has a lasting effect for {intervals}."
+    LATER_SWITCH = "After {push}, it ends at {end}."
+    RUN_LEAVES = "From {start}, after {push} the run grows without bound or leaves the bounds of the states."
+    NEAREST = "The least permanent change that ends {start} is to {changes}, at a distance of {distance}. There it meets {event}."
+    NEAREST_END = "Just beyond, the model ends at {end}."
+    NO_NEAREST = "No change in {names}, by up to a factor of {factor:g}, ends {start}."
+    NEAREST_OUTSIDE = "That value of {name} is outside its range in the model."
+    ALONG = "For {intervals}, the {measure} that tips {start} runs from {first:.4g} to {last:.4g}."
+    NEVER_BISTABLE = "For {window}, no second attractor was found."
+    VALUES_SET_ASIDE = "The schedules are set aside, so the values are those in [parameters]."
     # The report
     NONE_ALONE = "With one parameter moved across its window, and the others at their present values, there is {kinds}."
     ON_MAP = "With {names} moved together, the map has {kinds}."

@@ -132,6 +132,15 @@ class Cycle:
     state: Mapping[str, Vector]
 
 
+@dataclass(frozen=True)
+class Attractor:
+    """A stable equilibrium, or a stable cycle with one of its states."""
+
+    name: str
+    state: Mapping[str, float]
+    period: float | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class CycleBranch:
     """A curve of periodic orbits, with each state's least and greatest value on each."""

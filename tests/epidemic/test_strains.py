@@ -94,7 +94,7 @@ def test_the_eradication_threshold_is_at_the_fold():
     model, wanted = limited_treatment(), pytest.approx(least_beta(20) / 4, rel=1e-10)
     result = ct.diagram(model, {"beta": (1, 5)})
     assert result.to_dict()["eradication_R0"] == wanted
-    assert f"The eradication threshold is R0 = {least_beta(20) / 4:.6g}." in result.sentences()
+    assert f"The eradication threshold is R0 = {least_beta(20) / 4:.6g}, as β alone is lowered." in result.sentences()
     assert ct.critical(model, "k").eradication_R0 == wanted
     assert ct.critical(model, {"beta": (4.5, 5)}).eradication_R0 == wanted
 

@@ -72,7 +72,7 @@ def test_a_map_with_cycles_is_saved_tabled_and_drawn(tmp_path):
     names = {"fold of cycles", "1 stable state or 1 stable cycle"}
     assert names <= {text.get_text().replace("\n", " ") for text in ct.plot(loaded).get_legend().get_texts()}
     traces = as_plotly(describe(loaded))["data"]
-    assert names <= {trace["name"].replace("<br>", " ") for trace in traces}
+    assert names <= {trace["name"].replace("<br>", " ").split(": ")[-1] for trace in traces}
     assert len({trace["fillcolor"] for trace in traces if "fillcolor" in trace}) == 3
 
 
