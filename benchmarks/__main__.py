@@ -16,6 +16,7 @@ from benchmarks import (
     whole_jobs,
 )
 from benchmarks.demos.comparison import demos
+from benchmarks.global_stability import global_stability
 from benchmarks.random_cycles.survey import random_cycles
 
 PARTS = {
@@ -46,6 +47,7 @@ PARTS = {
         completeness.counts,
         completeness.checks,
         completeness.proofs,
+        global_stability,
         studies.algebra,
         studies.epidemics,
         studies.prcc,

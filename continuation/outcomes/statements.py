@@ -174,7 +174,7 @@ class Finding(Statement):
         "Proved: the endemic state (*) attracts every start that has infection{scope}. The Lyapunov function "
         "{letter} = {function} has {condition}."
     )
-    ELIMINATION = "Proved for {intervals}: the infection dies out from every start{scope}."
+    ELIMINATION = "Proved for {intervals}, with the others held: the infection dies out from every start{scope}."
     ELIMINATION_UNFINISHED = "The exact algebra {shortfall}, so more may be provable."
     NO_ELIMINATION = "Elimination from every start is proved for no {window}. {reason}"
     NONE_BELOW_ONE = "No {equilibrium} on this diagram has {number} < 1."

@@ -13,7 +13,7 @@ def holds(point, name, exact):
 
 
 def test_the_onset_and_the_threshold_are_enclosed(ioud):
-    onset, fold = ct.certify(ct.critical(ioud, "epsilon")).points
+    onset, fold = ct.certify(ct.critical(ioud, "epsilon"), time_limit=0.01).points  # no time for elimination
     delta = Fraction("0.0531")
     assert holds(onset, "epsilon", 444481 * delta / 897800000 + Fraction(101438381, 6105040000000))
     assert holds(ct.certify(ct.diagram(ioud, "beta")).points[1], "beta", delta + Fraction(10841, 278800))

@@ -120,12 +120,10 @@ class _Search:
         self._laws = [law.compose(*stretched) for law in equations.laws]
         self._programme = Programme()
         self._rows: Rows = defaultdict(dict)  # of −V′, less the squares and the multiples of the laws
-        offsets = [equations.linear({k: as_fmpq(x) * point[k] for k, x in total.items()}) for total in sums]
-        offsets = [offset / sum(offset.coeffs()) - 1 for offset in offsets]
         self._logarithms = [self._logarithm(k) for k in equations.states]
-        self._factors = [self._term(-2 * offset * self._derivative(offset)) for offset in offsets]
-        mixed = (a + sign * b for a, b in itertools.combinations(offsets, 2) for sign in (1, -1))
-        self._squares = {self._term(-(linear**2)): linear for linear in (*offsets, *mixed)}
+        self._factors = [self._term(-2 * offset * self._derivative(offset)) for offset in map(self._offset, sums)]
+        parts = [{j: x for j, x in total.items() if j != k} for total in sums for k in total if len(total) > 1]
+        self._squares = {self._term(-(offset**2)): offset for offset in map(self._offset, (*sums, *parts))}
         for law, state in itertools.product(self._laws, equations.states):
             multiple = law * (equations.symbols[state] - 1)
             for terms in (terms_of(multiple), self._over(multiple, state)):
@@ -179,6 +177,11 @@ class _Search:
         symbols = self._equations.symbols
         yield from (symbols[k] - 1 for k, rest in rests.items() if not rest)
         yield from (symbols[j] - symbols[k] for j, k in itertools.combinations(rests, 2) if rests[j] == rests[k])
+
+    def _offset(self, total: Weights) -> Polynomial:
+        """A sum of states over its value at x*, less 1."""
+        linear = self._equations.linear({k: as_fmpq(weight) * self._point[k] for k, weight in total.items()})
+        return linear / sum(linear.coeffs()) - 1
 
     def _logarithm(self, state: int) -> int:
         weight = self._programme.unknown(Sign.POSITIVE if state in self._equations.infected else Sign.NONNEGATIVE)

@@ -65,8 +65,7 @@ class Inequalities(Programme):
     def _polynomial(self, rows: Rows) -> None:
         degree, tried = max(map(sum, rows), default=0), set[tuple[int, Monomial]]()
         for _ in range(ROUNDS):
-            negative = [monomial for monomial, row in rows.items() if self.may_be_negative(row)]
-            fresh = {pair for pair in self._products(negative) if sum(pair[1]) < max(degree, 1)} - tried
+            fresh = {*self._products(rows, max(degree, 1))} - tried
             for side, monomial in sorted(fresh):
                 self._multipliers[side].append(multiplier := self.unknown())
                 add_terms(rows, multiplier, {m: -x for m, x in shifted(self._region[side], monomial).items()})
@@ -74,12 +73,18 @@ class Inequalities(Programme):
         for row in rows.values():
             self.require(row)
 
-    def _products(self, negative: Sequence[Monomial]) -> Iterator[tuple[int, Monomial]]:
-        """Each g and m for which m·g has one of these monomials with a minus sign."""
+    def _products(self, rows: Rows, degree: int) -> Iterator[tuple[int, Monomial]]:
+        """Each g and m for which m·g has a minus sign where the polynomial may have one, and m is below `degree`."""
+        negative = [monomial for monomial, row in rows.items() if self.may_be_negative(row)]
+        holding = {k: [m for m in negative if m[k]] for k in range(max(map(len, negative), default=0))}
         for side, terms in enumerate(self._region):
-            for lost, monomial in itertools.product((m for m, value in terms.items() if value < 0), negative):
-                if all(map(operator.le, lost, monomial)):
-                    yield side, tuple(map(operator.sub, monomial, lost))
+            for lost in (monomial for monomial, value in terms.items() if value < 0):
+                if any(lost):
+                    multiples = (m for m in holding.get(lost.index(max(lost)), ()) if all(map(operator.le, lost, m)))
+                    useful = [tuple(map(operator.sub, multiple, lost)) for multiple in multiples]
+                else:  # a lower bound on a sum, which is of no use unless the polynomial has all its terms
+                    useful = [m for m in negative if sum(m) < degree and shifted(terms, m).keys() <= rows.keys()]
+                yield from ((side, monomial) for monomial in useful if sum(monomial) < degree)
 
 
 def add_terms(rows: Rows, unknown: int, terms: Mapping[Monomial, Rational]) -> None:

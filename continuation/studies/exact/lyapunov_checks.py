@@ -91,10 +91,14 @@ def _rise(model: Model, function: LinearFunction | VolterraFunction, values: Map
 def _samples(centre: Vector, bounds: Sequence[Bound], laws: Matrix) -> Matrix | None:
     """Positive states within the bounds, if there are any. A law is its excess at zero and at each unit vector."""
     count, random = len(centre), np.random.default_rng(0)
-    units = np.where(centre > 0, centre, centre.max() or 1.0)
-    sides = [np.append(_vector(x.weights, count) * units, float(x.limit)) * (1 if x.is_upper else -1) for x in bounds]
-    levels = np.column_stack([(laws[:, :1] - laws[:, 1:]) * units, laws[:, 0]])
+    sides = [np.append(_vector(x.weights, count), float(x.limit)) * (1 if x.is_upper else -1) for x in bounds]
+    levels = np.column_stack([laws[:, :1] - laws[:, 1:], laws[:, 0]])
     rows = np.vstack([*sides, *levels, *-levels, np.append(np.zeros(count), 1.0)])
+    with np.errstate(all="ignore"):
+        reaches = np.abs(rows[:, -1:] / rows[:, :-1])
+    nearest = np.where(reaches > 0, reaches, np.inf).min(axis=0)  # the size of a state that is zero at the centre
+    units = np.where(centre > 0, centre, np.where(np.isfinite(nearest), nearest, centre.max() or 1.0))
+    rows *= np.append(units, 1.0)
     rows /= np.abs(rows).max(axis=1, keepdims=True)
     directions = [*-np.eye(count), *random.normal(size=(CORNERS, count))]
     corners = [linprog(direction, rows[:, :-1], rows[:, -1], bounds=(0, REACH)).x for direction in directions]
