@@ -2,6 +2,7 @@ from .analyses.critical import critical as critical
 from .analyses.cycles import cycles as cycles
 from .analyses.diagram import diagram as diagram
 from .analyses.equilibria import equilibria as equilibria
+from .analyses.portrait import portrait as portrait
 from .analyses.regions import regions as regions
 from .analyses.surface import surface as surface
 from .errors import ComputationError as ComputationError

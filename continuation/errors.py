@@ -16,6 +16,10 @@ class InputError(ContinuationError, ValueError):
     """A model, name, range or file cannot be used as given. The command exits with 2."""
 
 
+class ContinuumError(InputError):
+    """The model's equilibria are not isolated."""
+
+
 class ComputationError(ContinuationError, RuntimeError):
     """The input was valid, but no answer was reached. The command exits with 1."""
 

@@ -99,17 +99,18 @@ class Basins:
         changes: Mapping[str, float] | None = None,
         duration: float = math.inf,
         is_backward: bool = False,
+        passes_traps: bool = False,
         deepest: float = DEEPEST,
     ) -> tuple[Matrix, int]:
         """A row for each step of a run, with its states and then its time; and how it ended.
 
-        With `changes` to the parameters, or backward in time, no attractor stops it.
+        With `changes` to the parameters, backward in time, or if it `passes_traps`, no attractor stops it.
         """
         flow, end = self._flow(tolerance, 1.0, changes), np.empty(1, np.int64)
         flow.course, flow.most_steps, flow.deepest = np.empty((steps, len(start) + 1)), steps, deepest
         if is_backward:
             flow.sense, flow.values[-1] = -1.0, 0.0  # the pull towards the conserved totals would become a push
-        traps = self._no_traps if changes or is_backward else self._traps
+        traps = self._no_traps if changes or is_backward or passes_traps else self._traps
         run_each(flow, traps, np.array([start], float), duration, end, np.empty(1))
         return flow.course[: flow.count].copy(), int(end[0])
 

@@ -118,6 +118,20 @@ def cycles(model: "Model", period: o.Period = None) -> "Result":
 
 @app.command()
 @o.analysis(*FIGURES)
+def portrait(
+    x: Annotated[str | None, o.valued("--x", "STATE[=LOW:HIGH[:log]]", "The horizontal axis.")] = None,
+    y: Annotated[str | None, o.valued("--y", "STATE[=LOW:HIGH[:log]]", "The vertical axis.")] = None,
+    start: Annotated[str | None, o.START] = None,
+    *,
+    model: "Model",
+) -> "Result":
+    """Draw the phase plane with its basins; with more states, a plane of initial values."""
+    across, up = (None if text is None else o.read_vary([text], flag)[0] for text, flag in ((x, "--x"), (y, "--y")))
+    return ct.portrait(model, x=across, y=up, start=o.read_pairs(start.split(","), "--start") if start else None)
+
+
+@app.command()
+@o.analysis(*FIGURES)
 def regions(
     vary: o.Varied = None,
     *,

@@ -93,6 +93,8 @@ class Gap(Statement):
         "chaos. An attractor may be missing."
     )
     ORBIT_LOST = "An orbit was found, and then lost on a finer mesh."
+    # Portraits
+    WRONG_BASIN = "A precise run from {place} ends elsewhere than the shading says. A thin basin may be missing."
     # Cycles in a plane
     TOO_MANY_CYCLE_CURVES = "There are too many curves of cycles to trace them all, as in chaos. Narrow the windows."
     CURVE_MISSING = "No curve of {kind:plural} was found from the {source} at {place}."
@@ -278,6 +280,13 @@ class Finding(Statement):
     ALONG = "For {intervals}, the {measure} that tips {start} runs from {first:.4g} to {last:.4g}."
     NEVER_BISTABLE = "For {window}, no second attractor was found."
     VALUES_SET_ASIDE = "The schedules are set aside, so the values are those in [parameters]."
+    # Portraits
+    BASIN_OUT_OF_FRAME = (
+        "No start in the picture reaches {attractor}. Choose ranges around it, as in --x NAME=LOW:HIGH."
+    )
+    BASIN_OFF_PLANE = "No start in this plane reaches {attractor}. For a plane through it, add --start {start}."
+    TOTALS_KEPT = "As {names} change, the other states are scaled to keep the conserved totals."
+    PORTRAIT_WITHOUT_SCHEDULES = "The schedules are set aside, so the portrait is that at the values in [parameters]."
     # The report
     NONE_ALONE = "With one parameter moved across its window, and the others at their present values, there is {kinds}."
     ON_MAP = "With {names} moved together, the map has {kinds}."

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from continuation import threads
 from continuation.arclength.metric import Metric
 from continuation.compiled.arrays import Flags, FlagTable, Indices, Matrix, Vector
-from continuation.errors import InputError
+from continuation.errors import ContinuumError
 from continuation.expressions.names import listed
 from continuation.outcomes.statements import Gap, Stated
 from continuation.results.windows import Window, fractions_in
@@ -288,7 +288,7 @@ class RootFinder:
             singular = [row for row, block in blocks.items() if block.is_singular]
             if len(singular) >= CONTINUUM:
                 if strict[place]:
-                    raise InputError(self._continuum(points[singular]))
+                    raise ContinuumError(self._continuum(points[singular]))
                 keep[rows] = False
             elif len(rows) > MOST_ROOTS:
                 keep[rows[np.argsort(np.abs(points[rows][:, face]).max(axis=1))[MOST_ROOTS:]]] = False

@@ -25,6 +25,7 @@ class Axis(NamedTuple):
     linear_below: float = 0.0  # of a logarithmic axis on which zero has a place
     ticks: Mapping[float, str] | None = None
     is_tight: bool = False  # it ends where the marks do
+    is_smooth: bool = False  # on paper too it has no corner at `linear_below`, which would bend an orbit
 
 
 class Stroke(NamedTuple):

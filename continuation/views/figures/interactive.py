@@ -51,7 +51,7 @@ SYMBOLS = {
 
 
 def as_plotly(chart: Chart) -> Json:
-    """A vertical axis that is linear near zero holds arcsinh(y/unit), and `layout.meta.unit` tells a page so."""
+    """An axis that is linear near zero holds arcsinh(value/unit), and `layout.meta` tells a page so."""
     traces, shapes = _traces(chart), [_span(chart, span) for span in chart.spans]
     layout = _spatial_layout(chart) if chart.is_spatial else _flat_layout(chart)
     layout["margin"] |= {"t": _enter_in_legend([*traces, *shapes]), "autoexpand": False}
@@ -64,7 +64,7 @@ def as_plotly(chart: Chart) -> Json:
 
 def _traces(chart: Chart) -> list[Json]:
     areas = sorted(chart.areas, key=lambda area: -np.ptp(area.rings[0], axis=0).sum())  # before any in its holes
-    traces = [*map(_area, areas), *(_facets(chart, facets) for facets in chart.facets)]
+    traces = [*(_area(chart, area) for area in areas), *(_facets(chart, facets) for facets in chart.facets)]
     strokes = sorted(enumerate(chart.strokes, 1), key=lambda ranked: ranked[1].layer)
     traces += [_stroke(chart, stroke) | {"legendrank": rank} for rank, stroke in strokes]
     traces += [_markers(chart, markers) for markers in chart.markers]
@@ -148,10 +148,10 @@ def _markers(chart: Chart, markers: Markers) -> Json:
     return trace | {"mode": "markers", "marker": look, "cliponaxis": markers.is_clipped}
 
 
-def _area(area: Area) -> Json:
-    (x, y), fill = area.rings[0].T, {"mode": "none", "fill": "toself", "fillcolor": area.colour}
+def _area(chart: Chart, area: Area) -> Json:
+    fill = _placed(chart, area.rings[0].T) | {"mode": "none", "fill": "toself", "fillcolor": area.colour}
     name, rank = (f"{area.tag}: {area.name}", 1 - 1 / int(area.tag)) if area.tag.isdigit() else (area.name, 0)
-    return fill | {"name": name, "x": x, "y": y, "hoverinfo": "skip", "legendrank": rank}
+    return fill | {"name": name, "hoverinfo": "skip", "legendrank": rank}
 
 
 def _facets(chart: Chart, facets: Facets) -> Json:
@@ -196,7 +196,7 @@ def _flat_layout(chart: Chart) -> Json:
         position = {"xref": "paper", "yref": "paper", "x": 0, "y": 0.5, "xshift": -62, "xanchor": "right"}
         title = up.pop("title")
         layout["annotations"] = [position | {"text": title["text"], "font": title["font"], "showarrow": False}]
-    return layout | {"meta": {"unit": chart.axes[1].linear_below}}
+    return layout | {"meta": {"unit": chart.axes[1].linear_below, "unitAcross": chart.axes[0].linear_below}}
 
 
 def _flat_axis(axis: Axis) -> Json:

@@ -18,6 +18,7 @@ from continuation.views.figures.cycle_figure import cycles_chart
 from continuation.views.figures.description import Chart
 from continuation.views.figures.flow_figure import draw_flows, flows_of
 from continuation.views.figures.plane_figure import onset_chart, regions_chart
+from continuation.views.figures.portrait_figure import portrait_chart
 from continuation.views.figures.printed import SIZE, draw_flat, size_of
 from continuation.views.figures.printed_surface import draw_spatial
 from continuation.views.figures.surface_figure import surface_chart
@@ -30,6 +31,7 @@ FORMATS = ("png", "svg", "pdf")
 _CHARTS: dict[str, Callable[..., Chart]] = {
     "diagram": diagram_chart,
     "cycles": cycles_chart,
+    "portrait": portrait_chart,
     "regions": regions_chart,
     "critical": onset_chart,
     "surface": surface_chart,

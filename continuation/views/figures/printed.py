@@ -13,11 +13,11 @@ from matplotlib.patches import PathPatch, Polygon, Rectangle
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from matplotlib.text import Text
-from matplotlib.ticker import ScalarFormatter
+from matplotlib.ticker import NullLocator, ScalarFormatter, SymmetricalLogLocator
 from matplotlib.transforms import offset_copy
 
 from continuation.views.figures import style
-from continuation.views.figures.description import Annotation, Axis, Chart, Inset, Markers, Span, Stroke
+from continuation.views.figures.description import Annotation, Area, Axis, Chart, Inset, Markers, Span, Stroke
 from continuation.views.typesetting.escaping import figure_label
 
 SIZE, ROOMY_SIZE = (7.0, 4.0), (8.0, 4.8)  # inches
@@ -25,7 +25,7 @@ LEGEND_LINE, LEGEND_MARGIN = 0.21, 0.55  # inches
 INSET_FONT = 7.5  # points
 LETTERS_AN_INCH = 14
 LEGEND_ROOM = 0.8  # the share of the axes' width that is left once the legend stands beside them
-LEGEND_WIDTH = 30  # characters, of an area's name
+LEGEND_WIDTH = 30  # characters, of a line in the legend
 MOST_TICKS = 6  # across the page
 STAND_OFF = 5  # points, of an annotation
 SYMBOLS = {"circle": "o", "square": "s", "diamond": "D", "triangle": "^", "wedge": "v", "star": "*"}
@@ -55,9 +55,8 @@ def draw_flat(chart: Chart, ax: Axes) -> None:
 
 def size_of(chart: Chart) -> tuple[float, float]:
     """In inches: with room for the whole legend, and for insets."""
-    marks: list[Stroke | Markers | Span] = [*chart.strokes, *chart.markers, *chart.spans]
-    names = {mark.name for mark in marks}
-    entries = [*names - {""}, *{fill(area.name, LEGEND_WIDTH) for area in chart.areas}]
+    marks: list[Area | Stroke | Markers | Span] = [*chart.areas, *chart.strokes, *chart.markers, *chart.spans]
+    entries = {_key(mark.name) for mark in marks if mark.name}
     legend = LEGEND_MARGIN + LEGEND_LINE * sum(1 + entry.count("\n") for entry in entries)
     width, height = ROOMY_SIZE if chart.insets or legend > SIZE[1] else SIZE
     return width, max(height, legend)
@@ -67,7 +66,7 @@ def _draw_within_frame(chart: Chart, ax: Axes) -> None:
     for area in chart.areas:
         outline = Path.make_compound_path(*(Path(ring, closed=True) for ring in area.rings))
         patch = _NumberedPatch(outline, facecolor=area.colour, linewidth=0)
-        patch.set_label(figure_label(fill(area.name, LEGEND_WIDTH)))
+        patch.set_label(_key(area.name))
         patch.number = area.tag if area.tag.isdigit() else ""
         ax.add_patch(patch)
     draw_marks(chart, ax)
@@ -99,9 +98,13 @@ def draw_marks(chart: Chart, ax: Axes) -> None:
         _draw_annotation(annotation, ax)
 
 
+def _key(name: str) -> str:
+    return figure_label(fill(name, LEGEND_WIDTH))
+
+
 def _pen(mark: Stroke | Span) -> dict[str, Any]:
     colour, dash = mark.look
-    return {"color": colour, "linestyle": dash, "linewidth": mark.width, "label": figure_label(mark.name)}
+    return {"color": colour, "linestyle": dash, "linewidth": mark.width, "label": _key(mark.name)}
 
 
 def _draw_stroke(stroke: Stroke, ax: Axes) -> None:
@@ -142,7 +145,11 @@ def set_axis(ax: Axes, letter: Literal["x", "y"], axis: Axis) -> None:
     box, drawn = ax.get_window_extent(), getattr(ax, f"{letter}axis")
     inches = (box.width * LEGEND_ROOM if letter == "x" else box.height) / ax.figure.dpi
     drawn.set_label_text(figure_label(style.wrapped(axis.title, max(int(inches * LETTERS_AN_INCH), 16))))
-    if axis.linear_below:
+    if axis.linear_below and axis.is_smooth:
+        getattr(ax, f"set_{letter}scale")("asinh", linear_width=axis.linear_below, subs=None)
+        drawn.set_major_locator(SymmetricalLogLocator(linthresh=axis.linear_below, base=10))
+        drawn.set_minor_locator(NullLocator())
+    elif axis.linear_below:
         getattr(ax, f"set_{letter}scale")("symlog", linthresh=axis.linear_below, linscale=0.7)
     elif axis.is_log:
         ax.set(**{f"{letter}scale": "log"})

@@ -7,6 +7,7 @@ from continuation.analyses.cycles import Cycles
 from continuation.analyses.equilibria import Equilibria
 from continuation.analyses.surface import Surface
 from continuation.results.diagram import Diagram
+from continuation.results.portrait import Portrait
 from continuation.results.regions import Regions
 from continuation.results.result import Result, read_result
 from continuation.studies.courses.fitting import Fit
@@ -22,6 +23,7 @@ KINDS = (
     Equilibria,
     Diagram,
     Cycles,
+    Portrait,
     Regions,
     Surface,
     Critical,
