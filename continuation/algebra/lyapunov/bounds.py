@@ -19,6 +19,7 @@ from continuation.algebra.lyapunov.inequalities import Inequalities
 from continuation.algebra.lyapunov.programme import ONE, Rational, Sign
 from continuation.algebra.lyapunov.sums import Sum, constant_term, has_no_minus, variables_in
 from continuation.algebra.ratios import Polynomial, Ratio, as_fmpq, as_fraction
+from continuation.errors import InputError
 from continuation.expressions.names import display
 from continuation.model.flows import Factors, reachable
 from continuation.outcomes.statements import Unproved
@@ -177,7 +178,11 @@ def _greatest(
 
 def totals(equations: Equations) -> list[Weights]:
     """The populations: sums of the states that flows join, as they stand and in the units that the flows imply."""
-    flows, joined = equations.field.flows, {k: {k} for k in equations.states}
+    try:
+        flows = equations.field.flows
+    except InputError:  # the equations have too many terms to read their flows
+        return [dict.fromkeys(equations.states, Fraction(1))]
+    joined = {k: {k} for k in equations.states}
     shared: dict[Factors, dict[int, Fraction]] = defaultdict(dict)
     for state, piece in flows.each():
         holders = shared[frozenset(piece.factors)]
