@@ -13,8 +13,10 @@ from benchmarks import (
     papers,
     processes,
     studies,
+    tipping,
     whole_jobs,
 )
+from benchmarks.basins import basins
 from benchmarks.demos.comparison import demos
 from benchmarks.global_stability import global_stability
 from benchmarks.random_cycles.survey import random_cycles
@@ -44,6 +46,8 @@ PARTS = {
         completeness.sheets,
         completeness.random,
         random_cycles,
+        tipping.thresholds,
+        tipping.tipping,
         completeness.counts,
         completeness.checks,
         completeness.proofs,
@@ -51,6 +55,7 @@ PARTS = {
         studies.algebra,
         studies.epidemics,
         studies.prcc,
+        basins,
         browser.explorer,
     )
 }

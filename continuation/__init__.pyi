@@ -24,6 +24,7 @@ from .studies.exact.comparison import descartes as descartes
 from .studies.exact.formulas import formulas as formulas
 from .studies.exact.polynomials import polynomial as polynomial
 from .studies.sweeps.sweep import sweep as sweep
+from .studies.thresholds.tipping import tipping as tipping
 from .views.explorer.server import explore as explore
 from .views.figures.plot import plot as plot
 from .views.meshes import write_mesh as write_mesh

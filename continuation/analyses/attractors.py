@@ -17,10 +17,10 @@ from continuation.basins.totals import Totals
 from continuation.compiled.arrays import Matrix
 from continuation.errors import IncompleteWarning, InputError, silenced
 from continuation.expressions.terms import terms_of
-from continuation.model.model import Model, field_of, from_dict, rates_use_time
+from continuation.model.model import Model, field_of, rates_use_time, without_schedules
 from continuation.orbits.scope import obstacle
 from continuation.outcomes.statements import Gap, Stated, assignments
-from continuation.results.records import Attractor, Cycle, Equilibrium
+from continuation.results.records import Attractor, Cycle
 from continuation.vector_field import Dynamics
 
 MOST_STATES = 200
@@ -42,7 +42,7 @@ class Attractors(NamedTuple):
 
 def autonomous(model: Model) -> Model:
     """With its schedules set aside, and any t in its rates held at its start."""
-    plain = from_dict(model.to_dict() | {"schedules": {}}) if model.schedules else model
+    plain = without_schedules(model)
     return plain.at(plain.parameters["t"]) if rates_use_time(plain) else plain
 
 
@@ -68,28 +68,29 @@ def with_attractors(model: Model, work: Callable[[Basins], T], seeks_cycles: boo
     return Attractors(basins, found, [*found.problems, *_probe(basins, 1.0)]), work(basins)
 
 
+def attractor_kind(basins: Basins, k: int) -> str:
+    """Such as "the endemic cycle"."""
+    item, is_cycle = basins.attractors[k], isinstance(basins.attractors[k], Cycle)
+    if not basins.dynamics.model.epidemic:
+        return "the cycle" if is_cycle else "the equilibrium"
+    quality = "endemic" if basins.dynamics.is_endemic(states_of(item).max(axis=0)) else "disease-free"
+    return f"the {quality} {'cycle' if is_cycle else 'state'}"
+
+
 def attractor_name(basins: Basins, k: int) -> str:
-    """Such as "the disease-free state", with what tells it from the others."""
-    model, item = basins.dynamics.model, basins.attractors[k]
-    infected = model.epidemic.infected if model.epidemic else ()
-    present = [name for name in infected if np.any(item.state[name])]
-    quality = "endemic " if present else "disease-free " if infected else ""
+    """Its kind, with what tells it from the others."""
+    model, item, kind = basins.dynamics.model, basins.attractors[k], attractor_kind(basins, k)
+    alike = [other for j, other in enumerate(basins.attractors) if attractor_kind(basins, j) == kind]
     if isinstance(item, Cycle):
-        twins = [x for x in basins.attractors if isinstance(x, Cycle) and f"{x.period:.6g}" == f"{item.period:.6g}"]
+        twins = [other for other in alike if isinstance(other, Cycle) and f"{other.period:.6g}" == f"{item.period:.6g}"]
         peaks = {name: float(values.max()) for name, values in list(item.state.items())[:NAMED_STATES]}
-        place = f" with peaks of {assignments(peaks)}" if twins[1:] else ""
-        return f"the {quality}cycle of period {item.period:.6g}{place}"
-    alike = [
-        other.state
-        for other in basins.attractors
-        if isinstance(other, Equilibrium) and any(map(other.state.get, infected)) == bool(present)
-    ]
-    if infected and not present and len(alike) == 1:
-        return "the disease-free state"
-    telling = [name for name in model.states if len({f"{state[name]:.6g}" for state in alike}) > 1]
+        return f"{kind} of period {item.period:.6g}" + (f" with peaks of {assignments(peaks)}" if twins[1:] else "")
+    present = [name for name in model.epidemic.infected if item.state[name]] if model.epidemic else []
+    if model.epidemic and not present and len(alike) == 1:
+        return kind
+    telling = [name for name in model.states if len({f"{other.state[name]:.6g}" for other in alike}) > 1]
     names = list(dict.fromkeys([*present[:1], *telling])) or list(model.states)
-    place = assignments({name: item.state[name] for name in names[:NAMED_STATES]})
-    return f"the {quality}state with {place}" if infected else f"the equilibrium with {place}"
+    return f"{kind} with {assignments({name: item.state[name] for name in names[:NAMED_STATES]})}"
 
 
 def public_attractors(basins: Basins) -> tuple[Attractor, ...]:

@@ -16,7 +16,7 @@ from continuation.vector_field import Dynamics, Faces, Sizes
 ROUGH, PRECISE = 1e-5, 1e-8  # tolerances: enough to tell the basin of most starts; and to locate a border
 BY_CYCLES = 1e-7  # a looser one could take a run past the small trap of a cycle
 PATIENT_WORK = 4e6  # steps times states, before a run is given up
-RUNS_AT_A_TIME = 256
+RUNS_AT_A_TIME, FEWEST_SHARED = 256, 32  # in one call of the kernel; and for a thread
 AT_EQUILIBRIUM = 1e-5  # of the states' sizes
 
 
@@ -72,7 +72,7 @@ class Basins:
                 batch = slice(first, min(first + RUNS_AT_A_TIME, rows.stop))
                 run_each(flow, traps, states[batch], math.inf, ends.attractors[batch], ends.times[batch])
 
-        threads.each(run, threads.shares(len(states), RUNS_AT_A_TIME))
+        threads.each(run, threads.shares(len(states), FEWEST_SHARED))
         for row in np.flatnonzero(ends.attractors == RunEnd.AT_REST):
             if tolerance > PRECISE:  # a long step of a rough run can stop at a saddle that it should pass
                 for column, value in zip(ends, self.ends(np.reshape(starts, states.shape)[row], PRECISE), strict=True):

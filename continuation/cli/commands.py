@@ -139,9 +139,10 @@ def regions(
     max_step: o.MaxStep = MAX_STEP,
     cycles: o.Cycles = False,
     period: o.Period = None,
+    portraits: Annotated[bool, typer.Option("--portraits", help="Number the regions, and draw each one's.")] = False,
 ) -> "Result":
     """Map a plane of two parameters by what is stable."""
-    return ct.regions(model, o.read_vary(vary), max_step=max_step, cycles=cycles, period=period)
+    return ct.regions(model, o.read_vary(vary), max_step=max_step, cycles=cycles, period=period, portraits=portraits)
 
 
 @app.command()
@@ -164,6 +165,29 @@ def critical(
     """Find a parameter's onset and folds, and the eradication threshold. A second --vary traces the onset."""
     result = ct.critical(model, o.read_vary(vary), max_step=max_step)
     return ct.certify(result, time_limit=time_limit) if certify else result
+
+
+@app.command()
+@o.analysis("y", *FIGURES)
+def tipping(
+    shock: Annotated[
+        list[str] | None, o.valued("--shock", "STATE=CHANGE[,...]", "Find the least multiple of this that tips.")
+    ] = None,
+    campaign: Annotated[
+        list[str] | None,
+        o.valued("--campaign", "NAME=VALUE[,...]", "Find how long these values must last. One may be LOW:HIGH."),
+    ] = None,
+    nearest: Annotated[
+        list[str] | None, o.valued("--nearest", "NAME[:WEIGHT][,...]", "Find the least permanent change in these.")
+    ] = None,
+    vary: o.Varied = None,
+    *,
+    model: "Model",
+) -> "Result":
+    """Find what takes the model from one attractor to another. With no option, ask an epidemic's questions."""
+    changes, values = o.read_list(shock, "--shock"), o.read_list(campaign, "--campaign")
+    ranged = {name: text.split(":") if ":" in text else text for name, text in values.items()} if values else None
+    return ct.tipping(model, shock=changes, campaign=ranged, nearest=o.read_weights(nearest), vary=o.read_vary(vary))
 
 
 @app.command()

@@ -107,6 +107,26 @@ def read_pairs(settings: Sequence[str] | None, option: str) -> dict[str, str]:
     return {name: value for pair in read_settings(settings, option) for name, value in pair.items()}
 
 
+def read_list(texts: Sequence[str] | None, option: str) -> dict[str, str] | None:
+    """Pairs that are parted by commas, or by repeating the option. None if it is not given."""
+    pairs = read_settings([part for text in texts or () for part in text.split(",")], option)
+    return _each_once([item for pair in pairs for item in pair.items()], option) if texts else None
+
+
+def read_weights(texts: Sequence[str] | None) -> dict[str, str] | None:
+    parts = [part.partition(":") for text in texts or () for part in text.split(",")]
+    return (
+        _each_once([(name, weight if colon else "1") for name, colon, weight in parts], "--nearest") if texts else None
+    )
+
+
+def _each_once(pairs: Sequence[tuple[str, str]], option: str) -> dict[str, str]:
+    names = [name.strip() for name, _ in pairs]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f'{option}: "{repeated[0]}" is given twice.')
+    return {name.strip(): value for name, value in pairs}
+
+
 def read_time(text: str | None) -> Any:
     return None if text is None else text.split(":")
 

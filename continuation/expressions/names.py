@@ -71,5 +71,5 @@ def as_product(name: str, known: Collection[str]) -> str | None:
 
 def listed(words: Iterable[str], conjunction: str = "and") -> str:
     """Join words as in a sentence."""
-    *first, last = words
+    *first, last = list(words) or [""]
     return f"{', '.join(first)} {conjunction} {last}" if first else last

@@ -158,8 +158,7 @@ class Model:
         if not self.is_timed:
             raise InputError(f"{self._name}: {TIMELESS}")
         values = scheduled_values(self.to_dict(), [time])
-        twin = self.with_parameters({name: float(at[0]) for name, at in values.items()})
-        twin._text = twin._text | {"schedules": {}}
+        twin = without_schedules(self.with_parameters({name: float(at[0]) for name, at in values.items()}))
         return from_dict(with_time_fixed(twin.to_dict(), time)) if rates_use_time(self) else twin
 
     def with_parameters(self, values: Mapping[str, Number]) -> "Model":
@@ -293,6 +292,13 @@ def from_dict(description: Mapping[str, Any]) -> Model:
     """Rebuild a model that was checked before, without repeating its warnings."""
     with silenced(ModelWarning):
         return Model(**description)
+
+
+def without_schedules(model: Model) -> Model:
+    """A copy that shares its compiled code."""
+    twin = copy.copy(model)
+    twin._text = model._text | {"schedules": {}}
+    return twin
 
 
 def field_of(model: Model) -> Field:

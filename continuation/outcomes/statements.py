@@ -257,23 +257,26 @@ class Finding(Statement):
     MAP_CHAOS = "Some of it is chaotic, with a largest Lyapunov exponent of up to {exponent:.2g} a unit of time."
     MAP_TORUS = "Some of it is on a torus: its largest Lyapunov exponent is 0, to within {error:.1g}."
     # Tipping
-    ATTRACTORS = "Found {count:attractor}: {names}."
-    NONE_TO_TIP = "Found no attractor, so there is nothing to tip."
-    NOTHING_TO_TIP_TO = "With no second attractor, no shock or campaign has a lasting effect."
+    ATTRACTORS = "At the present values, found {count:attractor}: {names}."
+    NONE_TO_TIP = "At the present values, found no attractor, so there is nothing to tip."
+    NOTHING_TO_TIP_TO = "With no second attractor, no shock or campaign has a lasting effect there."
     SHOCK_TIPS = "From {start}, the least shock that tips it is {push}. It then ends at {end}."
     SHOCK_TIPS_CYCLE = "From {start}, the least shock that tips it is {push}, given at {place}. It then ends at {end}."
     SHOCK_FAILS = "From {start}, no such shock tips it, up to {push}."
     SHOCK_INADMISSIBLE = "From {start}, no such shock is possible: a state would leave its bounds."
     CAMPAIGN_TIPS = "From {start}, a campaign with {values} has a lasting effect after {time}. It then ends at {end}."
     CAMPAIGN_TIPS_CYCLE = (
-        "From {start}, a campaign with {values} has a lasting effect after {time}, if it begins at {place}. It then ends "
-        "at {end}."
+        "From {start}, a campaign with {values} has a lasting effect after {time}, if it begins at {place}. It then "
+        "ends at {end}."
     )
     CAMPAIGN_FAILS = "From {start}, a campaign with {values} is too weak: however long it lasts, the effect does not."
     CAMPAIGN_RANGE = "From {start}, a campaign long enough has a lasting effect for {intervals}."
     LATER_SWITCH = "After {push}, it ends at {end}."
     RUN_LEAVES = "From {start}, after {push} the run grows without bound or leaves the bounds of the states."
-    NEAREST = "The least permanent change that ends {start} is to {changes}, at a distance of {distance}. There it meets {event}."
+    NEAREST = (
+        "The least permanent change that ends {start} is to {changes}, at a distance of {distance}. There it meets "
+        "{event}."
+    )
     NEAREST_END = "Just beyond, the model ends at {end}."
     NO_NEAREST = "No change in {names}, by up to a factor of {factor:g}, ends {start}."
     NEAREST_OUTSIDE = "That value of {name} is outside its range in the model."
@@ -286,6 +289,12 @@ class Finding(Statement):
     )
     BASIN_OFF_PLANE = "No start in this plane reaches {attractor}. For a plane through it, add --start {start}."
     TOTALS_KEPT = "As {names} change, the other states are scaled to keep the conserved totals."
+    PLANES_OF_STARTS = (
+        "With more than two dimensions, each portrait is a plane of initial values through the model's own."
+    )
+    PIECES_TOO_THIN = (
+        "Too thin for a number and a portrait: {count:piece} between the curves. Narrow the windows there."
+    )
     PORTRAIT_WITHOUT_SCHEDULES = "The schedules are set aside, so the portrait is that at the values in [parameters]."
     # The report
     NONE_ALONE = "With one parameter moved across its window, and the others at their present values, there is {kinds}."
@@ -294,6 +303,7 @@ class Finding(Statement):
     WITHOUT_FORCING = "The rest is of the model without its forcing."
     LEFT_OUT = "Left out ({command}): {reason}"
     LEFT_OUT_IN = "Left out ({command} in {names}): {reason}"
+    OUT_OF_TIME = "it took over {seconds} s. The command itself has no limit."
     MAP_OUT_OF_TIME = (
         "This map has equilibria alone: its cycles took over {seconds} s. Run regions --cycles, which has no limit."
     )
@@ -398,7 +408,7 @@ class _Words(string.Formatter):
                 return assignments(value)
             case list():
                 texts = [f"({assignments(x)})" if isinstance(x, Mapping) else self.format_field(x, "") for x in value]
-                return listed(texts) if texts else ""
+                return listed(texts)
             case float():
                 return format(value, spec or ".6g")
             case int() if spec:

@@ -20,7 +20,9 @@ from continuation.studies.courses.sensitivity import Sensitivity
 from continuation.studies.courses.simulation import Simulation
 from continuation.studies.exact.formulas import Formulas
 from continuation.studies.sweeps.sweep import Sweep
+from continuation.studies.thresholds.records import Tipping
 from continuation.views.figures.plot import FORMATS, figure_of, has_figure, render
+from continuation.views.figures.tipping_figure import tipping_views
 from continuation.views.meshes import write_mesh
 
 
@@ -39,6 +41,8 @@ def views_of(result: Result, **options: Any) -> dict[str, dict[str, str]]:
 def _views(result: Result, chosen: dict[str, str]) -> dict[str, dict[str, str]]:
     """The axes of each figure worth drawing, by what its file's name ends in."""
     views: dict[str, dict[str, str]] = {"": {}}
+    if isinstance(result, Tipping):
+        return views if chosen else tipping_views(result)
     if isinstance(result, Fit | Sensitivity):
         return {name: {"y": name} for name in (result.series if isinstance(result, Fit) else result.prcc)}
     if isinstance(result, Diagram) and "x" not in chosen:

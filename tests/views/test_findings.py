@@ -16,6 +16,7 @@ from continuation.views.figures import style
 from continuation.views.figures.plot import describe
 from continuation.views.reporting import overview
 from continuation.views.reporting.answers import answers
+from continuation.views.reporting.captions import caption_of
 from continuation.views.reporting.digits import Digits
 
 NUMBER = r"\d+(?:\.\d+)?(?:×10⁻?[⁰¹²³⁴-⁹]+)?"
@@ -50,14 +51,22 @@ REPORTS = {
 
 @cache
 def gathered(name):
-    """Without the exact algebra and the surface, on which no answer but the last rests."""
+    """Without the exact algebra, tipping and the surface, on which no answer but the last rests."""
     run = overview._Work.run
 
     def pictures_only(work, analysis, *arguments, **options):
         is_wanted = analysis.__name__ in ("critical", "diagram", "regions")
         return run(work, analysis, *arguments, **options) if is_wanted else None
 
-    with mock.patch.multiple(overview._Work, run=pictures_only, proved=lambda work, part: part):
+    def unchanged(work, part):
+        return part
+
+    def nothing(*arguments):
+        return {}
+
+    with mock.patch.multiple(
+        overview._Work, run=pictures_only, proved=unchanged, with_elimination=unchanged, tips=nothing
+    ):
         return overview.gather(*REPORTS[name]())
 
 
@@ -239,7 +248,7 @@ def test_a_strain_speaks_for_itself():
 def test_what_is_stable_now_counts_cycles():
     report = gathered("cycle below one")
     assert "Found 1 cycle (1 stable) and 2 equilibria (none stable)." in report.sentences()[0]
-    assert report.cycles in list(report.parts())
+    assert "U on each cycle" in caption_of(report.cycles, describe(report.cycles))
 
 
 def test_a_forced_model_is_answered_under_its_forcing():
@@ -260,7 +269,9 @@ def test_regions_that_differ_in_who_persists_have_their_own_names_and_colours():
 
 def test_a_branch_point_that_is_not_the_threshold_is_explained():
     model = ct.Model(VECTOR, {"beta": 3, "r": 2, "m": 1}, epidemic={"infected": ["I", "Y"], "transmission": "beta"})
-    assert ct.diagram(model, {"m": (1, 3)}).points[1].meaning == "The branch that leaves it has X, which the other lacks."
+    assert (
+        ct.diagram(model, {"m": (1, 3)}).points[1].meaning == "The branch that leaves it has X, which the other lacks."
+    )
     names = {stroke.name for stroke in describe(ct.regions(model, {"beta": (1, 4), "m": (1, 3)})).strokes}
     assert names == {"R₀ = 1", "branch point"}
     towns = {"I": "beta*(1 - I)*(I + 0.1*J) - I", "J": "beta*(1 - J)*(J + 0.1*I) - J"}
@@ -283,3 +294,4 @@ def test_the_present_value_stays_on_its_true_side():
     (fold,) = (point.parameters["beta"] for point in report.diagrams[0].points if point.kind == "fold")
     digits = Digits(replace(report, model=report.model.with_parameters({"beta": fold * (1 + 3e-5)})))
     assert numbers_in(digits.shortened(f"{fold:.6g}"))[0] < numbers_in(digits.number(fold * (1 + 3e-5)))[0]
+    assert digits.shortened("0.0123456 ≤ β ≤ 0.0678951, at 0.0678951.") == "0.0123456 ≤ β ≤ 0.0678951, at 0.0679."

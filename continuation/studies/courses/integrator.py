@@ -5,8 +5,8 @@ import itertools
 import threading
 import warnings
 from array import array
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.integrate import ODEintWarning, cumulative_trapezoid, odeint
@@ -34,12 +34,23 @@ _ONE_RUN = threading.Lock()  # the LSODA of scipy 1.16 keeps its state in global
 
 warnings.filterwarnings("ignore", category=ODEintWarning, module=__name__)  # a failure raises our own error
 
+Rates = Callable[[Vector, float], Vector]  # or their slopes, at a state and a time
+
 
 class Steps(NamedTuple):
     """Where the solver evaluated the rates on a run, which is densely wherever anything happens."""
 
     times: Vector
     states: Matrix
+
+
+def lsoda(field: Rates, jacobian: Rates, start: Vector, times: Vector, **options: Any) -> Matrix | None:
+    """A row for each time, or None if it fails. The `options` are those of scipy's `odeint`."""
+    with _ONE_RUN, contextlib.suppress(ODEintWarning):  # which is raised where warnings are errors
+        rows, report = odeint(field, start, times, Dfun=jacobian, full_output=True, **options)
+        if report["message"] == SUCCESS and np.isfinite(rows).all():
+            return np.asarray(rows)
+    return None
 
 
 class Integrator:
@@ -145,12 +156,8 @@ class Integrator:
         largest = np.abs(point[:n]).max() or 1.0
         errors = np.append(errors, TOLERANCE * (np.abs(field(y, 0.0)[n:]) + 1e-3 * largest))
         limits = {"rtol": TOLERANCE, "atol": errors, "h0": FIRST_STEP * (last - first), "mxstep": MOST_STEPS}
-        with _ONE_RUN, contextlib.suppress(ODEintWarning):  # which is raised where warnings are errors
-            rows, report = odeint(
-                field, y, times - first, Dfun=jacobian, tcrit=marks - first, full_output=True, **limits
-            )
-            if report["message"] == SUCCESS and np.isfinite(rows).all():
-                return np.asarray(rows)
+        if (rows := lsoda(field, jacobian, y, times - first, tcrit=marks - first, **limits)) is not None:
+            return rows
         raise ComputationError(
             f"{self.model.name}: the integration failed by t = {values[clock]:.6g}. "
             "A state may grow without bound, or the equations may have no value."

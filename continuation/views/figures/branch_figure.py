@@ -23,7 +23,10 @@ from continuation.views.figures.marks import MOST_LISTED, hover_values, special_
 from continuation.views.figures.shapes import across_cycles, bistable_spans, quantity, stretches
 
 
-def diagram_chart(result: Diagram, x: str | None = None, y: str | None = None, log: bool | None = None) -> Chart:
+def diagram_chart(
+    result: Diagram, x: str | None = None, y: str | None = None, log: bool | None = None, strokes: Sequence[Stroke] = ()
+) -> Chart:
+    """`strokes` are drawn too."""
     parameter = result.windows[0].name
     x, y = canonical(x or parameter), canonical(y or usual_height(result))
     if y == PERIOD and result.cycle_branches and y not in result.model.states:
@@ -34,13 +37,13 @@ def diagram_chart(result: Diagram, x: str | None = None, y: str | None = None, l
     has_extremes = y in result.model.states and x in (parameter, "R0")  # only those of states are on record
     peaks = [branch.maximum[y] for branch in result.cycle_branches or () if has_extremes]
     chart = Chart([across_axis(result, x), height_axis(result, y, [*(up for _, up in curves.values()), *peaks], log)])
-    cycle_strokes = list(_extreme_strokes(result, x, y)) if peaks else []
+    others = [*_extreme_strokes(result, x, y), *strokes] if peaks else strokes
     if peaks and result.forcing_period:  # with the schedules set aside, equilibria do not solve a forced model
         curves = {}
         chart.features.add(Feature.FORCING_PERIODS)
     else:
         chart.markers += special_points(result.points, lambda point: [quantity(result, point, name) for name in (x, y)])
-    chart.strokes += [*_equilibrium_strokes(result, curves, is_beside_cycles=bool(peaks)), *cycle_strokes]
+    chart.strokes += [*_equilibrium_strokes(result, curves, is_beside_cycles=bool(peaks)), *others]
     if peaks:
         chart.markers += special_points(
             result.cycle_points or (), lambda p: (across_cycles(result, x, p), p.maximum[y])
@@ -49,7 +52,7 @@ def diagram_chart(result: Diagram, x: str | None = None, y: str | None = None, l
     for low, high in bistable_spans(result, x):
         chart.spans.append(Span("bistable", low, high, style.BISTABLE_INTERVAL))
         chart.features.add(Feature.BISTABLE_INTERVAL)
-    add_insets(chart, lambda view: [*_equilibrium_strokes(result, curves, bool(peaks), view), *cycle_strokes])
+    add_insets(chart, lambda view: [*_equilibrium_strokes(result, curves, bool(peaks), view), *others])
     return chart
 
 

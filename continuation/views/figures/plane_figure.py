@@ -1,7 +1,7 @@
 """Figures over a plane of two parameters: the region map, and the onset against a second parameter."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -24,7 +24,15 @@ CRITICALITY = {False: ("supercritical", "solid"), True: ("subcritical", "dashed"
 FURTHER_CURVES = (style.BLACK, "#8B1A1A", style.FOREST, style.INDIGO, style.BLUE)  # dark, to show on any region
 
 
-def regions_chart(result: Regions, x: str | None = None, y: str | None = None, log: bool | None = None) -> Chart:
+def regions_chart(
+    result: Regions,
+    x: str | None = None,
+    y: str | None = None,
+    log: bool | None = None,
+    strokes: Sequence[Stroke] = (),
+    markers: Sequence[Markers] = (),
+) -> Chart:
+    """`strokes` and `markers` are drawn too."""
     windows = _chosen_windows(result, x, y)
 
     def placed(values: Mapping[str, Any]) -> Any:
@@ -46,6 +54,8 @@ def regions_chart(result: Regions, x: str | None = None, y: str | None = None, l
         add_schedule(chart, result.path, np.array([placed(point.parameters) for point in result.path]))
     else:
         chart.markers += present_values(result, placed(result.model.parameters))
+    chart.strokes += strokes
+    chart.markers += markers
     tag_regions(chart)
     return chart
 

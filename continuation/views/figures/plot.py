@@ -19,23 +19,27 @@ from continuation.views.figures.description import Chart
 from continuation.views.figures.flow_figure import draw_flows, flows_of
 from continuation.views.figures.plane_figure import onset_chart, regions_chart
 from continuation.views.figures.portrait_figure import portrait_chart
+from continuation.views.figures.portrait_map_figure import Gallery, draw_gallery, gallery_of
 from continuation.views.figures.printed import SIZE, draw_flat, size_of
 from continuation.views.figures.printed_surface import draw_spatial
 from continuation.views.figures.surface_figure import surface_chart
 from continuation.views.figures.time_figure import fit_chart, sensitivity_chart, simulation_chart
+from continuation.views.figures.tipping_figure import tipping_chart
 
-Drawable = Chart | Model | Comparison  # flow diagrams and counts are only printed, and draw themselves
+Drawable = Chart | Model | Comparison | Gallery  # all but the first are only printed, and draw themselves
 
 COMPARISON_SIZES = {False: SIZE, True: (9.0, 3.6)}  # inches, by whether it is over a plane
 FORMATS = ("png", "svg", "pdf")
-_CHARTS: dict[str, Callable[..., Chart]] = {
+_CHARTS: dict[str, Callable[..., Chart | Gallery]] = {
     "diagram": diagram_chart,
     "cycles": cycles_chart,
     "portrait": portrait_chart,
+    "portraits": gallery_of,
     "regions": regions_chart,
     "critical": onset_chart,
     "surface": surface_chart,
     "simulate": simulation_chart,
+    "tipping": tipping_chart,
     "fit": fit_chart,
     "sensitivity": sensitivity_chart,
 }
@@ -79,7 +83,8 @@ def has_figure(result: Result) -> bool:
 
 def figure_of(subject: Result | Drawable, **options: Any) -> Figure:
     """A figure that pyplot does not know of, and so does not keep."""
-    figure = _on_new_axes(subject if isinstance(subject, Chart) else describe(subject, **options), Figure).figure
+    described = subject if isinstance(subject, Chart | Gallery) else describe(subject, **options)
+    figure = _on_new_axes(described, Figure).get_figure(root=True)
     assert isinstance(figure, Figure)
     return figure
 
@@ -89,6 +94,8 @@ def _draw(subject: Drawable, ax: Axes) -> Axes:
         draw_flows(subject, flows_of(subject), ax)
     elif isinstance(subject, Comparison):
         draw_comparison(subject, ax)
+    elif isinstance(subject, Gallery):  # one pair of axes has room for its map alone
+        draw_flat(subject.map, ax)
     elif subject.is_spatial:
         draw_spatial(subject, ax)
     else:
@@ -102,6 +109,8 @@ def _on_new_axes(subject: Drawable, new_figure: Callable[..., Figure]) -> Axes:
         figure = new_figure()
         figure.set_size_inches(draw_flows(subject, arrows, ax := figure.add_axes((0, 0, 1, 1))))
         return ax
+    if isinstance(subject, Gallery):
+        return draw_gallery(subject, new_figure(layout="constrained"))
     if isinstance(subject, Chart) and subject.is_spatial:  # matplotlib 3.10 cannot lay out its labels by itself
         return _draw(subject, new_figure(figsize=(6.4, 5.6)).add_axes((0.0, 0.03, 1.0, 0.96), projection="3d"))
     size = size_of(subject) if isinstance(subject, Chart) else COMPARISON_SIZES[len(subject.windows) == 2]

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 from continuation.analyses.cycles import Cycles
 from continuation.expressions.names import display, listed
 from continuation.model.model import Model
-from continuation.outcomes.statements import MOST_SHOWN
+from continuation.outcomes.statements import MOST_SHOWN, assignments
 from continuation.results.diagram import Diagram
+from continuation.results.portrait import Portrait
 from continuation.results.records import number_name
 from continuation.results.result import Result
+from continuation.studies.thresholds.records import Tipping
 from continuation.views.figures import style
 from continuation.views.figures.cycle_figure import PERIOD
 from continuation.views.figures.description import Chart, Feature
@@ -36,6 +38,10 @@ def caption_of(subject: Result | Model, chart: Drawable) -> str:
         return COUNTS.format(names)
     if isinstance(subject, Diagram):
         lines = _of_diagram(subject, chart)
+    elif isinstance(subject, Tipping):
+        lines = [_of_tipping(subject, chart)]
+    elif isinstance(subject, Portrait):
+        lines = [_of_portrait(subject, chart)]
     elif isinstance(subject, Cycles):
         lines = [f"The state {display(chart.axes[1].name)} on each cycle at the present values."]
     elif chart.is_spatial:
@@ -58,6 +64,27 @@ def _not_seen(chart: Chart) -> Iterator[str]:
         yield f"{regions.format(listed(chart.unseen))} too thin to be seen."
     if chart.hidden_curves:
         yield f"Too near another curve to be told from it: {listed(chart.hidden_curves)}."
+
+
+def _of_tipping(result: Tipping, chart: Chart) -> str:
+    across, up = (display(axis.name) for axis in chart.axes)
+    if across == "t":
+        return f"The state {up} just below each threshold (dashed), and just above it (solid)."
+    if chart.axes[1].name in ("size", "duration"):
+        return f"The least {up} that tips each attractor, against {across}."
+    if result.diagram:
+        return f"The diagram in {across}, with the value of {up} just after the least shock that tips."
+    where = "on the map of what is stable" if result.map else "as a percentage of each parameter"
+    return f"The least permanent change that ends an attractor, {where}."
+
+
+def _of_portrait(result: Portrait, chart: Chart) -> str:
+    across, up = (display(axis.name) for axis in chart.axes)
+    if result.is_plane:
+        return f"The phase portrait in {across} and {up}. Each basin of attraction is shaded."
+    others = {name: value for name, value in result.through.items() if display(name) not in (across, up)}
+    where = f"at {assignments(others)}" if len(others) <= MOST_SHOWN else "as the portrait's file has them"
+    return f"Where a run ends, by its initial {across} and {up}. The other states start {where}."
 
 
 def _of_diagram(result: Diagram, chart: Chart) -> list[str]:

@@ -8,7 +8,8 @@ from continuation.views.reporting.overview import Report
 
 LEAST_DIGITS = 4
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_LONG_NUMBER = re.compile(r"(?<![\w.])(\d+\.\d{3,}|\d+(?:\.\d+)?(?=e[-+]\d))(?:e[-+]\d+)?")
+# Not one beside ≤, which is a proved bound and may not be rounded outward:
+_LONG_NUMBER = re.compile(r"(?<![\w.])(?<!≤ )(?![\d.e+-]+ ≤)(\d+\.\d{3,}|\d+(?:\.\d+)?(?=e[-+]\d))(?:e[-+]\d+)?")
 
 
 def four_digits(value: float, digits: int = LEAST_DIGITS) -> str:

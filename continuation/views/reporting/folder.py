@@ -1,6 +1,6 @@
 """The files of a report. Each figure is drawn once, and kept for the page and the paper."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,10 +11,12 @@ from continuation.errors import InputError
 from continuation.model.model import Model
 from continuation.readers.reader import write_model
 from continuation.results.diagram import Diagram
+from continuation.results.portrait import Portrait
 from continuation.results.regions import Regions
 from continuation.results.result import Result
 from continuation.results.windows import as_vary
 from continuation.storage import write_atomically
+from continuation.studies.thresholds.records import Tipping
 from continuation.views.figures.cycle_figure import PERIOD
 from continuation.views.figures.description import Chart
 from continuation.views.figures.flow_figure import flows_of
@@ -92,13 +94,19 @@ class Folder:
 
 def _python(subject: Result | Model, stem: str, axes: dict[str, str]) -> str:
     """The lines that compute and draw a figure again."""
-    lines, drawn = list[str](), "model"
-    if isinstance(subject, Result):
-        has_cycles = isinstance(subject, Diagram) and subject.cycle_branches is not None
-        has_cycles |= isinstance(subject, Regions) and any(r.stable_cycles is not None for r in subject.regions)
-        call, drawn = subject.command.removesuffix("-window"), "result"
-        cycles = ", cycles=True" if has_cycles else ""
-        vary = f", {as_vary(subject.windows)!a}" if subject.windows else ""
-        lines.append(f"result = ct.{call}(model{vary}{cycles})")
     options = "".join(f", {key}={value!a}" for key, value in axes.items())
-    return "\n".join([*lines, f"ct.plot({drawn}{options}).figure.savefig({f'{stem}.pdf'!a})"])
+    saving = f".figure.savefig({f'{stem}.pdf'!a})"
+    if isinstance(subject, Model):
+        return f"ct.plot(model{options}){saving}"
+    call = f"ct.{subject.command.removesuffix('-window')}({', '.join(['model', *_arguments(subject)])})"
+    return f"result = {call}\nct.plot(result{options}){saving}"
+
+
+def _arguments(part: Result) -> Iterator[str]:
+    if isinstance(part, Portrait):
+        yield f"start={dict(part.through)!a}"
+    elif part.windows:
+        yield f"{'vary=' if isinstance(part, Tipping) else ''}{as_vary(part.windows)!a}"
+    has_cycles = isinstance(part, Diagram) and part.cycle_branches is not None
+    if has_cycles or (isinstance(part, Regions) and any(region.stable_cycles is not None for region in part.regions)):
+        yield "cycles=True"

@@ -18,6 +18,8 @@ HEADINGS = {
     "diagram": "Bifurcation diagram",
     "regions": "Region map",
     "surface": "Surface",
+    "tipping": "Tipping",
+    "portrait": "Phase portrait",
     "formulas": "Formulas",
     "descartes": "Descartes’ rule and exact counts",
     "descartes-window": "Exact and numerical counts",

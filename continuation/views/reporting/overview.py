@@ -12,19 +12,21 @@ from continuation.analyses.critical import Critical, critical
 from continuation.analyses.cycles import Cycles, cycles
 from continuation.analyses.diagram import diagram
 from continuation.analyses.equilibria import Equilibria, equilibria
+from continuation.analyses.portrait import portrait
 from continuation.analyses.regions import regions
 from continuation.analyses.surface import Surface, surface
 from continuation.analyses.timed import forced_model
 from continuation.analyses.widening import is_one_region, surroundings, widened_note
 from continuation.errors import ContinuationError, IncompleteWarning, InputError, silenced
 from continuation.expressions.names import display
-from continuation.model.model import Model, from_dict
+from continuation.model.model import Model, field_of, from_dict
 from continuation.orbits.scope import obstacle
 from continuation.outcomes.kinds import KINDS, Kind
 from continuation.outcomes.statements import Finding, Stated, sentences
 from continuation.readers.reader import Source, as_model
 from continuation.results.attractors import stability
 from continuation.results.diagram import Diagram
+from continuation.results.portrait import Portrait
 from continuation.results.regions import Regions
 from continuation.results.result import Result, Table
 from continuation.results.windows import Vary, Window, are_defaults, as_vary, ranged_parameters, read_request
@@ -32,10 +34,13 @@ from continuation.studies.exact.certificates import with_proof
 from continuation.studies.exact.comparison import Comparison, descartes
 from continuation.studies.exact.descartes import Descartes
 from continuation.studies.exact.formulas import Formulas, formulas
+from continuation.studies.exact.global_stability import with_elimination
+from continuation.studies.thresholds.records import Tipping
+from continuation.studies.thresholds.tipping import tipping
 
 PATIENCE = 20.0  # seconds for each piece of exact algebra
 PROOF_PATIENCE = 15.0  # and for the proof of each diagram
-MAP_PATIENCE = 60.0  # and for the cycles of each map
+MAP_PATIENCE = 60.0  # and for the cycles of each map, each question of tipping, and the portrait
 SQUEEZED = 0.01  # of a window: a critical value nearer than this to zero is shown on a logarithmic axis
 
 
@@ -53,12 +58,20 @@ class Report(Result):
     comparison: Comparison | None
     eradication_R0: float | None = None
     cycles: Cycles | None = None  # at the present values, if anything suggests that there are some
+    tipping: Tipping | None = None  # the natural questions of an epidemic model
+    tipping_along: Tipping | None = None  # and its least shock across the bistable values of transmission
+    portrait: Portrait | None = None  # if there are several attractors
     omissions: tuple[Stated, ...] = field(default=(), metadata={"saved": False})  # the records behind `notes`
 
     def parts(self) -> Iterator[Result]:
         exact = (self.brief_formulas, self.formulas, self.descartes, self.comparison)
         present = (self.equilibria, self.cycles)
-        return filter(None, (*present, *self.critical, *self.diagrams, *self.regions, self.surface, *exact))
+        return filter(
+            None, (*present, *self.critical, *self.diagrams, *self.regions, self.surface, *self.tips(), *exact)
+        )
+
+    def tips(self) -> list[Result]:
+        return [part for part in (self.tipping, self.tipping_along, self.portrait) if part]
 
     def left_out(self, *commands: str) -> list[str]:
         """The notes on those analyses that failed or ran out of time."""
@@ -73,7 +86,10 @@ class Report(Result):
         folds = [part.findings[-1] for part in self.critical if part.folds]
         eradication = [part.eradication for part in self.critical[:1] if part.eradication]
         absent = sentences(_absent_along_each(self))
-        return [" ".join(present_sentences(self)), *onsets, *folds, *absent, *eradication, *self.waves()]
+        proved = [
+            part.elimination.sentence for part in self.critical if part.elimination and part.elimination.intervals
+        ]
+        return [" ".join(present_sentences(self)), *onsets, *folds, *absent, *eradication, *proved, *self.waves()]
 
     def tables(self) -> dict[str, Table]:
         return {"parameters": Table(["parameter", "value"], list(self.model.parameters.items()), bulk=True)}
@@ -128,38 +144,35 @@ def gather(model: Source, vary: Vary | None = None, meanwhile: Callable[[Result 
         shown = [legible(window, values) for window, values in zip(windows, criticals, strict=True)]
         diagrams = list(filter(None, map(work.diagram, shown)))
 
-        def drawn() -> tuple[list[Regions], Cycles | None, Surface | None, Descartes | None, Comparison | None]:
+        def drawn() -> dict[str, Any]:
             """All that keeps this interpreter busy is in one thread."""
             maps, box = work.maps(shown[:3])
-            waves = work.cycles() if _suggest_cycles(here, diagrams, maps) else None
-            solid = work.run(surface, box) if len(box) > 2 else None
+            parts: dict[str, Any] = {"cycles": work.cycles() if _suggest_cycles(here, diagrams, maps) else None}
+            parts["surface"] = work.run(surface, box) if len(box) > 2 else None
+            parts |= work.tips(here, parts["cycles"], diagrams)
             at_point = work.run(descartes, [], time_limit=PATIENCE)
-            comparison = work.run(descartes, shown[:2], time_limit=PATIENCE) if at_point else None
-            for part in filter(None, (model, waves, *diagrams, *maps, solid, comparison)):
+            parts["comparison"] = work.run(descartes, shown[:2], time_limit=PATIENCE) if at_point else None
+            for part in filter(None, (model, *diagrams, *maps, *parts.values())):
                 meanwhile(part)
-            return maps, waves, solid, at_point, comparison
+            return parts | {"regions": tuple(maps), "descartes": at_point}
 
-        def closed_forms() -> tuple[Formulas | None, Formulas | None]:
+        def closed_forms() -> dict[str, Any]:
             general = work.run(formulas, [], apart=True, time_limit=PATIENCE) if model.epidemic else None
-            return general, work.run(formulas, shown, apart=True, time_limit=PATIENCE) if general else None
+            brief = work.run(formulas, shown, apart=True, time_limit=PATIENCE) if general else None
+            return {"formulas": general, "brief_formulas": brief}
+
+        def eliminations() -> dict[str, Any]:
+            return {"critical": tuple(map(work.with_elimination, filter(None, criticals)))}
 
         proofs = (functools.partial(work.proved, part) for part in diagrams)
-        pictured, *proved, (general, brief) = threads.together(drawn, *proofs, closed_forms)
-    maps, waves, solid, at_point, comparison = pictured
+        pictured, *proved, exact, critical_values = threads.together(drawn, *proofs, closed_forms, eliminations)
     report = Report(
         model=model,
         windows=tuple(shown),
         equilibria=here,
-        cycles=waves,
-        critical=tuple(filter(None, criticals)),
         diagrams=tuple(proved),
-        regions=tuple(maps),
-        surface=solid,
-        formulas=general,
-        brief_formulas=brief,
-        descartes=at_point,
         eradication_R0=next((part.eradication_R0 for part in criticals if part), None),
-        comparison=comparison,
+        **(pictured | exact | critical_values),
     )
     problems = [*(problem for part in report.parts() for problem in part.problems), *sorted(sentences(work.faults))]
     notes = tuple(sorted(sentences(work.omissions)))
@@ -201,6 +214,45 @@ class _Work:
     def cycles(self) -> Cycles | None:
         found: Cycles | None = self._attempt("cycles", [], lambda: cycles(self._model))
         return found
+
+    def tips(self, here: Equilibria, waves: Cycles | None, diagrams: Sequence[Diagram]) -> dict[str, Result | None]:
+        """The fields of a report on what tips the model. A forced one has none, as its forcing would be set aside."""
+        model, parts = self._model, dict[str, Result | None]()
+        if waves and waves.forcing_period:
+            return parts
+        count = sum(item.stable for item in here.equilibria) + sum(c.stable for c in (waves.cycles if waves else ()))
+        if model.epidemic:
+            parts["tipping"] = self._in_time("tipping", [], lambda: tipping(model))
+        for part in diagrams:
+            if (
+                model.epidemic
+                and part.windows[0].name == model.epidemic.transmission
+                and (part.multistable or part.bistable())
+            ):
+                vary = as_vary(part.windows)
+                parts["tipping_along"] = self._in_time(
+                    "tipping", part.windows, functools.partial(tipping, model, vary=vary)
+                )
+        if count > 1 and len(model.states) - len(field_of(model).laws) > 1:
+            start = next((item.state for item in here.equilibria if item.stable), None)  # so that its basin is met
+            parts["portrait"] = self._in_time("portrait", [], lambda: portrait(model, start=start))
+        return parts
+
+    def _in_time(self, command: str, chosen: Sequence[Window], job: Callable[[], Result]) -> Result | None:
+        try:
+            with threads.within(MAP_PATIENCE):
+                found: Result | None = self._attempt(command, chosen, job)
+                return found
+        except TimeoutError:
+            self.omissions.append(Finding.LEFT_OUT(command=command, reason=Finding.OUT_OF_TIME(seconds=MAP_PATIENCE)))
+            return None
+
+    def with_elimination(self, part: Critical) -> Critical:
+        """Only that of transmission is proved."""
+        if not self._model.epidemic or part.windows[0].name != self._model.epidemic.transmission:
+            return part
+        own = replace(part, model=copy_of(self._model))
+        return self._attempt("proof", part.windows, lambda: with_elimination(own, PROOF_PATIENCE)) or part
 
     def proved(self, part: Diagram) -> Diagram:
         own = replace(part, model=copy_of(self._model))

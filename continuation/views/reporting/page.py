@@ -19,7 +19,7 @@ from continuation.views.reporting.folder import Folder, Plate
 from continuation.views.reporting.markup import asset, document, folded, led_table, paragraphs, table
 from continuation.views.reporting.overview import Report, present_sentences
 from continuation.views.reporting.prose import Prose
-from continuation.views.typesetting.equations import Line, as_html, formula_lines, model_lines
+from continuation.views.typesetting.equations import Line, as_html, formula_lines, matrix_lines, model_lines
 from continuation.views.typesetting.escaping import html_label
 from continuation.views.typesetting.typeset import Mathml, Typesetter
 
@@ -71,6 +71,7 @@ class _Page:
             ("model", "The model", (), self._the_model),
             ("equilibria", "What is stable now?", ["cycles"], self._equilibria),
             ("critical", "Is R₀ < 1 enough?", ["critical"], self._critical),
+            ("tipping", "What tips it?", ["tipping", "portrait"], self._tipping),
             ("diagrams", "What does each parameter do?", ["diagram"], lambda: self._pictures(report.diagrams)),
             ("maps", "What do two do together?", ["regions"], lambda: self._pictures(report.regions)),
             ("surface", "What do three do together?", ["surface"], lambda: self._pictures(surfaces)),
@@ -172,6 +173,18 @@ class _Page:
             + folded("Each parameter, to six digits", details)
         )
 
+    def _tipping(self) -> str:
+        report, shortened = self._report, self._digits.shortened
+        said = [text for part in (report.tipping, report.tipping_along) if part for text in part.sentences()]
+        plates = [plate for part in (report.tipping, report.portrait) if part for plate in self._folder.plates_of(part)]
+        plates += self._folder.plates_of(report.tipping_along)[:1] if report.tipping_along else []
+        problems = (shortened(problem) for part in report.tips() for problem in part.problems)
+        body = self._say(map(shortened, said)) + self._say(problems, "problem")
+        notes = self._say((note for part in report.tips() for note in self._notes(part)), "note")
+        figures = "".join(f"<article>{self._figure(plate)}</article>" for plate in plates)
+        gallery = f'<div class="gallery roomy">{figures}</div>' if figures else ""
+        return body + gallery + folded("Details", self._tables(filter(None, [report.tipping])) + notes)
+
     def _pictures(self, parts: Iterable[Result]) -> str:
         items, entries = [], list[str]()
         for part in parts:
@@ -204,6 +217,8 @@ class _Page:
             lines = formula_lines(part, self._notation)
             markup = as_html([line for line in lines if line.meaning], self._prose.html)
             markup += _groups([line for line in lines if not line.meaning])
+            if matrices := "".join(as_html(block, self._prose.html) for block in matrix_lines(part, self._notation)):
+                markup += folded("F, V and the Jacobian at the disease-free state", matrices)
             markup += self._say(self._notes(part), "note")
             markup += folded("Text and LaTeX", source, "code")
             title = (

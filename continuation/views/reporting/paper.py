@@ -10,7 +10,7 @@ from continuation.views.reporting.digits import Digits
 from continuation.views.reporting.folder import MODEL_FILE, Folder, Plate
 from continuation.views.reporting.overview import Report
 from continuation.views.reporting.prose import Prose
-from continuation.views.typesetting.equations import as_latex, formula_lines, model_lines
+from continuation.views.typesetting.equations import as_latex, formula_lines, matrix_lines, model_lines
 from continuation.views.typesetting.escaping import latex_text
 from continuation.views.typesetting.typeset import Latex, Typesetter
 
@@ -49,7 +49,10 @@ def paper(report: Report, folder: Folder) -> str:
         r"\section*{Results}",
         _answers(report, notation, prose),
         *_paragraphs(map(shortened, report.sentences()[1:]), prose),
+        *([r"\section*{Tipping}"] if report.tipping else []),
+        *_paragraphs(map(shortened, report.tipping.sentences() if report.tipping else ()), prose),
         *([r"\section*{Formulas}", as_latex(formula_lines(formulas, notation))] if formulas else []),
+        *(map(as_latex, matrix_lines(formulas, notation)) if formulas else []),
         *_paragraphs(map(shortened, formulas.notes if formulas else ()), prose),
         r"\section*{Methods}",
         *_paragraphs([findings.methods(report), *map(shortened, reasons), *report.notes], prose),
@@ -66,6 +69,8 @@ def _plates(report: Report, folder: Folder) -> Iterator[Plate]:
         is_dull = isinstance(part, Diagram) and not part.points
         for plate in folder.plates_of(part)[: 1 if is_dull else None]:
             yield replace(plate, caption=plate.caption + " It is incomplete." * bool(part.problems))
+    for tip in report.tips():
+        yield from folder.plates_of(tip)[: 1 if tip is report.tipping_along else None]
     yield from folder.plates_of(report.comparison) if report.comparison else ()
 
 

@@ -8,6 +8,7 @@ from continuation.analyses.equilibria import Equilibria
 from continuation.analyses.surface import Surface
 from continuation.results.diagram import Diagram
 from continuation.results.portrait import Portrait
+from continuation.results.portrait_map import PortraitMap
 from continuation.results.regions import Regions
 from continuation.results.result import Result, read_result
 from continuation.studies.courses.fitting import Fit
@@ -17,6 +18,7 @@ from continuation.studies.exact.comparison import Comparison
 from continuation.studies.exact.descartes import Descartes
 from continuation.studies.exact.formulas import Formulas
 from continuation.studies.sweeps.sweep import Sweep
+from continuation.studies.thresholds.records import Tipping
 from continuation.views.reporting.overview import Report
 
 KINDS = (
@@ -24,6 +26,7 @@ KINDS = (
     Diagram,
     Cycles,
     Portrait,
+    PortraitMap,
     Regions,
     Surface,
     Critical,
@@ -35,6 +38,7 @@ KINDS = (
     Fit,
     Sensitivity,
     Sweep,
+    Tipping,
 )
 
 

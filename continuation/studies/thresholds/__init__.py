@@ -1,0 +1,1 @@
+"""Tipping: the shocks, campaigns and permanent changes that take a model from one attractor to another."""

@@ -1,0 +1,128 @@
+"""What pushes a model from one attractor to another, and what removes an attractor for good."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from continuation import progress
+from continuation.analyses.attractors import attractor_name, autonomous, public_attractors, with_attractors
+from continuation.analyses.regions import regions
+from continuation.basins.basins import Basins, states_of
+from continuation.errors import IncompleteWarning, silenced
+from continuation.model.model import Model, rates_use_time, with_definitions_freed
+from continuation.outcomes.statements import Finding, Stated, sentences
+from continuation.readers.reader import Source, as_model
+from continuation.results.regions import Regions
+from continuation.results.windows import Vary, Window, as_vary, read_request
+from continuation.studies.thresholds.answers import Answers, nearest_changes, pushed_all
+from continuation.studies.thresholds.curves import against_strength, along_parameter
+from continuation.studies.thresholds.pushes import Campaign, Push
+from continuation.studies.thresholds.questions import Amounts, Names, Questions, read_questions
+from continuation.studies.thresholds.records import Tipping, TippingCurve, TippingThreshold
+
+MAP_ROOM = 1.6  # times the farthest of the nearest changes: the reach of the map around the present values
+
+
+def tipping(
+    model: Source,
+    *,
+    shock: Amounts | None = None,
+    campaign: Amounts | None = None,
+    nearest: Names | None = None,
+    vary: Vary | None = None,
+) -> Tipping:
+    """Find what takes the model from each of its attractors to another. Schedules are set aside.
+
+    `shock` is a change of the states, such as {"I": 1, "S": -1}, whose least multiple is wanted. `campaign` gives
+    parameters other values for the shortest time that has a lasting effect; one may have a range, as in
+    {"beta": (0, 0.07)}. `nearest` names parameters, or gives their weights, for the least permanent change that ends an
+    attractor. With none of these, an epidemic model is asked all three. `vary` follows a shock or a campaign across the
+    values of one parameter at which there are several attractors.
+    """
+    typed = as_model(model)
+    typed, windows = read_request(typed, vary, [1]) if vary else (typed, ())
+    for names in (campaign, [nearest] if isinstance(nearest, str) else nearest):
+        typed = with_definitions_freed(typed, list(map(str, names))) if isinstance(names, Mapping | Sequence) else typed
+    plain = autonomous(typed)
+    questions = read_questions(plain, shock, campaign, nearest, bool(windows))
+    pushes: list[Push] = [questions.shock] if questions.shock else []
+    if questions.campaign and not questions.strength:
+        pushes.append(Campaign(questions.campaign))
+    with progress.stage("Tipping"):
+        (basins, here, problems), (found, curves) = with_attractors(plain, lambda b: _pushed(b, pushes, questions))
+        if questions.weights:
+            found.take(nearest_changes(basins, questions.weights, _to_remove(basins, questions)))
+        along = None
+        if windows:
+            more, curves, along = along_parameter(plain, windows[0], pushes)
+            found.take(more)
+        plane = _map(basins, questions, found.thresholds)
+    attractors = public_attractors(basins)
+    opening = [Finding.ATTRACTORS(count=len(attractors), names=[item.name for item in attractors])]
+    if len(attractors) < 2 and (pushes or questions.strength):
+        opening = [*opening, Finding.NOTHING_TO_TIP_TO()] if attractors else [Finding.NONE_TO_TIP()]
+    parts = filter(None, (along, plane))
+    return Tipping(
+        model=typed,
+        windows=windows or tuple(filter(None, [questions.strength])),
+        attractors=attractors,
+        thresholds=tuple(found.thresholds),
+        findings=tuple(map(str, [*opening, *found.findings])),
+        shock=questions.shock.direction if questions.shock else None,
+        weights=questions.weights or None,
+        curves=tuple(curves),
+        diagram=along,
+        map=plane,
+        notes=sentences([*_set_aside(typed), *here.notes]),
+        problems=sentences([*problems, *found.gaps, *(problem for part in parts for problem in part.problems)]),
+    ).announced()
+
+
+def _pushed(basins: Basins, pushes: Sequence[Push], questions: Questions) -> tuple[Answers, list[TippingCurve]]:
+    """Unasked, nothing is said of what does not tip."""
+    found, curves = Answers(), list[TippingCurve]()
+    for push in pushes:
+        found.take(pushed_all(basins, push))
+    if questions.strength:
+        more, curves = against_strength(basins, questions.campaign, questions.strength)
+        found.take(more)
+    if questions.are_natural and found.thresholds:
+        names = {attractor_name(basins, k) for k in range(len(basins.attractors)) if not _is_endemic(basins, k)}
+        found.findings = [finding for finding in found.findings if not _is_beside_the_point(finding, names)]
+    return found, curves
+
+
+def _is_beside_the_point(finding: Stated, disease_free: set[str]) -> bool:
+    """That more infections do not end an epidemic, and that less transmission does not start one."""
+    is_healthy = finding.facts.get("start") in disease_free
+    return finding.statement == (Finding.CAMPAIGN_FAILS if is_healthy else Finding.SHOCK_FAILS)
+
+
+def _is_endemic(basins: Basins, k: int) -> bool:
+    return basins.dynamics.is_endemic(states_of(basins.attractors[k]).max(axis=0))
+
+
+def _to_remove(basins: Basins, questions: Questions) -> list[int]:
+    """The endemic ones come first. Unasked, they are the only ones."""
+    endemic = [k for k in range(len(basins.attractors)) if _is_endemic(basins, k)]
+    others = [k for k in range(len(basins.attractors)) if k not in endemic]
+    return endemic if questions.are_natural else endemic + others
+
+
+def _map(basins: Basins, questions: Questions, thresholds: Sequence[TippingThreshold]) -> Regions | None:
+    """Around the present values, if two parameters may change."""
+    model, nearest = basins.dynamics.model, [item for item in thresholds if item.distance]
+    if len(questions.weights) != 2 or not nearest:
+        return None
+    reach, windows = MAP_ROOM * max(item.amount for item in nearest), []
+    for name, weight in questions.weights.items():
+        low, high = sorted((model.parameters[name] * np.exp([-reach / weight, reach / weight])).tolist())
+        windows.append(Window(name, low, high, 0 < 10 * low < high))
+    has_cycles = any(cycle.stable for cycle in basins.cycles)
+    with silenced(IncompleteWarning):
+        return regions(model, as_vary(windows), cycles=has_cycles)
+
+
+def _set_aside(model: Model) -> list[Stated]:
+    notes = [Finding.VALUES_SET_ASIDE()] if model.schedules else []
+    return [*notes, Finding.TIME_HELD(start=model.parameters["t"])] if rates_use_time(model) else notes
