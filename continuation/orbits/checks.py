@@ -120,7 +120,8 @@ def is_repeated(guesses: Sequence[Orbit]) -> bool:
             first, second = one.space.corrected(one), other.space.corrected(other)
             if first and second and not first.has_multiplier_near_one() and first.logarithms.max() < MOST_GROWTH:
                 own = second.orbit.seen_from(one.space)
-                if own and are_same(first.orbit, own):
+                are_alike = (first.logarithms > 0).sum() == (second.logarithms > 0).sum()  # those of a fold are not
+                if own and are_alike and are_same(first.orbit, own):
                     return True
     return False
 
