@@ -58,7 +58,9 @@ def failed_checks(
                 yield Gap.CYCLE_LEFT(place={name: orbit.parameter})
     for rows in (branch.rows for branch in isolated if branch.rows.length > 1):
         value = float(rows.parameters[int(SAMPLED[0] * (rows.length - 1)) :][:2].mean())
-        if is_repeated([orbit for branch in isolated for orbit, _ in branch.passing(value)]):
+        passages = [each for branch in isolated for each in branch.passing(value)]
+        counts = {unstable for _, unstable in passages} - {UNDECIDED}  # beside a fold, two guesses may reach one orbit
+        if any(is_repeated([orbit for orbit, unstable in passages if unstable == count]) for count in counts):
             yield Gap.CYCLE_REPEATED(place={name: value})
     for value in window.value(spread_out(INDEX_VALUES, 2)).tolist():
         if not nests_alternate([each for branch in isolated for each in branch.passing(value)], equilibria, value):
@@ -120,8 +122,7 @@ def is_repeated(guesses: Sequence[Orbit]) -> bool:
             first, second = one.space.corrected(one), other.space.corrected(other)
             if first and second and not first.has_multiplier_near_one() and first.logarithms.max() < MOST_GROWTH:
                 own = second.orbit.seen_from(one.space)
-                are_alike = (first.logarithms > 0).sum() == (second.logarithms > 0).sum()  # those of a fold are not
-                if own and are_alike and are_same(first.orbit, own):
+                if own and are_same(first.orbit, own):
                     return True
     return False
 
