@@ -63,6 +63,10 @@ def from_text(text: str) -> Expression:
     return graph.interpret([root], rules)[0]
 
 
+def matrix_from_text(rows: Sequence[Sequence[str]]) -> Expression:
+    return sympy.Matrix([[from_text(text) for text in row] for row in rows])
+
+
 def _stand_in(large: dict[str, int], digits: str) -> str:
     large[name := f"_large_integer_{len(large)}"] = int(fmpz(digits))
     return name

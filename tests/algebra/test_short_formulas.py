@@ -3,6 +3,7 @@
 import math
 import random
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -122,7 +123,7 @@ def staged():
 
 def test_no_sum_is_written_twice_in_any_form(derived, staged):
     for result in (staged, *derived.values()):
-        lines = [line.split(": ")[-1].split(" = ")[-1] for line in result.sentences()]
+        lines = [line.split(": ")[-1].split(" = ")[-1] for line in replace(result, matrices=()).sentences()]
         sums = [x for line in lines for x in sympy.preorder_traversal(from_text(line)) if x.is_Add]
         long = [sympy.expand(x) for x in sums if len(x.free_symbols) > 2]
         assert [x for k, x in enumerate(long) if x in long[:k] or -x in long[:k]] == []

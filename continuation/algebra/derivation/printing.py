@@ -76,6 +76,13 @@ def printed(groups: Groups, formulas: Mapping[str, Expression]) -> tuple[list[Fo
     return [FormulaText(k.name, *both(_rounded(x)), "", spellings[k]) for k, x in definitions.items()], entries
 
 
+def short_form(groups: Groups, expression: Expression) -> tuple[str, str]:
+    """The text and the LaTeX of an expression that has no numbered groups."""
+    spellings = {x: groups.latex.get(x) or name_latex(x.name) for x in expression.free_symbols}
+    rounded = _rounded(expression)
+    return _Text({"full_prec": False}).doprint(rounded), _Latex({"symbol_names": spellings}).doprint(rounded)
+
+
 def _without_inverse_roots(expression: Expression, groups: Groups) -> Expression:
     """With √(b/a) for 1/√(a/b), where that is of a positive quotient."""
 

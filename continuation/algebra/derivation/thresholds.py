@@ -17,6 +17,7 @@ from continuation.algebra.derivation.disease_free import DiseaseFree, Naming, Ro
 from continuation.algebra.derivation.expansion import ParameterSolver
 from continuation.algebra.derivation.generations import Generation, generations
 from continuation.algebra.derivation.groups import STEP, multiplied_out, nested
+from continuation.algebra.derivation.matrices import MatrixText, matrices
 from continuation.algebra.derivation.printing import FormulaText, printed
 from continuation.algebra.symbols import Expression
 from continuation.errors import ComputationError
@@ -37,6 +38,7 @@ class ThresholdFormulas:
 
     groups: list[FormulaText] = field(default_factory=list)
     formulas: list[FormulaText] = field(default_factory=list)
+    matrices: list[MatrixText] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     unsolved: dict[str, int] = field(default_factory=dict)  # the names of the disease-free states with no formula
     strains: dict[str, tuple[list[int], list[str]]] = field(default_factory=dict)  # by number: states, entries of K
@@ -53,6 +55,7 @@ def derive(
         symbolic = [name for name in symbolic if name not in zeros]
         derived.notes.append(f"A disease-free state exists because {' = '.join(zeros)} = 0, so these are kept at 0.")
     derivation = _ThresholdDerivation(DiseaseFree(model, symbolic, state), derived)
+    present = list(derivation.at.variables)  # before transmission is moved to its threshold
     try:
         derivation.add_numbers()
         if not model.epidemic or (transmission := model.epidemic.transmission or "") not in symbolic:
@@ -62,9 +65,11 @@ def derive(
         derived.notes.append(str(error))
     except ZeroDivisionError:
         derived.notes.append("Zero is a multiple eigenvalue at R0 = 1, so a and b are not defined.")
+    derived.groups, derived.formulas = printed(derivation.at.groups, derivation.formulas)
+    derivation.at.variables = present
+    derived.matrices = matrices(derivation.at, {group.name for group in derived.groups})
     if derivation.at.is_kinked:
         derived.notes.append("The formulas hold on that side of each kink on which the disease-free state now lies.")
-    derived.groups, derived.formulas = printed(derivation.at.groups, derivation.formulas)
     return derived
 
 

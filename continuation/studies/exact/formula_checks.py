@@ -10,6 +10,7 @@ from continuation.compiled.arrays import Matrix, Vector
 from continuation.epidemic.onsets import SCAN, transmission_window
 from continuation.epidemic.strains import slopes_of, spectral_radius
 from continuation.epidemic.threshold import Threshold
+from continuation.expressions.calculus import magnitudes
 from continuation.expressions.graph import COMPARISONS, Graph
 from continuation.expressions.scope import Scope
 from continuation.normal_forms.coefficients import null_vectors
@@ -17,6 +18,7 @@ from continuation.outcomes.kinds import Kind
 from continuation.vector_field import Dynamics, Faces
 
 SAME = 1e-7  # relative
+ROUNDING = 1e-12  # of the largest entry in its row: an entry whose terms cancel may be so far from zero
 STEP = 1e-5  # relative, of the difference that gives b
 BESIDE = 1e-2  # relative: a must be far larger so far from an onset
 
@@ -29,6 +31,7 @@ class FormulaChecks:
         scope = Scope(graph, {name: graph.leaf("variable", k) for name, k in variables.items()})
         scope.define({group.name: group.text for group in derived.groups}, dynamics.model.name)
         self._nodes = {formula.name: scope.read(formula.short) for formula in derived.formulas}
+        self._entries = {x.name: [scope.read(text) for row in x.text for text in row] for x in derived.matrices}
         self._onsets = {x: self._field.index[x.split()[2]] for x in self._nodes if x.startswith("onset in ")}
         name = dynamics.model.epidemic.transmission if dynamics.model.epidemic else None
         self._window = transmission_window(dynamics, name) if name else dynamics.spare_window()
@@ -40,6 +43,20 @@ class FormulaChecks:
         with np.errstate(all="ignore"):
             passed = {name for name, has_passed in (*self._at_present(), *self._at_threshold()) if has_passed}
         return [name for name in self._nodes if name not in passed and not ("a" in passed and name in self.unreal())]
+
+    def wrong_matrices(self) -> list[str]:
+        """Those of F, V and J that differ from the slopes of the model's own rates."""
+        field, infected = self._field, list(self._field.infected)
+        jacobian = slopes_of(field.graph, field.rates, range(len(field.states)), self._point)
+        gains = slopes_of(field.graph, [field.new_infections.get(k, 0) for k in infected], infected, self._point)
+        wanted, wrong = {"F": gains, "V": gains - jacobian[np.ix_(infected, infected)], "J": jacobian}, []
+        for name, nodes in self._entries.items():
+            found = self._graph.evaluate([*nodes, *magnitudes(self._graph, nodes)], list(self._point))
+            values, sizes = np.reshape(found, (2, *wanted[name].shape))
+            rounding = ROUNDING * np.nanmax(np.abs(wanted[name]), axis=1, keepdims=True, initial=0)
+            if not (np.abs(values - wanted[name]) <= SAME * sizes + rounding).all():
+                wrong.append(name)
+        return wrong
 
     def unreal(self) -> list[str]:
         """The onsets that have no real value at the present parameters."""

@@ -20,6 +20,7 @@ from continuation.tolerances import TIME_LIMIT
 from continuation.vector_field import Dynamics, Faces
 
 ONSET = "onset in "
+MOST_COLUMNS, WIDEST_MATRIX = 8, 100  # of a matrix that is shown whole; its width is in letters
 _NUMBERED = re.compile(r"[a-zK]+\d+")  # a group such as k1, which stands for no formula even if it equals one
 
 
@@ -51,6 +52,41 @@ class Formula:
         return from_text(self.text)
 
 
+@dataclass(frozen=True)
+class FormulaMatrix:
+    """F, V or the Jacobian J at the disease-free state, row by row. Its entries may use the result's groups."""
+
+    name: str
+    states: tuple[str, ...]  # of its rows, and of its columns
+    text: tuple[tuple[str, ...], ...]
+    latex: tuple[tuple[str, ...], ...]
+
+    @property
+    def is_small(self) -> bool:
+        """Whether it can be shown whole. Otherwise the entries that are not zero are listed."""
+        return len(self.states) <= MOST_COLUMNS and sum(self._widths()) <= WIDEST_MATRIX
+
+    def entries(self) -> list[tuple[int, int]]:
+        """The row and the column of each that is not zero."""
+        return [(i, j) for i, row in enumerate(self.text) for j, text in enumerate(row) if text != "0"]
+
+    def lines(self) -> list[str]:
+        if not self.is_small:
+            return [f"{self.name}({self.states[i]}, {self.states[j]}): {self.text[i][j]}" for i, j in self.entries()]
+        rows = ("   ".join(map(str.ljust, row, self._widths())) for row in self.text)
+        return [f"{self.name}, in {listed(self.states)}:", *(f"  [ {row} ]" for row in rows)]
+
+    def latex_lines(self) -> list[str]:
+        left, names = rf"\mathbf{{{self.name}}}", [name_latex(state) for state in self.states]
+        if not self.is_small:
+            return [f"{left}_{{{names[i]}, {names[j]}}} &= {self.latex[i][j]}" for i, j in self.entries()]
+        rows = r" \\ ".join(" & ".join(row) for row in self.latex)
+        return [rf"{left} &= \begin{{pmatrix}} {rows} \end{{pmatrix}}"]
+
+    def _widths(self) -> list[int]:
+        return [max(map(len, column)) for column in zip(*self.text, strict=True)]
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Formulas(Result):
     """`result[name]` is a formula as a sympy expression."""
@@ -60,21 +96,24 @@ class Formulas(Result):
     formulas: tuple[Formula, ...]
     groups: tuple[Group, ...] = ()
     signs: tuple[tuple[str, ...], ...] = ()  # of a polynomial: the header and rows of its table of sign patterns
+    matrices: tuple[FormulaMatrix, ...] = ()
 
     def __getitem__(self, name: str) -> Any:
         named = {formula.name: formula for formula in self.formulas}
-        if canonical(name) not in named:
+        matrices = {matrix.name: matrix for matrix in self.matrices}
+        if canonical(name) not in named and name not in matrices:
             in_state = f"coefficient of {state_name(self.model, None)}^"
             is_in_another = "polynomial" in named and not any(known.startswith(in_state) for known in named)
             if is_in_another and canonical(name).startswith(in_state):
                 return self._in_state[name]
             raise InputError(f'{self.model.name}: there is no formula "{name}".{suggest(name, named)}')
-        from continuation.algebra.symbols import from_text
+        from continuation.algebra.symbols import from_text, matrix_from_text
 
         written: dict[Any, Any] = {}
         for group in self.groups:
             written[from_text(group.name)] = from_text(group.text).xreplace(written)
-        return named[canonical(name)].expression.xreplace(written)
+        formula = matrix_from_text(matrices[name].text) if name in matrices else named[canonical(name)].expression
+        return formula.xreplace(written)
 
     @functools.cached_property
     def _in_state(self) -> "Formulas":
@@ -91,7 +130,7 @@ class Formulas(Result):
         taken = {name: rf"\tilde{{{name}}}" for name in "ab" if name in self.model.parameters}
         sides = ((taken.get(f.name) or heading_latex(f.name), f.short_latex or f.latex) for f in self.formulas)
         lines = list(dict.fromkeys([*lines, *(f"{left} &= {right}" for left, right in sides if left != right)]))
-        return aligned(lines)
+        return aligned([*lines, *(line for matrix in self.matrices for line in matrix.latex_lines())])
 
     def sentences(self) -> list[str]:
         headings = headings_of_groups(self)
@@ -99,7 +138,8 @@ class Formulas(Result):
         for group in self.groups:
             line = f"{group.name} = {group.text}"
             lines.append(f"{headings[group.name]}: {line}" if group.name in headings else line)
-        return lines + [f"{f.name}: {f.short or f.text}" for f in self.formulas if f.name not in headings.values()]
+        lines += [f"{f.name}: {f.short or f.text}" for f in self.formulas if f.name not in headings.values()]
+        return lines + [line for matrix in self.matrices for line in matrix.lines()]
 
     def tables(self) -> dict[str, Table]:
         rows = [[f.name, f.text, f.latex, f.short, f.short_latex] for f in self.formulas]
@@ -128,12 +168,20 @@ def _either(names: Sequence[str]) -> str:
     return listed(names, "or")
 
 
+def _matrix_note(model: Model, derived: Sequence[str]) -> str:
+    infected = model.epidemic.infected if model.epidemic else ()
+    note = f"At the disease-free state, F holds the new infections and V the transitions of {listed(infected)}. "
+    if "J" not in derived:
+        return note + "No formula was found for the Jacobian there."
+    return note + "J is the Jacobian there, with the states in the order of the equations."
+
+
 def named_parameters(model: Model, symbolic: Sequence[str] | None) -> list[str]:
     return [parameter_name(model, name) for name in ([symbolic] if isinstance(symbolic, str) else symbolic or ())]
 
 
 def formulas(model: Source, symbolic: Sequence[str] | None = None, *, time_limit: float = TIME_LIMIT) -> Formulas:
-    """Derive the disease-free state, R0, the coefficients a and b, and the onsets of an epidemic model.
+    """Derive the disease-free state, F, V and the Jacobian there, R0, the coefficients a and b, and the onsets.
 
     The parameters in `symbolic`, by default all, stay as symbols, and so does transmission. The onset is solved for
     each one named or, by default, for each that has a range. Each formula is checked against its numerical value.
@@ -155,7 +203,7 @@ def formulas(model: Source, symbolic: Sequence[str] | None = None, *, time_limit
         state = dict(zip(model.states, point.tolist(), strict=False))
         derived = within(time_limit, thresholds.derive, model, list(dict.fromkeys(kept)), onsets, state, symbolic=True)
         checks = FormulaChecks(dynamics, derived, point)
-        failures = checks.failures()
+        failures, wrong = checks.failures(), checks.wrong_matrices()
     notes += derived.notes
     beyond = checks.beyond_kinks(failures)
     derived.formulas = [formula for formula in derived.formulas if formula.name not in beyond]
@@ -174,11 +222,14 @@ def formulas(model: Source, symbolic: Sequence[str] | None = None, *, time_limit
             "the first infected state that it moves; the left one, v, is divided by v·w. The bifurcation is backward "
             "where a > 0 and b > 0."
         )
+    matrices = tuple(FormulaMatrix(*matrix) for matrix in derived.matrices if matrix.name not in wrong)
+    notes.append(_matrix_note(model, [matrix.name for matrix in derived.matrices]))
     return Formulas(
         model=model,
         symbolic=tuple(named),
         formulas=found,
         groups=tuple(Group(entry.name, entry.text, entry.latex, entry.short_latex) for entry in derived.groups),
+        matrices=matrices,
         notes=tuple(notes),
-        problems=sentences(Gap.FORMULA_MISMATCH(name=name) for name in failures),
+        problems=sentences(Gap.FORMULA_MISMATCH(name=name) for name in (*failures, *wrong)),
     ).announced()

@@ -19,6 +19,8 @@ DIGITS = 6  # of a decimal in a formula
 DISEASE_FREE = "disease-free "
 LINE_WIDTH = 66  # letters, in a paper
 WIDEST_TERM = 90  # letters: a wider one cannot be shrunk to a line and still be read
+COLUMN_GAP = 2  # letters
+MATRICES = {"F": "new infections", "V": "transitions", "J": "the Jacobian"}
 _DECIMAL = re.compile(r"(?<![\w.])\d+\.\d+(e[-+]?\d+)?")
 
 
@@ -46,9 +48,7 @@ def model_lines(model: Model, notation: Latex) -> list[Line]:
 
 def formula_lines(result: Formulas, notation: Latex) -> list[Line]:
     """The groups, and then the formulas in them. A formula that is a group is given once."""
-    marked = ((g.name, re.search(r"\^\{(0|\*)\}$", g.name_latex)) for g in result.groups)
-    marks = {name: (re.sub(r"_(0|star)_*$", "", name), found[1]) for name, found in marked if found}
-    typeset, headings = Typesetter(notation, marks), headings_of_groups(result)
+    typeset, headings = _typesetter(result, notation), headings_of_groups(result)
     lines = []
     for group in result.groups:
         left, right = typeset.name(group.name).markup, _typeset(typeset, _with_fewer_digits(group.text))
@@ -63,6 +63,33 @@ def formula_lines(result: Formulas, notation: Latex) -> list[Line]:
         left, right = _symbol(heading, notation, result.model), _typeset(typeset, _with_fewer_digits(text))
         lines.append(Line(left, right, f"{heading}: {text}", _meaning(heading)))
     return lines
+
+
+def matrix_lines(result: Formulas, notation: Latex) -> list[list[Line]]:
+    """For each of F, V and J: one line or, if it is large, one for each entry that is not zero."""
+    typeset, blocks = _typesetter(result, notation), []
+    for matrix in result.matrices:
+        left, meaning, lines = notation.bold(matrix.name), MATRICES[matrix.name], []
+        if matrix.is_small:
+            rows = [[typeset(_with_fewer_digits(text)) for text in row] for row in matrix.text]
+            width = sum(max(cell.width for cell in column) + COLUMN_GAP for column in zip(*rows, strict=True))
+            markup = notation.matrix([[cell.markup for cell in row] for row in rows])
+            whole = TypesetExpression(markup, ATOM, min(width, WIDEST_TERM))
+            lines.append(Line(left, whole, "\n".join(matrix.lines()), f"{meaning}, in {listed(matrix.states)}"))
+        else:
+            for (i, j), text in zip(matrix.entries(), matrix.lines(), strict=True):
+                row, column = (typeset.name(matrix.states[k]).markup for k in (i, j))
+                entry = notation.lowered(left, notation.row(row, notation.sign(","), column))
+                right = _typeset(typeset, _with_fewer_digits(matrix.text[i][j]))
+                lines.append(Line(entry, right, text, "" if lines else meaning))
+        blocks.append(lines)
+    return blocks
+
+
+def _typesetter(result: Formulas, notation: Latex) -> Typesetter:
+    marked = ((g.name, re.search(r"\^\{(0|\*)\}$", g.name_latex)) for g in result.groups)
+    marks = {name: (re.sub(r"_(0|star)_*$", "", name), found[1]) for name, found in marked if found}
+    return Typesetter(notation, marks)
 
 
 def _with_fewer_digits(text: str) -> str:

@@ -73,6 +73,12 @@ class Latex:
     def root(self, inner: str) -> str:
         return f"\\sqrt{{{inner}}}"
 
+    def bold(self, letter: str) -> str:
+        return f"\\mathbf{{{letter}}}"
+
+    def matrix(self, rows: Sequence[Sequence[str]]) -> str:
+        return r"\begin{pmatrix} " + r" \\ ".join(map(" & ".join, rows)) + r" \end{pmatrix}"
+
 
 class Mathtext(Latex):
     """The part of LaTeX that matplotlib draws, on one line."""
@@ -142,6 +148,13 @@ class Mathml(Latex):
 
     def root(self, inner: str) -> str:
         return f"<msqrt>{inner}</msqrt>"
+
+    def bold(self, letter: str) -> str:
+        return f'<mi mathvariant="normal" style="font-weight: bold">{escape(letter)}</mi>'
+
+    def matrix(self, rows: Sequence[Sequence[str]]) -> str:
+        cells = ("".join(f"<mtd>{cell}</mtd>" for cell in row) for row in rows)
+        return self.fenced(f"<mtable>{''.join(f'<mtr>{row}</mtr>' for row in cells)}</mtable>", _ROUND, True)
 
 
 class _RunningMathml(Mathml):
