@@ -16,6 +16,7 @@ from continuation.views.figures.branch_figure import diagram_chart
 from continuation.views.figures.comparison_figure import draw_comparison
 from continuation.views.figures.cycle_figure import cycles_chart
 from continuation.views.figures.description import Chart
+from continuation.views.figures.fit_figure import fit_chart
 from continuation.views.figures.flow_figure import draw_flows, flows_of
 from continuation.views.figures.plane_figure import onset_chart, regions_chart
 from continuation.views.figures.portrait_figure import portrait_chart
@@ -23,7 +24,7 @@ from continuation.views.figures.portrait_map_figure import Gallery, draw_gallery
 from continuation.views.figures.printed import SIZE, draw_flat, size_of
 from continuation.views.figures.printed_surface import draw_spatial
 from continuation.views.figures.surface_figure import surface_chart
-from continuation.views.figures.time_figure import fit_chart, sensitivity_chart, simulation_chart
+from continuation.views.figures.time_figure import sensitivity_chart, simulation_chart
 from continuation.views.figures.tipping_figure import tipping_chart
 
 Drawable = Chart | Model | Comparison | Gallery  # all but the first are only printed, and draw themselves

@@ -1,4 +1,4 @@
-"""Figures over time: courses, phase planes, fits and PRCC."""
+"""Figures over time: courses, phase planes and PRCC."""
 
 import itertools
 from collections.abc import Mapping
@@ -8,7 +8,6 @@ import numpy as np
 from continuation.compiled.arrays import Vector
 from continuation.model.model import state_name
 from continuation.results.records import Equilibrium
-from continuation.studies.courses.fitting import Fit
 from continuation.studies.courses.sensitivity import Sensitivity
 from continuation.studies.courses.simulation import Run, Simulation
 from continuation.views.figures import style
@@ -84,16 +83,6 @@ def _course_height(courses: Mapping[str, Simulation], y: str) -> Axis:
     top = max(*levels, *(result.runs[0].peak[y] for result in courses.values()))
     unit = 10.0 ** np.floor(np.log10(NOTICEABLE * min(levels)))
     return axis._replace(is_log=True, linear_below=unit, limits=(-0.25 * unit, 2 * top))
-
-
-def fit_chart(result: Fit, x: str | None, y: str | None, log: bool | None) -> Chart:
-    name = plottable(result.model, y or next(iter(result.series)), result.series)
-    series, height = result.series[name], named_axis(result.model, name, log)
-    if not log and min(series.curve.min(), series.observed.min()) >= 0:
-        height = height._replace(limits=(0, 1.08 * max(series.curve.max(), series.observed.max(), 1e-300)))
-    fitted = Stroke("fitted model", (series.curve_time, series.curve), Look(style.BLUE, "solid"))
-    observed = Markers("data", (series.time, series.observed), Look(style.BLACK, "circle"), 5)
-    return Chart([named_axis(result.model, "t"), height], strokes=[fitted], markers=[observed])
 
 
 def sensitivity_chart(result: Sensitivity, x: str | None, y: str | None, log: bool | None) -> Chart:
