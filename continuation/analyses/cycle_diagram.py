@@ -16,7 +16,7 @@ from continuation.orbits.cycle_set import EFFORT, UNSTABLE_DEPTH, CycleSet
 from continuation.orbits.events import OrbitPoint
 from continuation.orbits.following import OrbitBranch
 from continuation.orbits.scope import obstacle
-from continuation.orbits.simulations import IrregularRun
+from continuation.orbits.simulated.simulations import IrregularRun
 from continuation.outcomes.kinds import KINDS
 from continuation.outcomes.statements import HERE, Finding, ParameterValues, Stated
 from continuation.results.diagram import DiagramCycles

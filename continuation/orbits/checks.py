@@ -18,11 +18,11 @@ from continuation.branches.branches import Branches
 from continuation.collocation.orbit import Orbit, Solved, points_along
 from continuation.collocation.system import NEUTRAL
 from continuation.compiled.arrays import Matrix, Vector
-from continuation.orbits import search
 from continuation.orbits.branch_family import FAR_ROWS
 from continuation.orbits.events import FINE_LOAD, ON_CIRCLE, OrbitPoint, resolving_modes
 from continuation.orbits.following import OrbitBranch
 from continuation.orbits.identity import are_same, gaps_to_rows, separation
+from continuation.orbits.simulated import search
 from continuation.outcomes.ends import End
 from continuation.outcomes.statements import Gap, Stated
 from continuation.results.windows import GOLDEN, spread_out

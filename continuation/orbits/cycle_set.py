@@ -28,7 +28,7 @@ from continuation.orbits.following import HalfBranch, OrbitBranch, follow, joine
 from continuation.orbits.identity import gap_between_curves, gaps_to_path, gaps_to_rows, separation
 from continuation.orbits.limits import STILL
 from continuation.orbits.segments import OrbitRows
-from continuation.orbits.simulations import Simulations
+from continuation.orbits.simulated.simulations import Simulations
 from continuation.orbits.spaces import OrbitSpaces
 from continuation.orbits.turns import AT_POINT
 from continuation.outcomes.ends import BranchEnd, End, Evidence, StopReason

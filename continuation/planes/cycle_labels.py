@@ -20,7 +20,7 @@ from continuation.compiled.arrays import Matrix, Vector
 from continuation.expressions.names import listed
 from continuation.orbits.cycle_set import RUNS
 from continuation.orbits.identity import are_same
-from continuation.orbits.simulations import IrregularRun
+from continuation.orbits.simulated.simulations import IrregularRun
 from continuation.outcomes.statements import Gap, Stated, assignments, counted
 from continuation.planes.cycle_curves import CycleCurves
 from continuation.planes.cycle_lines import Attractor, CycleLine, Plane, StableOrbit

@@ -75,7 +75,7 @@ def test_the_branches_of_a_cascade(monkeypatch):
 
 
 def test_the_faces_that_are_simulated(monkeypatch):
-    monkeypatch.setattr("continuation.orbits.simulations.MOST_SPACES", 1)
+    monkeypatch.setattr("continuation.orbits.simulated.simulations.MOST_SPACES", 1)
     incomplete("invariant faces", ct.cycles, PITCHFORK)
 
 

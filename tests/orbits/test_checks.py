@@ -8,9 +8,10 @@ from orbits.known import BAUTIN, extended, rings
 
 import continuation as ct
 from continuation.branches.branches import trace_branches
-from continuation.orbits import checks, search
+from continuation.orbits import checks
 from continuation.orbits.at_point import OrbitsAtPoint
 from continuation.orbits.cycle_set import CycleSet
+from continuation.orbits.simulated import search
 from continuation.outcomes.statements import Gap
 from continuation.results.windows import Window
 from continuation.tolerances import MAX_STEP

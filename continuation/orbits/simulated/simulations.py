@@ -20,10 +20,11 @@ from continuation.collocation.orbit import FADED, MOST_INTERVALS, Orbit, OrbitSp
 from continuation.collocation.system import NEUTRAL
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.model.timed import typed_name
-from continuation.orbits import search, starts
+from continuation.orbits import starts
 from continuation.orbits.events import REAL
 from continuation.orbits.identity import separation
-from continuation.orbits.search import Motion
+from continuation.orbits.simulated import search
+from continuation.orbits.simulated.search import Motion
 from continuation.orbits.spaces import OrbitSpaces
 from continuation.outcomes.statements import Gap, Stated
 from continuation.roots import stability

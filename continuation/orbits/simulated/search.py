@@ -15,7 +15,7 @@ from continuation.collocation.adaptive import PAST_SHARE
 from continuation.collocation.mesh import node_times
 from continuation.collocation.orbit import Orbit, OrbitSpace
 from continuation.compiled.arrays import Matrix, Vector
-from continuation.orbits.flow import STEPS_IN_A_TURN, Flow, FlowOutcome, run
+from continuation.orbits.simulated.flow import STEPS_IN_A_TURN, Flow, FlowOutcome, run
 from continuation.results.windows import spread_out
 
 STEPS = 1000  # in one call of the kernel
