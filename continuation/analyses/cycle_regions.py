@@ -84,7 +84,7 @@ def _labelled(
             notes.append(Finding.MAP_TORUS(error=max(tori)))
     curves = tuple(_public_curve(model, windows, *part) for part in traced.parts())
     period = forcing.period(*(model.parameters[window.name] for window in windows)) if forcing else None
-    return MapCycles(curves, regions, period, notes, [*traced.problems, *labels.problems()])
+    return MapCycles(curves, regions, period, notes, [*traced.problems, *labels.problems()], list(traced.outlines()))
 
 
 def _public_curve(

@@ -1,6 +1,7 @@
 """A phase portrait with its basins, at the model's own parameter values."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -95,6 +96,16 @@ def portrait_of(
         notes=sentences([*notes, *(found.notes if found else ())]),
         problems=sentences(problems or picture.problems),
     )
+
+
+def with_more_basins(result: Portrait) -> Portrait:
+    """A plane of initial values that misses a basin is moved to that attractor, if more basins then show."""
+    missed = [basin.attractor for basin in result.basins if not basin.share]
+    if result.is_plane or not missed:
+        return result
+    x, y = (window.name for window in result.windows)
+    moved = portrait_of(result.model, x, y, missed[0].state, seeks_cycles=result.cycles is not None)
+    return replace(moved, has_start=False) if sum(not basin.share for basin in moved.basins) < len(missed) else result
 
 
 def _plane(basins: Basins, axes: Sequence[Choice], shown: Sequence[Vector], through: Vector) -> Plane:

@@ -20,12 +20,12 @@ from continuation.results.records import Cycle, Equilibrium
 from continuation.results.windows import Vary, named_ranges
 from continuation.vector_field import Dynamics
 
-MARGIN = 0.35  # of the extent of what is shown, on each side
+MARGIN = 0.45  # of the extent of what is shown, on each side
 ABOVE = 1.4  # times the greatest value that is shown: the end of an axis from zero
 NO_EXTENT = 1e-6  # of a state's size
 WHOLE_TOTAL = 0.1  # of a conserved total: a state that reaches so much is shown up to all of it
 HEADROOM = 2.0  # a further factor, on a logarithmic axis
-THIN = 0.02  # of an axis: a basin that ends so near zero cannot be seen
+THIN = 0.03  # of an axis: a basin that ends so near zero cannot be seen
 
 
 class Choice(NamedTuple):

@@ -16,7 +16,7 @@ from continuation.outcomes.statements import sentences
 from continuation.planes.codimension_two import normal_form
 from continuation.planes.curves import trace_curves
 from continuation.planes.labels import label_regions
-from continuation.planes.polygons import regions_of
+from continuation.planes.polygons import outlines, regions_of
 from continuation.readers.reader import Source
 from continuation.results.records import Curve, Region, finite, frozen
 from continuation.results.regions import MapCycles, Regions
@@ -27,27 +27,48 @@ from continuation.vector_field import Dynamics
 
 
 def regions(
-    model: Source, vary: Vary, *, max_step: float = MAX_STEP, cycles: bool = False, period: float | None = None
+    model: Source,
+    vary: Vary,
+    *,
+    max_step: float = MAX_STEP,
+    cycles: bool = False,
+    period: float | None = None,
+    portraits: bool = False,
 ) -> Regions:
     """Trace the fold, branch-point and Hopf curves in two parameters, and label the regions between them.
 
     With `cycles`, the bifurcations of periodic orbits are traced too, and the labels count stable cycles. Periodic
     schedules then force the model; `period` is theirs, if it cannot be read from them. If the default windows hold
     only one region, a note says where the nearest border is.
+
+    With `portraits`, which implies `cycles` and sets any schedules aside, regions also differ by what is unstable.
+    They are numbered, and each number gets a phase portrait.
     """
     model, windows = read_request(model, vary, [2])
-    result = _regions(model, windows, read_max_step(max_step), cycles or period is not None, period)
-    if is_one_region(result) and are_defaults(vary) and not result.forcing_period:
+    with_cycles = cycles or portraits or period is not None
+    result = _regions(model, windows, read_max_step(max_step), with_cycles, period, portraits)
+    if is_one_region(result) and are_defaults(vary) and not (result.forcing_period or portraits):
         result = replace(result, notes=(*result.notes, surroundings(result, regions).sentence))
     return result.announced()
 
 
-def _regions(model: Model, windows: tuple[Window, ...], max_step: float, cycles: bool, period: float | None) -> Regions:
+def _regions(
+    model: Model,
+    windows: tuple[Window, ...],
+    max_step: float,
+    cycles: bool,
+    period: float | None,
+    portraits: bool,
+) -> Regions:
     notes, dynamics = check_split(model, windows), Dynamics(model, windows)
+    if portraits:
+        from continuation.analyses import portrait_map  # which other maps do not load
+
+        portrait_map.check_request(model, period)
     if cycles:
         from continuation.analyses import cycle_regions  # which a map without cycles does not load
 
-        if forced := cycle_regions.forced_cycles(dynamics, windows, max_step, period):
+        if not portraits and (forced := cycle_regions.forced_cycles(dynamics, windows, max_step, period)):
             return Regions(
                 model=model,
                 windows=windows,
@@ -81,7 +102,7 @@ def _regions(model: Model, windows: tuple[Window, ...], max_step: float, cycles:
         for path in found.paths
     )
     part = cycle_regions.free_cycles(found, labels.shapes, blocks, max_step) if cycles else MapCycles()
-    return Regions(
+    result = Regions(
         model=model,
         windows=windows,
         points=public_points(dynamics, windows, numbers, found.specials),
@@ -91,6 +112,7 @@ def _regions(model: Model, windows: tuple[Window, ...], max_step: float, cycles:
         notes=sentences([*notes, *model_notes(dynamics, found.faces), *part.notes]),
         problems=sentences([*found.problems, *labels.problems, *part.problems]),
     )
+    return portrait_map.with_portraits(result, [*outlines(found), *part.outlines]) if portraits else result
 
 
 def _finished(found: tuple[Region, ...], numbers: Numbers) -> tuple[Region, ...]:

@@ -28,6 +28,7 @@ SHORTEST = 1e-3  # piece that is drawn
 MARGIN = 1e-3  # by which a curve passes the frame
 OFF_SADDLE, OFF_FOCUS = 1e-5, 0.015  # where a manifold starts; and a trajectory from an unstable focus
 LONGEST = {CurveKind.TRAJECTORY: 2.2, CurveKind.UNSTABLE_MANIFOLD: 6.0, CurveKind.STABLE_MANIFOLD: 12.0}
+STUB = 0.2  # a shorter trajectory is not drawn
 TRAJECTORIES, CROWDED = 6, 0.1  # at most; and none starts so near to another curve
 
 
@@ -105,13 +106,18 @@ def trajectories(
     labels = pixels[tuple((len(pixels) * places[:, ::-1]).astype(int).T)]
     points = plane.places(np.reshape([states_of(item)[0, plane.columns] for item in equilibria], (-1, 2)))
     gaps = np.minimum(_gaps(places, points), _gaps(places, _along(plane, drawn)))
-    groups = [labels == label for label in np.unique(labels[labels != NoBasin.NO_START])[:TRAJECTORIES]]
-    for group in [*groups, *[None] * most] if len(places) else ():
-        row = int((gaps if group is None else gaps * group).argmax())
-        if group is None and gaps[row] < CROWDED:
-            break
+
+    def run_from(row: int) -> list[PlaneCurve]:
+        """Nothing, if it leaves the frame at once."""
         curves = list(orbit(plane, CurveKind.TRAJECTORY, plane.states(places[[row]])[0]))
-        gaps = np.minimum(gaps, _gaps(places, np.vstack([places[row], _along(plane, curves)])))
+        gaps[:] = np.minimum(gaps, _gaps(places, np.vstack([places[row], _along(plane, curves)])))
+        return curves if shapely.length(_lines(plane, curves)).sum() > STUB else []
+
+    for label in np.unique(labels[labels != NoBasin.NO_START])[:TRAJECTORIES]:
+        yield from run_from(int((gaps * (labels == label)).argmax()))
+    while most > 0 and gaps.max(initial=0.0) > CROWDED:
+        curves = run_from(int(gaps.argmax()))
+        most -= 1 if curves else 0
         yield from curves
 
 
@@ -122,9 +128,12 @@ def from_focus(plane: Plane, focus: TypedEquilibrium) -> Iterator[PlaneCurve]:
         yield from orbit(plane, CurveKind.TRAJECTORY, start[0])
 
 
+def _lines(plane: Plane, curves: Sequence[PlaneCurve]) -> list[shapely.LineString]:
+    return [shapely.LineString(plane.places(np.column_stack([curve.x, curve.y]))) for curve in curves]
+
+
 def _along(plane: Plane, curves: Sequence[PlaneCurve]) -> Matrix:
-    lines = [shapely.LineString(plane.places(np.column_stack([curve.x, curve.y]))) for curve in curves]
-    return np.asarray(shapely.get_coordinates(shapely.segmentize(lines, 0.25 * CROWDED)))
+    return np.asarray(shapely.get_coordinates(shapely.segmentize(_lines(plane, curves), 0.25 * CROWDED)))
 
 
 def _gaps(places: Matrix, others: Matrix) -> Vector:

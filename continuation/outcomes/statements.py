@@ -289,9 +289,7 @@ class Finding(Statement):
     )
     BASIN_OFF_PLANE = "No start in this plane reaches {attractor}. For a plane through it, add --start {start}."
     TOTALS_KEPT = "As {names} change, the other states are scaled to keep the conserved totals."
-    PLANES_OF_STARTS = (
-        "With more than two dimensions, each portrait is a plane of initial values through the model's own."
-    )
+    PLANES_OF_STARTS = "With more than two dimensions, each portrait is a plane of initial values."
     PIECES_TOO_THIN = (
         "Too thin for a number and a portrait: {count:piece} between the curves. Narrow the windows there."
     )

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from continuation.compiled.arrays import Matrix
 from continuation.expressions.names import listed
 from continuation.outcomes.statements import Stated, counted, telling_digits
 from continuation.results.records import Curve, Point, Region, Waypoint, point_sentences
@@ -21,6 +22,7 @@ class MapCycles(NamedTuple):
     forcing_period: float | None = None
     notes: Sequence[Stated] = ()
     problems: Sequence[Stated] = ()
+    outlines: Sequence[Matrix] = ()  # of its curves, in the unit square
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -159,6 +159,17 @@ def test_in_a_browser(address):
         assert saved(page, "diagram", "CSV").read_bytes().startswith(b"branch,beta,S")
         assert saved(page, "diagram", "PDF").read_bytes().startswith(b"%PDF")
 
+        expect(page.locator("#portrait .legend")).to_contain_text("disease-free")
+        for down, end in ((0.95, "settles at I = 0."), (0.4, "settles at I = 20988.1.")):  # the border is at I = 6.88
+            click(page, "portrait", 0.5, down)
+            expect(page.locator("#course-message")).to_contain_text(re.compile(f"A run from S = 1.*{end}"))
+        expect(page.locator("#portrait-message.stale")).to_have_count(0)
+        expect(page.locator("#portrait .legend")).to_contain_text("your run")
+        across, up = map(float, re.findall("point=([^&]+)", page.url))
+        assert (across, np.arcsinh(up)) == pytest.approx((0.5 * 280_000, 0.6 * np.arcsinh(60_000)), rel=0.01)
+        drawn = "plot => plot._fullData.find((trace) => trace.name === 'your run').x[0]"
+        assert page.locator("#portrait .js-plotly-plot").evaluate(drawn) == across
+
         page.locator(".choices button").first.click()
         page.get_by_role("option", name="ε").click()
         expect(page.locator("#commands")).to_contain_text(re.compile(r"regions ioud --vary epsilon=\S+ --vary beta="))

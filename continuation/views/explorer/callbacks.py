@@ -5,7 +5,8 @@ numerics. It writes the controls to the store "settled" once they have come to r
 leaves a message there. What is typed in a box is checked first, and reaches no view unless it is a value.
 """
 
-from collections.abc import Callable, Mapping
+import contextlib
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from html import escape
 from pathlib import Path
@@ -22,10 +23,11 @@ from continuation.expressions.scope import read_number
 from continuation.readers.reader import write_model
 from continuation.results.diagram import Diagram
 from continuation.results.result import Result, Table
-from continuation.views.explorer.courses import from_both_sides, from_point
+from continuation.views.explorer.courses import Courses, from_both_sides, from_point
 from continuation.views.explorer.lanes import Lanes, SupersededError
 from continuation.views.explorer.origin import SAVED_MODEL
 from continuation.views.explorer.page import BLANK, FLAT_CONFIG, layout, table_rows
+from continuation.views.explorer.portraits import add_run, from_click, portrait_in
 from continuation.views.explorer.stable_states import Listing, stable_cycles, stable_equilibria
 from continuation.views.explorer.tables import course_table, diagram_table
 from continuation.views.explorer.workbench import View, Workbench
@@ -34,11 +36,13 @@ from continuation.views.figures.description import Chart
 from continuation.views.figures.interactive import as_plotly
 from continuation.views.figures.plane_figure import regions_chart
 from continuation.views.figures.plot import figure_of, render
+from continuation.views.figures.portrait_figure import portrait_chart
 from continuation.views.figures.surface_figure import surface_chart
 from continuation.views.figures.time_figure import course_chart
 from continuation.views.files import stem_of
 
 Request = Mapping[str, Any]  # a View's fields, and the page that sent it
+STORES = {"map": "settled", "surface": "settled", "course": "start", "portrait": "start"}  # that renew each panel
 
 
 class Shown(NamedTuple):
@@ -59,7 +63,7 @@ def new_app(bench: Workbench, path: str) -> Dash:
     _connect_controls(app)
     _connect_boxes(app)
     _connect_diagram(app, bench, lanes)
-    for name, store in (("map", "settled"), ("surface", "settled"), ("course", "start")):
+    for name, store in STORES.items():
         _connect_panel(app, bench, lanes, name, store)
     _connect_listing(app, bench, lanes, "equilibria", stable_equilibria)
     _connect_listing(app, bench, lanes, "orbits", stable_cycles)
@@ -97,12 +101,13 @@ def _remarks(result: Result | Listing, bench: Workbench) -> str:
 def _shown_in(panel: str, bench: Workbench, request: Request) -> Shown:
     view = _view(request)
     if panel == "course":
-        place = request.get("place")  # of a click in the diagram
-        courses = from_point(bench, view, *place) if place else from_both_sides(bench, view)
+        courses = _courses(bench, view, request)
         results = list(courses.runs.values())
         gaps = dict.fromkeys(f"Incomplete: {problem}" for result in results for problem in result.problems)
         message = " ".join([courses.sentence, *gaps])
         return Shown(results[0], course_chart(courses.runs, view.state), message, lambda: course_table(courses))
+    if panel == "portrait":
+        return _shown_portrait(bench, view, request.get("point"))
     if panel == "diagram":
         return _shown_diagram(bench.diagram(view)[0], bench, view)
     result = bench.picture(view, 2 if panel == "map" else 3)
@@ -112,6 +117,24 @@ def _shown_in(panel: str, bench: Workbench, request: Request) -> Shown:
         cure = " To map the forced model, add --cycles to its command below." if panel == "map" else ""
         message = f"{bench.timeless}, so without the forcing.{cure} {message}"
     return Shown(result, chart, message, lambda: result.tables()[table])
+
+
+def _courses(bench: Workbench, view: View, request: Request) -> Courses:
+    if point := request.get("point"):  # of a click in the portrait
+        return from_click(bench, view, point)
+    place = request.get("place")  # of one in the diagram
+    return from_point(bench, view, *place) if place else from_both_sides(bench, view)
+
+
+def _shown_portrait(bench: Workbench, view: View, point: Sequence[float] | None) -> Shown:
+    result = portrait_in(bench, view)
+    chart, lines = portrait_chart(result), result.sentences()
+    if bench.is_forced:
+        lines.insert(0, f"{bench.timeless}, so without the forcing.")
+    if point:
+        with contextlib.suppress(ContinuationError):  # the time course shows the cause
+            add_run(chart, result, *from_click(bench, view, point).runs.values())
+    return Shown(result, chart, " ".join([*lines, _remarks(result, bench)]), lambda: result.tables()["curves"])
 
 
 def _shown_diagram(result: Diagram, bench: Workbench, view: View) -> Shown:
@@ -214,7 +237,7 @@ def _connect_downloads(app: Dash, bench: Workbench) -> None:
         name, suffix = ctx.triggered_id["view"], ctx.triggered_id["kind"].lower()
 
         def work() -> Any:
-            result, chart, _, table = _shown_in(name, bench, start if name == "course" else request)
+            result, chart, _, table = _shown_in(name, bench, start if STORES.get(name) == "start" else request)
             if suffix == "csv":
                 return dcc.send_string(table().to_csv(), f"{stem_of(result)}.csv")
             return dcc.send_bytes(render(figure_of(chart), suffix), f"{stem_of(result)}.{suffix}")

@@ -1,4 +1,4 @@
-"""The explorer's time courses: from each side of the threshold, or from a point of the diagram."""
+"""The explorer's time courses: from each side of the threshold, or from a point of the diagram or the portrait."""
 
 import contextlib
 from collections.abc import Mapping, Sequence
@@ -9,7 +9,7 @@ import numpy as np
 
 from continuation.analyses.equilibria import equilibria
 from continuation.compiled.arrays import Vector
-from continuation.errors import ComputationError, InputError
+from continuation.errors import ComputationError, ContinuumError, InputError
 from continuation.expressions.names import display
 from continuation.model.model import Model, field_of, is_nonnegative
 from continuation.model.periods import TURN
@@ -49,6 +49,19 @@ class Launch(NamedTuple):
 
 def from_point(bench: Workbench, view: View, x: float, y: float) -> Courses:
     return _one_run(bench, view.moved(x), y)
+
+
+def from_start(bench: Workbench, view: View, start: Mapping[str, float], named: Sequence[str]) -> Courses:
+    """Without any forcing, as in the portrait. Its sentence gives the states that are `named`."""
+    model = bench.model_in(view)
+    try:
+        found = equilibria(model).equilibria
+    except ContinuumError:
+        found = ()
+    (result,) = _settled([Launch(model, found, start)], _duration(found))
+    place = assignments({name: start[name] for name in named})
+    opening = f"{bench.timeless}, a" if bench.is_forced else "A"
+    return Courses({f"from {place}": result}, f"{opening} run from {place} {_fate(result, view.state)}.")
 
 
 def from_both_sides(bench: Workbench, view: View) -> Courses:

@@ -20,6 +20,7 @@ from continuation.views.typesetting.typeset import Mathml
 PANELS = {
     "diagram": ("Bifurcation diagram", "Hover for the state and eigenvalues. Click to start a run there."),
     "course": ("Time courses", ""),
+    "portrait": ("Phase portrait", "Click to start a run there. It is drawn here and in the time courses."),
     "map": ("Region map", "Its regions count equilibria only. Click to move the parameters."),
     "surface": ("Surface", "Drag to rotate."),
 }
@@ -52,7 +53,8 @@ def layout(bench: Workbench) -> Any:
     standing = [html.P(id="sentence", role="status"), html.P(further)]
     markup = as_html(model_lines(bench.given if bench.is_forced else bench.model, Mathml()))
     markup = f"<style>{STYLE}</style>{markup}"
-    sections = [_panel("diagram"), _panel("course"), _stable_states(bench.model), _panel("map"), _panel("surface")]
+    sections = [_panel("diagram"), _panel("course"), _stable_states(bench.model)]
+    sections += map(_panel, ("map", "portrait", "surface"))
     return html.Div(
         [
             html.Header([html.H1(bench.model.title), html.Div(standing, className="standing")]),

@@ -118,8 +118,9 @@ def _trace(chart: Chart, mark: Stroke | Markers | Facets, columns: Columns) -> J
     """Its name, its positions, and what a pointer over it shows."""
     trace = {"name": mark.name, **_placed(chart, columns)}
     if mark.hover is None:
-        in_space = "name" if mark.name else "skip"  # where a position in the cube would tell nothing
-        return trace | {"hoverinfo": in_space if chart.is_spatial else "x+y"}
+        if chart.is_spatial or any(axis.linear_below for axis in chart.axes):  # its positions are not its values
+            return trace | {"hoverinfo": "name" if mark.name else "skip"}
+        return trace | {"hoverinfo": "x+y"}
     if isinstance(shown := mark.hover(), list):
         return trace | {
             "hoverinfo": "text",

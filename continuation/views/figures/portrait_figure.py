@@ -12,7 +12,7 @@ from continuation.errors import InputError
 from continuation.expressions.names import canonical
 from continuation.results.portrait import NO_BASIN_WORDS, CurveKind, EquilibriumType, NoBasin, Portrait
 from continuation.views.figures import style
-from continuation.views.figures.description import Area, Axis, Chart, Markers, Stroke
+from continuation.views.figures.description import Area, Axis, Chart, Hover, Markers, Stroke
 from continuation.views.figures.insets import from_frame, in_frame
 from continuation.views.figures.style import Look
 
@@ -62,9 +62,9 @@ def portrait_chart(result: Portrait, x: str | None = None, y: str | None = None,
         chart.strokes.append(Stroke("", _direction_field(chart.axes, result.directions), FIELD, 0.5))
     for kind, (look, width, layer) in CURVES.items():
         if lines := [np.array([curve.x, curve.y]) for curve in result.curves if curve.kind == kind]:
-            chart.strokes.append(Stroke(_curve_name(result, kind), _joined(lines), look, width, layer=layer))
+            chart.strokes.append(Stroke(_curve_name(result, kind), joined(lines), look, width, layer=layer))
             if kind not in NULLCLINES:
-                chart.strokes.append(arrowheads(chart.axes, lines, look.colour, layer))
+                chart.strokes.append(_arrowheads(chart.axes, lines, look.colour, layer))
     chart.markers += _markers(result)
     return chart
 
@@ -80,9 +80,14 @@ def _markers(result: Portrait) -> Iterator[Markers]:
         states = [item.state for item in result.equilibria if item.type == kind]
         if places := [place for state in states for place in _images(result, [state[w.name] for w in result.windows])]:
             name = kind.value if result.is_plane else f"{kind}, projected"
-            yield Markers(name, np.transpose(places), look, is_clipped=False)
+            yield Markers(name, np.transpose(places), look, hover=_values(result, places), is_clipped=False)
     if result.has_start and (places := _images(result, [result.through[w.name] for w in result.windows])):
-        yield Markers("initial values", np.transpose(places), Look(style.WHITE, "plus"), 8, is_clipped=False)
+        look = Look(style.WHITE, "plus")
+        yield Markers("initial values", np.transpose(places), look, 8, _values(result, places), is_clipped=False)
+
+
+def _values(result: Portrait, places: Sequence[Sequence[float]]) -> Hover:
+    return lambda: dict(zip((style.label(window.name) for window in result.windows), np.transpose(places), strict=True))
 
 
 def _images(result: Portrait, values: Sequence[float]) -> list[tuple[float, ...]]:
@@ -115,7 +120,7 @@ def _add_basins(chart: Chart, result: Portrait) -> None:
             lines = _contours(result.pixels == label, result.pixels == NoBasin.NO_START).lines(0.5)
             borders += [_outline(chart.axes, np.asarray(line)) for line in lines]
     if borders:
-        chart.strokes.append(Stroke("border of a basin", _joined(borders), BORDER, 1.3, layer=4))
+        chart.strokes.append(Stroke("border of a basin", joined(borders), BORDER, 1.3, layer=4))
 
 
 def _contours(is_inside: FlagTable, is_hidden: FlagTable | None = None) -> contourpy.ContourGenerator:
@@ -143,10 +148,10 @@ def _direction_field(axes: Sequence[Axis], directions: Matrix) -> Matrix:
     places, headings = places[speeds > 0], velocities[speeds > 0] / speeds[speeds > 0, None]
     tips = places + 0.5 * ARROW * headings
     arrows = [[tip - ARROW * way, *_head(tip, FIELD_HEAD * way)] for tip, way in zip(tips, headings, strict=True)]
-    return _joined([from_frame(axes, np.array(arrow)) for arrow in arrows])
+    return joined([from_frame(axes, np.array(arrow)) for arrow in arrows])
 
 
-def arrowheads(axes: Sequence[Axis], lines: Sequence[Matrix], colour: str, layer: int) -> Stroke:
+def _arrowheads(axes: Sequence[Axis], lines: Sequence[Matrix], colour: str, layer: int) -> Stroke:
     """One on each of some orbits, given by their columns. They are strokes, so that they bend with the axes."""
     heads = []
     for places in (in_frame(axes, line) for line in lines):
@@ -155,7 +160,7 @@ def arrowheads(axes: Sequence[Axis], lines: Sequence[Matrix], colour: str, layer
             along = min(HEAD_AT, 0.5 * path.length) + np.array([-0.5, 0.5]) * HEAD
             tail, tip = shapely.get_coordinates(shapely.line_interpolate_point(path, along))
             heads.append(from_frame(axes, np.array([tail, *_head(tip, tip - tail)])))
-    return Stroke("", _joined(heads), Look(colour, "solid"), 1.1, layer=layer)
+    return Stroke("", joined(heads), Look(colour, "solid"), 1.1, layer=layer)
 
 
 def _head(tip: Vector, length: Vector) -> list[Vector]:
@@ -163,6 +168,6 @@ def _head(tip: Vector, length: Vector) -> list[Vector]:
     return [tip, tip - length + side, tip - 0.75 * length, tip - length - side, tip]
 
 
-def _joined(lines: Sequence[Matrix]) -> Matrix:
+def joined(lines: Sequence[Matrix]) -> Matrix:
     """As the columns of one stroke."""
     return np.hstack([np.empty((2, 0)), *(part for line in lines for part in (line, np.full((2, 1), np.nan)))])

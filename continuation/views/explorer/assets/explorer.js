@@ -4,7 +4,7 @@
   const PAGES = { PageUp: 10, PageDown: -10 }; // steps; a browser's own are a tenth of the slider
   const WAITING = { // the messages of the views that each store renews
     settled: ["map-message", "surface-message", "onset", "comparison"],
-    start: ["course-message", "equilibria-message", "orbits-message"],
+    start: ["course-message", "portrait-message", "equilibria-message", "orbits-message"],
   };
   const STOPPED = "The explorer has stopped. Start it again, and reload.";
   const page = Math.random();
@@ -60,9 +60,10 @@
   }
 
   // The address holds the view, as in #axis=beta&axis=delta&state=I&cycles=on&start=0.08&start=500&set.rho=0.2
-  function remember(place) {
+  function remember({ place, point }) {
     const pairs = [...latest.axes.map((name) => ["axis", name]), ["state", latest.state], ["cycles", latest.cycles ? "on" : "off"]];
-    pairs.push(...(place ?? []).map((x) => ["start", x]), ...Object.entries(values).map(([name, text]) => [`set.${name}`, text]));
+    pairs.push(...(place ?? []).map((x) => ["start", x]), ...(point ?? []).map((x) => ["point", x]));
+    pairs.push(...Object.entries(values).map(([name, text]) => [`set.${name}`, text]));
     history.replaceState(null, "", `#${new URLSearchParams(pairs)}`);
   }
 
@@ -82,19 +83,20 @@
     setMenu("state", latest.state);
     setMenu("cycles", latest.cycles ? ["on"] : []);
     for (const [name, control] of controls) if (kept.has(`set.${name}`)) await control.enter(kept.get(`set.${name}`));
-    const place = kept.getAll("start").map(Number);
-    request({}, place.length === 2 && place.every(Number.isFinite) ? place : null);
+    const pair = (key) => [kept.getAll(key).map(Number)].find((xy) => xy.length === 2 && xy.every(Number.isFinite));
+    request({}, { place: pair("start"), point: pair("point") });
   }
 
-  function run(place) {
-    start = place;
-    store("start", { ...latest, place });
-    remember(place);
+  // From a `place` in the diagram, from a `point` in the portrait, or from neither.
+  function run(clicked) {
+    start = clicked;
+    store("start", { ...latest, ...clicked });
+    remember(clicked);
   }
 
-  function request(changes = {}, place = null) {
+  function request(changes = {}, clicked = {}) {
     latest = { ...latest, ...changes, values: { ...values }, page };
-    start = place; // unless the diagram is clicked before the controls rest
+    start = clicked; // unless there is a click before the controls rest
     if (!busy) redraw();
     clearTimeout(timer);
     document.body.classList.add("moving");
@@ -199,7 +201,7 @@
 
   // The plot whose main axes, and not an inset's, have an event.
   function plotOf(event) {
-    return event.target.matches?.(':is(#map, #diagram) .nsewdrag[data-subplot="xy"]') && event.target.closest(".js-plotly-plot");
+    return event.target.matches?.(':is(#map, #diagram, #portrait) .nsewdrag[data-subplot="xy"]') && event.target.closest(".js-plotly-plot");
   }
 
   // A double click zooms out, and neither of its halves is a click.
@@ -218,10 +220,12 @@
     if (isRepeat) return;
     const { xaxis, yaxis, meta } = plot._fullLayout;
     const frame = event.target.getBoundingClientRect();
-    const across = (pixel) => xaxis.p2d(pixel - frame.left);
-    const up = (pixel) => (meta.unit ? meta.unit * Math.sinh(yaxis.p2d(pixel - frame.top)) : yaxis.p2d(pixel - frame.top));
+    const valueOf = (position, unit) => (unit ? unit * Math.sinh(position) : position);
+    const across = (pixel) => valueOf(xaxis.p2d(pixel - frame.left), meta.unitAcross);
+    const up = (pixel) => valueOf(yaxis.p2d(pixel - frame.top), meta.unit);
     const place = [rounded(across(event.clientX), across(event.clientX + 1)), rounded(up(event.clientY), up(event.clientY + 1))];
-    const act = plot.closest("#map") ? () => pick(place) : () => run(place.map(Number));
+    const key = plot.closest("#portrait") ? "point" : "place";
+    const act = plot.closest("#map") ? () => pick(place) : () => run({ [key]: place.map(Number) });
     lastClick.timer = setTimeout(act, plot._context.doubleClickDelay);
   }
 
