@@ -17,6 +17,7 @@ from benchmarks import (
     whole_jobs,
 )
 from benchmarks.basins import basins
+from benchmarks.contours import contours
 from benchmarks.demos.comparison import demos
 from benchmarks.global_stability import global_stability
 from benchmarks.random_cycles.survey import random_cycles
@@ -29,6 +30,7 @@ PARTS = {
         against_auto.large,
         whole_jobs.diagrams,
         whole_jobs.surfaces,
+        contours,
         orbits.cycles,
         cycle_maps.maps,
         demos,

@@ -11,6 +11,7 @@ from continuation.analyses.widening import is_one_region, surroundings
 from continuation.epidemic.numbers import Numbers
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
+from continuation.errors import InputError
 from continuation.model.model import Model
 from continuation.outcomes.statements import sentences
 from continuation.planes.codimension_two import normal_form
@@ -19,7 +20,7 @@ from continuation.planes.labels import label_regions
 from continuation.planes.polygons import outlines, regions_of
 from continuation.readers.reader import Source
 from continuation.results.records import Curve, Region, finite, frozen
-from continuation.results.regions import MapCycles, Regions
+from continuation.results.regions import Contours, MapCycles, Regions
 from continuation.results.windows import Vary, Window, are_defaults, read_max_step, read_request
 from continuation.survey.waypoints import separable_groups, waypoints
 from continuation.tolerances import MAX_STEP
@@ -34,6 +35,7 @@ def regions(
     cycles: bool = False,
     period: float | None = None,
     portraits: bool = False,
+    contour: Contours | None = None,
 ) -> Regions:
     """Trace the fold, branch-point and Hopf curves in two parameters, and label the regions between them.
 
@@ -43,10 +45,13 @@ def regions(
 
     With `portraits`, which implies `cycles` and sets any schedules aside, regions also differ by what is unstable.
     They are numbered, and each number gets a phase portrait.
+
+    `contour` names R0, or a state, definition or output on the stable equilibria, for a heat map with level curves. It
+    may give the levels, as in {"R0": [0.5, 2]}, and may be a list of such.
     """
     model, windows = read_request(model, vary, [2])
     with_cycles = cycles or portraits or period is not None
-    result = _regions(model, windows, read_max_step(max_step), with_cycles, period, portraits)
+    result = _regions(model, windows, read_max_step(max_step), with_cycles, period, portraits, contour)
     if is_one_region(result) and are_defaults(vary) and not (result.forcing_period or portraits):
         result = replace(result, notes=(*result.notes, surroundings(result, regions).sentence))
     return result.announced()
@@ -59,15 +64,22 @@ def _regions(
     cycles: bool,
     period: float | None,
     portraits: bool,
+    contour: Contours | None,
 ) -> Regions:
     notes, dynamics = check_split(model, windows), Dynamics(model, windows)
+    if contour:
+        from continuation.analyses import contours  # which other maps do not load
+
+        wanted = contours.read_contours(model, contour)
     if portraits:
         from continuation.analyses import portrait_map  # which other maps do not load
 
         portrait_map.check_request(model, period)
     if cycles:
-        from continuation.analyses import cycle_regions  # which a map without cycles does not load
+        from continuation.analyses import cycle_regions, timed  # which a map without cycles does not load
 
+        if contour and (portraits or timed.under_forcing(model, windows, period)):
+            raise InputError(f"{model.name}: contours are of equilibria, and go with no portraits and no forcing.")
         if not portraits and (forced := cycle_regions.forced_cycles(dynamics, windows, max_step, period)):
             return Regions(
                 model=model,
@@ -112,6 +124,8 @@ def _regions(
         notes=sentences([*notes, *model_notes(dynamics, found.faces), *part.notes]),
         problems=sentences([*found.problems, *labels.problems, *part.problems]),
     )
+    if contour:
+        return contours.with_contours(result, found, numbers.threshold, wanted, max_step)
     return portrait_map.with_portraits(result, [*outlines(found), *part.outlines]) if portraits else result
 
 

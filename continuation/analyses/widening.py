@@ -26,7 +26,7 @@ class Surroundings(NamedTuple):
 
 
 def is_one_region(result: Regions) -> bool:
-    return len({region.name for region in result.regions}) == 1 and not result.curves
+    return len({region.name for region in result.regions}) == 1 and all(curve.quantity for curve in result.curves)
 
 
 def surroundings(result: Regions, regions: Callable[..., Regions]) -> Surroundings:

@@ -140,9 +140,16 @@ def regions(
     cycles: o.Cycles = False,
     period: o.Period = None,
     portraits: Annotated[bool, typer.Option("--portraits", help="Number the regions, and draw each one's.")] = False,
+    contour: Annotated[
+        list[str] | None, o.valued("--contour", "NAME[=LEVEL,...]", "Add a heat map of R0, a state or an output.")
+    ] = None,
 ) -> "Result":
     """Map a plane of two parameters by what is stable."""
-    return ct.regions(model, o.read_vary(vary), max_step=max_step, cycles=cycles, period=period, portraits=portraits)
+    parts = (text.partition("=") for text in contour or ())
+    levels = [{name: given.split(",") if equals else None} for name, equals, given in parts]
+    return ct.regions(
+        model, o.read_vary(vary), max_step=max_step, cycles=cycles, period=period, portraits=portraits, contour=levels
+    )
 
 
 @app.command()
@@ -287,6 +294,14 @@ def fit(
     time_unit: Annotated[
         str | None, o.valued("--time-unit", "UNIT", "The model's, such as day, for a file of dates or totals.")
     ] = None,
+    likelihood: Annotated[
+        str, o.valued("--likelihood", "NAME", "How the data scatter: normal, poisson or negative-binomial.")
+    ] = "normal",
+    weights: Annotated[
+        list[str] | None, o.valued("--weights", "[QUANTITY=]COLUMN", "The column of DATA that holds weights.")
+    ] = None,
+    profile: Annotated[bool, typer.Option("--profile", help="Find 95% profile-likelihood intervals.")] = False,
+    draws: Annotated[int, o.valued("--draws", "N", "Write so many draws to draws.csv, for sweep --draws.")] = 0,
     seed: o.Seed = 0,
     *,
     model: "Model",
@@ -295,7 +310,10 @@ def fit(
     as_json: o.Json = False,
 ) -> None:
     """Fit to data, and write the fitted model file, by default in MODEL-fit."""
-    result = ct.fit(model, data, o.read_vary(free, "--free"), starts=starts, seed=seed, time_unit=time_unit)
+    is_of_rows = weights is not None and len(weights) == 1 and "=" not in weights[0]
+    headings = weights[0] if weights and is_of_rows else o.read_list(weights, "--weights")
+    noise: dict[str, Any] = {"likelihood": likelihood, "weights": headings, "profile": profile, "draws": draws}
+    result = ct.fit(model, data, o.read_vary(free, "--free"), starts=starts, seed=seed, time_unit=time_unit, **noise)
     deliver(result, as_json, out or Path(f"{Path(model.name).stem}-fit"), formats)
 
 

@@ -25,6 +25,7 @@ class End(ResultWord):
     JOINED = "joined"
     NEUTRAL = "neutral"
     RESONANCE = "resonance"
+    UNSTABLE = "unstable"
 
 
 class StopReason(IntEnum):

@@ -34,6 +34,7 @@ class Kind(ResultWord):
     INFINITY = "infinity"
     KINK = "kink"
     SINGULARITY = "singularity"
+    LEVEL = "level"  # a contour, which borders nothing
 
 
 class KindFacts(NamedTuple):
@@ -83,4 +84,5 @@ KINDS = {
     Kind.INFINITY: KindFacts("state at infinity", "states at infinity", line="black dotted"),
     Kind.KINK: KindFacts("kink", "kinks", line="purple dotted"),
     Kind.SINGULARITY: KindFacts("singularity", "singularities", line="vermilion dotted"),
+    Kind.LEVEL: KindFacts("level", "one level"),
 }

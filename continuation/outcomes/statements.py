@@ -66,6 +66,7 @@ class Gap(Statement):
     CURVES_UNSETTLED = "The audit was still finding new curves when it stopped."
     NO_SYMMETRY = "Several eigenvalues cross at once, and no symmetry tells why. Such curves are not traced."
     WRONG_LABEL = 'At {place} the label should be "{right}", not "{wrong}". A border is missing there.'
+    LEVEL_MISSING = "The heat map passes {level} at {place}, where no curve of that level was found."
     SHEET_MISSING = "A sheet is missing at {place}."
     SHEET_TORN = "A sheet of {kind:plural} has a gap at {place}."
     SHEET_UNRESOLVED = "A sheet was still not resolved by {count} slices."
@@ -119,6 +120,16 @@ class Gap(Statement):
     NEAREST_LOST = "From {start}, the attractor could not be followed beyond {place}."
     NEAREST_UNCONFIRMED = "Solving afresh on both sides of {place} does not confirm that {start} ends there."
     FIT_UNCONVERGED = "The best start had not converged when it stopped."
+    FIT_EXACT = "The model fits the data exactly, so there is no noise from which to get intervals or draws."
+    PROFILE_FAILED = "The profile of {name} could not be followed beyond {place}, so its {side} end is unknown."
+    PROFILE_FOUND_BETTER = (
+        "The profile of {name} found a better fit, at {place}, so there are no intervals. Take more --starts."
+    )
+    CHAIN_UNMIXED = (
+        "The chain had not mixed after {steps:step} (R-hat {r_hat:.3g}), so there are no draws. "
+        "Free fewer unknowns, narrow their bounds, or ask for more draws, which allows a longer chain."
+    )
+    BAND_SAMPLES_FAILED = "The diagrams of {failed} of the band's {total} samples are incomplete, and are left out of it."
     SAMPLES_FAILED = "{failed} of {total} samples failed; the table gives each one's reason."
     FORMULA_MISMATCH = '"{name}" is left out, as it did not match its numerical value.'
     TOTAL_MISCOUNTED = "Exact algebra counts {exact} equilibria, but continuation finds {traced}."
@@ -126,6 +137,26 @@ class Gap(Statement):
 
 
 class Finding(Statement):
+    # Fits
+    TOO_FEW_DATA = (
+        "There are {more} unknowns ({unknowns}) {than} data ({data}), so the data cannot settle them, "
+        "and there are no standard errors."
+    )
+    NOT_IDENTIFIABLE = "Not identifiable: {names}. Quite different values fit these data as well."
+    ON_A_BOUND = "On a bound, where a standard error means little: {names}."
+    INTERVAL_OPEN = "The interval of {name} is open at its {side} end: the data allow its bound, {bound}."
+    DRAWS_REACH_BOUNDS = "The draws of {names} reach a bound, so they, and what follows from them, depend on the bounds."
+    DRAWS_AVOID_FAILURES = "The integration failed at {count:point} that the chain tried. The draws leave such values out."
+    DRAWS_CORRELATED = "The chain is worth fewer independent draws than were taken, so some are much alike."
+    OVERDISPERSED = (
+        "The counts vary {ratio:.3g} times as much as Poisson counts, so the errors, intervals and draws are too "
+        "narrow. Try --likelihood negative-binomial."
+    )
+    NOT_OVERDISPERSED = "The counts of {name} vary no more than Poisson counts, so k is on its upper bound."
+    RESIDUALS_CORRELATED = (
+        "Successive residuals of {name} are correlated ({correlation:.2g}): the model misses a pattern in the data. "
+        "Intervals and draws suppose independent errors, and are likely too narrow."
+    )
     # R0
     NO_R0 = "R0 is not defined: {cause}"
     INFINITE_SLOPE = "a rate has no finite slope at the disease-free state."
@@ -256,6 +287,14 @@ class Finding(Statement):
     )
     MAP_CHAOS = "Some of it is chaotic, with a largest Lyapunov exponent of up to {exponent:.2g} a unit of time."
     MAP_TORUS = "Some of it is on a torus: its largest Lyapunov exponent is 0, to within {error:.1g}."
+    # Contours
+    HEAT_RANGE = "{name} runs from {least} to {greatest} on the plane."
+    HEAT_EMPTY = "{name} has no value on the plane."
+    LEVEL_NOT_MET = "No curve was found on which {name} is {levels}."
+    NUMBER_LACKING = "Where its heat map is grey, {reason}"
+    ENDEMIC_SHOWN = "Where several equilibria are stable, the heat map shows the endemic one with most infection."
+    GREATEST_SHOWN = "Where several equilibria are stable, the heat map shows the greatest value."
+    NOTHING_SHOWN = "Where no equilibrium is stable, the heat map is grey."
     # Tipping
     ATTRACTORS = "At the present values, found {count:attractor}: {names}."
     NONE_TO_TIP = "At the present values, found no attractor, so there is nothing to tip."

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from continuation.compiled.arrays import Flags, Indices, Vector
+from continuation.compiled.arrays import Flags, Indices, Matrix, Vector
 from continuation.expressions.names import display, listed
 from continuation.outcomes.ends import End
 from continuation.outcomes.kinds import KINDS, Kind
@@ -195,6 +195,17 @@ class Curve:
     minimum: Mapping[str, Vector] | None = None  # and each state's least and greatest value on them
     maximum: Mapping[str, Vector] | None = None
     at_threshold: bool | None = None  # of branch points: whether R0, or the `strain`'s number, is 1 on it
+    quantity: str | None = None  # of a level curve: what is constant on it
+    level: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class HeatMap:
+    """A quantity on a grid: a row of `values` for each value of the second parameter. NaN where it has none."""
+
+    quantity: str
+    parameters: Mapping[str, Vector]
+    values: Matrix
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,17 +1,21 @@
 """A map of a plane of two parameters, as a result."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from continuation.compiled.arrays import Matrix
-from continuation.expressions.names import listed
-from continuation.outcomes.statements import Stated, counted, telling_digits
-from continuation.results.records import Curve, Point, Region, Waypoint, point_sentences
+from continuation.expressions.names import display, listed
+from continuation.outcomes.statements import Finding, Stated, counted, telling_digits
+from continuation.results.records import Curve, HeatMap, Point, Region, Waypoint, point_sentences
 from continuation.results.result import Result, Table, column_table, path_tables, point_table
 
 MOST_LABELS = 10  # in a sentence
+
+Contours = str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]]  # quantities, with or without their levels
 
 
 class MapCycles(NamedTuple):
@@ -33,6 +37,7 @@ class Regions(Result):
     regions: tuple[Region, ...]
     path: tuple[Waypoint, ...] = ()
     forcing_period: float | None = None  # if periodic schedules were followed, at the model's own values
+    heat_maps: tuple[HeatMap, ...] = ()  # of the quantities whose contours were asked for
 
     def sentences(self) -> list[str]:
         shares: dict[str, float] = defaultdict(float)
@@ -46,11 +51,18 @@ class Regions(Result):
         )
         forced = f", forced with period {self.forcing_period:.6g}" if self.forcing_period else ""
         opening = f"For {listed(map(str, self.windows))}{forced}, the plane is: {parts}."
-        return [opening, *point_sentences(self.points, [self.model.parameters])]
+        return [opening, *point_sentences(self.points, [self.model.parameters]), *map(_range_of, self.heat_maps)]
 
     def tables(self) -> dict[str, Table]:
         names = [window.name for window in self.windows]
-        curves = [([curve.kind], [*curve.parameters.values(), *curve.state.values()]) for curve in self.curves]
+        curves = [
+            ([curve.kind], [*curve.parameters.values(), *curve.state.values()])
+            for curve in self.curves
+            if not curve.quantity
+        ]
+        levels = [
+            ([curve.quantity, curve.level], list(curve.parameters.values())) for curve in self.curves if curve.quantity
+        ]
         counts = ["stable equilibria", "stable cycles"][: 1 + any(r.stable_cycles is not None for r in self.regions)]
         labels = [
             [region.name, *(region.stable, region.stable_cycles)[: len(counts)], region.share, *region.inside.values()]
@@ -63,4 +75,18 @@ class Regions(Result):
             **({"coefficients": Table(["point", "kind", "coefficient", "value"], terms)} if terms else {}),
             "curves": column_table(["curve", "kind", *names, *self.model.states], curves),
             **path_tables(self.path),
+            **({"levels": column_table(["curve", "quantity", "level", *names], levels)} if levels else {}),
+            **{f"heat-{heat.quantity}": _heat_table(heat) for heat in self.heat_maps},
         }
+
+
+def _range_of(heat: HeatMap) -> str:
+    name, values = display(heat.quantity), heat.values[np.isfinite(heat.values)]
+    if not len(values):
+        return str(Finding.HEAT_EMPTY(name=name))
+    return str(Finding.HEAT_RANGE(name=name, least=float(values.min()), greatest=float(values.max())))
+
+
+def _heat_table(heat: HeatMap) -> Table:
+    columns = [*np.meshgrid(*heat.parameters.values()), heat.values]
+    return Table([*heat.parameters, heat.quantity], np.reshape(columns, (3, -1)).T.tolist(), bulk=True)

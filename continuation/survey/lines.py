@@ -14,7 +14,7 @@ Any other line needs `Branches`, whose curves then take the place of those found
 
 import functools
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -133,6 +133,14 @@ class Lines:
                 unstable = np.maximum(group.unstable[rows], group.unstable[rows + 1])
                 parts.append((points, unstable, lines[rows] * table.shape[1] + columns))
         return LineEquilibria(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def stable_steps(self) -> Iterator[tuple[Face, tuple[Matrix, Matrix]]]:
+        """The points at which the steps along stable branches start and stop, by their face."""
+        for batch in self._batches.values():
+            for group in batch.curve_groups:
+                is_stable = np.maximum(group.unstable[:-1], group.unstable[1:]) == 0
+                rows = np.flatnonzero(is_stable & (group.curves[:-1] == group.curves[1:]))
+                yield batch.face, (group.points(rows), group.points(rows + 1))
 
     def some_points(self, face: Face, most: int) -> Matrix:
         """Points along all the branches on a face."""

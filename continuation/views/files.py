@@ -13,12 +13,13 @@ from continuation.analyses.surface import Surface
 from continuation.model.model import state_name
 from continuation.readers.reader import write_model
 from continuation.results.diagram import Diagram
+from continuation.results.regions import Regions
 from continuation.results.result import Result
 from continuation.storage import write_atomically
-from continuation.studies.courses.fitting import Fit
-from continuation.studies.courses.sensitivity import Sensitivity
 from continuation.studies.courses.simulation import Simulation
 from continuation.studies.exact.formulas import Formulas
+from continuation.studies.fits.records import Fit
+from continuation.studies.sensitivities.sensitivity import Sensitivity
 from continuation.studies.sweeps.sweep import Sweep
 from continuation.studies.thresholds.records import Tipping
 from continuation.views.figures.plot import FORMATS, figure_of, has_figure, render
@@ -45,6 +46,8 @@ def _views(result: Result, chosen: dict[str, str]) -> dict[str, dict[str, str]]:
         return views if chosen else tipping_views(result)
     if isinstance(result, Fit | Sensitivity):
         return {name: {"y": name} for name in (result.series if isinstance(result, Fit) else result.prcc)}
+    if isinstance(result, Regions) and result.heat_maps and not chosen:
+        return {"": {"y": result.windows[1].name}} | {heat.quantity: {"y": heat.quantity} for heat in result.heat_maps}
     if isinstance(result, Diagram) and "x" not in chosen:
         numbers = result.numbers()
         varies = len(numbers) and np.isfinite(numbers).all() and np.ptp(numbers) > 1e-6 * numbers.max()
@@ -72,6 +75,8 @@ def write_data(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
         written.append(write_mesh(result, folder / f"{stem}.vtu"))
     if isinstance(result, Fit):
         written.append(write_model(result.model, folder / f"{Path(result.model.name).stem}-fitted.toml"))
+        if result.draws:  # with no rows if they failed, so that those of an earlier fit are not taken for them
+            written.append(write_atomically(folder / "draws.csv", result.draws_csv()))
     return written
 
 

@@ -65,6 +65,16 @@ class Area(NamedTuple):
     tag: str = ""  # what is written in it; a number also stands in the legend
 
 
+class Heat(NamedTuple):
+    """Colours on a grid, behind all else: a row of `values` for each value `up`."""
+
+    title: str
+    across: Vector
+    up: Vector
+    values: Matrix
+    least: float | None = None  # if the colours are logarithmic: the value that has the palest, as all below it have
+
+
 class Facets(NamedTuple):
     """Translucent triangles in space."""
 
@@ -102,6 +112,7 @@ class Feature(Enum):
     BISTABLE_VOLUME = auto()
     SCHEDULE = auto()
     INSET = auto()
+    HIGHER_STATE = auto()
     FORCING_PERIODS = auto()
 
 
@@ -116,6 +127,7 @@ class Chart:
     markers: list[Markers] = field(default_factory=list)
     spans: list[Span] = field(default_factory=list)
     annotations: list[Annotation] = field(default_factory=list)
+    heat: Heat | None = None
     insets: list[Inset] = field(default_factory=list)
     unseen: list[str] = field(default_factory=list)  # the tags of areas that are too thin to be seen
     hidden_curves: list[str] = field(default_factory=list)  # the names of those that lie along others

@@ -18,6 +18,7 @@ from continuation.views.figures.description import (
     Chart,
     Columns,
     Facets,
+    Heat,
     Inset,
     Markers,
     Span,
@@ -35,6 +36,7 @@ POWER = "10<sup>{}</sup>"
 TITLE_WIDTH = 42  # characters
 LEGEND_WIDTH = 22  # and of a line in the legend
 PIXELS = 1.4  # to a point
+COLOUR_BAR_ROOM = 100  # pixels
 LEADER_GAP = 0.3  # of a line from a tag
 CORNER = 0.03  # of an axis in space: a tick so near its start would meet another axis's
 FONT = {"family": "system-ui, sans-serif", "size": 13, "color": "#1a1a1a"}
@@ -57,6 +59,9 @@ def as_plotly(chart: Chart) -> Json:
     layout["margin"] |= {"t": _enter_in_legend([*traces, *shapes]), "autoexpand": False}
     layout |= {"shapes": shapes, "font": FONT, "legend": LEGEND, "hovermode": "closest"}
     figure = {"data": traces, "layout": layout | {"hoverlabel": {"bgcolor": style.WHITE, "align": "left"}}}
+    if chart.heat:
+        traces.insert(0, _heat(chart.heat))
+        layout["margin"]["r"], figure["layout"]["plot_bgcolor"] = COLOUR_BAR_ROOM, style.BLANK
     for number, inset in enumerate(chart.insets, 2):
         _add_inset(figure, chart, inset, number)
     return figure
@@ -70,6 +75,17 @@ def _traces(chart: Chart) -> list[Json]:
     traces += [_markers(chart, markers) for markers in chart.markers]
     traces += [_leader(chart, note.position, note.target) for note in chart.annotations if note.target is not None]
     return traces + [_annotation(chart, annotation) for annotation in chart.annotations]
+
+
+def _heat(heat: Heat) -> Json:
+    values = heat.values if heat.least is None else np.log10(heat.values.clip(heat.least))
+    title = {"text": html_label(heat.title if heat.least is None else f"log₁₀ of {heat.title}"), "side": "right"}
+    look = {
+        "colorscale": list(zip(np.linspace(0, 1, len(style.HEAT)), style.HEAT, strict=True)),
+        "colorbar": {"title": title, "thickness": 12},
+    }
+    grid = {"x": heat.across, "y": heat.up, "z": values.astype(np.float32), "hoverinfo": "x+y+z"}
+    return {"type": "heatmap", "name": "", "showlegend": False} | grid | look
 
 
 def _add_inset(figure: Json, chart: Chart, inset: Inset, number: int) -> None:

@@ -16,6 +16,7 @@ from continuation.results.regions import Regions
 from continuation.results.windows import Window
 from continuation.views.figures import style
 from continuation.views.figures.axes import MARGIN, window_axis
+from continuation.views.figures.contour_figure import add_heat
 from continuation.views.figures.description import Area, Chart, Feature, Markers, Stroke
 from continuation.views.figures.marks import add_schedule, hover_values, present_values, special_points
 from continuation.views.figures.region_tags import tag_regions
@@ -32,20 +33,19 @@ def regions_chart(
     strokes: Sequence[Stroke] = (),
     markers: Sequence[Markers] = (),
 ) -> Chart:
-    """`strokes` and `markers` are drawn too."""
-    windows = _chosen_windows(result, x, y)
+    """With contours, `y` is their quantity, by default the first; or a parameter, for the regions alone.
+
+    `strokes` and `markers` are drawn too.
+    """
+    heat = next((item for item in result.heat_maps if item.quantity == canonical(y or item.quantity)), None)
+    windows = _chosen_windows(result, x, None if heat else y)
 
     def placed(values: Mapping[str, Any]) -> Any:
         return np.array([values[window.name] for window in windows])
 
-    chart, fills = Chart([window_axis(result.model, window) for window in windows]), style.region_fills(result.regions)
-    entries = list(dict.fromkeys(fills.values()))
-    for region in sorted(result.regions, key=lambda region: list(fills).index(region.name)):
-        fill, rings = fills[region.name], [placed(ring).T for ring in (region.outline, *region.holes)]
-        tag = _periods(region) if result.forcing_period else str(1 + entries.index(fill))
-        chart.areas.append(Area(fill.name, rings, fill.colour, tag if entries[1:] else ""))
-    if any(region.forcing_periods for region in result.regions) and entries[1:]:
-        chart.features.add(Feature.FORCING_PERIODS)
+    chart = Chart([window_axis(result.model, window) for window in windows])
+    if not heat:
+        _add_areas(chart, result)
     for curve, rows, name, look in _curve_parts(result):
         hover = partial(hover_values, curve, rows)
         chart.strokes.append(Stroke(name, placed(curve.parameters)[:, rows], look, hover=hover))
@@ -56,8 +56,23 @@ def regions_chart(
         chart.markers += present_values(result, placed(result.model.parameters))
     chart.strokes += strokes
     chart.markers += markers
-    tag_regions(chart)
+    if heat:
+        add_heat(chart, result, heat, log)
+    else:
+        tag_regions(chart)
     return chart
+
+
+def _add_areas(chart: Chart, result: Regions) -> None:
+    fills = style.region_fills(result.regions)
+    entries = list(dict.fromkeys(fills.values()))
+    for region in sorted(result.regions, key=lambda region: list(fills).index(region.name)):
+        rings = [np.column_stack([ring[axis.name] for axis in chart.axes]) for ring in (region.outline, *region.holes)]
+        fill = fills[region.name]
+        tag = _periods(region) if result.forcing_period else str(1 + entries.index(fill))
+        chart.areas.append(Area(fill.name, rings, fill.colour, tag if entries[1:] else ""))
+    if any(region.forcing_periods for region in result.regions) and entries[1:]:
+        chart.features.add(Feature.FORCING_PERIODS)
 
 
 def _periods(region: Region) -> str:
@@ -75,7 +90,7 @@ def _chosen_windows(result: Regions, x: str | None, y: str | None) -> tuple[Wind
 
 def _curve_parts(result: Regions) -> Iterator[tuple[Curve, slice, str, style.Look]]:
     """Each name among the curves of one kind has its own colour. A Hopf curve is cut where its criticality changes."""
-    named = [(curve, style.curve_name(curve, result.model)) for curve in result.curves]
+    named = [(curve, style.curve_name(curve, result.model)) for curve in result.curves if not curve.quantity]
     for curve, name in named:
         usual = style.look_of(KINDS[Kind(curve.kind)].line)
         colours = list(dict.fromkeys([usual.colour, *FURTHER_CURVES]))

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.legend import Legend
 from matplotlib.legend_handler import HandlerPatch
 from matplotlib.patches import PathPatch, Polygon, Rectangle
@@ -17,11 +18,12 @@ from matplotlib.ticker import NullLocator, ScalarFormatter, SymmetricalLogLocato
 from matplotlib.transforms import offset_copy
 
 from continuation.views.figures import style
-from continuation.views.figures.description import Annotation, Area, Axis, Chart, Inset, Markers, Span, Stroke
+from continuation.views.figures.description import Annotation, Area, Axis, Chart, Heat, Inset, Markers, Span, Stroke
 from continuation.views.typesetting.escaping import figure_label
 
 SIZE, ROOMY_SIZE = (7.0, 4.0), (8.0, 4.8)  # inches
 LEGEND_LINE, LEGEND_MARGIN = 0.21, 0.55  # inches
+COLOUR_BAR = (0.0, 1.03, 1.0, 0.045)  # left, bottom, width and height, in the frame
 INSET_FONT = 7.5  # points
 LETTERS_AN_INCH = 14
 LEGEND_ROOM = 0.8  # the share of the axes' width that is left once the legend stands beside them
@@ -48,6 +50,8 @@ class _NumberedKey(HandlerPatch):
 
 def draw_flat(chart: Chart, ax: Axes) -> None:
     _draw_within_frame(chart, ax)
+    if chart.heat:
+        _draw_heat(chart.heat, ax)
     for inset in chart.insets:
         _draw_inset(inset, ax)
     finish(ax)
@@ -58,7 +62,7 @@ def size_of(chart: Chart) -> tuple[float, float]:
     marks: list[Area | Stroke | Markers | Span] = [*chart.areas, *chart.strokes, *chart.markers, *chart.spans]
     entries = {_key(mark.name) for mark in marks if mark.name}
     legend = LEGEND_MARGIN + LEGEND_LINE * sum(1 + entry.count("\n") for entry in entries)
-    width, height = ROOMY_SIZE if chart.insets or legend > SIZE[1] else SIZE
+    width, height = ROOMY_SIZE if chart.insets or chart.heat or legend > SIZE[1] else SIZE
     return width, max(height, legend)
 
 
@@ -74,6 +78,18 @@ def _draw_within_frame(chart: Chart, ax: Axes) -> None:
         _draw_span(span, ax)
     set_axis(ax, "x", chart.axes[0])
     set_axis(ax, "y", chart.axes[1])
+
+
+def _draw_heat(heat: Heat, ax: Axes) -> None:
+    """Its colour bar stands above the frame, since the legend stands beside it."""
+    colours = LinearSegmentedColormap.from_list("heat", style.HEAT).with_extremes(bad=style.BLANK)
+    values, norm = (heat.values, None) if heat.least is None else (heat.values.clip(heat.least), LogNorm())
+    look: dict[str, Any] = {"cmap": colours, "norm": norm, "shading": "nearest", "rasterized": True, "zorder": 0}
+    mesh = ax.pcolormesh(heat.across, heat.up, values, **look)
+    room, extend = ax.inset_axes(COLOUR_BAR), "neither" if heat.least is None else "min"
+    ax.figure.colorbar(
+        mesh, cax=room, orientation="horizontal", ticklocation="top", extend=extend, label=figure_label(heat.title)
+    )
 
 
 def _draw_inset(inset: Inset, ax: Axes) -> None:

@@ -15,7 +15,7 @@ from continuation.results.records import Curve, Region, Sheet, is_endemic_label
 from continuation.systems.kink import AT_KINK
 
 BLACK, WHITE, BLUE, VERMILION, GREEN = "#000000", "#FFFFFF", "#0072B2", "#D55E00", "#009E73"
-GREY = "#555555"
+GREY, BLANK = "#555555", "#D9D9D9"
 ORANGE, PURPLE, SKY, FOREST, INDIGO = "#E69F00", "#CC79A7", "#56B4E9", "#00563B", "#5B2A86"
 # The words for them in `KINDS`:
 COLOURS = {"black": BLACK, "white": WHITE, "blue": BLUE, "vermilion": VERMILION, "green": GREEN, "orange": ORANGE}
@@ -52,6 +52,7 @@ _REGIONS = {"disease-free only": "#E3F1FB", "bistable": "#F5CD79", "endemic only
 _BY_COUNT = ("#A9A9A9", "#E3F1FB", "#F5CD79", "#CC79A7", "#3FAE8E")
 _FURTHER_REGIONS = ("#8FD3BE", "#CDA8DB", "#7FB6DC", "#F7F19A", "#8C8C8C", "#E8C4D8", "#B5C95A", "#C9B79C", "#5FA8A0")
 _SHADES = ("#A9A9A9", "#FFFBE6", "#FDE9B0", "#F9CE83", "#F2AB63", "#E28450")
+HEAT = ("#FFFFE5", "#FEE9A6", "#FEC44F", "#F58A2C")  # pale enough for any curve to show
 BISTABLE = _REGIONS["bistable"]
 WELL, INFECTED = "#E3F1FB", "#F6D5BD"  # compartments
 MOST_NAMED = 8  # runs or orbits in a legend

@@ -25,6 +25,7 @@ FEATURES = {
     Feature.BISTABLE_INTERVAL: "The shaded interval is bistable.",
     Feature.BISTABLE_VOLUME: "More than one equilibrium is stable in the orange volume, which is shown in section.",
     Feature.SCHEDULE: "The dots follow the schedule in time.",
+    Feature.HIGHER_STATE: "Where several states are stable, the colour is that of the one with most infection.",
     Feature.INSET: "Each inset magnifies the grey rectangle to which it is joined.",
     Feature.FORCING_PERIODS: "A period-2 cycle, or P2, repeats after two periods of the forcing.",
 }
@@ -44,6 +45,8 @@ def caption_of(subject: Result | Model, chart: Drawable) -> str:
         lines = [_of_portrait(subject, chart)]
     elif isinstance(subject, Cycles):
         lines = [f"The state {display(chart.axes[1].name)} on each cycle at the present values."]
+    elif chart.heat:
+        lines = [f"The value of {chart.heat.title} in the plane of {names}, by its colour and its level curves."]
     elif chart.is_spatial:
         lines = [f"The bifurcations in {names}."]
         if not chart.facets:

@@ -107,6 +107,8 @@ def _arguments(part: Result) -> Iterator[str]:
         yield f"start={dict(part.through)!a}"
     elif part.windows:
         yield f"{'vary=' if isinstance(part, Tipping) else ''}{as_vary(part.windows)!a}"
+    if isinstance(part, Regions) and part.heat_maps:
+        yield f"contour={[heat.quantity for heat in part.heat_maps]!a}"
     has_cycles = isinstance(part, Diagram) and part.cycle_branches is not None
     if has_cycles or (isinstance(part, Regions) and any(region.stable_cycles is not None for region in part.regions)):
         yield "cycles=True"

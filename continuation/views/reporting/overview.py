@@ -19,7 +19,7 @@ from continuation.analyses.timed import forced_model
 from continuation.analyses.widening import is_one_region, surroundings, widened_note
 from continuation.errors import ContinuationError, IncompleteWarning, InputError, silenced
 from continuation.expressions.names import display
-from continuation.model.model import Model, field_of, from_dict
+from continuation.model.model import Model, field_of, from_dict, state_name
 from continuation.orbits.scope import obstacle
 from continuation.outcomes.kinds import KINDS, Kind
 from continuation.outcomes.statements import Finding, Stated, sentences
@@ -137,9 +137,9 @@ def gather(model: Source, vary: Vary | None = None, meanwhile: Callable[[Result 
             f"{model.name}: a report needs ranges. Add [ranges], as in beta = [0.05, 0.12], or use --vary."
         )
     model, windows = read_request(model, vary, range(1, len(model.parameters) + 2))
-    work = _Work(model, may_widen=are_defaults(vary))
     with silenced(IncompleteWarning):
         here = equilibria(model)
+        work = _Work(model, may_widen=are_defaults(vary), has_number=here.R0 is not None)
         criticals = [work.run(critical, [window], cycles=False) if model.epidemic else None for window in windows]
         shown = [legible(window, values) for window, values in zip(windows, criticals, strict=True)]
         diagrams = list(filter(None, map(work.diagram, shown)))
@@ -182,8 +182,8 @@ def gather(model: Source, vary: Vary | None = None, meanwhile: Callable[[Result 
 class _Work:
     """Runs the parts of a report. One that fails leaves a note."""
 
-    def __init__(self, model: Model, may_widen: bool) -> None:
-        self._model, self._may_widen = model, may_widen
+    def __init__(self, model: Model, may_widen: bool, has_number: bool) -> None:
+        self._model, self._may_widen, self._has_number = model, may_widen, has_number
         self.omissions: list[Stated] = []
         self.faults: list[Stated] = []  # the failures that no message of ours explains
 
@@ -260,7 +260,10 @@ class _Work:
 
     def maps(self, windows: Sequence[Window]) -> tuple[list[Regions], list[Window]]:
         """The map of each pair, and the box that holds them all."""
-        maps = list(filter(None, map(self._map, itertools.combinations(windows, 2))))
+        pairs, epidemic = list(itertools.combinations(windows, 2)), self._model.epidemic
+        with_transmission = [pair for pair in pairs if epidemic and epidemic.transmission in (w.name for w in pair)]
+        heated = next(iter(with_transmission or pairs), None) if epidemic else None
+        maps = list(filter(None, (self._map(pair, self._contours() if pair is heated else []) for pair in pairs)))
         box = {window.name: window for window in windows}
         for window in (window for part in maps for window in part.windows):
             old = box[window.name]
@@ -269,17 +272,27 @@ class _Work:
             )
         return maps, list(box.values())
 
-    def _map(self, pair: Sequence[Window]) -> Regions | None:
-        plain: Regions | None = self.run(regions, pair)
+    def _contours(self) -> list[str]:
+        """R0, if it has a value, and the first infected state. A forced model's map has none."""
+        if forced_model(self._model, (), None):
+            return []
+        return [*(["R0"] if self._has_number else []), state_name(self._model, None)]
+
+    def _map(self, pair: Sequence[Window], contour: list[str]) -> Regions | None:
+        plain: Regions | None = self.run(regions, pair, contour=contour)
         notes = []
         if plain and self._may_widen and is_one_region(plain):
             around = surroundings(plain, regions)
-            wider = self.run(regions, around.windows) if around.windows and around.windows != plain.windows else None
+            wider = (
+                self.run(regions, around.windows, contour=contour)
+                if around.windows and around.windows != plain.windows
+                else None
+            )
             plain, notes = wider or plain, [widened_note(pair, around.windows) if wider else around.sentence]
         if plain and not obstacle(self._model) and any(curve.kind == Kind.HOPF for curve in plain.curves):
             try:
                 with threads.within(MAP_PATIENCE):
-                    plain = self.run(regions, plain.windows, cycles=True) or plain
+                    plain = self.run(regions, plain.windows, cycles=True, contour=contour) or plain
             except TimeoutError:
                 notes.append(str(Finding.MAP_OUT_OF_TIME(seconds=MAP_PATIENCE)))
         return plain and replace(plain, notes=(*plain.notes, *notes))

@@ -73,7 +73,7 @@ class _Page:
             ("critical", "Is R₀ < 1 enough?", ["critical"], self._critical),
             ("tipping", "What tips it?", ["tipping", "portrait"], self._tipping),
             ("diagrams", "What does each parameter do?", ["diagram"], lambda: self._pictures(report.diagrams)),
-            ("maps", "What do two do together?", ["regions"], lambda: self._pictures(report.regions)),
+            ("maps", "What do two do together?", ["regions"], self._maps),
             ("surface", "What do three do together?", ["surface"], lambda: self._pictures(surfaces)),
             ("formulas", "What are the formulas?", ["formulas"], self._formulas),
             ("algebra", "Does exact algebra agree?", ["descartes", "proof"], self._algebra),
@@ -184,6 +184,12 @@ class _Page:
         figures = "".join(f"<article>{self._figure(plate)}</article>" for plate in plates)
         gallery = f'<div class="gallery roomy">{figures}</div>' if figures else ""
         return body + gallery + folded("Details", self._tables(filter(None, [report.tipping])) + notes)
+
+    def _maps(self) -> str:
+        """The heat maps stand after them."""
+        heated = [plate for part in self._report.regions for plate in self._folder.plates_of(part)[1:]]
+        figures = "".join(f"<article>{self._figure(plate)}</article>" for plate in heated)
+        return self._pictures(self._report.regions) + (f'<div class="gallery roomy">{figures}</div>' if figures else "")
 
     def _pictures(self, parts: Iterable[Result]) -> str:
         items, entries = [], list[str]()
