@@ -62,6 +62,8 @@ def portrait_chart(result: Portrait, x: str | None = None, y: str | None = None,
         chart.strokes.append(Stroke("", _direction_field(chart.axes, result.directions), FIELD, 0.5))
     for kind, (look, width, layer) in CURVES.items():
         if lines := [np.array([curve.x, curve.y]) for curve in result.curves if curve.kind == kind]:
+            if kind == CurveKind.UNSTABLE_CYCLE:  # or a manifold that winds on to it would show through its dots
+                chart.strokes.append(Stroke("", joined(lines), Look(style.WHITE, "solid"), width, layer=layer))
             chart.strokes.append(Stroke(_curve_name(result, kind), joined(lines), look, width, layer=layer))
             if kind not in NULLCLINES:
                 chart.strokes.append(_arrowheads(chart.axes, lines, look.colour, layer))
