@@ -15,14 +15,14 @@ from .readers.functions import from_function as from_function
 from .readers.reader import load as load
 from .readers.reader import models as models
 from .readers.reader import write_model as write_model
-from .studies.courses.fitting import fit as fit
-from .studies.courses.sensitivity import sensitivity as sensitivity
 from .studies.courses.simulation import simulate as simulate
 from .studies.data.datafiles import read_columns as read_columns
 from .studies.exact.certificates import certify as certify
 from .studies.exact.comparison import descartes as descartes
 from .studies.exact.formulas import formulas as formulas
 from .studies.exact.polynomials import polynomial as polynomial
+from .studies.fits.fitting import fit as fit
+from .studies.sensitivities.sensitivity import sensitivity as sensitivity
 from .studies.sweeps.sweep import sweep as sweep
 from .studies.thresholds.tipping import tipping as tipping
 from .views.explorer.server import explore as explore

@@ -275,12 +275,14 @@ def simulate(
     straddle: Annotated[bool, typer.Option("--straddle", help="Start on both sides of each saddle.")] = False,
     hold: o.Hold = False,
     points: Annotated[int | None, o.valued("--points", "N", "Evenly spaced times, instead of adapted ones.")] = None,
+    scenarios: Annotated[list[str] | None, o.SCENARIO] = None,
     *,
     model: "Model",
 ) -> "Result":
-    """Integrate in time, with peaks, totals, R0 and R_eff."""
+    """Integrate in time, with peaks, totals, R0 and R_eff; or compare scenarios."""
     start = [o.read_pairs(text.split(","), "--start") for text in starts or ()]
-    return ct.simulate(model, o.read_time(time), start=start, straddle=straddle, hold=hold, points=points)
+    span, sets = o.read_time(time), [o.read_scenario(text) for text in scenarios] if scenarios else None
+    return ct.simulate(model, span, start=start, straddle=straddle, hold=hold, points=points, scenarios=sets)
 
 
 @app.command()
@@ -318,22 +320,29 @@ def fit(
 
 
 @app.command()
-@o.analysis(*FIGURES)
+@o.analysis(*FIGURES, "latex")
 def sensitivity(
+    of: Annotated[
+        str | None, o.valued("--of", "NAME", "Such as R0, fold:beta, onset:epsilon, I, peak:I or total:deaths.")
+    ] = None,
+    inputs: Annotated[list[str] | None, o.INPUT] = None,
     time: o.Time = None,
     vary: o.Varied = None,
     start: Annotated[str | None, o.START] = None,
     hold: o.Hold = False,
     samples: o.Samples = None,
-    spread: Annotated[float, o.valued("--spread", "FRACTION", "How far each input moves, either way.")] = 0.1,
+    spread: Annotated[float, o.valued("--spread", "FRACTION", "How far each other input moves, either way.")] = 0.1,
     seed: o.Seed = 0,
+    scheduler: o.Scheduler = None,
+    wait: o.Wait = 60.0,
     *,
     model: "Model",
 ) -> "Result":
-    """Rank the parameters by PRCC, and by their effect on R0, folds and onsets."""
-    span, varied, count = o.read_time(time), o.read_vary(vary) or None, 1000 if samples is None else samples
-    initial = o.read_pairs(start.split(","), "--start") if start else None
-    return ct.sensitivity(model, span, vary=varied, start=initial, hold=hold, samples=count, spread=spread, seed=seed)
+    """Rank the parameters by elasticity and PRCC: for one quantity with --of, or else over time."""
+    given: dict[str, Any] = {"vary": o.read_vary(vary) or None, "inputs": o.read_inputs(inputs), "hold": hold}
+    given |= {"start": o.read_pairs(start.split(","), "--start") if start else None}
+    given |= {"samples": 1000 if samples is None else samples, "spread": spread, "seed": seed}
+    return ct.sensitivity(model, o.read_time(time), of=of, scheduler=scheduler, wait=wait, **given)
 
 
 @app.command()
@@ -347,11 +356,9 @@ def sweep(
         str | None, o.valued("--critical", "NAME[=LOW:HIGH]", "The parameter whose fold and onset are wanted.")
     ] = None,
     seed: o.Seed = 0,
-    scheduler: Annotated[str | None, o.valued("--scheduler", "ADDRESS", "Run on this Dask cluster.")] = None,
+    scheduler: o.Scheduler = None,
     chunk: Annotated[int, o.valued("--chunk", "N", "Samples in each saved chunk.")] = 4000,
-    wait: Annotated[
-        float, o.valued("--wait", "SECONDS", "Give up once the cluster has had no workers for so long.")
-    ] = 60.0,
+    wait: o.Wait = 60.0,
     *,
     model: "Model",
     out: o.Out = None,

@@ -129,7 +129,7 @@ class Gap(Statement):
         "The chain had not mixed after {steps:step} (R-hat {r_hat:.3g}), so there are no draws. "
         "Free fewer unknowns, narrow their bounds, or ask for more draws, which allows a longer chain."
     )
-    BAND_SAMPLES_FAILED = "The diagrams of {failed} of the band's {total} samples are incomplete, and are left out of it."
+    BAND_SAMPLES_FAILED = "The diagrams of {failed} of the band's {total} samples are incomplete, and are left out."
     SAMPLES_FAILED = "{failed} of {total} samples failed; the table gives each one's reason."
     FORMULA_MISMATCH = '"{name}" is left out, as it did not match its numerical value.'
     TOTAL_MISCOUNTED = "Exact algebra counts {exact} equilibria, but continuation finds {traced}."
@@ -145,8 +145,8 @@ class Finding(Statement):
     NOT_IDENTIFIABLE = "Not identifiable: {names}. Quite different values fit these data as well."
     ON_A_BOUND = "On a bound, where a standard error means little: {names}."
     INTERVAL_OPEN = "The interval of {name} is open at its {side} end: the data allow its bound, {bound}."
-    DRAWS_REACH_BOUNDS = "The draws of {names} reach a bound, so they, and what follows from them, depend on the bounds."
-    DRAWS_AVOID_FAILURES = "The integration failed at {count:point} that the chain tried. The draws leave such values out."
+    DRAWS_REACH_BOUNDS = "The draws of {names} reach a bound, so what follows from them depends on the bounds."
+    DRAWS_AVOID_FAILURES = "The integration failed at {count:point} that the chain tried. No draw lies there."
     DRAWS_CORRELATED = "The chain is worth fewer independent draws than were taken, so some are much alike."
     OVERDISPERSED = (
         "The counts vary {ratio:.3g} times as much as Poisson counts, so the errors, intervals and draws are too "

@@ -16,18 +16,23 @@ from continuation.results.diagram import Diagram
 from continuation.results.regions import Regions
 from continuation.results.result import Result
 from continuation.storage import write_atomically
+from continuation.studies.courses.scenarios import Scenarios
 from continuation.studies.courses.simulation import Simulation
 from continuation.studies.exact.formulas import Formulas
 from continuation.studies.fits.records import Fit
+from continuation.studies.sensitivities.indices import SensitivityIndices
 from continuation.studies.sensitivities.sensitivity import Sensitivity
 from continuation.studies.sweeps.sweep import Sweep
 from continuation.studies.thresholds.records import Tipping
 from continuation.views.figures.plot import FORMATS, figure_of, has_figure, render
+from continuation.views.figures.sensitivity_figure import index_views
 from continuation.views.figures.tipping_figure import tipping_views
 from continuation.views.meshes import write_mesh
 
 
 def stem_of(result: Result) -> str:
+    if isinstance(result, SensitivityIndices):
+        return f"{result.command}-{result.of.replace(':', '-')}"
     names = [] if result.command in ("fit", "sweep") else [window.name for window in result.windows]
     return "-".join([result.command, *names, *getattr(result, "symbolic", ())[:4]])
 
@@ -48,6 +53,10 @@ def _views(result: Result, chosen: dict[str, str]) -> dict[str, dict[str, str]]:
         return {name: {"y": name} for name in (result.series if isinstance(result, Fit) else result.prcc)}
     if isinstance(result, Regions) and result.heat_maps and not chosen:
         return {"": {"y": result.windows[1].name}} | {heat.quantity: {"y": heat.quantity} for heat in result.heat_maps}
+    if isinstance(result, SensitivityIndices):
+        return index_views(result)
+    if isinstance(result, Scenarios) and not chosen:
+        return views | {name: {"y": name} for name in result.scenarios[0].totals}
     if isinstance(result, Diagram) and "x" not in chosen:
         numbers = result.numbers()
         varies = len(numbers) and np.isfinite(numbers).all() and np.ptp(numbers) > 1e-6 * numbers.max()
@@ -69,7 +78,7 @@ def write_data(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
     written = [result.save(folder / f"{stem}.json"), *result.write_csv(folder, stem)]
     if isinstance(result, Sweep):
         written.append(Path(result.table))
-    if isinstance(result, Formulas):
+    if isinstance(result, Formulas | SensitivityIndices):
         written.append(write_atomically(folder / f"{stem}.tex", result.latex()))
     if isinstance(result, Surface):
         written.append(write_mesh(result, folder / f"{stem}.vtu"))

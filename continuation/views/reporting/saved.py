@@ -11,12 +11,14 @@ from continuation.results.portrait import Portrait
 from continuation.results.portrait_map import PortraitMap
 from continuation.results.regions import Regions
 from continuation.results.result import Result, read_result
-from continuation.studies.courses.fitting import Fit
-from continuation.studies.courses.sensitivity import Sensitivity
+from continuation.studies.courses.scenarios import Scenarios
 from continuation.studies.courses.simulation import Simulation
 from continuation.studies.exact.comparison import Comparison
 from continuation.studies.exact.descartes import Descartes
 from continuation.studies.exact.formulas import Formulas
+from continuation.studies.fits.records import Fit
+from continuation.studies.sensitivities.indices import SensitivityIndices
+from continuation.studies.sensitivities.sensitivity import Sensitivity
 from continuation.studies.sweeps.sweep import Sweep
 from continuation.studies.thresholds.records import Tipping
 from continuation.views.reporting.overview import Report
@@ -37,6 +39,8 @@ KINDS = (
     Simulation,
     Fit,
     Sensitivity,
+    SensitivityIndices,
+    Scenarios,
     Sweep,
     Tipping,
 )

@@ -1,0 +1,1 @@
+"""Fit a model to data, and say how far its unknowns are fixed."""
