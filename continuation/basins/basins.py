@@ -26,6 +26,7 @@ class Ends(NamedTuple):
     attractors: Indices  # the number of each one's attractor, or else its `RunEnd`
     states: Matrix
     times: Vector
+    lengths: Vector  # see `Flow`
 
 
 class Basins:
@@ -63,14 +64,15 @@ class Basins:
         `patience` is a factor on the steps that a run may take.
         """
         states = np.array(starts, float, order="C", ndmin=2)
-        ends = Ends(np.full(len(states), int(RunEnd.UNSETTLED)), states, np.zeros(len(states)))
+        extents = np.zeros((len(states), 2))
+        ends = Ends(np.full(len(states), int(RunEnd.UNSETTLED)), states, *extents.T)
 
         def run(rows: slice) -> None:
             flow, traps = self._flow(min(tolerance, BY_CYCLES) if self.cycles else tolerance, patience), self._traps
             for first in range(rows.start, rows.stop, RUNS_AT_A_TIME):
                 threads.stop_if_abandoned()
                 batch = slice(first, min(first + RUNS_AT_A_TIME, rows.stop))
-                run_each(flow, traps, states[batch], math.inf, ends.attractors[batch], ends.times[batch])
+                run_each(flow, traps, states[batch], math.inf, ends.attractors[batch], extents[batch])
 
         threads.each(run, threads.shares(len(states), FEWEST_SHARED))
         for row in np.flatnonzero(ends.attractors == RunEnd.AT_REST):
@@ -87,7 +89,7 @@ class Basins:
     ) -> Vector:
         """The state after a time, with some parameters changed. NaN if the run cannot be followed so far."""
         state, end = np.array([start], float), np.empty(1, np.int64)
-        run_each(self._flow(tolerance, 1.0, changes), self._no_traps, state, time, end, np.empty(1))
+        run_each(self._flow(tolerance, 1.0, changes), self._no_traps, state, time, end, np.empty((1, 2)))
         return state[0] if end[0] == RunEnd.TIME_UP else np.full(len(start), np.nan)
 
     def course(
@@ -111,7 +113,7 @@ class Basins:
         if is_backward:
             flow.sense, flow.values[-1] = -1.0, 0.0  # the pull towards the conserved totals would become a push
         traps = self._no_traps if changes or is_backward or passes_traps else self._traps
-        run_each(flow, traps, np.array([start], float), duration, end, np.empty(1))
+        run_each(flow, traps, np.array([start], float), duration, end, np.empty((1, 2)))
         return flow.course[: flow.count].copy(), int(end[0])
 
     def _flow(self, tolerance: float, patience: float, changes: Mapping[str, float] | None = None) -> Flow:

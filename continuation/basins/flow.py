@@ -68,6 +68,7 @@ class Flow(FaceField):
     deepest: float
     most_steps: int
     time: float
+    length: float  # of its path, in the states' sizes; or, far beyond those, in their logarithms
     step: float  # the next one to try
     weights: Vector  # what each state's error is measured in
     rates: Vector
@@ -93,14 +94,14 @@ class Flow(FaceField):
 
 
 @entry
-def run_each(flow: Flow, traps: Traps, states: Matrix, duration: float, ends: Indices, times: Vector) -> int:
-    """Move each state along its run, and write how and when that ended. Stop after the first that is unsettled.
+def run_each(flow: Flow, traps: Traps, states: Matrix, duration: float, ends: Indices, extents: Matrix) -> int:
+    """Move each state along its run, and write how that ended, and its `time` and `length`.
 
-    Return how many were run.
+    Stop after the first that is unsettled, and return how many were run.
     """
     for row in range(len(states)):
         ends[row] = _run(flow, traps, states[row], duration)
-        times[row] = flow.time
+        extents[row, 0], extents[row, 1] = flow.time, flow.length
         if ends[row] == RunEnd.UNSETTLED.value:
             return row + 1
     return len(states)
@@ -109,7 +110,7 @@ def run_each(flow: Flow, traps: Traps, states: Matrix, duration: float, ends: In
 @kernel
 def _run(flow: Flow, traps: Traps, y: Vector, duration: float) -> int:
     n, taken, calm = flow.n, 0.0, 0
-    flow.time, flow.step, flow.count = 0.0, 0.0, 0
+    flow.time, flow.length, flow.step, flow.count = 0.0, 0.0, 0.0, 0
     for k in range(len(flow.hits)):
         flow.hits[k] = 0
     for _ in range(flow.most_steps):
@@ -133,9 +134,11 @@ def _run(flow: Flow, traps: Traps, y: Vector, duration: float) -> int:
         is_calm = flow.step > 2.0 * taken and duration == math.inf
         for i in range(n):
             is_huge = abs(flow.trial[i]) > HUGE * flow.sizes[i] and not flow.is_angle[i]
-            if is_huge or flow.trial[i] < flow.low[i] - NEGATIVE * flow.sizes[i]:
+            is_pushed_out = y[i] == flow.low[i] and flow.rates[i] < -NEGATIVE * flow.output[n + i]  # of its terms
+            if is_huge or is_pushed_out or flow.trial[i] < flow.low[i] - NEGATIVE * flow.sizes[i]:
                 return RunEnd.LEFT.value
             is_calm &= abs(flow.trial[i] - y[i]) < CALM * flow.tolerance * flow.weights[i]
+            flow.length += abs(flow.trial[i] - y[i]) / max(flow.sizes[i], 0.0 if flow.is_angle[i] else abs(y[i]))
             flow.before[0, i], flow.before[1, i] = y[i], flow.rates[i]
             y[i] = max(flow.trial[i], flow.low[i])
         calm = calm + 1 if is_calm else 0

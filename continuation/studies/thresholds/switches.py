@@ -10,7 +10,7 @@ import numpy as np
 
 from continuation.basins.basins import PRECISE, ROUGH, Basins, states_of
 from continuation.basins.flow import RunEnd
-from continuation.compiled.arrays import TINY, Vector
+from continuation.compiled.arrays import TINY, Matrix, Vector
 from continuation.results.records import Cycle
 from continuation.studies.thresholds.pushes import Push
 
@@ -20,6 +20,8 @@ COARSE = 2e-3  # to compare phases
 FINEST = 1e-12  # tolerance
 MOST_SWITCHES = 6
 MOST_TRIALS = 400
+DETOUR, DETOUR_SHARE = 0.7, 0.007  # a path that is longer by both this much and this share takes another route
+MOST_FILLINGS, MOST_FILLED = 10, 24  # rounds, and amounts in each
 PHASES, BEST_PHASES = 32, 2  # on a cycle: how many are scanned, and around how many the least amount is sought
 PHASE_ERROR = 1e-3  # of the gap between two of those
 ROOM = 1.5  # times the least amount so far: no greater one is scanned at another phase
@@ -30,6 +32,7 @@ class Trial(NamedTuple):
     state: Vector  # that it leaves
     end: int  # the attractor that it leads to, or a `RunEnd`
     tolerance: float = ROUGH  # of its run
+    length: float = 0.0  # of that run's path
 
 
 class Switch(NamedTuple):
@@ -112,10 +115,7 @@ def pushed(
     """Up to a `ceiling` on the amount, and until so many switches have been found, one of them to an attractor."""
     scan = push.scan(basins, start)
     amounts, states = (column[: np.searchsorted(scan.amounts, ceiling) + 1] for column in scan[:2])
-    trials = [
-        Trial(0.0, start, home, 0.0),
-        *map(Trial, amounts.tolist(), states, basins.ends(states).attractors.tolist()),
-    ]
+    trials = _filled(basins, push, start, [Trial(0.0, start, home, 0.0), *_trials(basins, amounts.tolist(), states)])
     trials = [trial for trial in trials if trial.end != RunEnd.AT_REST]  # such a start is on a border
     outcome, k = Outcome(start, [], float(amounts.max(initial=0.0)), scan.is_whole), 0
 
@@ -135,7 +135,8 @@ def pushed(
         if width > resolution:
             between = tried(middle, tolerance)
             trials.insert(k + 1, between._replace(end=low.end) if between.end == RunEnd.AT_REST else between)
-        elif max(low.tolerance, high.tolerance) > 2 * tolerance:  # a looser run may have taken the wrong side
+        elif max(low.tolerance, high.tolerance) > 2 * tolerance and RunEnd.LEFT not in (low.end, high.end):
+            # A looser run may have taken the wrong side. But where a run only grazes a bound, every step decides anew.
             again = (
                 trial if trial.tolerance <= 2 * tolerance else tried(trial.amount, tolerance) for trial in (low, high)
             )
@@ -145,6 +146,32 @@ def pushed(
         else:
             outcome.switches.append(Switch(middle, low.end, high.end, np.inf, tolerance))
     return outcome._replace(switches=_with_room(outcome.switches), unsettled=trials[k + 1].amount)
+
+
+def _trials(basins: Basins, amounts: list[float], states: Matrix) -> list[Trial]:
+    ends = basins.ends(states)
+    rows = zip(amounts, states, ends.attractors.tolist(), ends.lengths.tolist(), strict=True)
+    return [Trial(amount, state, end, ROUGH, length) for amount, state, end, length in rows]
+
+
+def _filled(basins: Basins, push: Push, start: Vector, trials: list[Trial]) -> list[Trial]:
+    """With more, wherever two neighbours reach one attractor by different routes, up to the first that tips.
+
+    Within one stretch of a basin the path changes continuously. So where its length jumps, as by one more swing, a
+    strip of another basin may lie between.
+    """
+    for _ in range(MOST_FILLINGS):
+        stop = next((k for k, trial in enumerate(trials) if 0 <= trial.end != trials[0].end), len(trials))
+        amounts = [
+            0.5 * (low.amount + high.amount)
+            for low, high in itertools.pairwise(trials[:stop])
+            if low.end == high.end >= 0 and abs(high.length - low.length) > max(DETOUR, DETOUR_SHARE * low.length)
+        ][:MOST_FILLED]
+        if not amounts:
+            break
+        states = np.array([push.state(basins, start, amount, ROUGH) for amount in amounts])
+        trials = sorted([*trials, *_trials(basins, amounts, states)], key=lambda trial: trial.amount)
+    return trials
 
 
 def _is_open(low: Trial, high: Trial, outcome: Outcome) -> bool:
