@@ -60,6 +60,10 @@ def test_the_report_has_every_part(written):
     assert (len(result.diagrams), len(result.regions), len(result.surface.sheets), result.complete) == (3, 3, 2, True)
     assert "backward for ε &gt; 4.29×10⁻⁵" in page
     assert "logarithmic, except near zero" in page
+    tips = page[page.index("<h2>What tips it?") :].partition("</section>")[0]
+    assert "I + 6.882 and S − 6.882" in tips and "207.2 years" in tips and tips.count("<figure") == 4
+    assert all(basin.share for basin in result.portrait.basins) and "Proved for 0.05 ≤ β ≤ 0.06" in page
+    assert [heat.quantity for part in result.regions for heat in part.heat_maps] == ["R0", "I"]
     assert page.count('src="data:image/png') >= 8
     assert "<script>alert" not in page and "Too long to typeset" not in page
     assert page.count('class="live"') >= 7 and '"type":"mesh3d"' in page
