@@ -359,13 +359,15 @@ def sweep(
     scheduler: o.Scheduler = None,
     chunk: Annotated[int, o.valued("--chunk", "N", "Samples in each saved chunk.")] = 4000,
     wait: o.Wait = 60.0,
+    band: Annotated[int, o.valued("--band", "N", "Samples whose diagrams make the band around the branches.")] = 100,
     *,
     model: "Model",
     out: o.Out = None,
+    formats: o.Formats = None,
     as_json: o.Json = False,
 ) -> None:
     """Find the thresholds over many samples, by default in MODEL-sweep. A rerun resumes."""
     varied, window = o.read_vary(vary), o.read_vary([critical] if critical else [], "--critical")
-    design: dict[str, Any] = {"samples": samples, "grid": grid, "draws": draws, "seed": seed}
+    design: dict[str, Any] = {"samples": samples, "grid": grid, "draws": draws, "seed": seed, "band": band}
     result = ct.sweep(model, varied, critical=window, out=out, scheduler=scheduler, chunk=chunk, wait=wait, **design)
-    deliver(result, as_json, Path(result.table).parent)
+    deliver(result, as_json, Path(result.table).parent, formats)

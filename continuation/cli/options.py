@@ -46,6 +46,12 @@ Variable = Annotated[
 Time = Annotated[str | None, valued("--time", "START:END", "By default the range of t, or 0:100.")]
 Hold = Annotated[bool, typer.Option("--hold", help="Hold t and the schedules at their values at the start.")]
 START = valued("--start", "STATE=VALUE[,...]", "Change initial states; in simulate, each gives a run.")
+SCENARIO = valued(
+    "--scenario", "NAME=A,B,...|LABEL:NAME=VALUE,...", "Compare these values, or sets of them, with the first."
+)
+INPUT = valued("--input", "NAME[=LOW:HIGH[:log]]", "Sample over this, or as in normal:MEAN:SD; or NAME=fixed.")
+Scheduler = Annotated[str | None, valued("--scheduler", "ADDRESS", "Run on this Dask cluster.")]
+Wait = Annotated[float, valued("--wait", "SECONDS", "Give up once the cluster has had no workers for so long.")]
 DELIVERY = {"x": X, "y": Y, "out": Out, "formats": Formats, "as_json": Json, "latex": Latex}
 
 
@@ -125,6 +131,24 @@ def _each_once(pairs: Sequence[tuple[str, str]], option: str) -> dict[str, str]:
     if repeated := [name for name in names if names.count(name) > 1]:
         raise InputError(f'{option}: "{repeated[0]}" is given twice.')
     return {name.strip(): value for name, value in pairs}
+
+
+def read_inputs(texts: Sequence[str] | None) -> list[dict[str, str | None]]:
+    return [{name: rest if equals else None} for name, equals, rest in (text.partition("=") for text in texts or ())]
+
+
+def read_scenario(text: str) -> dict[str, Any]:
+    """Several values of one parameter; or one set of values, with a label before a colon. A bare label sets none."""
+    label, colon, changes = text.rpartition(":") if "=" in text else (text.removesuffix(":"), ":", "")
+    name, _, values = changes.partition("=")
+    if not colon and "=" not in values:
+        return {name: values.split(",")}
+    is_paired = not changes or all("=" in part for part in changes.split(","))
+    if not is_paired or "=" in label or not text.strip():
+        raise InputError(
+            f'--scenario {text}: write values as in "beta=0.05,0.07", or a set as in "masks:beta=0.05,c=1".'
+        )
+    return {label: read_list([changes], "--scenario") if changes else {}}
 
 
 def read_time(text: str | None) -> Any:

@@ -26,6 +26,7 @@ from continuation.studies.sweeps.sweep import Sweep
 from continuation.studies.thresholds.records import Tipping
 from continuation.views.figures.plot import FORMATS, figure_of, has_figure, render
 from continuation.views.figures.sensitivity_figure import index_views
+from continuation.views.figures.sweep_figure import sweep_views
 from continuation.views.figures.tipping_figure import tipping_views
 from continuation.views.meshes import write_mesh
 
@@ -47,6 +48,8 @@ def views_of(result: Result, **options: Any) -> dict[str, dict[str, str]]:
 def _views(result: Result, chosen: dict[str, str]) -> dict[str, dict[str, str]]:
     """The axes of each figure worth drawing, by what its file's name ends in."""
     views: dict[str, dict[str, str]] = {"": {}}
+    if isinstance(result, Sweep):
+        return sweep_views(result)
     if isinstance(result, Tipping):
         return views if chosen else tipping_views(result)
     if isinstance(result, Fit | Sensitivity):

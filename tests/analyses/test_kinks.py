@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support import stable_at
 
 import continuation as ct
-from continuation.studies.courses.elasticities import elasticities
+from continuation.studies.sensitivities.elasticities import elasticities
 
 # An SIS model with treatment up to a capacity k. Treatment is full at I = k/r, where b = (1 + r)/(1 − k/r). The branch
 # turns back there if k/r < √(k/b), and then turns again in a smooth fold at b = (√k + √(1 + k))².

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from support import ioud_rates
 
 import continuation as ct
-from continuation.studies.courses.sensitivity import partial_rank_correlations
+from continuation.studies.sensitivities.ranks import partial_rank_correlations
 
 LOGISTIC = ct.Model(
     {"x": "r*x*(1 - x/K)"}, {"r": 0.5, "K": 30}, initial={"x": 2}, outputs={"births": "r*x"}, ranges={"t": [0, 10]}

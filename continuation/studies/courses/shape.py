@@ -28,11 +28,11 @@ def shaped_times(integrator: Integrator, origins: Sequence[Vector], span: Window
         states = np.vstack([rows[:, : integrator.n], steps.states])[order]
         columns = np.hstack([states, integrator.named(integrator.shown, point, times, states)])
         shaped.append(times[_needed_rows(times, columns, order < len(fixed))])
-        peaks += [_peak_times(*steps), times[states.argmax(axis=0)]]
+        peaks += [peak_times(*steps), times[states.argmax(axis=0)]]
     return np.unique(np.concatenate(shaped + peaks)), np.concatenate(peaks)
 
 
-def _peak_times(times: Vector, columns: Matrix) -> Vector:
+def peak_times(times: Vector, columns: Matrix) -> Vector:
     """Some times, among which each column has its greatest value between the rows."""
     found, is_apart = [times[columns.argmax(axis=0)]], np.diff(times, prepend=-np.inf) > CLOSEST * np.ptp(times)
     for column in columns.T if is_apart.sum() > 1 else ():

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, overload
 
 import numpy as np
 
@@ -27,6 +28,9 @@ from continuation.studies.data.dates import stated_unit
 from continuation.vector_field import Dynamics, Faces
 from continuation.vector_field.dynamics import bounds_of
 
+if TYPE_CHECKING:
+    from continuation.studies.courses.scenarios import Alternatives, Scenarios
+
 Start = Mapping[str, float | str]
 
 SPAN = (0.0, 100.0)  # where the model gives t no range
@@ -50,6 +54,7 @@ class Run:
     monthly: Mapping[str, Vector] = field(default_factory=dict)  # as `yearly`, if the unit of time is known
     weekly: Mapping[str, Vector] = field(default_factory=dict)
     daily: Mapping[str, Vector] = field(default_factory=dict)
+    total: Mapping[str, float] = field(default_factory=dict)  # of each output, over the whole span
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -97,6 +102,7 @@ class Simulation(Result):
         return tables
 
 
+@overload
 def simulate(
     model: Source,
     time: Sequence[float] | None = None,
@@ -105,25 +111,69 @@ def simulate(
     straddle: bool = False,
     hold: bool = False,
     points: int | None = None,
-) -> Simulation:
+    scenarios: None = None,
+) -> Simulation: ...
+@overload
+def simulate(
+    model: Source,
+    time: Sequence[float] | None = None,
+    *,
+    start: Start | Sequence[Start] | None = None,
+    straddle: bool = False,
+    hold: bool = False,
+    points: int | None = None,
+    scenarios: "Alternatives",
+) -> "Scenarios": ...
+def simulate(
+    model: Source,
+    time: Sequence[float] | None = None,
+    *,
+    start: Start | Sequence[Start] | None = None,
+    straddle: bool = False,
+    hold: bool = False,
+    points: int | None = None,
+    scenarios: "Alternatives | None" = None,
+) -> "Simulation | Scenarios":
     """Integrate the model over `time`, by default the range of t, following its schedules.
 
     Each mapping in `start` changes some initial states and gives one run. `straddle` gives a run from each side of
     every saddle instead, and without a `time` goes on until they have settled. With `hold`, the schedules stay at their
     values at the start. The times keep the shape of the courses, unless so many evenly spaced `points` are asked for.
+
+    `scenarios`, such as {"beta": [0.05, 0.07]} or {"as now": {}, "masks": {"beta": 0.05}}, gives a course for each set
+    of values instead, with the cases that it averts against the first.
     """
-    span, model, first = prepare(as_model(model), time, hold)
+    model, typed = as_model(model), [start or {}] if start is None or isinstance(start, Mapping) else start
     if points is not None and not (isinstance(points, int) and 2 <= points <= MOST_POINTS):
         raise InputError(f"points must be a whole number from 2 to {MOST_POINTS:,}, not {points!r}.")
+    if scenarios is None:
+        span, model, first = prepare(model, time, hold)
+        return simulation_of(model, span, first, typed, points, straddle, may_lengthen=not time).announced()
+    if straddle or len(typed) > 1:
+        raise InputError(f"{model.name}: scenarios share one start, so give one --start at most, and no --straddle.")
+    from continuation.studies.courses.scenarios import compare  # which builds on this module
+
+    return compare(model, time, scenarios, typed[0] if typed else {}, hold, points).announced()
+
+
+def simulation_of(
+    model: Model,
+    span: Window,
+    first: dict[str, float],
+    typed: Sequence[Start],
+    points: int | None,
+    straddle: bool = False,
+    may_lengthen: bool = False,
+) -> Simulation:
+    """The runs from what `prepare` gave, with each of the `typed` changes to the start."""
     with progress.stage("Simulating"):
-        mistake = _mistake_in(model)
+        mistake = mistake_in(model)
         found, notes = _equilibria(from_dict(model.to_dict() | {"epidemic": None}) if mistake else model)
-        typed = [start or {}] if start is None or isinstance(start, Mapping) else start
         starts, integrator = [read_start(model, item) for item in typed] or [{}], Integrator(model)
         origins = [integrator.point(first | item) for item in (_straddling(model, found) if straddle else starts)]
         is_settled = True
         if straddle:
-            span, is_settled = until_settled(integrator, origins, span, found, 0 if time else MOST_DOUBLINGS)
+            span, is_settled = until_settled(integrator, origins, span, found, MOST_DOUBLINGS if may_lengthen else 0)
         shaped, peaks = shaped_times(integrator, origins, span)
         times = shaped if points is None else np.linspace(span.low, span.high, points)
         edges = _edges_of_totals(model, span)
@@ -137,9 +187,9 @@ def simulate(
     ]
     begins = {total: frozen(ends[:-1]) for total, ends in edges.items()}
     notes += mistake + [YEAR_ASSUMED] * bool(model.outputs and not stated_unit(model, None))
-    if not is_settled and time:
+    if not is_settled and not may_lengthen:
         notes.append(f"Not every run has settled by t = {span.high:g}. Without --time, they go on until they have.")
-    gaps = [] if is_settled or time else [Gap.SIDE_UNSETTLED(place={"t": span.high})]
+    gaps = [] if is_settled or not may_lengthen else [Gap.SIDE_UNSETTLED(place={"t": span.high})]
     if any(integrator.may_return(point, grid, rows) for point, rows in zip(origins, courses, strict=True)):
         gaps.append(Gap.TROUGH_LOST())
     return Simulation(
@@ -154,7 +204,7 @@ def simulate(
         months=begins.get("monthly"),
         weeks=begins.get("weekly"),
         days=begins.get("daily"),
-    ).announced()
+    )
 
 
 def _run_of(
@@ -182,6 +232,7 @@ def _run_of(
         reaches=reaches,
         final=dict(zip(names, states[-1].tolist(), strict=True)),
         peak=dict(zip(names, states.max(axis=0).tolist(), strict=True)),
+        total=dict(zip(outputs, sums[-1].tolist(), strict=True)),
         **totals,
     )
 
@@ -232,7 +283,7 @@ def has_settled(found: Sequence[Equilibrium], times: Vector, states: Matrix) -> 
     return bool(turns >= FEWEST_TURNS and (changes <= ARRIVED * sizes).all())
 
 
-def _mistake_in(model: Model) -> list[str]:
+def mistake_in(model: Model) -> list[str]:
     """A mistake in [epidemic] leaves a simulation without R0, and no more."""
     try:
         if model.epidemic:

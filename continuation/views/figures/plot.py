@@ -23,8 +23,10 @@ from continuation.views.figures.portrait_figure import portrait_chart
 from continuation.views.figures.portrait_map_figure import Gallery, draw_gallery, gallery_of
 from continuation.views.figures.printed import SIZE, draw_flat, size_of
 from continuation.views.figures.printed_surface import draw_spatial
+from continuation.views.figures.sensitivity_figure import indices_chart, sensitivity_chart
 from continuation.views.figures.surface_figure import surface_chart
-from continuation.views.figures.time_figure import sensitivity_chart, simulation_chart
+from continuation.views.figures.sweep_figure import sweep_chart
+from continuation.views.figures.time_figure import scenarios_chart, simulation_chart
 from continuation.views.figures.tipping_figure import tipping_chart
 
 Drawable = Chart | Model | Comparison | Gallery  # all but the first are only printed, and draw themselves
@@ -42,7 +44,10 @@ _CHARTS: dict[str, Callable[..., Chart | Gallery]] = {
     "simulate": simulation_chart,
     "tipping": tipping_chart,
     "fit": fit_chart,
+    "sweep": sweep_chart,
     "sensitivity": sensitivity_chart,
+    "sensitivity-of": indices_chart,
+    "scenarios": scenarios_chart,
 }
 
 
@@ -58,7 +63,7 @@ def plot(
 
     In a diagram, `x` and `y` may be the varied parameter, "R0", a state, a definition or an output; with cycles, `y`
     may be "period". `log` makes the vertical axis logarithmic or not; by default it is, where a branch would otherwise
-    be lost against zero.
+    be lost against zero. Of a sweep, `x` may be "R0", "fold" or "onset", for its distribution.
     """
     described = describe(result, x, y, log)
     if ax is None:

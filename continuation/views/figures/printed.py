@@ -24,6 +24,7 @@ from continuation.views.typesetting.escaping import figure_label
 SIZE, ROOMY_SIZE = (7.0, 4.0), (8.0, 4.8)  # inches
 LEGEND_LINE, LEGEND_MARGIN = 0.21, 0.55  # inches
 COLOUR_BAR = (0.0, 1.03, 1.0, 0.045)  # left, bottom, width and height, in the frame
+TICKS_MARGIN = 0.8  # inches, beside a row for each named tick
 INSET_FONT = 7.5  # points
 LETTERS_AN_INCH = 14
 LEGEND_ROOM = 0.8  # the share of the axes' width that is left once the legend stands beside them
@@ -58,12 +59,13 @@ def draw_flat(chart: Chart, ax: Axes) -> None:
 
 
 def size_of(chart: Chart) -> tuple[float, float]:
-    """In inches: with room for the whole legend, and for insets."""
+    """In inches: with room for the whole legend, for insets, and for each tick that has a name."""
     marks: list[Area | Stroke | Markers | Span] = [*chart.areas, *chart.strokes, *chart.markers, *chart.spans]
     entries = {_key(mark.name) for mark in marks if mark.name}
     legend = LEGEND_MARGIN + LEGEND_LINE * sum(1 + entry.count("\n") for entry in entries)
     width, height = ROOMY_SIZE if chart.insets or chart.heat or legend > SIZE[1] else SIZE
-    return width, max(height, legend)
+    rows = TICKS_MARGIN + LEGEND_LINE * len(chart.axes[1].ticks or ())
+    return width, max(height, legend, rows)
 
 
 def _draw_within_frame(chart: Chart, ax: Axes) -> None:
@@ -174,7 +176,7 @@ def set_axis(ax: Axes, letter: Literal["x", "y"], axis: Axis) -> None:
         if letter == "x":
             ax.locator_params(axis="x", nbins=MOST_TICKS, steps=[1, 2, 5, 10])
     if axis.ticks:
-        drawn.set_ticks(list(axis.ticks), list(axis.ticks.values()))
+        drawn.set_ticks(list(axis.ticks), list(map(figure_label, axis.ticks.values())))
         drawn.set_ticks([], minor=True)
     if axis.limits:
         ax.set(**{f"{letter}lim": axis.limits})

@@ -1,4 +1,4 @@
-"""Figures over time: courses, phase planes and PRCC."""
+"""Figures over time: courses, scenarios and phase planes."""
 
 import itertools
 from collections.abc import Mapping
@@ -8,7 +8,7 @@ import numpy as np
 from continuation.compiled.arrays import Vector
 from continuation.model.model import state_name
 from continuation.results.records import Equilibrium
-from continuation.studies.courses.sensitivity import Sensitivity
+from continuation.studies.courses.scenarios import Scenarios
 from continuation.studies.courses.simulation import Run, Simulation
 from continuation.views.figures import style
 from continuation.views.figures.axes import NOTICEABLE, named_axis
@@ -16,9 +16,6 @@ from continuation.views.figures.description import Axis, Chart, Markers, Span, S
 from continuation.views.figures.marks import equilibrium_dots
 from continuation.views.figures.shapes import plottable
 from continuation.views.figures.style import Look
-
-SIGNIFICANT = 0.4  # the PRCC below which Cole and Wirkus call an input not significant
-MOST_INPUTS = 12  # that are named
 
 
 def _courses(result: Simulation, run: Run) -> dict[str, Vector]:
@@ -47,6 +44,20 @@ def simulation_chart(result: Simulation, x: str | None, y: str | None, log: bool
     if names[0] in ("R0", "R_eff"):
         chart.spans.append(Span("", 1, 1, Look(style.BLACK, "solid"), 0.6, is_horizontal=True))
     chart.markers += equilibrium_dots(result.equilibria, x, names[0])
+    return chart
+
+
+def scenarios_chart(result: Scenarios, x: str | None, y: str | None, log: bool | None) -> Chart:
+    """One quantity in every scenario. The first, with which the others are compared, is solid black."""
+    courses = [_courses(item.course, item.course.runs[0]) for item in result.scenarios]
+    shared = [name for name in courses[0] if all(name in course for course in courses)]
+    x, y = (plottable(result.model, name, shared) for name in (x or "t", y or state_name(result.model, None)))
+    chart = Chart([named_axis(result.model, x, is_tight=x == "t"), named_axis(result.model, y, log)])
+    for k, (item, course) in enumerate(zip(result.scenarios, courses, strict=True)):
+        colour = style.SERIES[(k - 1) % len(style.SERIES)]
+        chart.strokes.append(Stroke(item.label, (course[x], course[y]), Look(colour, style.series_look(k).shape)))
+    if y in ("R0", "R_eff"):
+        chart.spans.append(Span("", 1, 1, Look(style.GREY, "solid"), 0.6, is_horizontal=True))
     return chart
 
 
@@ -83,20 +94,3 @@ def _course_height(courses: Mapping[str, Simulation], y: str) -> Axis:
     top = max(*levels, *(result.runs[0].peak[y] for result in courses.values()))
     unit = 10.0 ** np.floor(np.log10(NOTICEABLE * min(levels)))
     return axis._replace(is_log=True, linear_below=unit, limits=(-0.25 * unit, 2 * top))
-
-
-def sensitivity_chart(result: Sensitivity, x: str | None, y: str | None, log: bool | None) -> Chart:
-    name = plottable(result.model, y or state_name(result.model, None), result.prcc)
-    rows = {key: np.nan_to_num(values) for key, values in result.prcc[name].items()}
-    peaks = {key: np.abs(values).max() for key, values in rows.items()}
-    strong = [key for key in sorted(rows, key=lambda key: -peaks[key])[:MOST_INPUTS] if peaks[key] > SIGNIFICANT]
-    height = Axis(name, f"PRCC with {style.label(name)}", (-1.03, 1.03))
-    chart = Chart([named_axis(result.model, "t", is_tight=True), height])
-    chart.spans.append(Span("", -SIGNIFICANT, SIGNIFICANT, Look("#EBEBEB", "solid"), 0, is_horizontal=True))
-    for k, key in enumerate(sorted(strong, key=lambda key: -rows[key][-1])):
-        label = f"{style.label(key)} at start" if key in result.model.states else style.label(key)
-        chart.strokes.append(Stroke(label, (result.time, rows.pop(key)), style.series_look(k)))
-    chart.strokes += [
-        Stroke("others", (result.time, up), Look("#A0A0A0", "solid"), 0.6, layer=-1) for up in rows.values()
-    ]
-    return chart

@@ -10,11 +10,13 @@ from continuation.results.diagram import Diagram
 from continuation.results.portrait import Portrait
 from continuation.results.records import number_name
 from continuation.results.result import Result
+from continuation.studies.sensitivities.indices import SIGNIFICANCE, SensitivityIndices
 from continuation.studies.thresholds.records import Tipping
 from continuation.views.figures import style
 from continuation.views.figures.cycle_figure import PERIOD
 from continuation.views.figures.description import Chart, Feature
 from continuation.views.figures.plot import Drawable
+from continuation.views.figures.sensitivity_figure import ELASTICITY
 
 HELD = "Other parameters are as in the table of parameters."
 FLOWS = "The flows between the compartments, read from the equations. Each arrow carries its rate."
@@ -37,6 +39,8 @@ def caption_of(subject: Result | Model, chart: Drawable) -> str:
     names = listed(display(window.name) for window in subject.windows)
     if not isinstance(chart, Chart):
         return COUNTS.format(names)
+    if isinstance(subject, SensitivityIndices):
+        return _of_indices(subject, chart)
     if isinstance(subject, Diagram):
         lines = _of_diagram(subject, chart)
     elif isinstance(subject, Tipping):
@@ -79,6 +83,15 @@ def _of_tipping(result: Tipping, chart: Chart) -> str:
         return f"The diagram in {across}, with the value of {up} just after the least shock that tips."
     where = "on the map of what is stable" if result.map else "as a percentage of each parameter"
     return f"The least permanent change that ends an attractor, {where}."
+
+
+def _of_indices(result: SensitivityIndices, chart: Chart) -> str:
+    if chart.axes[0].name == ELASTICITY:
+        return f"The elasticities of {result.title}: its change, in per cent, when one parameter rises by one per cent."
+    return (
+        f"The partial rank correlation of each parameter with {result.title}, over {result.used:,} Latin hypercube "
+        f"samples within {100 * result.spread:g}% of the present values. A grey bar has p ≥ {SIGNIFICANCE}."
+    )
 
 
 def _of_portrait(result: Portrait, chart: Chart) -> str:

@@ -16,6 +16,7 @@ from continuation.results.regions import Regions
 from continuation.results.result import Result
 from continuation.results.windows import as_vary
 from continuation.storage import write_atomically
+from continuation.studies.sensitivities.indices import SensitivityIndices
 from continuation.studies.thresholds.records import Tipping
 from continuation.views.figures.cycle_figure import PERIOD
 from continuation.views.figures.description import Chart
@@ -98,13 +99,16 @@ def _python(subject: Result | Model, stem: str, axes: dict[str, str]) -> str:
     saving = f".figure.savefig({f'{stem}.pdf'!a})"
     if isinstance(subject, Model):
         return f"ct.plot(model{options}){saving}"
-    call = f"ct.{subject.command.removesuffix('-window')}({', '.join(['model', *_arguments(subject)])})"
+    function = subject.command.removesuffix("-window").removesuffix("-of")
+    call = f"ct.{function}({', '.join(['model', *_arguments(subject)])})"
     return f"result = {call}\nct.plot(result{options}){saving}"
 
 
 def _arguments(part: Result) -> Iterator[str]:
     if isinstance(part, Portrait):
         yield f"start={dict(part.through)!a}"
+    elif isinstance(part, SensitivityIndices):
+        yield f"of={part.of!a}, samples={part.samples}"
     elif part.windows:
         yield f"{'vary=' if isinstance(part, Tipping) else ''}{as_vary(part.windows)!a}"
     if isinstance(part, Regions) and part.heat_maps:

@@ -19,6 +19,7 @@ HEADINGS = {
     "regions": "Region map",
     "surface": "Surface",
     "tipping": "Tipping",
+    "sensitivity-of": "Sensitivity of R0",
     "portrait": "Phase portrait",
     "formulas": "Formulas",
     "descartes": "Descartes’ rule and exact counts",
@@ -29,7 +30,7 @@ CONTENTS = {
     "report.tex": "Material for a paper. Run pdflatex on it, in this folder.",
     MODEL_FILE: "The model, with the values that were used.",
     ".json": "The whole result, which load_result reads.",
-    ".tex": "The formulas, in LaTeX.",
+    ".tex": "The formulas or the table, in LaTeX.",
     ".vtu": "The mesh, for ParaView.",
 }
 

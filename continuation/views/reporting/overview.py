@@ -35,12 +35,15 @@ from continuation.studies.exact.comparison import Comparison, descartes
 from continuation.studies.exact.descartes import Descartes
 from continuation.studies.exact.formulas import Formulas, formulas
 from continuation.studies.exact.global_stability import with_elimination
+from continuation.studies.sensitivities.indices import SensitivityIndices
+from continuation.studies.sensitivities.sensitivity import sensitivity
 from continuation.studies.thresholds.records import Tipping
 from continuation.studies.thresholds.tipping import tipping
 
 PATIENCE = 20.0  # seconds for each piece of exact algebra
 PROOF_PATIENCE = 15.0  # and for the proof of each diagram
 MAP_PATIENCE = 60.0  # and for the cycles of each map, each question of tipping, and the portrait
+R0_SAMPLES = 1000  # for its PRCC
 SQUEEZED = 0.01  # of a window: a critical value nearer than this to zero is shown on a logarithmic axis
 
 
@@ -61,11 +64,12 @@ class Report(Result):
     tipping: Tipping | None = None  # the natural questions of an epidemic model
     tipping_along: Tipping | None = None  # and its least shock across the bistable values of transmission
     portrait: Portrait | None = None  # if there are several attractors
+    sensitivity: SensitivityIndices | None = None  # of R0
     omissions: tuple[Stated, ...] = field(default=(), metadata={"saved": False})  # the records behind `notes`
 
     def parts(self) -> Iterator[Result]:
         exact = (self.brief_formulas, self.formulas, self.descartes, self.comparison)
-        present = (self.equilibria, self.cycles)
+        present = (self.equilibria, self.cycles, self.sensitivity)
         return filter(
             None, (*present, *self.critical, *self.diagrams, *self.regions, self.surface, *self.tips(), *exact)
         )
@@ -150,6 +154,7 @@ def gather(model: Source, vary: Vary | None = None, meanwhile: Callable[[Result 
             parts: dict[str, Any] = {"cycles": work.cycles() if _suggest_cycles(here, diagrams, maps) else None}
             parts["surface"] = work.run(surface, box) if len(box) > 2 else None
             parts |= work.tips(here, parts["cycles"], diagrams)
+            parts["sensitivity"] = work.sensitivity() if here.R0 is not None else None
             at_point = work.run(descartes, [], time_limit=PATIENCE)
             parts["comparison"] = work.run(descartes, shown[:2], time_limit=PATIENCE) if at_point else None
             for part in filter(None, (model, *diagrams, *maps, *parts.values())):
@@ -213,6 +218,12 @@ class _Work:
 
     def cycles(self) -> Cycles | None:
         found: Cycles | None = self._attempt("cycles", [], lambda: cycles(self._model))
+        return found
+
+    def sensitivity(self) -> SensitivityIndices | None:
+        samples = max(R0_SAMPLES, 2 * len(self._model.parameters))
+        job = functools.partial(sensitivity, self._model, of="R0", samples=samples)
+        found: SensitivityIndices | None = self._attempt("sensitivity", [], job)
         return found
 
     def tips(self, here: Equilibria, waves: Cycles | None, diagrams: Sequence[Diagram]) -> dict[str, Result | None]:

@@ -72,6 +72,7 @@ class _Page:
             ("equilibria", "What is stable now?", ["cycles"], self._equilibria),
             ("critical", "Is R₀ < 1 enough?", ["critical"], self._critical),
             ("tipping", "What tips it?", ["tipping", "portrait"], self._tipping),
+            ("sensitivity", "What moves R₀ most?", ["sensitivity"], self._sensitivity),
             ("diagrams", "What does each parameter do?", ["diagram"], lambda: self._pictures(report.diagrams)),
             ("maps", "What do two do together?", ["regions"], self._maps),
             ("surface", "What do three do together?", ["surface"], lambda: self._pictures(surfaces)),
@@ -190,6 +191,14 @@ class _Page:
         heated = [plate for part in self._report.regions for plate in self._folder.plates_of(part)[1:]]
         figures = "".join(f"<article>{self._figure(plate)}</article>" for plate in heated)
         return self._pictures(self._report.regions) + (f'<div class="gallery roomy">{figures}</div>' if figures else "")
+
+    def _sensitivity(self) -> str:
+        if not (part := self._report.sensitivity):
+            return ""
+        figures = "".join(f"<article>{self._figure(plate)}</article>" for plate in self._folder.plates_of(part))
+        body = self._say([self._digits.shortened(" ".join(part.sentences()))]) + self._say(part.problems, "problem")
+        body += f'<div class="gallery roomy">{figures}</div>' + self._say(self._notes(part), "note")
+        return body + folded("Details", self._tables([part]))
 
     def _pictures(self, parts: Iterable[Result]) -> str:
         items, entries = [], list[str]()

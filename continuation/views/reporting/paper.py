@@ -26,6 +26,7 @@ PREAMBLE = r"""\documentclass[11pt]{article}
 \newcommand{\fitted}[1]{\resizebox{0.8\linewidth}{!}{$\displaystyle #1$}}"""
 TEXT_WIDTH = 6.3  # inches
 PAGE_OF_NAMES, MOST_NAMES = 24, 200  # in a table
+PAGE_OF_INDICES = 40  # a longer table of them is only among the files
 SCALE = 0.8  # of a figure
 MOST_FLOATS = 12  # that wait for a place, of which LaTeX can hold only so many
 _COLUMNS = {"Meaning": r">{\raggedright\arraybackslash}p{0.5\linewidth}"}
@@ -51,6 +52,7 @@ def paper(report: Report, folder: Folder) -> str:
         *_paragraphs(map(shortened, report.sentences()[1:]), prose),
         *([r"\section*{Tipping}"] if report.tipping else []),
         *_paragraphs(map(shortened, report.tipping.sentences() if report.tipping else ()), prose),
+        *_sensitivity(report, prose),
         *([r"\section*{Formulas}", as_latex(formula_lines(formulas, notation))] if formulas else []),
         *(map(as_latex, matrix_lines(formulas, notation)) if formulas else []),
         *_paragraphs(map(shortened, formulas.notes if formulas else ()), prose),
@@ -71,7 +73,16 @@ def _plates(report: Report, folder: Folder) -> Iterator[Plate]:
             yield replace(plate, caption=plate.caption + " It is incomplete." * bool(part.problems))
     for tip in report.tips():
         yield from folder.plates_of(tip)[: 1 if tip is report.tipping_along else None]
+    yield from folder.plates_of(report.sensitivity) if report.sensitivity else ()
     yield from folder.plates_of(report.comparison) if report.comparison else ()
+
+
+def _sensitivity(report: Report, prose: Prose) -> list[str]:
+    if not (part := report.sensitivity):
+        return []
+    texts = [Digits(report).shortened(" ".join(part.sentences())), " ".join(part.notes)]
+    table = [f"\\begin{{center}}\n{part.latex()}\\end{{center}}"] if len(part.indices) <= PAGE_OF_INDICES else []
+    return [r"\section*{Sensitivity}", *_paragraphs(texts, prose), *table]
 
 
 def _paragraphs(texts: Iterable[str], prose: Prose) -> list[str]:

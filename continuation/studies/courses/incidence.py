@@ -1,0 +1,22 @@
+"""The new infections of an epidemic model, as outputs that can be added up over time."""
+
+from continuation.model.model import Model, field_of, from_dict
+
+MOST_APART = 8  # states that gain new infections, for each to have its own output
+
+
+def with_incidence(model: Model) -> tuple[Model, list[str]]:
+    """The model with more outputs, and their names: all new infections, and each state's if several have any.
+
+    Hosts and vectors, or strains, can so be told apart.
+    """
+    if not (model.epidemic and (gains := model.epidemic.new_infections)):
+        return model, []
+    field, name = field_of(model), "infections"
+    while {name, *(f"{name}_{state}" for state in gains)} & {*field.index, *field.named}:
+        name = f"new_{name}"
+    outputs = {name: " + ".join(f"({text})" for text in gains.values())}
+    if 1 < len(gains) <= MOST_APART:
+        outputs |= {f"{name}_{state}": text for state, text in gains.items()}
+    description = model.to_dict()
+    return from_dict(description | {"outputs": outputs | description.get("outputs", {})}), list(outputs)
