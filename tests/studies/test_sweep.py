@@ -18,7 +18,7 @@ from continuation.studies.sweeps import chunks, designs
 from continuation.vector_field.dynamics import Dynamics
 
 EPSILON = Window("epsilon", 0, 0.05)
-REQUEST = {"vary": ["beta", "delta"], "samples": 600, "chunk": 50, "critical": "epsilon"}
+REQUEST = {"vary": ["beta", "delta"], "samples": 600, "chunk": 50, "critical": "epsilon", "band": 0}
 
 
 def rows_of(result):
@@ -157,7 +157,7 @@ def test_a_cluster_gives_the_same_table_after_a_worker_and_the_sweep_are_killed(
         address = cluster.scheduler_address
         worker = [sys.executable, "-m", "dask", "worker", address, "--nthreads=1", "--host=127.0.0.1", "--no-nanny"]
         command = [sys.executable, "-m", "continuation", "sweep", "ioud", "--vary=beta", "--vary=delta", "--chunk=50"]
-        command += ["--samples=600", "--critical=epsilon", "--scheduler", address, "--out", tmp_path]
+        command += ["--samples=600", "--critical=epsilon", "--band=5", "--scheduler", address, "--out", tmp_path]
         workers = [subprocess.Popen([*worker, "--no-dashboard"], stderr=subprocess.DEVNULL) for _ in range(2)]
         sweep = subprocess.Popen(command)
         try:
@@ -177,7 +177,7 @@ def test_a_cluster_gives_the_same_table_after_a_worker_and_the_sweep_are_killed(
 
 def test_chunks_of_another_version_are_used_and_named(tmp_path):
     def sweep():
-        return ct.sweep("ioud", "beta", samples=20, chunk=10, critical="epsilon", out=tmp_path)
+        return ct.sweep("ioud", "beta", samples=20, chunk=10, critical="epsilon", band=0, out=tmp_path)
 
     first, path = sweep(), tmp_path / "chunks" / "000001.json"
     path.write_text(json.dumps(json.loads(path.read_text()) | {"version": "0.1.7"}))

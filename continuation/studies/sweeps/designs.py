@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from continuation.compiled.arrays import Indices, Matrix
 from continuation.errors import InputError
+from continuation.expressions.names import listed
 from continuation.model.model import Model, parameter_name
 from continuation.results.windows import Window
 from continuation.studies.data.datafiles import Data, read_draws
@@ -64,14 +65,21 @@ def drawn(model: Model, draws: Draws) -> Design:
 
 
 def _given(model: Model, draws: Mapping[str, ArrayLike]) -> Data:
-    columns = {parameter_name(model, name): values for name, values in draws.items()}
+    """A fit's draws may include initial states, on which no threshold depends."""
+    states = [name for name in draws if name in model.states]
+    columns = {parameter_name(model, name): values for name, values in draws.items() if name not in states}
+    if states and not columns:
+        raise InputError(f"{model.name}: the draws are only of initial states, on which no threshold depends.")
     try:
         table = np.array(list(columns.values()), dtype=float).T
     except (TypeError, ValueError):
         table = np.empty(0)
-    if table.ndim != 2 or not table.size:
+    if table.ndim == 2 and not table.size:
+        raise InputError(f"{model.name}: the columns of draws are empty. If a fit made them, its problems say why.")
+    if table.ndim != 2:
         raise InputError(f"{model.name}: the draws must be equally long columns of numbers.")
-    return Data(list(columns), np.ascontiguousarray(table), [])
+    notes = [f"Draws of initial states are not used: {listed(states)}."] if states else []
+    return Data(list(columns), np.ascontiguousarray(table), notes)
 
 
 def _scrambled(words: Words) -> Words:

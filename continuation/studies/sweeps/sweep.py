@@ -6,7 +6,7 @@ import os
 import tempfile
 from collections import Counter
 from collections.abc import Generator, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -20,10 +20,12 @@ from continuation.expressions.names import canonical, display, listed
 from continuation.model.model import Model, with_definitions_freed
 from continuation.outcomes.statements import Gap, sentences
 from continuation.readers.reader import Source, as_model
-from continuation.results.result import Result, Table, csv_lines
-from continuation.results.windows import Vary, read_request
+from continuation.results.records import frozen
+from continuation.results.result import Result, Table, column_table, csv_lines
+from continuation.results.windows import Vary, Window, read_request
 from continuation.storage import write_atomically
 from continuation.studies.sweeps import designs
+from continuation.studies.sweeps.bands import QUANTILES, DiagramBands, chosen_samples, diagram_bands, trace_segments
 from continuation.studies.sweeps.chunks import HEADER, Chunks, Columns, compute_chunk
 from continuation.studies.sweeps.designs import Design, Draws
 from continuation.studies.sweeps.rechecks import recheck
@@ -33,6 +35,11 @@ from continuation.studies.sweeps.workers import run_jobs
 SAMPLES = 1000
 CHUNK = 4000  # samples
 WAIT = 60.0  # seconds
+BAND, LARGEST_BAND = 100, 10_000  # samples whose whole diagrams are traced
+BAND_JOB = 5  # of them in one job
+FEWEST_BINS, MOST_BINS = 5, 60
+MANY_DECADES = 30  # the ratio of the greatest value to the least beyond which bins are even in the logarithm
+SAME_VALUE, LONE_BIN = 1e-6, 0.01  # relative: values that differ by less get one bin, which is so wide either way
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,13 @@ class Interval:
     low: float
     median: float
     high: float
+
+
+@dataclass(frozen=True, eq=False)
+class Histogram:
+    edges: Vector
+    counts: Indices
+    is_log: bool
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -58,6 +72,8 @@ class Sweep(Result):
     regions: Mapping[str, float]  # each label's share of the samples that did not fail
     bistable: float | None  # and the share in which more than one equilibrium is stable
     table: str
+    histograms: Mapping[str, Histogram] = field(default_factory=dict)  # of the same as `intervals`
+    bands: DiagramBands | None = None
 
     def sentences(self) -> list[str]:
         window, done = self.windows[0], self.samples - self.failed
@@ -76,10 +92,20 @@ class Sweep(Result):
 
     def tables(self) -> dict[str, Table]:
         intervals = [[name, item.count, item.low, item.median, item.high] for name, item in self.intervals.items()]
-        return {
+        tables = {
             "intervals": Table(["quantity", "samples", "2.5%", "median", "97.5%"], intervals),
             "regions": Table(["region", "share"], list(self.regions.items())),
         }
+        if self.bands:
+            states, header = self.model.states, ["branch", "stable", self.windows[0].name, "share"]
+            header += [f"{name} {level}" for name in states for level in ("2.5%", "median", "97.5%")]
+            groups = []
+            for band in self.bands.branches:
+                levels = [level[name] for name in states for level in (band.low, band.median, band.high)]
+                columns = [column[band.share > 0] for column in (self.bands.values, band.share, *levels)]
+                groups.append(([band.stable], columns))
+            tables["bands"] = column_table(header, groups)
+        return tables
 
 
 def sweep(
@@ -95,13 +121,15 @@ def sweep(
     scheduler: str | None = None,
     chunk: int = CHUNK,
     wait: float = WAIT,
+    band: int = BAND,
 ) -> Sweep:
     """Find R0, the fold and onset in the parameter `critical`, and what is stable, for many parameter values.
 
     They are a Latin hypercube of `samples` over `vary`, a `grid` with so many values a parameter, or `draws`: a CSV
     or .xlsx file, or named columns. The folder `out`, by default <model>-sweep, gets sweep.csv and the chunks that a
     rerun resumes from. `scheduler` is the address of a Dask cluster to use instead of local threads; the sweep gives up
-    once that has had no workers for `wait` seconds.
+    once that has had no workers for `wait` seconds. The whole diagrams of `band` samples, chosen by the seed, give the
+    bands around the branches.
     """
     model, design = _read_design(as_model(model), vary, samples, grid, draws, seed)
     check_split(model)
@@ -112,6 +140,10 @@ def sweep(
         raise InputError(f"a chunk holds from 1 to 100,000 samples, not {chunk!r}.")
     if not isinstance(wait, int | float) or not wait >= 0:
         raise InputError(f"the wait for workers must be a number of seconds, not {wait!r}.")
+    if not isinstance(band, int) or not 0 <= band <= LARGEST_BAND:
+        raise InputError(f"the band takes from 0 to {LARGEST_BAND:,} samples, not {band!r}.")
+    if not isinstance(seed, int) or seed < 0:
+        raise InputError(f"the seed must be a whole number of at least 0, not {seed!r}.")
     folder = Path(f"{Path(model.name).stem}-sweep" if out is None else out)
     chunks = Chunks(folder, Stamp(model, [*design.names, window.name], repr((design.identity, window, chunk))))
     numbers = range(-(-design.count // chunk))
@@ -135,7 +167,16 @@ def sweep(
         summary = _RunningSummary(np.memmap(scratch, float, "w+", shape=(3, design.count)))
         table = write_atomically(folder / "sweep.csv", summary.lines(design, parts))
         intervals, done = summary.intervals(), summary.regions.total()
-    gap = Gap.SAMPLES_FAILED(failed=f"{design.count - done:,}", total=f"{design.count:,}")
+        histograms = summary.histograms()
+    gaps = (
+        [Gap.SAMPLES_FAILED(failed=f"{design.count - done:,}", total=f"{design.count:,}")]
+        if done < design.count
+        else []
+    )
+    chosen = chosen_samples(design.count, band if done else 0, seed)
+    bands = _trace_bands(model, window, design, chosen, scheduler, wait)
+    if (untraced := len(chosen) - (bands.samples if bands else 0)) > 0:
+        gaps.append(Gap.BAND_SAMPLES_FAILED(failed=f"{untraced:,}", total=f"{len(chosen):,}"))
     return Sweep(
         model=model,
         windows=(window,),
@@ -147,9 +188,27 @@ def sweep(
         regions={label: count / done for label, count in summary.regions.most_common()},
         bistable=summary.bistable / done if done else None,
         table=str(table),
+        histograms=histograms,
+        bands=bands,
         notes=(*design.notes, *chunks.notes(), *rechecked),
-        problems=sentences([gap]) if done < design.count else (),
+        problems=sentences(gaps),
     ).announced()
+
+
+def _trace_bands(
+    model: Model, window: Window, design: Design, chosen: Indices, scheduler: str | None, wait: float
+) -> DiagramBands | None:
+    if not len(chosen):
+        return None
+    firsts, traced = range(0, len(chosen), BAND_JOB), {}
+    jobs = ((k, (model, window, design.names, design.rows(chosen[k : k + BAND_JOB]))) for k in firsts)
+    with contextlib.closing(run_jobs(trace_segments, jobs, scheduler, wait)) as finished:
+        for done in firsts:
+            with progress.stage(f"Tracing the band: {done} of {len(chosen)} diagrams done"):
+                first, segments = next(finished)
+            traced[first] = segments
+    diagrams = [segments for first in firsts for segments in traced[first] if segments is not None]
+    return diagram_bands(model, window, diagrams) if diagrams else None
 
 
 def _read_design(
@@ -191,5 +250,18 @@ class _RunningSummary:
 
     def intervals(self) -> dict[str, Interval]:
         counts = {name: count for name, count in self._counts.items() if count}
-        levels = functools.partial(np.quantile, q=[0.025, 0.5, 0.975], overwrite_input=True)
+        levels = functools.partial(np.quantile, q=QUANTILES, overwrite_input=True)
         return {name: Interval(count, *levels(self._values[name][:count]).tolist()) for name, count in counts.items()}
+
+    def histograms(self) -> dict[str, Histogram]:
+        return {name: _histogram(self._values[name][:count]) for name, count in self._counts.items() if count}
+
+
+def _histogram(values: Vector) -> Histogram:
+    low, high = float(values.min()), float(values.max())
+    is_log, bins = 0 < MANY_DECADES * low < high, int(np.clip(np.sqrt(len(values)), FEWEST_BINS, MOST_BINS))
+    if high - low <= SAME_VALUE * abs(high):  # the middle one of several bins holds them all
+        edges = high + LONE_BIN * (abs(high) or 1.0) * np.linspace(-FEWEST_BINS, FEWEST_BINS, FEWEST_BINS + 1)
+    else:
+        edges = np.geomspace(low, high, bins + 1) if is_log else np.linspace(low, high, bins + 1)
+    return Histogram(frozen(edges), frozen(np.histogram(values, edges)[0]), is_log)
