@@ -47,6 +47,11 @@ def test_a_slight_backward_bifurcation_is_magnified_truly():
     assert sum(trace.get("xaxis") == "x2" for trace in live["data"]) == len(chart.strokes) + len(chart.markers)
 
 
+def test_a_short_branch_that_lies_along_zero_gets_a_logarithmic_axis():
+    chart = describe(ct.diagram(saturated(2000), {"beta": (2.9, 6)}))
+    assert chart.axes[1].is_log and chart.axes[1].linear_below < 1e-4
+
+
 def test_a_plain_diagram_has_no_inset():
     assert not describe(ct.diagram(saturated(20), {"beta": (1, 6)})).insets
 

@@ -13,7 +13,7 @@ from continuation.views.figures import style
 from continuation.views.figures.description import Axis
 
 INVISIBLE = 0.01  # of the axis: a branch so near zero cannot be told from it
-NOTICEABLE = 0.1  # of the window: if so much of a branch is invisible, the axis becomes logarithmic
+NOTICEABLE = 0.1  # of the window: if so much of a branch is invisible, or all of one, the axis becomes logarithmic
 MARGIN = 0.04  # of the greatest height
 MANY_DECADES = 30  # the ratio of a logarithmic axis's ends beyond which only powers of ten are ticks
 
@@ -51,7 +51,8 @@ def height_axis(result: Diagram, name: str, heights: list[Vector], log: bool | N
     if is_endless := any(End.UNBOUNDED in branch.ends for branch in branches):
         top = 2 * np.quantile(np.abs(height), 0.95, weights=width, method="inverted_cdf")
     if log is None:
-        log = bool(is_positive and width[height < INVISIBLE * top].sum() > NOTICEABLE)
+        is_hidden = any(0 < np.nanmax(up, initial=0.0) < INVISIBLE * top for up in heights)
+        log = bool(is_positive and (is_hidden or width[height < INVISIBLE * top].sum() > NOTICEABLE))
     if not log:
         limits = np.clip(height.min(), -top, 0.0) - MARGIN * top, np.clip(height.max(), 0.0, top) + MARGIN * top
         return axis._replace(limits=limits if is_endless else None)

@@ -52,7 +52,8 @@ def present_values(result: Result, position: Sequence[float]) -> list[Markers]:
     """None, unless the model's own values lie within the windows."""
     if not all(window.low <= result.model.parameters[window.name] <= window.high for window in result.windows):
         return []
-    return [Markers(style.HERE, np.transpose([position]), style.Look(style.WHITE, "plus"), 9, lambda: [style.HERE])]
+    look = style.Look(style.WHITE, "plus")
+    return [Markers(style.HERE, np.transpose([position]), look, 9, lambda: [style.HERE], is_clipped=False)]
 
 
 def add_schedule(chart: Chart, path: Sequence[Waypoint], positions: Matrix) -> None:
