@@ -1,8 +1,18 @@
 """The new infections of an epidemic model, as outputs that can be added up over time."""
 
+import contextlib
+
+from continuation.epidemic.split import check_split
+from continuation.errors import ContinuumError
 from continuation.model.model import Model, field_of, from_dict
 
 MOST_APART = 8  # states that gain new infections, for each to have its own output
+
+
+def check_incidence(model: Model) -> None:
+    """Raise an InputError for a mistake in [epidemic]. A closed SIR model has no R0 here, but its cases still count."""
+    with contextlib.suppress(ContinuumError):
+        check_split(model)
 
 
 def with_incidence(model: Model) -> tuple[Model, list[str]]:

@@ -13,10 +13,10 @@ from continuation.expressions.scope import read_number
 from continuation.model.model import Model, field_of, parameter_name, with_definitions_freed
 from continuation.model.schedules import builds_on_value
 from continuation.model.sections import read_table
-from continuation.outcomes.statements import assignments, sentences
+from continuation.outcomes.statements import assignments, sentences, telling_digits
 from continuation.results.result import Result, Table
-from continuation.studies.courses.incidence import with_incidence
-from continuation.studies.courses.simulation import Simulation, Start, mistake_in, prepare, simulation_of
+from continuation.studies.courses.incidence import check_incidence, with_incidence
+from continuation.studies.courses.simulation import Simulation, Start, prepare, simulation_of
 
 # {"beta": [0.05, 0.07]} gives a scenario for each value, and {"masks": {"beta": 0.05}} one with a name.
 Alternatives = Mapping[str, Any] | Sequence[Mapping[str, Any]]
@@ -51,7 +51,7 @@ class Scenarios(Result):
         first, *others = self.scenarios
         span = f"From t = {first.course.time[0]:g} to {first.course.time[-1]:g}"
         if not first.totals:
-            return [f"{span}, there is no total to compare: the model has neither [epidemic] nor [outputs]."]
+            return [f"{span}, there is no total to compare: that needs [outputs], or a sound [epidemic]."]
         distinct: dict[tuple[str, ...], str] = {}  # an output may be the new infections over again
         for name in first.totals:
             distinct.setdefault(tuple(f"{item.totals[name]:.6g}" for item in self.scenarios), name)
@@ -67,7 +67,7 @@ class Scenarios(Result):
         if not averted:
             return f"does not change {display(name)}"
         percent = self._percent(name, averted)
-        share = "" if percent is None else f" ({abs(percent):.3g}%)"
+        share = "" if percent is None else f" ({abs(percent):.{telling_digits(abs(percent), [100], 3)}g}%)"
         return f"{'averts' if averted > 0 else 'adds'} {abs(averted):.6g} {display(name)}{share}"
 
     def _percent(self, name: str, averted: float) -> float | None:
@@ -102,7 +102,11 @@ def compare(
 ) -> Scenarios:
     """Each scenario takes effect at the start of the span, so that all have the same past."""
     wanted = _read(model, given)
-    counting, counted = (model, []) if mistake_in(model) else with_incidence(model)
+    try:
+        check_incidence(model)
+        counting, counted = with_incidence(model)
+    except InputError:  # each course has a note on the mistake
+        counting, counted = model, []
     span, _, first = prepare(model, time, hold=False)
     scenarios: list[Scenario] = []
     for name, values in wanted.items():
@@ -120,7 +124,7 @@ def compare(
         notes.insert(0, f"The scenarios take effect at t = {span.low:g}. Until then, all follow the model as it is.")
     if counted and model.epidemic:
         gaining = listed(map(display, model.epidemic.new_infections))
-        notes.insert(0, f'"{counted[0]}" are the new infections that R0 counts, into {gaining}.')
+        notes.insert(0, f'"{counted[0]}" are the new infections in [epidemic], which enter {gaining}.')
     problems = [f"With {item.name}: {problem}" for item in scenarios for problem in item.course.problems]
     return Scenarios(model=model, scenarios=tuple(scenarios), notes=sentences(notes), problems=tuple(problems))
 

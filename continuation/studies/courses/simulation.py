@@ -167,7 +167,7 @@ def simulation_of(
 ) -> Simulation:
     """The runs from what `prepare` gave, with each of the `typed` changes to the start."""
     with progress.stage("Simulating"):
-        mistake = mistake_in(model)
+        mistake = _mistake_in(model)
         found, notes = _equilibria(from_dict(model.to_dict() | {"epidemic": None}) if mistake else model)
         starts, integrator = [read_start(model, item) for item in typed] or [{}], Integrator(model)
         origins = [integrator.point(first | item) for item in (_straddling(model, found) if straddle else starts)]
@@ -283,7 +283,7 @@ def has_settled(found: Sequence[Equilibrium], times: Vector, states: Matrix) -> 
     return bool(turns >= FEWEST_TURNS and (changes <= ARRIVED * sizes).all())
 
 
-def mistake_in(model: Model) -> list[str]:
+def _mistake_in(model: Model) -> list[str]:
     """A mistake in [epidemic] leaves a simulation without R0, and no more."""
     try:
         if model.epidemic:

@@ -171,10 +171,7 @@ def _exceptions(quantity: Quantity, present: Measured, found: Sequence[Measured]
     if math.isnan(present.value) and not present.failure:
         notes.append(f"At the present values there is {quantity.absence}, and so no elasticity.")
     if absent:
-        notes.append(
-            f"{absent:,} of the {total} have {quantity.absence}. They are left out of the PRCC, which so holds only "
-            f"where {quantity.title} exists."
-        )
+        notes.append(f"{absent:,} of the {total} have {quantity.absence}, so the PRCC holds only for the rest.")
     places = ["the present values"] if present.has_caveat else []
     if count := sum(item.has_caveat for item in found):
         places.append(f"{count:,} of the {total}")

@@ -63,11 +63,12 @@ def read_inputs(
     if not isinstance(spread, int | float) or not 0 <= spread < 1:
         raise InputError(f"{model.name}: take a spread between 0 and 1, not {spread!r}.")
     own, inputs = _by_name(model, present, given), []
-    zeros, cut, outside = list[str](), list[str](), list[str]()
+    zeros, held, cut, outside = list[str](), list[str](), list[str](), list[str]()
     for name, value in present.items():
         with located(f"{model.name}, input {name}"):
             if name in own:
                 if isinstance(own[name], str) and own[name].strip() == FIXED:
+                    held.append(display(name))
                     continue
                 distribution, family = _distribution(model, name, own[name])
             elif value and spread:
@@ -84,7 +85,9 @@ def read_inputs(
         raise InputError(f"{model.name}: nothing would be sampled. Give a --spread above 0, or an --input.")
     notes = [f"Cut off to stay in range: {listed(cut)}."] if cut else []
     if outside:
-        notes.append(f"Already outside [ranges], which so cannot bound the samples: {listed(outside)}.")
+        notes.append(f"Already outside [ranges], and so sampled with no bounds: {listed(outside)}.")
+    if held:
+        notes.append(f"Fixed, and so not sampled: {listed(held)}.")
     if zeros:
         notes.append(f"Zero, and so not sampled: {listed(zeros)}.")
     return inputs, notes

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from continuation.epidemic.split import check_split
 from continuation.errors import InputError
 from continuation.expressions.names import canonical, listed, suggest
 from continuation.model.model import Model, field_of, own_parameters, rates_use_time
@@ -57,6 +58,7 @@ def read_quantity(
         raise InputError(
             f"{model.name}: --time, --start and --hold are for a peak or a total. --at freezes a schedule."
         )
+    check_split(model)
     quantity = _critical(model, Kind(kind), vary or name) if is_critical else _steady(model, kind, name)
     if rates_use_time(model):
         quantity.notes.append(f"The rates are held as they are at t = {model.parameters['t']:g}.")

@@ -10,7 +10,6 @@ import numpy as np
 
 from continuation import progress
 from continuation.compiled.arrays import Matrix, Vector
-from continuation.epidemic.split import check_split
 from continuation.errors import ComputationError, ContinuationError, InputError
 from continuation.expressions.names import canonical, display, listed
 from continuation.model.model import Model, with_definitions_freed
@@ -18,6 +17,7 @@ from continuation.readers.reader import Source, as_model
 from continuation.results.records import frozen
 from continuation.results.result import Result, Table
 from continuation.results.windows import Vary, Window, named_ranges, ranged_parameters, read_request
+from continuation.studies.courses.incidence import check_incidence
 from continuation.studies.courses.simulation import Start
 from continuation.studies.courses.totals import PERIODS, YEAR_ASSUMED, YEARLY, length_of, period_edges
 from continuation.studies.data.dates import stated_unit
@@ -135,7 +135,7 @@ def sensitivity(
     """
     model = with_definitions_freed(as_model(model), [canonical(str(name)) for name, _ in named_ranges(inputs or [])])
     sampling = Sampling(inputs, samples, spread, seed, scheduler, wait)
-    check_split(model)
+    check_incidence(model)
     if of is not None:
         return indices_of(read_quantity(model, of, vary, time, start, hold), sampling).announced()
     vary = ranged_parameters(model) if vary is None else vary

@@ -31,6 +31,8 @@ def indices_chart(result: SensitivityIndices, x: str | None, y: str | None, log:
     views = index_views(result)
     key = plottable(result.model, (x or y or next(iter(views), ELASTICITY)).lower(), views)
     known = [(item, value) for item in result.indices if (value := getattr(item, key)) is not None]
+    if key == ELASTICITY:  # one per cent of zero is no change
+        known = [(item, value) for item, value in known if item.value] or known
     bars = sorted(known, key=lambda bar: -round(abs(bar[1]), 6))[:MOST_BARS]
     subject = result.title.replace("R0", style.label("R0"))
     if key == PRCC:
@@ -62,6 +64,9 @@ def _fill(key: str, item: Index, value: float) -> tuple[str, str]:
 
 
 def _label(model: Model, name: str) -> str:
+    scheduled, _, factor = name.rpartition("_")
+    if scheduled in model.schedules and name not in model.parameters:
+        return f"{style.label(scheduled)} {factor}"
     return f"{style.label(name)} at start" if name in model.states else style.label(name)
 
 
