@@ -18,6 +18,7 @@ from benchmarks import (
 )
 from benchmarks.basins import basins
 from benchmarks.contours import contours
+from benchmarks.coverage import coverage
 from benchmarks.demos.comparison import demos
 from benchmarks.global_stability import global_stability
 from benchmarks.random_cycles.survey import random_cycles
@@ -57,6 +58,7 @@ PARTS = {
         studies.algebra,
         studies.epidemics,
         studies.prcc,
+        coverage,
         basins,
         browser.explorer,
     )

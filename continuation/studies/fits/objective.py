@@ -18,6 +18,7 @@ MOST_STEPS = 100  # of one least-squares solution
 MOST_ROUNDS = 20  # of solving for the unknowns and for the dispersion in turn
 SETTLED = 1e-4  # the change in the logarithm of a dispersion at which those rounds end
 GAIN, GAIN_OF_COUNTS = 1e-9, 1e-12  # relative, at which the steps end. With counts they converge only linearly
+GAIN_OF_PROFILE = 1e-6  # of which only the deviance is wanted, and not its place
 
 
 class Optimum(NamedTuple):
@@ -85,6 +86,7 @@ class Objective:
             fractions[is_free] = free
             return fractions
 
+        gain = GAIN_OF_COUNTS if self.likelihood.is_of_counts else GAIN
         # Shifted away from zero, where the solver would take its first step too short.
         solved = least_squares(
             lambda x: of_all(whole(x - 1)),
@@ -93,7 +95,7 @@ class Objective:
             (1, 2),
             xtol=1e-12,
             gtol=1e-13,
-            ftol=GAIN_OF_COUNTS if self.likelihood.is_of_counts else GAIN,
+            ftol=gain if held is None else GAIN_OF_PROFILE,
             max_nfev=MOST_STEPS,
         )
         return whole(solved.x - 1), bool(solved.status > 0)

@@ -16,7 +16,7 @@ from continuation.studies.fits.records import ProfileEnd, ProfileInterval
 LONGEST_STEP, SHORTEST_STEP = 0.1, 1e-9  # of a window
 GENTLE = 0.5  # a step doubles if it raised the root of the deviance by less
 MOST_STEPS = 100
-PRECISION = 1e-5  # of the last step, to which an end is located
+PRECISION = 1e-4  # of the last step, to which an end is located
 JUMP = 0.02  # in the root of the deviance: by more than this at an end, the profile has left its valley
 BETTER = 0.05  # a fall in the deviance that shows the best fit to be none
 

@@ -28,6 +28,7 @@ TAILS = 4  # the degrees of freedom of the Student's t around each optimum
 PRIOR_PRECISION = 12.0  # one over the variance of a uniform fraction
 ANYWHERE = 0.05  # the share of the jumps that are uniform within the bounds
 KERNELS = 300  # points of the last round, in the estimate of its density
+FLATTEST = 1e-9  # the least ratio of two variances of a jump
 PLAUSIBLE = 30.0  # an optimum whose deviance is higher by more is not worth a jump
 NEAR_BOUND, AT_BOUND = 0.05, 0.01  # of the central 95% of the chain, and the share of it that may lie so near
 
@@ -51,7 +52,7 @@ def sample(objective: Objective, optima: Sequence[Optimum], count: int, seed: in
     state = _advance(sampler, _first_state(posterior, jumps, random), WARM_UP)
     steps = FIRST_ROUND
     while True:
-        jumps = _Jumps(peaks, _density(sampler.get_chain(flat=True), random))
+        jumps = _Jumps(peaks, random.permutation(sampler.get_chain(flat=True))[:KERNELS])
         sampler = _sampler(posterior, jumps, FIRST_JUMPS if steps == FIRST_ROUND else LATER_JUMPS)
         state = _advance(sampler, state, steps)
         chain = diagnose(sampler.get_chain())
@@ -111,25 +112,32 @@ class _Posterior:
 class _Jumps:
     """Proposals that do not depend on where a walker is, so that it can pass between separate peaks.
 
-    They mix a Student's t at each optimum, the density of the last round, and the prior.
+    They mix the prior, a Student's t at each optimum, and a normal kernel at each of the `centres`, which are points of
+    the last round. scipy's `gaussian_kde` would wake the BLAS's threads at every step, and take longer than the model.
     """
 
-    def __init__(self, peaks: Sequence[Any], density: Any) -> None:
-        self._peaks, self._density, self._size = peaks, density, peaks[0].dim
-        learnt = 0.0 if density is None else (1 - ANYWHERE) / 2
+    def __init__(self, peaks: Sequence[Any], centres: Matrix | None) -> None:
+        self._peaks, self._centres, self._size = peaks, centres, peaks[0].dim
+        learnt = 0.0 if centres is None else (1 - ANYWHERE) / 2
         self._shares = np.array([ANYWHERE, learnt, *np.full(len(peaks), (1 - ANYWHERE - learnt) / len(peaks))])
+        if centres is not None:
+            width = len(centres) ** (-1 / (self._size + 4))  # Scott's rule
+            self._kernel = stats.multivariate_normal(cov=_regular(width**2 * np.atleast_2d(np.cov(centres.T))))
 
     def points(self, count: int, random: Any) -> Matrix:
         anywhere, learnt, *near = random.multinomial(count, self._shares)
         parts = [random.random((anywhere, self._size))]
         parts += [peak.rvs(n, random).reshape(n, -1) for peak, n in zip(self._peaks, near, strict=True) if n]
-        if learnt:
-            parts.append(self._density.resample(learnt, random).T)
+        if learnt and self._centres is not None:
+            centres = self._centres[random.choice(len(self._centres), learnt)]
+            parts.append(centres + self._kernel.rvs(learnt, random).reshape(centres.shape))
         return np.asarray(random.permutation(np.vstack(parts)))
 
     def log_density(self, points: Matrix) -> Vector:
         """Within the bounds. A proposal beyond them is refused anyway."""
-        learnt = np.zeros(len(points)) if self._density is None else self._density(points.T)
+        learnt = np.zeros(len(points))
+        if self._centres is not None:
+            learnt = self._kernel.pdf(points[:, None] - self._centres).mean(axis=1)
         parts = [np.ones(len(points)), learnt, *(peak.pdf(points) for peak in self._peaks)]
         return np.log(self._shares @ np.array(parts))
 
@@ -146,21 +154,16 @@ def _peaks(objective: Objective, optima: Sequence[Optimum]) -> list[Any]:
         if all((optimum.fractions - at) @ precision @ (optimum.fractions - at) > 1 for at, precision in found):
             roots, scale = objective.information_roots(optimum)
             found.append((optimum.fractions, roots.T @ roots / scale + PRIOR_PRECISION * np.eye(roots.shape[1])))
-    return [stats.multivariate_t(at, _inverse(precision), df=TAILS) for at, precision in found]
+    return [
+        stats.multivariate_t(at, _regular(np.linalg.pinv(precision, hermitian=True)), df=TAILS)
+        for at, precision in found
+    ]
 
 
-def _inverse(precision: Matrix) -> Matrix:
-    """No axis is left so much shorter than the longest that scipy takes the matrix for singular."""
-    sizes, axes = np.linalg.eigh(precision)
-    variances = 1 / np.maximum(sizes, PRIOR_PRECISION)
-    return np.asarray((axes * np.maximum(variances, 1e-9 * variances.max())) @ axes.T)
-
-
-def _density(points: Matrix, random: np.random.Generator) -> Any:
-    try:
-        return stats.gaussian_kde(random.permutation(points)[:KERNELS].T)
-    except np.linalg.LinAlgError:  # the walkers have hardly moved
-        return None
+def _regular(covariance: Matrix) -> Matrix:
+    """With no axis so much shorter than the longest that scipy takes it for singular."""
+    variances, axes = np.linalg.eigh(covariance)
+    return np.asarray((axes * np.maximum(variances, FLATTEST * variances.max())) @ axes.T)
 
 
 def _first_state(posterior: _Posterior, jumps: _Jumps, random: np.random.Generator) -> Any:

@@ -21,7 +21,7 @@ def fit_chart(result: Fit, x: str | None, y: str | None, log: bool | None) -> Ch
     observed = Markers("data", (series.time, series.observed), Look(style.BLACK, "circle"), 5)
     chart = Chart([named_axis(result.model, "t"), height], strokes=[fitted], markers=[observed])
     if series.low is not None and series.high is not None:
-        source = f"from {result.draw_count:,} draws" if result.draw_count else "linearised"
+        source = "from the draws" if result.draw_count else "linearised"
         outline = between(series.curve_time, series.low, series.high)
         chart.areas.append(Area(f"95% band of the curve, {source}", [outline], TINTS[style.BLUE].strong))
     return chart
