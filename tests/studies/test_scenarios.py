@@ -27,7 +27,11 @@ def test_cases_averted_are_differences_of_final_sizes(tmp_path):
     assert [item.totals["infections"] for item in result.scenarios] == pytest.approx(0.99 - left)
     assert [item.averted["deaths"] for item in result.scenarios] == pytest.approx(0.1 * (left - left[0]))
     assert "β = 2 averts" in result.sentences()[1] and "adds" in result.sentences()[2]
-    assert [stroke.name for stroke in describe(result).strokes] == ["β = 3", "β = 2", "worse (β = 2, g = 0.5)"]
+    assert [stroke.name.replace("\xa0", " ") for stroke in describe(result).strokes] == [
+        "β = 3",
+        "β = 2",
+        "worse (β = 2, g = 0.5)",
+    ]
     assert ct.load_result(result.save(tmp_path / "s.json")).to_dict() == result.to_dict()
     course = result.tables()["course"]
     assert course.header[:4] == ["scenario", "t", "S", "I"] and course.rows[-1][:2] == ["worse", 100]

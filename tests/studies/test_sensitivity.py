@@ -171,6 +171,6 @@ def test_the_files_and_the_bars(endemic, tmp_path):
     names = {path.name.removeprefix("sensitivity-of-I") for path in write_files(endemic, tmp_path, ["svg"])}
     assert names == {".json", ".tex", "-indices.csv", "-samples.csv", "-elasticity.svg", "-prcc.svg"}
     assert ct.load_result(tmp_path / "sensitivity-of-I.json").to_dict() == endemic.to_dict()
-    assert r"$b$ & $2.2$ & $+10.0000$ &" in endemic.latex()
+    assert r"$b$ & $2.2$ & $10.0000$ &" in endemic.latex()
     lengths = [area.rings[0][1, 0] for area in describe(endemic, x="prcc").areas]
     assert lengths == sorted((item.prcc for item in endemic.indices), key=abs, reverse=True)

@@ -1,7 +1,7 @@
 """The sensitivity of one quantity to each input: its elasticity at the present values, and its PRCC over samples."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -90,20 +90,23 @@ class SensitivityIndices(Result):
 
     def latex(self) -> str:
         """The indices as a tabular, for a paper. It needs no package."""
+        return "".join(f"% {line}\n" for line in self.sentences()) + tabular(self, name_latex)
 
-        def cell(value: float | None, form: str) -> str:
-            return "--" if value is None else f"${value:{form}}$"
 
-        lines = [f"% {' '.join(line.split())}" for line in self.sentences()]
-        lines += [r"\begin{tabular}{lrrrr}", r"\hline", r"Input & Value & Elasticity & PRCC & $p$ \\", r"\hline"]
-        for item in self.indices:
-            symbol = name_latex(item.name)
-            name = f"${symbol}$ at the start" if item.name in self.model.states else f"${symbol}$"
-            is_tiny = item.p_value is not None and item.p_value < LEAST_P_SHOWN
-            chance = f"$<{LEAST_P_SHOWN}$" if is_tiny else cell(item.p_value, ".3f")
-            cells = [name, f"${number_latex(item.value, 4)}$", cell(item.elasticity, "+.4f"), cell(item.prcc, "+.3f")]
-            lines.append(" & ".join([*cells, chance]) + r" \\")
-        return "\n".join([*lines, r"\hline", r"\end{tabular}"]) + "\n"
+def tabular(result: SensitivityIndices, symbol: Callable[[str], str]) -> str:
+    """`symbol` writes a name as mathematics."""
+
+    def cell(value: float | None, form: str) -> str:
+        return "--" if value is None else f"${value:{form}}$"
+
+    lines = [r"\begin{tabular}{lrrrr}", r"\hline", r"Input & Value & Elasticity & PRCC & $p$ \\", r"\hline"]
+    for item in result.indices:
+        name = f"${symbol(item.name)}${' at the start' if item.name in result.model.states else ''}"
+        is_tiny = item.p_value is not None and item.p_value < LEAST_P_SHOWN
+        chance = f"$<{LEAST_P_SHOWN}$" if is_tiny else cell(item.p_value, ".3f")
+        cells = [name, f"${number_latex(item.value, 4)}$", cell(item.elasticity, "z.4f"), cell(item.prcc, "z.3f")]
+        lines.append(" & ".join([*cells, chance]) + r" \\")
+    return "\n".join([*lines, r"\hline", r"\end{tabular}"]) + "\n"
 
 
 def indices_of(quantity: Quantity, sampling: Sampling) -> SensitivityIndices:

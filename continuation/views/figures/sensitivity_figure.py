@@ -50,7 +50,7 @@ def indices_chart(result: SensitivityIndices, x: str | None, y: str | None, log:
         corners = np.column_stack([value * np.array([0, 1, 1, 0, 0]), row + HALF_BAR * np.array([-1, -1, 1, 1, -1])])
         name, colour = _fill(key, item, value)
         chart.areas.append(Area(name, [corners], colour))
-        text = (f"{value:+.2f}" if key == PRCC else f"{value:+.3g}").replace("-", "−") if value else "0"
+        text = (f"{value:+z.2f}" if key == PRCC else f"{value:+.3g}").replace("-", "−") if value else "0"
         chart.annotations.append(Annotation(text, np.array([value, row]), (-1 if value < 0 else 1, 0)))
     chart.spans.append(Span("", 0, 0, Look(style.BLACK, "solid"), 0.8))
     return chart

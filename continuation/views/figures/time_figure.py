@@ -55,7 +55,8 @@ def scenarios_chart(result: Scenarios, x: str | None, y: str | None, log: bool |
     chart = Chart([named_axis(result.model, x, is_tight=x == "t"), named_axis(result.model, y, log)])
     for k, (item, course) in enumerate(zip(result.scenarios, courses, strict=True)):
         colour = style.SERIES[(k - 1) % len(style.SERIES)]
-        chart.strokes.append(Stroke(item.label, (course[x], course[y]), Look(colour, style.series_look(k).shape)))
+        label = item.label.replace(" = ", "\xa0=\xa0").lstrip("_")  # no break in a value; and a legend would skip _x
+        chart.strokes.append(Stroke(label, (course[x], course[y]), Look(colour, style.series_look(k).shape)))
     if y in ("R0", "R_eff"):
         chart.spans.append(Span("", 1, 1, Look(style.GREY, "solid"), 0.6, is_horizontal=True))
     return chart

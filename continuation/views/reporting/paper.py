@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from continuation.results.diagram import Diagram
+from continuation.studies.sensitivities.indices import tabular
 from continuation.views.reporting import findings
 from continuation.views.reporting.answers import answers, main_diagram
 from continuation.views.reporting.digits import Digits
@@ -81,7 +82,8 @@ def _sensitivity(report: Report, prose: Prose) -> list[str]:
     if not (part := report.sensitivity):
         return []
     texts = [Digits(report).shortened(" ".join(part.sentences())), " ".join(part.notes)]
-    table = [f"\\begin{{center}}\n{part.latex()}\\end{{center}}"] if len(part.indices) <= PAGE_OF_INDICES else []
+    rows = tabular(part, lambda name: Typesetter(Latex()).name(name).markup)
+    table = [f"\\begin{{center}}\n{rows}\\end{{center}}"] if len(part.indices) <= PAGE_OF_INDICES else []
     return [r"\section*{Sensitivity}", *_paragraphs(texts, prose), *table]
 
 
