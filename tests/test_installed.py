@@ -32,6 +32,14 @@ def test_a_fit(tmp_path):
     assert ct.fit(model, tmp_path / "d.csv", "k", starts=2).estimates["k"] == pytest.approx(2)
 
 
+def test_draws_from_a_fit(tmp_path):
+    """The mean of two counts that add up to 99 has a gamma posterior, whose own mean is 50."""
+    (tmp_path / "d.csv").write_text("t,x\n0,47\n0,52")
+    model = ct.Model({"x": "-x"}, {}, initial={"x": 40})
+    fit = ct.fit(model, tmp_path / "d.csv", {"x": (0, 200)}, starts=1, likelihood="poisson", profile=True, draws=30)
+    assert fit.complete and fit.draws["x"].mean() == pytest.approx(50, abs=3)
+
+
 def test_simulations_in_threads():
     model, rates = ct.Model({"x": "-k*x"}, {"k": 1}, initial={"x": 1}), np.linspace(0.1, 2, 40)
     with ThreadPoolExecutor(4) as threads:

@@ -37,7 +37,8 @@ def _drawn_band(objective: Objective, draws: Matrix, times: list[Vector]) -> Mat
 
 
 def _linear_band(objective: Objective, best: Vector, linear: Linearisation, times: list[Vector]) -> Matrix | None:
-    if not linear.is_trusted:
+    reach = objective.likelihood.standard_errors(objective.spare)
+    if not linear.is_trusted or np.isnan(reach):
         return None
 
     def curve(fractions: Vector) -> Vector:
@@ -45,5 +46,5 @@ def _linear_band(objective: Objective, best: Vector, linear: Linearisation, time
 
     middle, gradients = curve(best), slopes(curve, best)
     errors = np.sqrt(np.maximum(np.sum(gradients @ linear.of_fractions * gradients, axis=1), 0.0))
-    band = middle + np.outer([-1, 1], objective.likelihood.standard_errors(objective.spare) * errors)
+    band = middle + np.outer([-1, 1], reach * errors)
     return np.maximum(band, 0.0) if objective.likelihood.is_of_counts else band
