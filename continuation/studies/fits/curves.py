@@ -22,10 +22,12 @@ def fitted_series(objective: Objective, best: Vector, linear: Linearisation, dra
         band = _linear_band(objective, best, linear, times) if draws is None else _drawn_band(objective, draws, times)
     except (ComputationError, InputError):  # beside the best fit
         band = None
-    edges = np.cumsum([len(at) for at in times])[:-1]
-    bands = [() for _ in times] if band is None else np.split(band, edges, axis=1)
-    columns = zip(observations.data.items(), fitted, times, curves, bands, strict=True)
-    return {name: Series(*map(frozen, (*data, *rest, *ends))) for (name, data), *rest, ends in columns}
+    series, first = {}, 0
+    for (name, data), values, at, curve in zip(observations.data.items(), fitted, times, curves, strict=True):
+        ends = [] if band is None else list(band[:, first : first + len(at)])
+        series[name] = Series(*map(frozen, (*data, values, at, curve, *ends)))
+        first += len(at)
+    return series
 
 
 def _drawn_band(objective: Objective, draws: Matrix, times: list[Vector]) -> Matrix | None:

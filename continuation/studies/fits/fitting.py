@@ -74,7 +74,7 @@ def fit(
     elif wants_intervals:
         profiles = profile_intervals(objective, optima, linear.spreads) if profile else profiles
         drawn = sample(objective, optima, draws, seed) if draws else drawn
-    notes = [*observations.notes, *_linear_notes(objective, linear), *profiles.notes, *drawn.notes]
+    notes = [*_linear_notes(objective, linear), *profiles.notes, *drawn.notes]
     notes += _residual_notes(objective, best, means, wants_intervals and misfit >= EXACT)
     names = list(linear.estimates)
     return Fit(
@@ -92,7 +92,7 @@ def fit(
         intervals=profiles.intervals,
         draws=_draw_columns(model, observations, drawn.fractions) if draws else {},
         chain=drawn.chain,
-        notes=sentences(notes),
+        notes=sentences([*observations.notes, *notes]),
         problems=sentences([*problems, *profiles.problems, *drawn.problems]),
     ).announced()
 

@@ -16,7 +16,7 @@ HUGE = 1e100  # a mean that is larger would overflow the likelihood
 STEP = 1e-5  # of a window: a difference wide enough that the solver's own error does not show
 MOST_STEPS = 100  # of one least-squares solution
 MOST_ROUNDS = 20  # of solving for the unknowns and for the dispersion in turn
-SETTLED = 1e-4  # the change in the logarithm of a dispersion at which those rounds end
+SETTLED = 1e-4  # the relative change in the variances at which those rounds end
 GAIN, GAIN_OF_COUNTS = 1e-9, 1e-12  # relative, at which the steps end. With counts they converge only linearly
 GAIN_OF_PROFILE = 1e-6  # of which only the deviance is wanted, and not its place
 
@@ -53,11 +53,10 @@ class Objective:
             if means is None or np.abs(likelihood.residuals(means, dispersion)).max() >= FAILED:
                 return Optimum(fractions, dispersion, np.inf, False)
             before, dispersion = dispersion, likelihood.best_dispersion(means)
-            if is_settled := np.allclose(
-                1 / dispersion, 1 / before, rtol=SETTLED, atol=SETTLED / (1 + means.max() ** 2)
-            ):
-                break
-        return Optimum(fractions, dispersion, likelihood.deviance(means, dispersion), is_converged and is_settled)
+            deviance = likelihood.deviance(means, dispersion)
+            if np.allclose(1 / dispersion, 1 / before, rtol=SETTLED, atol=SETTLED / (1 + abs(means.max()))):
+                return Optimum(fractions, dispersion, deviance, is_converged)
+        return Optimum(fractions, dispersion, deviance, False)
 
     def information_roots(self, optimum: Optimum) -> tuple[Matrix, float]:
         """A matrix A and a scale s, of which the Fisher information of the fractions is AᵀA/s."""

@@ -155,7 +155,7 @@ def _peaks(objective: Objective, optima: Sequence[Optimum]) -> list[Any]:
             roots, scale = objective.information_roots(optimum)
             found.append((optimum.fractions, roots.T @ roots / scale + PRIOR_PRECISION * np.eye(roots.shape[1])))
     return [
-        stats.multivariate_t(at, _regular(np.linalg.pinv(precision, hermitian=True)), df=TAILS)
+        stats.multivariate_t(at, _regular(np.asarray(np.linalg.pinv(precision), float)), df=TAILS)
         for at, precision in found
     ]
 
