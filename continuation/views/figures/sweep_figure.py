@@ -120,7 +120,8 @@ def _across(result: Sweep) -> Axis:
     (window,), fold = result.windows, result.intervals.get("fold")
     axis = window_axis(result.model, window)
     if fold and window.starts_near_zero and 0 < fold.median < SQUEEZED * window.high:
-        return axis._replace(is_log=True, linear_below=10.0 ** np.floor(np.log10(max(fold.low, SQUEEZED * fold.median))))
+        least = max(fold.low, SQUEEZED * fold.median)
+        return axis._replace(is_log=True, linear_below=10.0 ** np.floor(np.log10(least)))
     return axis
 
 
