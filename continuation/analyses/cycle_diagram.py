@@ -18,7 +18,7 @@ from continuation.orbits.following import OrbitBranch
 from continuation.orbits.scope import obstacle
 from continuation.orbits.simulated.simulations import IrregularRun
 from continuation.outcomes.kinds import KINDS
-from continuation.outcomes.statements import HERE, Finding, ParameterValues, Stated
+from continuation.outcomes.statements import HERE, Finding, Gap, ParameterValues, Stated
 from continuation.results.diagram import DiagramCycles
 from continuation.results.records import CycleBranch, CyclePoint, frozen
 from continuation.tolerances import MAX_STEP
@@ -27,22 +27,30 @@ from continuation.vector_field import Dynamics
 NEARLY_A_TURN = 0.95  # the nodes of a rotation stop short of its end
 
 
-def follow_cycles(found: Branches, max_step: float, period: float | None, may_force: bool = True) -> DiagramCycles:
+def follow_cycles(
+    found: Branches, max_step: float, period: float | None, may_force: bool = True, samples: int = 0
+) -> DiagramCycles:
+    """With an orbit diagram at so many `samples`, if any."""
     model, name, forcing = found.dynamics.model, found.window.name, None
     if gap := obstacle(model):
-        return DiagramCycles(problems=[gap])
+        return DiagramCycles(problems=[gap, Gap.NO_ORBIT_DIAGRAM()] if samples else [gap])
     if may_force and (forced := under_forcing(model, [found.window], period)):
         forcing, found = find_forcing(*forced, period), trace_branches(Dynamics(*forced), forced[1][0], MAX_STEP)
     with progress.stage("Following cycles"):
         traced = CycleSet(found, forcing, max_step).trace_all()
     notes = [Finding.SCHEDULES_SET_ASIDE()] if model.schedules and not forcing else []
-    return DiagramCycles(
+    part = DiagramCycles(
         tuple(_public_branch(branch, name, model) for branch in traced.branches),
         tuple(_public_point(point, name, model) for point in traced.points),
         forcing.period(model.parameters[name]) if forcing else None,
         [*notes, *_notes(traced)],
         traced.problems,
     )
+    if not samples:
+        return part
+    from continuation.analyses.orbit_diagram import with_orbits  # which cycles alone do not load
+
+    return with_orbits(part, traced, model, name, samples)
 
 
 def _public_branch(branch: OrbitBranch, name: str, model: Model) -> CycleBranch:

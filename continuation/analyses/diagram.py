@@ -30,6 +30,7 @@ from continuation.systems import InvasionSystem
 from continuation.tolerances import MAX_STEP
 from continuation.vector_field import Dynamics
 
+SAMPLES, MOST_SAMPLES = 240, 10_000  # values of the parameter in an orbit diagram
 ENTERING = 1e-9  # of the largest: a smaller part of the direction in which a branch leaves a face is rounding error
 AT_KINK = {  # by whether a branch turns back there, and whether it changes its stability
     (True, False): Finding.TURN_AT_KINK,
@@ -39,25 +40,44 @@ AT_KINK = {  # by whether a branch turns back there, and whether it changes its 
 
 
 def diagram(
-    model: Source, vary: Vary, *, max_step: float = MAX_STEP, cycles: bool = False, period: float | None = None
+    model: Source,
+    vary: Vary,
+    *,
+    max_step: float = MAX_STEP,
+    cycles: bool = False,
+    period: float | None = None,
+    orbits: bool = False,
+    samples: int | None = None,
 ) -> Diagram:
     """Trace every branch of equilibria against one parameter, with its folds, branch points and Hopf points.
 
     `vary` is a name whose range is in the model, or {name: (low, high)}, or {name: (low, high, "log")}.
     With `cycles`, the periodic orbits are traced too. Periodic schedules then force the model; `period` is theirs, if
-    it cannot be read from them.
+    it cannot be read from them. `orbits` implies `cycles`, and adds the values that simulations settle to, with their
+    largest Lyapunov exponents, at so many `samples` of the parameter.
     """
     model, windows = read_request(model, vary, [1])
-    notes, step = check_split(model, windows), read_max_step(max_step)
+    notes, step, count = check_split(model, windows), read_max_step(max_step), _read_samples(samples, orbits)
     with progress.stage(f"Tracing branches in {display(windows[0].name)}"):
         found = trace_branches(Dynamics(model, windows), windows[0], step)
-    if cycles or period is not None:
+    if cycles or orbits or period is not None:
         from continuation.analyses.cycle_diagram import follow_cycles  # which a diagram without cycles does not load
 
-        return diagram_of(found, notes, follow_cycles(found, step, period)).announced()
+        return diagram_of(found, notes, follow_cycles(found, step, period, samples=count)).announced()
     if any(special.kind == Kind.HOPF for special in found.specials):
         return diagram_of(found, [*notes, obstacle(model) or Finding.CYCLES_NOT_ASKED_FOR()]).announced()
     return diagram_of(found, notes).announced()
+
+
+def _read_samples(samples: int | None, orbits: bool) -> int:
+    """0 if there is to be no orbit diagram."""
+    if samples is None:
+        return SAMPLES if orbits else 0
+    if not orbits:
+        raise InputError("samples are those of an orbit diagram. Add --orbits, or orbits=True.")
+    if isinstance(samples, bool) or not isinstance(samples, int | np.integer) or not 1 <= samples <= MOST_SAMPLES:
+        raise InputError(f"samples must be a whole number from 1 to {MOST_SAMPLES:,}, not {samples!r}.")
+    return int(samples)
 
 
 def diagram_of(found: Branches, notes: Sequence[Stated | str] = (), cycles: DiagramCycles | None = None) -> Diagram:
@@ -99,6 +119,7 @@ def diagram_of(found: Branches, notes: Sequence[Stated | str] = (), cycles: Diag
         cycle_branches=cycles.branches,
         cycle_points=cycles.points,
         forcing_period=cycles.forcing_period,
+        runs=cycles.runs,
         notes=sentences([*notes, *(note for path in found.paths for note in _path_notes(found, path)), *cycles.notes]),
         problems=sentences([*found.problems, *cycles.problems]),
     )

@@ -103,9 +103,12 @@ def diagram(
     time_limit: o.TimeLimit = PROOF_TIME_LIMIT,
     cycles: o.Cycles = False,
     period: o.Period = None,
+    orbits: Annotated[bool, typer.Option("--orbits", help="Add settled values, and Lyapunov exponents.")] = False,
+    samples: o.Samples = None,
 ) -> "Result":
     """Trace every branch against one parameter, with its special points."""
-    result = ct.diagram(model, o.read_vary(vary), max_step=max_step, cycles=cycles, period=period)
+    varied = o.read_vary(vary)
+    result = ct.diagram(model, varied, max_step=max_step, cycles=cycles, period=period, orbits=orbits, samples=samples)
     return ct.certify(result, time_limit=time_limit) if certify else result
 
 

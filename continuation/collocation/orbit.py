@@ -239,6 +239,9 @@ class OrbitSpace:
 
     @functools.cached_property
     def lean_field(self) -> OrbitField:
+        return self.new_lean_field()
+
+    def new_lean_field(self) -> OrbitField:
         """For simulations: quicker, as it has no `terms` and no slopes by the parameters."""
         field = OrbitField(self.dynamics, self.face, self.field.signs, self.indices, self._time)
         field.address = self.dynamics.code.lean.address

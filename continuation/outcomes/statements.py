@@ -94,6 +94,13 @@ class Gap(Statement):
         "chaos. An attractor may be missing."
     )
     ORBIT_LOST = "An orbit was found, and then lost on a finer mesh."
+    # Orbit diagrams
+    NO_ORBIT_DIAGRAM = "For the same reason there is no orbit diagram."
+    RUN_CONTRADICTS_CYCLE = (
+        "At {values} a run from a stable cycle does not confirm its greatest values and its leading multiplier. "
+        "Trust neither the dots nor the branch there."
+    )
+    NO_RUN_SETTLES = "The orbit diagram is blank at {count:value}, where no run settled: {values}."
     # Portraits
     WRONG_BASIN = "A precise run from {place} ends elsewhere than the shading says. A thin basin may be missing."
     # Cycles in a plane
@@ -295,10 +302,25 @@ class Finding(Statement):
     ENDEMIC_SHOWN = "Where several equilibria are stable, the heat map shows the endemic one with most infection."
     GREATEST_SHOWN = "Where several equilibria are stable, the heat map shows the greatest value."
     NOTHING_SHOWN = "Where no equilibrium is stable, the heat map is grey."
+    # Orbit diagrams
+    RUNS_REACH = "Of the orbit diagram's {count:value} of {name}, runs reach {kinds}."
+    RUNS_REACH_NOTHING = "At the orbit diagram's {count:value} of {name}, no run reached an attractor."
+    RUNS_CHAOTIC = "The lowest value with chaos is {lowest}, and the highest {highest}."
+    GREATEST_EXPONENT = "The largest Lyapunov exponent is greatest at {place}: {exponent} ± {error} a unit of time."
+    RUNS_OFF_BRANCHES = (
+        "At {values} a run settles to a cycle or an equilibrium that is on no continued branch, as in a narrow "
+        "periodic window."
+    )
+    CHAOS_MAY_PASS = "At {values} there is chaos beside a stable cycle or equilibrium. It may be a very long transient."
+    RUNS_UNSETTLED = "At {count:value} a run had not settled when it was stopped, and has no dots: {values}."
+    RUNS_LEAVE = "At {count:value} a run leaves, for very large values or across a bound of the states: {values}."
+    RUNS_TOO_DEEP = "At {count:value} a run sinks too near zero to be followed, and has no dots: {values}."
+    EXPONENT_UNMEASURED = "At {values} an attractor draws runs in too fast for its exponent to be measured."
+    DOTS_STAND_ALONE = "The dots and exponents come from simulations, and hold where the branches of cycles have gaps."
     # Tipping
     ATTRACTORS = "At the present values, found {count:attractor}: {names}."
     NONE_TO_TIP = "At the present values, found no attractor, so there is nothing to tip."
-    NOTHING_TO_TIP_TO = "With no second attractor, no shock or campaign has a lasting effect there."
+    NOTHING_TO_TIP_TO = "There is no second attractor to tip it to."
     SHOCK_TIPS = "From {start}, the least shock that tips it is {push}. It then ends at {end}."
     SHOCK_TIPS_CYCLE = "From {start}, the least shock that tips it is {push}, given at {place}. It then ends at {end}."
     SHOCK_FAILS = "From {start}, no such shock tips it, up to {push}."
@@ -309,7 +331,7 @@ class Finding(Statement):
         "ends at {end}."
     )
     CAMPAIGN_FAILS = "From {start}, a campaign with {values} is too weak: however long it lasts, the effect does not."
-    CAMPAIGN_RANGE = "From {start}, a campaign long enough has a lasting effect for {intervals}."
+    CAMPAIGN_RANGE = "From {start}, a campaign long enough has a lasting effect for about {intervals}."
     LATER_SWITCH = "After {push}, it ends at {end}."
     RUN_LEAVES = "From {start}, after {push} the run grows without bound or leaves the bounds of the states."
     NEAREST = (
@@ -319,7 +341,10 @@ class Finding(Statement):
     NEAREST_END = "Just beyond, the model ends at {end}."
     NO_NEAREST = "No change in {names}, by up to a factor of {factor:g}, ends {start}."
     NEAREST_OUTSIDE = "That value of {name} is outside its range in the model."
-    ALONG = "For {intervals}, the {measure} that tips {start} runs from {first:.4g} to {last:.4g}."
+    ALONG = "Within {intervals}, the {measure} that tips {start} is {first:.4g} at {here}, and {last:.4g} at {there}."
+    ALONG_IN_PART = "{finding} At some other values there, none does."
+    MORE_SWITCHES = "The end changes again at greater amounts, which are not listed."
+    MAP_LEFT_OUT = "There is no map of the nearest change: {reason}"
     NEVER_BISTABLE = "For {window}, no second attractor was found."
     VALUES_SET_ASIDE = "The schedules are set aside, so the values are those in [parameters]."
     # Portraits

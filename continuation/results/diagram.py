@@ -35,6 +35,7 @@ from continuation.results.result import (
     point_table,
     to_json_data,
 )
+from continuation.results.runs import OrbitRun, run_findings, run_tables
 from continuation.results.windows import Window
 
 ROUNDED_ZERO = 1e-15  # of a window around zero, in which values are found to that error and no better
@@ -50,6 +51,7 @@ class DiagramCycles(NamedTuple):
     forcing_period: float | None = None
     notes: Sequence[Stated] = ()
     problems: Sequence[Stated] = ()
+    runs: tuple[OrbitRun, ...] | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -65,6 +67,7 @@ class Diagram(Result):
     cycle_findings: tuple[str, ...] = ()
     multistable: tuple[tuple[float, float], ...] | None = None  # as `bistable`, but counting cycles
     forcing_period: float | None = None  # if the cycles are those of the forced model, and the equilibria are not
+    runs: tuple[OrbitRun, ...] | None = None  # of the orbit diagram, if there is one
 
     def bistable(self) -> list[tuple[float, float]]:
         """The intervals of the parameter in which more than one equilibrium is stable."""
@@ -86,13 +89,14 @@ class Diagram(Result):
         lines = [f"For {window}, found {counts}.", *point_sentences(self.points, beside)]
         if spans := self.bistable():
             lines.append(str(Finding.BISTABLE(intervals=intervals_of(self, spans))))
+        moving = [*self.cycle_findings, *map(str, run_findings(self.runs or (), window.name))]
         if self.forcing_period:
             frozen = "the schedules set aside" if self.model.schedules else "t held at its start"
             heading = f"With {frozen}, for {window}, found {counts}."
-            return [*self.cycle_findings, heading, *lines[1:], *([str(self.proof)] if self.proof else [])]
+            return [*moving, heading, *lines[1:], *([str(self.proof)] if self.proof else [])]
         if eradication := eradication_finding(self):
             lines.append(str(eradication))
-        return [*lines, *self.cycle_findings, *([str(self.proof)] if self.proof else [])]
+        return [*lines, *moving, *([str(self.proof)] if self.proof else [])]
 
     def numbers(self) -> Vector:
         """R0 along all the branches; of several strains, the number of `strain`."""
@@ -113,6 +117,7 @@ class Diagram(Result):
             "branches": column_table(header, groups),
             **certificate_tables(self.points),
             **cycle_tables(self, self.cycle_points or (), self.cycle_branches or ()),
+            **run_tables(self, self.runs or ()),
         }
 
 

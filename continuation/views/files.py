@@ -66,6 +66,8 @@ def _views(result: Result, chosen: dict[str, str]) -> dict[str, dict[str, str]]:
         views |= {"R0": {"x": "R0"}} if varies and result.forcing_period is None else {}
     if isinstance(result, Diagram) and "y" not in chosen and any(not b.is_steady for b in result.cycle_branches or ()):
         views["period"] = {"y": "period"}
+    if isinstance(result, Diagram) and "y" not in chosen and result.runs:
+        views["exponent"] = {"y": "exponent"}
     if isinstance(result, Simulation) and not chosen:
         views |= {name: {"y": name} for name in result.model.outputs}
         if result.R0 is not None:

@@ -52,9 +52,11 @@ class Flow(Record):
     twin: Matrix  # a row for a run beside this one, and another for its next step
     units: Vector  # in which the twin is kept at a distance of 1
     growth: float  # Σ ln of how the two have parted, or NaN while there is no twin
+    growths: Vector  # that sum at each row
+    pace: float  # steps are shortened, so that in each the twin's offset changes by about this share of itself, at most
 
     def __init__(self, field: OrbitField, turns: Vector, stops: Vector, steps: int) -> None:
-        self.tolerance = TOLERANCE
+        self.tolerance, self.pace, self.growths = TOLERANCE, math.inf, np.zeros(steps)
         self.turns, self.stops, self.twin = turns, stops, np.zeros((2, field.m + 1))
         self.field, self.factors, self.rows = field, Factors(field.m), np.zeros((steps, field.m + 1))
         self.sizes, self.units, self.low, self.high, self.trial = np.ones((5, field.m))
@@ -80,6 +82,7 @@ def run(flow: Flow, parameter: float) -> int:
                 return FlowOutcome.GONE.value
         if not math.isnan(flow.growth):
             _follow_with_twin(flow, here, step, there)
+        flow.growths[flow.count] = flow.growth
         flow.count, is_calm = flow.count + 1, True
         for i in range(m):
             if abs(there[i]) > (GONE if flow.field.is_logarithmic[i] else HUGE * flow.sizes[i]):
@@ -120,9 +123,12 @@ def _follow_with_twin(flow: Flow, here: Vector, step: float, there: Vector) -> N
     for i in range(0 if flow.field.is_forced else m):
         along += (ahead[i] - there[i]) * flow.field.rates[i] / flow.units[i] ** 2
         speed += (flow.field.rates[i] / flow.units[i]) ** 2
+    change = TINY
     for i in range(m):
         ahead[i] -= along / speed * flow.field.rates[i]
         square += ((ahead[i] - there[i]) / flow.units[i]) ** 2
+        change += ((ahead[i] - there[i] - (twin[i] - here[i])) / flow.units[i]) ** 2
+    flow.step = min(flow.step, max(step * flow.pace / math.sqrt(change), MIN_GROWTH * flow.step))
     ratio = math.sqrt(square) + TINY
     flow.growth += math.log(ratio)
     for i in range(m):

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.collocation.adaptive import PAST_SHARE
+from continuation.collocation.field import OrbitField
 from continuation.collocation.mesh import node_times
 from continuation.collocation.orbit import Orbit, OrbitSpace
 from continuation.compiled.arrays import Matrix, Vector
@@ -89,7 +90,7 @@ def simulate(
     is_long: bool,
 ) -> RunOutcome:
     """Where one run ends, forward in time or backward. `accounts_for` tells whether a guess leads to an orbit."""
-    flow, past = _flow(space, parameter, start, sense), np.empty((0, len(start) + 1))
+    flow, past = new_flow(space, parameter, start, sense), np.empty((0, len(start) + 1))
     angles = np.count_nonzero(space.angles) + bool(space.forcing)
     has_room = len(start) - space.field.laws + bool(space.forcing) > 2 or angles > 1  # Poincaré–Bendixson
     tried, is_attracted, ranges, peaks = math.inf, False, list[Vector](), list[Vector]()
@@ -187,7 +188,7 @@ def beside(orbit: Orbit) -> Matrix:
 
 def keeps_moving(space: OrbitSpace, parameter: float, start: Vector) -> bool:
     """Whether a run neither comes to rest nor leaves."""
-    return _leg(space, _flow(space, parameter, start, 1.0), parameter, sum(SHORT_LEGS)) is not None
+    return _leg(space, new_flow(space, parameter, start, 1.0), parameter, sum(SHORT_LEGS)) is not None
 
 
 def state_after(space: OrbitSpace, parameter: float, start: Vector, time: float) -> Vector:
@@ -210,7 +211,7 @@ def _closer_guess(guess: Orbit) -> Orbit | None:
 
 def _precise_run(space: OrbitSpace, parameter: float, start: Vector, time: float, factor: float) -> Matrix | None:
     """With steps that are so many times shorter than usual."""
-    flow, parts = _flow(space, parameter, start, 1.0), list[Matrix]()
+    flow, parts = new_flow(space, parameter, start, 1.0), list[Matrix]()
     flow.tolerance, flow.longest, flow.turns[:] = flow.tolerance / factor**3, min(flow.longest, time / 16), space.angles
     while flow.rows[0, -1] < time:
         if len(parts) > factor * sum(LONG_LEGS) or run(flow, parameter) == FlowOutcome.GONE:
@@ -220,11 +221,14 @@ def _precise_run(space: OrbitSpace, parameter: float, start: Vector, time: float
     return np.vstack(parts)
 
 
-def _flow(space: OrbitSpace, parameter: float, start: Vector, sense: float) -> Flow:
-    """Its steps do not resolve turns at first, so that a fast spin dies away, or runs off, in a few of them."""
+def new_flow(space: OrbitSpace, parameter: float, start: Vector, sense: float, field: OrbitField | None = None) -> Flow:
+    """Its steps do not resolve turns at first, so that a fast spin dies away, or runs off, in a few of them.
+
+    A run beside others, on another thread, needs a `field` of its own.
+    """
     period = space.forcing.period(parameter) if space.forcing else math.inf
     stops = period * np.append(space.stops(1), 1.0) if space.forcing else np.empty(0)
-    flow = Flow(space.lean_field, np.zeros(len(start)), stops, STEPS)
+    flow = Flow(field or space.lean_field, np.zeros(len(start)), stops, STEPS)
     flow.sizes[:] = np.where(space.is_logarithmic, 1.0, np.exp(space.levels))
     flow.sense, flow.longest, flow.growth = sense, period / STEPS_IN_A_PERIOD, math.nan
     _restart(flow, start)

@@ -20,6 +20,7 @@ from continuation.views.figures.cycle_figure import PERIOD, cycle_stroke, period
 from continuation.views.figures.description import Axis, Chart, Feature, Span, Stroke
 from continuation.views.figures.heights import usual_height
 from continuation.views.figures.marks import MOST_LISTED, hover_values, special_points
+from continuation.views.figures.orbit_figure import EXPONENT, exponent_chart, with_runs
 from continuation.views.figures.shapes import across_cycles, bistable_spans, quantity, stretches
 
 
@@ -31,6 +32,8 @@ def diagram_chart(
     x, y = canonical(x or parameter), canonical(y or usual_height(result))
     if y == PERIOD and result.cycle_branches and y not in result.model.states:
         return period_chart(result, x, log)
+    if y == EXPONENT and result.runs and y not in result.model.states:
+        return exponent_chart(result, x)
     curves = {branch: (quantity(result, branch, x), quantity(result, branch, y)) for branch in result.branches}
     if curves and not any(np.isfinite(across + up).any() for across, up in curves.values()):
         raise InputError(f"{result.model.name}: {y} against {x} has no value on any branch.")
@@ -38,7 +41,9 @@ def diagram_chart(
     peaks = [branch.maximum[y] for branch in result.cycle_branches or () if has_extremes]
     chart = Chart([across_axis(result, x), height_axis(result, y, [*(up for _, up in curves.values()), *peaks], log)])
     others = [*_extreme_strokes(result, x, y), *strokes] if peaks else strokes
-    if peaks and result.forcing_period:  # with the schedules set aside, equilibria do not solve a forced model
+    if (
+        (peaks or result.runs) and has_extremes and result.forcing_period
+    ):  # with the schedules set aside, equilibria do not solve a forced model
         curves = {}
         chart.features.add(Feature.FORCING_PERIODS)
     else:
@@ -52,6 +57,8 @@ def diagram_chart(
     for low, high in bistable_spans(result, x):
         chart.spans.append(Span("bistable", low, high, style.BISTABLE_INTERVAL))
         chart.features.add(Feature.BISTABLE_INTERVAL)
+    if result.runs and has_extremes:  # an inset would hide dots
+        return with_runs(chart, result, x, y)
     add_insets(chart, lambda view: [*_equilibrium_strokes(result, curves, bool(peaks), view), *others])
     return chart
 
@@ -96,6 +103,8 @@ def _extreme_strokes(result: Diagram, x: str, y: str) -> Iterator[Stroke]:
             greatest = greatest._replace(name=name, look=greatest.look._replace(colour=colour))
         if branch.is_steady:
             yield greatest._replace(name=f"{style.STABILITY[stable]} steady state", look=style.BRANCHES[stable])
+        elif result.runs:  # the dots are maxima
+            yield greatest
         else:
             yield from (greatest._replace(columns=(across, branch.minimum[y][rows])), greatest)
 

@@ -47,6 +47,16 @@ class Markers(NamedTuple):
     is_clipped: bool = True  # by the frame
 
 
+class Dots(NamedTuple):
+    """Many plain dots, under the lines. On paper they are an image, so that the file stays small."""
+
+    name: str
+    columns: Columns
+    colour: str
+    size: float
+    is_rug: bool = False  # they are ticks, and their heights are fractions of the frame
+
+
 class Span(NamedTuple):
     """A shaded interval of one axis, behind all else. If it has no length, it is a rule."""
 
@@ -128,6 +138,7 @@ class Chart:
     spans: list[Span] = field(default_factory=list)
     annotations: list[Annotation] = field(default_factory=list)
     heat: Heat | None = None
+    dots: list[Dots] = field(default_factory=list)
     insets: list[Inset] = field(default_factory=list)
     unseen: list[str] = field(default_factory=list)  # the tags of areas that are too thin to be seen
     hidden_curves: list[str] = field(default_factory=list)  # the names of those that lie along others

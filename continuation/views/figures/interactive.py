@@ -17,6 +17,7 @@ from continuation.views.figures.description import (
     Axis,
     Chart,
     Columns,
+    Dots,
     Facets,
     Heat,
     Inset,
@@ -37,6 +38,7 @@ TITLE_WIDTH = 42  # characters
 LEGEND_WIDTH = 22  # and of a line in the legend
 PIXELS = 1.4  # to a point
 COLOUR_BAR_ROOM = 100  # pixels
+RUG_AXIS = 9  # beyond the numbers of any insets
 LEADER_GAP = 0.3  # of a line from a tag
 CORNER = 0.03  # of an axis in space: a tick so near its start would meet another axis's
 FONT = {"family": "system-ui, sans-serif", "size": 13, "color": "#1a1a1a"}
@@ -62,6 +64,13 @@ def as_plotly(chart: Chart) -> Json:
     if chart.heat:
         traces.insert(0, _heat(chart.heat))
         layout["margin"]["r"], figure["layout"]["plot_bgcolor"] = COLOUR_BAR_ROOM, style.BLANK
+    if any(dots.is_rug for dots in chart.dots):
+        figure["layout"][f"yaxis{RUG_AXIS}"] = {
+            "overlaying": "y",
+            "range": [0, 1],
+            "visible": False,
+            "fixedrange": True,
+        }
     for number, inset in enumerate(chart.insets, 2):
         _add_inset(figure, chart, inset, number)
     return figure
@@ -70,6 +79,7 @@ def as_plotly(chart: Chart) -> Json:
 def _traces(chart: Chart) -> list[Json]:
     areas = sorted(chart.areas, key=lambda area: -np.ptp(area.rings[0], axis=0).sum())  # before any in its holes
     traces = [*(_area(chart, area) for area in areas), *(_facets(chart, facets) for facets in chart.facets)]
+    traces += [_dots(chart, dots) for dots in chart.dots]
     strokes = sorted(enumerate(chart.strokes, 1), key=lambda ranked: ranked[1].layer)
     traces += [_stroke(chart, stroke) | {"legendrank": rank} for rank, stroke in strokes]
     traces += [_markers(chart, markers) for markers in chart.markers]
@@ -163,6 +173,17 @@ def _markers(chart: Chart, markers: Markers) -> Json:
         look["color"] = style.BLACK
     trace = _trace(chart, markers, markers.columns)
     return trace | {"mode": "markers", "marker": look, "cliponaxis": markers.is_clipped}
+
+
+def _dots(chart: Chart, dots: Dots) -> Json:
+    """Their positions are rounded, to keep the page small."""
+    look: Json = {"color": dots.colour, "size": PIXELS * dots.size}
+    trace = {"name": dots.name, "mode": "markers", "hoverinfo": "skip", "marker": look}
+    trace |= {key: [float(f"{x:.7g}") for x in values] for key, values in _placed(chart, dots.columns).items()}
+    if dots.is_rug:
+        look |= {"symbol": "line-ns-open"}
+        trace |= {"y": dots.columns[1], "yaxis": f"y{RUG_AXIS}"}
+    return trace
 
 
 def _area(chart: Chart, area: Area) -> Json:

@@ -18,13 +18,25 @@ from matplotlib.ticker import NullLocator, ScalarFormatter, SymmetricalLogLocato
 from matplotlib.transforms import offset_copy
 
 from continuation.views.figures import style
-from continuation.views.figures.description import Annotation, Area, Axis, Chart, Heat, Inset, Markers, Span, Stroke
+from continuation.views.figures.description import (
+    Annotation,
+    Area,
+    Axis,
+    Chart,
+    Dots,
+    Heat,
+    Inset,
+    Markers,
+    Span,
+    Stroke,
+)
 from continuation.views.typesetting.escaping import figure_label
 
 SIZE, ROOMY_SIZE = (7.0, 4.0), (8.0, 4.8)  # inches
 LEGEND_LINE, LEGEND_MARGIN = 0.21, 0.55  # inches
 COLOUR_BAR = (0.0, 1.03, 1.0, 0.045)  # left, bottom, width and height, in the frame
 TICKS_MARGIN = 0.8  # inches, beside a row for each named tick
+MOST_VECTOR_DOTS, KEY_DOT = 2000, 3.5  # more dots are rasterised; and the points across one in the legend
 INSET_FONT = 7.5  # points
 LETTERS_AN_INCH = 14
 LEGEND_ROOM = 0.8  # the share of the axes' width that is left once the legend stands beside them
@@ -60,7 +72,13 @@ def draw_flat(chart: Chart, ax: Axes) -> None:
 
 def size_of(chart: Chart) -> tuple[float, float]:
     """In inches: with room for the whole legend, for insets, and for each tick that has a name."""
-    marks: list[Area | Stroke | Markers | Span] = [*chart.areas, *chart.strokes, *chart.markers, *chart.spans]
+    marks: list[Area | Dots | Stroke | Markers | Span] = [
+        *chart.areas,
+        *chart.dots,
+        *chart.strokes,
+        *chart.markers,
+        *chart.spans,
+    ]
     entries = {_key(mark.name) for mark in marks if mark.name}
     legend = LEGEND_MARGIN + LEGEND_LINE * sum(1 + entry.count("\n") for entry in entries)
     width, height = ROOMY_SIZE if chart.insets or chart.heat or legend > SIZE[1] else SIZE
@@ -75,6 +93,8 @@ def _draw_within_frame(chart: Chart, ax: Axes) -> None:
         patch.set_label(_key(area.name))
         patch.number = area.tag if area.tag.isdigit() else ""
         ax.add_patch(patch)
+    for dots in chart.dots:
+        _draw_dots(dots, ax)
     draw_marks(chart, ax)
     for span in chart.spans:
         _draw_span(span, ax)
@@ -137,6 +157,16 @@ def _draw_markers(markers: Markers, ax: Axes) -> None:
     look: dict[str, Any] = {"markersize": markers.size, "markerfacecolor": markers.look.colour, "color": style.BLACK}
     look |= {"markeredgewidth": 0.8, "clip_on": markers.is_clipped, "zorder": 5}
     ax.plot(*markers.columns, SYMBOLS[markers.look.shape], label=figure_label(markers.name), **look)
+
+
+def _draw_dots(dots: Dots, ax: Axes) -> None:
+    """An empty line stands for them in the legend, where a fine dot would be lost."""
+    look: dict[str, Any] = {"color": dots.colour, "marker": "|" if dots.is_rug else "o", "linestyle": "none"}
+    look["markeredgewidth"] = 0.8 if dots.is_rug else 0
+    place = ax.get_xaxis_transform() if dots.is_rug else ax.transData
+    is_image = len(dots.columns[0]) > MOST_VECTOR_DOTS
+    ax.plot(*dots.columns, markersize=dots.size, transform=place, rasterized=is_image, zorder=1.5, **look)
+    ax.plot([], [], markersize=max(dots.size, KEY_DOT), label=_key(dots.name), **look)
 
 
 def _draw_span(span: Span, ax: Axes) -> None:

@@ -13,6 +13,7 @@ from continuation.expressions.names import canonical, suggest
 from continuation.model.model import Model, field_of
 from continuation.results.diagram import Diagram
 from continuation.results.records import Branch, CycleBranch, CyclePoint, Point
+from continuation.results.runs import OrbitRun
 from continuation.vector_field.angles import Angles
 
 B = TypeVar("B", Branch, CycleBranch)
@@ -63,7 +64,7 @@ def stretches(result: Diagram, branches: Sequence[B]) -> Iterator[tuple[B, slice
                 yield branch, slice(first, last + 1), wanted
 
 
-def across_cycles(result: Diagram, x: str, item: CycleBranch | CyclePoint | Point) -> Any:
+def across_cycles(result: Diagram, x: str, item: CycleBranch | CyclePoint | Point | OrbitRun) -> Any:
     """Where cycles lie on a horizontal axis of the parameter or of R0."""
     return _across(result, x, item.parameters[result.windows[0].name])
 
