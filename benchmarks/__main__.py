@@ -21,6 +21,7 @@ from benchmarks.contours import contours
 from benchmarks.coverage import coverage
 from benchmarks.demos.comparison import demos
 from benchmarks.global_stability import global_stability
+from benchmarks.orbit_diagrams import orbit_diagrams
 from benchmarks.random_cycles.survey import random_cycles
 
 PARTS = {
@@ -49,6 +50,7 @@ PARTS = {
         completeness.sheets,
         completeness.random,
         random_cycles,
+        orbit_diagrams,
         tipping.thresholds,
         tipping.tipping,
         completeness.counts,

@@ -30,7 +30,7 @@ from continuation.systems import InvasionSystem
 from continuation.tolerances import MAX_STEP
 from continuation.vector_field import Dynamics
 
-SAMPLES, MOST_SAMPLES = 240, 10_000  # values of the parameter in an orbit diagram
+SAMPLES, MOST_SAMPLES = 160, 10_000  # values of the parameter in an orbit diagram
 ENTERING = 1e-9  # of the largest: a smaller part of the direction in which a branch leaves a face is rounding error
 AT_KINK = {  # by whether a branch turns back there, and whether it changes its stability
     (True, False): Finding.TURN_AT_KINK,

@@ -24,7 +24,7 @@ STEADY = 1e-6  # of its size: a state that moves less is at rest
 PROMINENT = 1e-4  # of its range: a state falls by more on both sides of a local maximum
 FRESH = 1e-2  # the share of all directions that the twin is given at each leg
 BLOCKS = 12  # of an irregular leg, whose scatter gives the error of its exponent
-PERIODIC_BLOCKS = 6
+PERIODIC_PARTS = 4  # of the later two thirds of a periodic leg; a block covers two
 OVERLAP = 1.2  # that error is so many times that of independent blocks
 STEP_ERROR, RATE_ERROR = 1e-6, 1e-3  # of the growth: in each step, and as a share of it
 
@@ -115,9 +115,9 @@ class Leg:
             scatter = OVERLAP * rates.std(ddof=1) / math.sqrt(len(rates))
         else:
             periods = self.section.times[::-laps]
-            stride = max(1, 2 * len(periods) // (3 * PERIODIC_BLOCKS))
-            rates = series.block_rates(self.times, growths, periods[::stride][: PERIODIC_BLOCKS + 1][::-1])
-            scatter = np.ptp(rates) / 2
+            stride = max(1, 2 * len(periods) // (3 * PERIODIC_PARTS))
+            rates = series.block_rates(self.times, growths, periods[::stride][: PERIODIC_PARTS + 1][::-1])
+            scatter = np.ptp(rates)
         stepping = STEP_ERROR * len(self.rows) / np.ptp(self.times) + RATE_ERROR * abs(rates.mean())
         return Rate(float(rates.mean()), float(scatter + stepping))
 

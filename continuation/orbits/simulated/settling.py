@@ -6,7 +6,7 @@ those and attracts. Chaos and tori need long legs that do not drift. Whatever el
 
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,11 +23,12 @@ from continuation.orbits.spaces import OrbitSpaces
 from continuation.results.runs import RunKind
 from continuation.roots import stability
 
-TOLERANCE, PRECISE = 5e-6, 2e-7  # of a state's range, in one step: at first, and on a cycle
-PACE = 0.05  # on a cycle: by how much of its length the twin's offset may change in a step
+TOLERANCE, PRECISE = 1e-5, 1e-6  # of a state's range, in one step: at first, and on a cycle
+PACE = 0.08  # on a cycle: by how much of its length the twin's offset may change in a step
 STEPS_IN_A_PERIOD = 48  # of the forcing, at least, on a cycle
 FIRST_LAPS, IRREGULAR_LAPS, MOST_LAPS = 20, 150, 600  # in a leg: the first, one that can show chaos, and the last
-MOST_LEGS, PERIODS = 16, 9  # and the periods in the first precise leg
+MOST_LEGS = 16
+PERIODS, MANY_PERIODS = 9, 30  # in the first precise leg; and in one that is not lengthened for a better exponent
 SETTLED, SAME_LAP = 3e-4, 1e-3  # of the ranges: how nearly a section must repeat; and laps that count as one
 NEUTRAL = 1e-4  # e-folds in a lap: a cycle that attracts by less may be one of a family, as around a centre
 WANTED_ERROR, LEAST_ERROR = 0.02, 2e-3  # of a cycle's exponent: as a share of it, and in e-folds a period
@@ -49,6 +50,9 @@ class Settled(NamedTuple):
     maxima: Sequence[Vector] = ()  # of each state
     stroboscopic: Matrix = np.empty((0, 0))
     ranges: Vector = np.empty(0)  # of each state
+
+
+Known = Callable[[Settled], Settled | None]  # the cycle, measured before, that a rough one is
 
 
 class Equilibria(NamedTuple):
@@ -95,8 +99,18 @@ class Settler:
         is_there = gaps[row] < min(SETTLED, APART * np.delete(gaps, row).min(initial=np.inf))
         return row if is_there and at.exponents[row] < 0 else None
 
-    def settle(self, at: Equilibria, state: Vector, is_patient: bool = False, precision: float = 0.0) -> Settled:
-        """If it `is_patient`, chaos must last to the longest leg. With a `precision`, the start is on a cycle."""
+    def settle(
+        self,
+        at: Equilibria,
+        state: Vector,
+        is_patient: bool = False,
+        precision: float = 0.0,
+        known: Known | None = None,
+    ) -> Settled:
+        """If it `is_patient`, chaos must last to the longest leg. With a `precision`, the start is on a cycle.
+
+        A cycle that is `known` is not measured again.
+        """
         space = self.space_of(state)
         start = space.coordinates(state[None, list(space.face)])[0]
         if not (len(start) and np.isfinite(start).all()):
@@ -107,9 +121,9 @@ class Settler:
         run.flow.tolerance = TOLERANCE
         if precision:
             _make_precise(run, precision)
-        return self._follow(run, at, is_patient)
+        return self._follow(run, at, is_patient, known)
 
-    def _follow(self, run: TwinRun, at: Equilibria, is_patient: bool) -> Settled:
+    def _follow(self, run: TwinRun, at: Equilibria, is_patient: bool, known: Known | None) -> Settled:
         laps, lap, steps = FIRST_LAPS, run.period, search.STEPS
         tried = np.zeros(len(run.space.face), bool)  # the faded states without which it has been run
         for _ in range(MOST_LEGS):
@@ -129,12 +143,16 @@ class Settler:
                 run.flow.pace = math.inf
                 continue
             if repeat and run.flow.tolerance > PRECISE:
+                if known and (cycle := known(_periodic(leg, repeat, Rate(math.nan, math.nan)))):
+                    return cycle._replace(last=leg.last_state)
                 _make_precise(run, PRECISE)
                 laps = PERIODS * repeat // 2
+            elif repeat and not leg.invasion(repeat).mean < 0:
+                break
             elif repeat and _is_damping_seen(run.field, leg.exponent(repeat)):
                 run.field.values[-1] *= MORE_DAMPING
                 continue
-            elif repeat and (cycle := _as_cycle(run, leg, repeat, is_last or laps >= IRREGULAR_LAPS)):
+            elif repeat and (cycle := _as_cycle(run, leg, repeat, is_last or laps >= MANY_PERIODS * repeat)):
                 return cycle
             elif (
                 not repeat
@@ -215,6 +233,13 @@ def _as_cycle(run: TwinRun, leg: Leg, repeat: int, is_long: bool) -> Settled | N
         exponent = Rate(0.0, 0.0)
     elif math.isinf(run.flow.pace) and exponent is own:
         exponent = Rate(math.nan, math.nan)
+    return _periodic(leg, laps, exponent)
+
+
+def _periodic(leg: Leg, laps: int, exponent: Rate) -> Settled:
+    """From one of its last periods."""
+    later = leg.section
+    period = float(later.times[-1] - later.times[-1 - laps])
     stop = _quiet_time(leg, later.times[-2] - period, later.times[-2])
     kind = RunKind.EQUILIBRIUM if leg.is_steady else RunKind.CYCLE
     period_shown = math.nan if leg.is_steady else period

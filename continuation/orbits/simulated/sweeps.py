@@ -6,6 +6,7 @@ from the cycles also check the simulations and the branches against each other.
 
 import itertools
 import math
+from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from functools import partial
 from typing import NamedTuple
@@ -26,7 +27,7 @@ from continuation.results.runs import RunKind
 from continuation.results.windows import spread_out
 
 NUDGE = 1e-3  # of its size: a run starts so far from the last one's end, which may lie in a set that now repels
-RANDOM_STARTS, MOST_STARTS = 4, 6  # for a sweep that has no run to go on from
+RANDOM_STARTS, MOST_STARTS, MOST_UNSETTLED = 4, 6, 2  # for a sweep that has no run to go on from
 SAME_CYCLE, SAME_IRREGULAR = 5e-3, 0.15  # of the ranges: between the greatest values of two runs on one attractor
 LEAST_RANGE = 0.02  # of its size, for such a comparison
 SAME_PERIOD = 1e-2
@@ -72,12 +73,12 @@ class OrbitSweeps:
                 for k in np.flatnonzero((along.min() <= values) & (values <= along.max())).tolist():
                     guesses = (guess for guess, unstable in branch.passing(values[k]) if unstable in (0, UNDECIDED))
                     self._cycles[k] += filter(None, (self._stable(guess.space.corrected(guess)) for guess in guesses))
-        self._done = itertools.count()
+        self._branches, self._done = traced.branches, itertools.count()
 
     def columns(self) -> list[Column]:
         rows = range(len(self._equilibria))
-        jobs = [partial(self._sweep, rows), partial(self._sweep, rows[::-1])]
-        upward, downward, *checks = threads.together(*jobs, *(partial(self._from_cycles, k) for k in rows))
+        checks = threads.each(self._from_cycles, rows)
+        upward, downward = threads.each(partial(self._sweep, [runs for runs, _ in checks]), (rows, rows[::-1]))
         return [
             Column(self._equilibria[k].value, self._distinct(k, [*runs, *upward[k], *downward[k]]), is_confirmed)
             for k, (runs, is_confirmed) in enumerate(checks)
@@ -97,17 +98,23 @@ class OrbitSweeps:
         start, greatest = space.states(orbit.nodes[:1])[0], space.state_ranges(orbit.extremes())[1, 0]
         return StableCycle(start, greatest, orbit.period, float(moduli[0]) if len(moduli) else 1.0)
 
-    def _sweep(self, rows: range) -> dict[int, list[Settled]]:
+    def _sweep(self, measured: list[list[Settled]], rows: range) -> dict[int, list[Settled]]:
         found, last = dict[int, list[Settled]](), None
         for k in rows:
             at = self._equilibria[k]
             is_patient = bool(self._cycles[k] or (at.exponents < 0).any())  # chaos may be on its way to one of those
+            known = partial(self._among, measured[k])
             with self._stage():
-                found[k] = [] if last is None else [self._settler.settle(at, self._nudged(last), is_patient)]
+                found[k] = (
+                    [] if last is None else [self._settler.settle(at, self._nudged(last), is_patient, known=known)]
+                )
                 if not (found[k] and _can_go_on(found[k][0])):
                     found[k] += self._afresh(at, is_patient, np.random.default_rng([k, rows.step > 0]), rows.step)
             last = next((run.last for run in found[k] if _can_go_on(run)), None)
         return found
+
+    def _among(self, runs: list[Settled], run: Settled) -> Settled | None:
+        return next((other for other in runs if self._are_one(run, other)), None)
 
     def _afresh(self, at: Equilibria, is_patient: bool, random: np.random.Generator, order: int) -> list[Settled]:
         """The first run that settles, or else all of them. Starts beside equilibria come first on the way up."""
@@ -117,6 +124,8 @@ class OrbitSweeps:
             if (run := self._settler.settle(at, self._nudged(state), is_patient)).kind.is_attractor:
                 return [run]
             failed.append(run)
+            if sum(map(_can_go_on, failed)) == MOST_UNSETTLED:
+                break
         return failed or [Settled(RunKind.UNSETTLED, np.full(self._n, np.nan))]
 
     def _nudged(self, state: Vector) -> Vector:
@@ -182,7 +191,17 @@ class OrbitSweeps:
             return None
         if run.kind == RunKind.EQUILIBRIUM and not self._settler.home.forcing:
             return self._settler.stable_near(self._equilibria[k], run.last) is not None
-        return any(self._is_on(run, cycle) for cycle in self._cycles[k])
+        cycles = itertools.chain(self._cycles[k], self._interpolated(self._equilibria[k].value))
+        return any(self._is_on(run, cycle) for cycle in cycles)
+
+    def _interpolated(self, value: float) -> Iterator[StableCycle]:
+        """Between the rows of the stable branches. Right beside a special point, they cannot be solved for."""
+        for branch in self._branches:
+            rows, stable, offsets = branch.rows, branch.stable, branch.rows.parameters[:, 0] - value
+            for k in np.flatnonzero(((offsets[:-1] < 0) != (offsets[1:] < 0)) & (stable[:-1] | stable[1:])).tolist():
+                weights = np.array([-offsets[k + 1], offsets[k]]) / (offsets[k] - offsets[k + 1])
+                greatest = weights @ branch.space.state_ranges(rows.extremes[k : k + 2])[1]
+                yield StableCycle(np.empty(0), greatest, float(weights @ rows.periods[k : k + 2]), math.nan)
 
 
 def _can_go_on(run: Settled) -> bool:

@@ -39,6 +39,8 @@ def diagram_chart(
         raise InputError(f"{result.model.name}: {y} against {x} has no value on any branch.")
     has_extremes = y in result.model.states and x in (parameter, "R0")  # only those of states are on record
     peaks = [branch.maximum[y] for branch in result.cycle_branches or () if has_extremes]
+    if result.runs and has_extremes:  # the dots are what it is to show, and not a branch near zero
+        log = bool(log)
     chart = Chart([across_axis(result, x), height_axis(result, y, [*(up for _, up in curves.values()), *peaks], log)])
     others = [*_extreme_strokes(result, x, y), *strokes] if peaks else strokes
     if (

@@ -27,7 +27,7 @@ FAILURES = {
     RunKind.TOO_DEEP: "a run sinks too deep",
 }
 FAILURE_COLOURS = dict(zip(FAILURES, (style.ORANGE, style.VERMILION, style.INDIGO), strict=True))
-FINE_DOT, DOT = 0.8, 2.4  # points: where a run has many, and few
+FINE_DOT, DOT = 0.8, 2.0  # points: where a run has many, and few
 THINNER, SMALLER, HEADROOM = 0.5, 0.6, 1.05  # the factors of the lines, the markers, and the highest dot
 RUG = 0.018  # of the frame's height: the room for each sort of failure, along its foot
 
@@ -58,7 +58,7 @@ def _run_dots(result: Diagram, x: str, y: str) -> Iterator[Dots]:
 def _failure_marks(result: Diagram, x: str) -> Iterator[Dots]:
     for row, (kind, runs) in enumerate(_by_kind(result, FAILURES), 1):
         columns = _across(result, x, runs), np.full(len(runs), row * RUG)
-        yield Dots(FAILURES[kind], columns, FAILURE_COLOURS[kind], 2 * DOT, is_rug=True)
+        yield Dots(FAILURES[kind], columns, FAILURE_COLOURS[kind], 3 * DOT, is_rug=True)
 
 
 def exponent_chart(result: Diagram, x: str) -> Chart:
