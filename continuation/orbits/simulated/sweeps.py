@@ -62,7 +62,7 @@ class OrbitSweeps:
     def __init__(self, traced: CycleSet, values: Vector, own: int) -> None:
         """`own` is the number of the model's states, without any placeholder."""
         self._n = traced.dynamics.n
-        extremes = (np.vstack(branch.space.state_ranges(branch.rows.extremes)) for branch in traced.branches)
+        extremes = (end for branch in traced.branches for end in branch.space.state_ranges(branch.rows.extremes))
         largest = np.abs(np.vstack([np.zeros(self._n), *extremes])).max(axis=0)
         self._settler = Settler(traced.equilibria, traced.spaces, own, largest)
         self._equilibria = [self._settler.equilibria_at(value) for value in values.tolist()]

@@ -60,7 +60,7 @@ def as_plotly(chart: Chart) -> Json:
     layout = _spatial_layout(chart) if chart.is_spatial else _flat_layout(chart)
     layout["margin"] |= {"t": _enter_in_legend([*traces, *shapes]), "autoexpand": False}
     layout |= {"shapes": shapes, "font": FONT, "legend": LEGEND, "hovermode": "closest"}
-    figure = {"data": traces, "layout": layout | {"hoverlabel": {"bgcolor": style.WHITE, "align": "left"}}}
+    figure: Json = {"data": traces, "layout": layout | {"hoverlabel": {"bgcolor": style.WHITE, "align": "left"}}}
     if chart.heat:
         traces.insert(0, _heat(chart.heat))
         layout["margin"]["r"], figure["layout"]["plot_bgcolor"] = COLOUR_BAR_ROOM, style.BLANK
@@ -178,7 +178,7 @@ def _markers(chart: Chart, markers: Markers) -> Json:
 def _dots(chart: Chart, dots: Dots) -> Json:
     """Their positions are rounded, to keep the page small."""
     look: Json = {"color": dots.colour, "size": PIXELS * dots.size}
-    trace = {"name": dots.name, "mode": "markers", "hoverinfo": "skip", "marker": look}
+    trace: Json = {"name": dots.name, "mode": "markers", "hoverinfo": "skip", "marker": look}
     trace |= {key: [float(f"{x:.7g}") for x in values] for key, values in _placed(chart, dots.columns).items()}
     if dots.is_rug:
         look |= {"symbol": "line-ns-open"}
