@@ -305,12 +305,9 @@ class Finding(Statement):
     # Orbit diagrams
     RUNS_REACH = "Of the orbit diagram's {count:value} of {name}, runs reach {kinds}."
     RUNS_REACH_NOTHING = "At the orbit diagram's {count:value} of {name}, no run reached an attractor."
-    RUNS_CHAOTIC = "The lowest value with chaos is {lowest}, and the highest {highest}."
+    RUNS_CHAOTIC = "The lowest of those values with chaos is {lowest}, and the highest {highest}."
     GREATEST_EXPONENT = "The largest Lyapunov exponent is greatest at {place}: {exponent} ± {error} a unit of time."
-    RUNS_OFF_BRANCHES = (
-        "At {values} a run settles to a cycle or an equilibrium that is on no continued branch, as in a narrow "
-        "periodic window."
-    )
+    RUNS_OFF_BRANCHES = "At {values} a run settles to a cycle or an equilibrium that is on no continued branch."
     CHAOS_MAY_PASS = "At {values} there is chaos beside a stable cycle or equilibrium. It may be a very long transient."
     RUNS_UNSETTLED = "At {count:value} a run had not settled when it was stopped, and has no dots: {values}."
     RUNS_LEAVE = "At {count:value} a run leaves, for very large values or across a bound of the states: {values}."
