@@ -69,6 +69,17 @@ def test_lorenz_has_the_published_exponent(no_cycles):
     assert abs(run.exponent - 0.9056) < 3 * run.exponent_error < 0.15
 
 
+def test_two_frequencies_make_a_torus(no_cycles):
+    """A cycle of radius 1, and beside it a state that is forced at another frequency."""
+    model = ct.Model(
+        {"x": "(1 - x^2 - y^2)*x - p*y", "y": "(1 - x^2 - y^2)*y + p*x", "z": "cos(t) - z"}, {"p": 1}, initial={"x": 1}
+    )
+    (run,) = orbits(model, 1, p=(1, math.sqrt(5))).runs
+    assert run.kind == "torus"
+    assert abs(run.exponent) <= run.exponent_error < 1e-3
+    assert run.maxima["x"] == pytest.approx(1, rel=1e-3)
+
+
 def test_the_dots_double_where_the_branch_does():
     model = ct.Model({"x": "-y - z", "y": "x + 0.2*y", "z": "0.2 + z*(x - c)"}, {"c": 3})
     result = orbits(model, 4, c=(2.6, 3.1))

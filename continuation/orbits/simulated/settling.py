@@ -35,7 +35,7 @@ WANTED_ERROR, LEAST_ERROR = 0.02, 2e-3  # of a cycle's exponent: as a share of i
 CHAOTIC, CLEARLY = 6.0, 4.0  # e-folds in a leg, and errors of the exponent
 ON_TORUS = 0.3  # e-folds in a leg, by which the twin may part or close in
 SPREAD_ALIKE, TORUS_ALIKE = 0.6, 0.97  # of the ranges of a leg: what each half must cover
-RECURRENT = 2.0  # on a torus, late returns are no more than so many times as far off as early ones
+RECURRENT, EARLY = 3.0, 12  # on a torus, late returns are at most so many times as far off as those of the first 12th
 APART = 0.1  # of the distance to any other equilibrium: a run at a stable one is nearer than this
 DAMPED, MORE_DAMPING = 0.5, 10.0  # see `_is_damping_seen`
 REACH = 1e3  # times a state's size on any equilibrium or cycle: a run that stays beyond has left
@@ -261,7 +261,7 @@ def _as_irregular(run: TwinRun, leg: Leg) -> Settled | None:
         return None
     exponent, duration, gaps = leg.exponent(), float(np.ptp(leg.times)), leg.section.gaps()
     lasts = all(part.mean() > 0 for part in np.array_split(leg.block_rates(), 3))
-    is_recurrent = gaps[len(gaps) // 2 :].min() < min(RECURRENT * gaps[1 : len(gaps) // 4].min(), search.NEARLY)
+    is_recurrent = gaps[len(gaps) // 2 :].min() < min(RECURRENT * gaps[1 : len(gaps) // EARLY].min(), search.NEARLY)
     is_neutral = (abs(exponent.mean) + exponent.error) * duration < ON_TORUS
     is_open = leg.section.later(0.5).repeats_after(search.RETURNED) is None
     if exponent.mean > max(CHAOTIC / duration, CLEARLY * exponent.error) and lasts and leg.halves_agree(SPREAD_ALIKE):
