@@ -29,6 +29,7 @@ from continuation.results.windows import spread_out
 NUDGE = 1e-3  # of its size: a run starts so far from the last one's end, which may lie in a set that now repels
 RANDOM_STARTS, MOST_STARTS, MOST_UNSETTLED = 4, 6, 2  # for a sweep that has no run to go on from
 SAME_CYCLE, SAME_IRREGULAR = 5e-3, 0.15  # of the ranges: between the greatest values of two runs on one attractor
+SAME_WEAK_CYCLE = 3e-2  # the same for a cycle that barely attracts, which magnifies the error of the steps
 LEAST_RANGE = 0.02  # of its size, for such a comparison
 SAME_PERIOD = 1e-2
 SAME_MULTIPLIER, ERRORS = 0.02, 3.0  # a run's may differ from the branch's by the first, and so many of its own errors
@@ -158,11 +159,11 @@ class OrbitSweeps:
         allowed = SAME_MULTIPLIER + ERRORS * run.exponent.error * cycle.period * multiplier
         return not abs(multiplier - cycle.multiplier) > allowed
 
-    def _is_on(self, run: Settled, cycle: StableCycle) -> bool:
+    def _is_on(self, run: Settled, cycle: StableCycle, share: float = SAME_CYCLE) -> bool:
         """Beside a doubling, the laps of a cycle may be too alike for a run to tell them apart."""
         if run.kind not in (RunKind.CYCLE, RunKind.EQUILIBRIUM):
             return False
-        return _are_commensurate(run.period, cycle.period) and self._is_near(run, cycle.greatest, SAME_CYCLE)
+        return _are_commensurate(run.period, cycle.period) and self._is_near(run, cycle.greatest, share)
 
     def _is_near(self, run: Settled, greatest: Vector, share: float) -> bool:
         """In the greatest value of each state that has one."""
@@ -192,7 +193,8 @@ class OrbitSweeps:
         if run.kind == RunKind.EQUILIBRIUM and not self._settler.home.forcing:
             return self._settler.stable_near(self._equilibria[k], run.last) is not None
         cycles = itertools.chain(self._cycles[k], self._interpolated(self._equilibria[k].value))
-        return any(self._is_on(run, cycle) for cycle in cycles)
+        is_weak = run.exponent.mean * run.period > math.log(WEAK)
+        return any(self._is_on(run, cycle, SAME_WEAK_CYCLE if is_weak else SAME_CYCLE) for cycle in cycles)
 
     def _interpolated(self, value: float) -> Iterator[StableCycle]:
         """Between the rows of the stable branches. Right beside a special point, they cannot be solved for."""
