@@ -15,13 +15,14 @@ from continuation.basins.basins import Basins, states_of
 from continuation.basins.flow import RunEnd
 from continuation.basins.totals import Totals
 from continuation.compiled.arrays import Matrix
+from continuation.epidemic.threshold import Threshold
 from continuation.errors import IncompleteWarning, InputError, silenced
 from continuation.expressions.terms import terms_of
 from continuation.model.model import Model, field_of, rates_use_time, without_schedules
 from continuation.orbits.scope import obstacle
 from continuation.outcomes.statements import Gap, Stated, assignments
 from continuation.results.records import Attractor, Cycle
-from continuation.vector_field import Dynamics
+from continuation.vector_field import Dynamics, Faces
 
 MOST_STATES = 200
 NAMED_STATES = 2  # in an attractor's name
@@ -105,12 +106,21 @@ def public_attractors(basins: Basins) -> tuple[Attractor, ...]:
 
 
 def infection_route(model: Model) -> tuple[str | None, str]:
-    """The first state that gains new infections, after the uninfected one that it gains them from, if there is one."""
+    """The first state that gains new infections, after the uninfected one that it gains them from, if there is one.
+
+    Of several such sources, it is the largest where there is no disease.
+    """
     field, infected = field_of(model), model.epidemic.infected if model.epidemic else ()
     receiver = next(field.index[x] for x in infected if field.index[x] in field.new_infections)
     gains = field.flows.multiplied_out(terms_of(field.graph, field.new_infections[receiver]))
     sources = {state for piece in gains for state in field.flows.sources(piece)}.difference(field.infected)
-    return model.states[min(sources)] if sources else None, model.states[receiver]
+    sizes = np.zeros(len(model.states))
+    if len(sources) > 1:
+        dynamics = Dynamics(model, [])
+        free = Threshold(dynamics, Faces(dynamics, []), []).state_at(dynamics.point)
+        sizes = sizes if free is None else free
+    source = max(sorted(sources), key=lambda state: sizes[state], default=None)
+    return None if source is None else model.states[source], model.states[receiver]
 
 
 def _is_weakly_damped(found: Equilibria) -> bool:

@@ -189,3 +189,10 @@ def test_a_sensitivity_has_the_total_over_a_year():
     model = deaths("days", schedules={"d": "d if t < 1 else 0"})
     result = ct.sensitivity(model, (0, 300), samples=30, hold=False)
     assert result.prcc["yearly deaths"]["d_level"][-1] > 0.9 and "daily deaths" in result.prcc
+
+
+def test_straddling_finds_the_time_scale_and_knows_a_rotation():
+    slow = ct.simulate(ct.Model({"x": "1e-9*(x - x^3)"}), straddle=True)
+    assert slow.complete and sorted(run.final["x"] for run in slow.runs) == pytest.approx([-1, 1], abs=0.01)
+    junction = ct.simulate(ct.Model({"phi": "v", "v": "0.5 - 0.2*v - sin(phi)"}), straddle=True)
+    assert junction.complete and sorted(run.reaches is None for run in junction.runs) == [False, True]

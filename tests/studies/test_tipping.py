@@ -103,7 +103,7 @@ def test_duration_against_strength():
     (curve,), (shortest,) = result.curves, result.thresholds
     strengths, is_enough = curve.parameters["beta"], np.isfinite(curve.amount)
     assert (is_enough == (strengths < fold(2))).all() and strengths[is_enough].max() > fold(2) - 2e-4
-    assert curve.amount[is_enough][:15] == pytest.approx([duration(beta) for beta in strengths[:15]], rel=1e-5)
+    assert curve.amount[:20] == pytest.approx([duration(beta) for beta in strengths[:20]], rel=1e-5)
     assert shortest.parameters == {"beta": 0}
 
 
@@ -114,7 +114,37 @@ def test_the_least_shock_across_the_bistable_interval():
     assert (values.min(), values.max()) == pytest.approx((fold(2), 3), abs=0.005)
     assert curve.amount == pytest.approx([endemic(beta)[0] for beta in values], rel=1e-5)
     (line,) = (stroke for stroke in describe(result).strokes if stroke.name == "after the least shock")
-    assert line.columns[1] == pytest.approx(curve.amount)
+    assert line.columns[1] == pytest.approx(curve.amount) and f"Within {fold(2):.6g} < β < 3, the" in repr(result)
+
+
+def test_one_attractor_keeps_one_curve_past_the_folds_of_others():
+    result = ct.tipping(ct.Model({"x": "h - x*(x^2 - 1)*(x^2 - 4)"}, {"h": 0}), shock={"x": 1}, vary={"h": (-5, 5)})
+    lowest, middle = result.curves
+    assert [np.ptp(curve.parameters["h"]) for curve in result.curves] == pytest.approx(
+        [2 * 3.6314, 2 * 1.4187], abs=0.02
+    )
+    assert lowest.start["x"].max() < -1.6 < -0.6 < middle.start["x"].min()
+
+
+def test_an_acute_infection_ends_at_its_threshold():
+    model = ct.Model({"S": "0.02*(1 - S) - beta*S*I", "I": "beta*S*I - 5.02*I"}, {"beta": 20}, epidemic=EPIDEMIC)
+    result = ct.tipping(model)
+    assert result.complete and result.thresholds[0].parameters == pytest.approx({"beta": 5.02})
+
+
+def test_a_costly_parameter_is_moved_if_no_other_helps():
+    model = ct.Model({"x": "2 - a - x^2", "y": "b - y"}, {"a": 1, "b": 1})
+    assert ct.tipping(model, nearest={"a": 1e6, "b": 1}).thresholds[0].parameters["a"] == pytest.approx(2)
+
+
+def test_a_shock_that_all_but_empties_a_state_is_resolved_in_what_it_leaves():
+    result = ct.tipping(ct.Model({"x": "x*(1 - x/1e9)*(x - 55)/(x + 55)"}, nonnegative=True), shock={"x": -1})
+    assert result.complete and 1e9 - result.thresholds[0].size == pytest.approx(55, rel=1e-5)
+
+
+def test_the_natural_shock_comes_from_the_largest_source():
+    equations = {"S": "0.01 - beta*S*I - S", "V": "0.99 - 0.1*beta*V*I - V", "I": "beta*(S + 0.1*V)*I - I"}
+    assert ct.tipping(ct.Model(equations, {"beta": 1}, epidemic=EPIDEMIC)).shock == {"I": 1, "V": -1}
 
 
 @pytest.mark.parametrize("weight", [1, 3])
@@ -151,7 +181,7 @@ def test_units_change_no_threshold(size, speed):
 
 def test_plain_answers():
     for result, words in [
-        (ct.tipping(SIS.with_parameters({"beta": 1}), shock={"I": 1}), "With no second attractor"),
+        (ct.tipping(SIS.with_parameters({"beta": 1}), shock={"I": 1}), "no second attractor to tip it to"),
         (ct.tipping(SIS, campaign={"beta": 1.9}), "is too weak"),
         (ct.tipping(ct.Model({"x": "x^2 - 1"}), shock={"x": 1}), "after a shock of x + 2 the run grows without bound"),
         (ct.tipping(SIS, vary={"beta": (3.5, 4)}), "no second attractor was found"),
@@ -220,10 +250,11 @@ def test_a_closed_population_is_shocked_from_its_susceptibles():
         ({"campaign": {"bta": 1}}, 'Did you mean "beta"'),
         ({"campaign": {"beta": (0, 1), "q": (0, 1)}}, "one range"),
         ({"campaign": {"total_S": 2}}, "sets a conserved total"),
+        ({"campaign": {"beta": "1/0"}}, "campaign beta"),
         ({"nearest": {"beta": -1}}, "must be above 0"),
         ({"nearest": ["q"]}, '"q" is 0'),
         ({"nearest": ["beta", "β"]}, "twice"),
-        ({"nearest": "beta", "vary": {"q": (0, 1)}}, "--vary goes with"),
+        ({"nearest": "beta", "vary": {"q": (0, 1)}}, "does not go with --nearest"),
     ],
 )
 def test_bad_input(options, cause):

@@ -26,6 +26,7 @@ from continuation.studies.courses.shape import POINTS, shaped_times
 from continuation.studies.courses.totals import PERIODS, YEAR_ASSUMED, YEARLY, period_edges
 from continuation.studies.data.dates import stated_unit
 from continuation.vector_field import Dynamics, Faces
+from continuation.vector_field.angles import Angles
 from continuation.vector_field.dynamics import bounds_of
 
 if TYPE_CHECKING:
@@ -38,6 +39,8 @@ ARRIVED = 0.01  # of each state's largest value: a run that ends so near an equi
 ENDING = 0.05  # of the span, through which it must be so near
 MOST_POINTS = 10**7
 MOST_DOUBLINGS = 14  # of the span, while runs from beside a saddle have not settled
+LEAVING = 8.0  # e-folds, of a saddle's growing mode
+EVEN_SPEED = 0.05  # relative, of a rotation in two quarters of a run
 FEWEST_TURNS = 4  # in a quarter of a run that has settled on a cycle
 ROUNDED_ZERO = 1e-12  # of the largest state
 
@@ -172,6 +175,8 @@ def simulation_of(
         starts, integrator = [read_start(model, item) for item in typed] or [{}], Integrator(model)
         origins = [integrator.point(first | item) for item in (_straddling(model, found) if straddle else starts)]
         is_settled = True
+        if straddle and may_lengthen and "t" not in model.ranges:
+            span = replace(span, high=_time_to_leave(found))
         if straddle:
             span, is_settled = until_settled(integrator, origins, span, found, MOST_DOUBLINGS if may_lengthen else 0)
         shaped, peaks = shaped_times(integrator, origins, span)
@@ -182,7 +187,9 @@ def simulation_of(
         shown = [rows[np.searchsorted(grid, times), : integrator.n] for rows in courses]
         numbers, effective = _reproduction(integrator, span, times, shown, bool(mistake))
     runs = [
-        _run_of(integrator, point, grid, rows, times, edges, r_eff, _reached(found, grid, rows[:, : integrator.n]))
+        _run_of(
+            integrator, point, grid, rows, times, edges, r_eff, _reached(model, found, grid, rows[:, : integrator.n])
+        )
         for point, rows, r_eff in zip(origins, courses, effective, strict=True)
     ]
     begins = {total: frozen(ends[:-1]) for total, ends in edges.items()}
@@ -254,6 +261,11 @@ def _edges_of_totals(model: Model, span: Window) -> dict[str, Vector]:
     return {total: ends for total, ends in edges.items() if total == YEARLY or (model.outputs and len(ends) > 1)}
 
 
+def _time_to_leave(found: Sequence[Equilibrium]) -> float:
+    """A round time in which runs leave the quickest saddle."""
+    return float(f"{LEAVING / max(item.eigenvalues.real.max() for item in found if not item.stable):.0e}")
+
+
 def until_settled(
     integrator: Integrator, origins: Sequence[Vector], span: Window, found: Sequence[Equilibrium], doublings: int
 ) -> tuple[Window, bool]:
@@ -265,22 +277,30 @@ def until_settled(
         for turn in range(doublings + 1):
             longer = replace(span, high=span.low + 2**turn * (span.high - span.low))
             runs = [integrator.steps(point, np.linspace(longer.low, longer.high, POINTS))[1] for point in origins]
-            if all(has_settled(found, *steps) for steps in runs):
+            if all(has_settled(integrator.model, found, *steps) for steps in runs):
                 return longer, True
             longest = longer
     return longest, False
 
 
-def has_settled(found: Sequence[Equilibrium], times: Vector, states: Matrix) -> bool:
-    if (reached := _reached(found, times, states)) is not None:
-        return found[reached].stable
-    *_, earlier, later = np.split(states, np.searchsorted(times, np.linspace(times[0], times[-1], 5)[1:-1]))
-    if not (len(earlier) and len(later)):
+def has_settled(model: Model, found: Sequence[Equilibrium], times: Vector, states: Matrix) -> bool:
+    """Whether a run is at an equilibrium that it will not leave, or repeats its swings or its turns."""
+    if (reached := _reached(model, found, times, states)) is not None:
+        return found[reached].stable or not states.any(axis=0).all()  # on a face, even a saddle may attract
+    quarters = np.searchsorted(times, np.linspace(times[0], times[-1], 5)[1:-1])
+    *_, earlier, later = np.split(states, quarters)
+    if min(len(earlier), len(later)) < 2:
         return False
-    turns = np.count_nonzero(np.diff(later > later.mean(axis=0), axis=0), axis=0).max()
+    angles, turns = Angles(model, set()), np.count_nonzero(np.diff(later > later.mean(axis=0), axis=0), axis=0)
+    is_rotating = angles.is_turning & (np.ptp(later, axis=0) > FEWEST_TURNS * angles.periods[angles.leaders])
+    before, after = [
+        (part[-1] - part[0]) / np.ptp(at)
+        for part, at in zip((earlier, later), np.split(times, quarters)[2:], strict=True)
+    ]
     changes = np.abs([later.min(axis=0) - earlier.min(axis=0), later.max(axis=0) - earlier.max(axis=0)])
-    sizes = np.ptp(later, axis=0) + ARRIVED * np.ptp(states, axis=0)
-    return bool(turns >= FEWEST_TURNS and (changes <= ARRIVED * sizes).all())
+    is_repeated = (changes <= ARRIVED * (np.ptp(later, axis=0) + ARRIVED * np.ptp(states, axis=0))).all(axis=0)
+    is_repeated[is_rotating] = np.isclose(before, after, rtol=EVEN_SPEED, atol=0)[is_rotating]
+    return bool((turns.max() >= FEWEST_TURNS or is_rotating.any()) and is_repeated.all())
 
 
 def _mistake_in(model: Model) -> list[str]:
@@ -370,7 +390,9 @@ def _reproduction(
     return frozen(numbers), effective
 
 
-def _reached(found: Sequence[Equilibrium], times: Vector, states: Matrix) -> int | None:
+def _reached(model: Model, found: Sequence[Equilibrium], times: Vector, states: Matrix) -> int | None:
+    others = np.tile([*model.parameters.values(), 0.0], (len(states), 1))
+    states = Angles(model, set()).reported(np.hstack([states, others]))[:, : len(model.states)] if found else states
     size, ending = np.abs(states).max(axis=0) + TINY, states[times >= times[-1] - ENDING * np.ptp(times)]
     gaps = [(np.abs(ending - list(item.state.values())) / size).max() for item in found]
     return int(np.argmin(gaps)) if min(gaps, default=1.0) < ARRIVED else None

@@ -55,7 +55,7 @@ def pushed_one(basins: Basins, push: Push, home: int, is_drawn: bool) -> Answers
         found.gaps.append(Gap.TIPPING_UNSETTLED(start=name, push=_written(basins, push, outcome.unsettled)))
     if not (tipping := outcome.tipping):
         found.findings += _switches(basins, push, name, outcome.switches)
-        if not outcome.is_whole:
+        if not outcome.is_whole and len(basins.attractors) > 1:
             time = push.written(outcome.most, _unit(basins))
             found.gaps.append(Gap.CAMPAIGN_UNSETTLED(start=name, values=push.values, time=time))
         elif not (found.findings or found.gaps) and len(basins.attractors) > 1:
@@ -70,7 +70,9 @@ def pushed_one(basins: Basins, push: Push, home: int, is_drawn: bool) -> Answers
         _success(basins, push, home, outcome.start, tipping),
     ]
     found.findings += _switches(basins, push, name, later)
-    offset = min(SHOWN_SIDE, tipping.room / 3)
+    if outcome.has_more:
+        found.findings.append(Finding.MORE_SWITCHES())
+    offset = min(SHOWN_SIDE * tipping.scale, tipping.room / 3)
     sides = [tipping.amount * (1 + side * offset) for side in (-1, 1)] if is_drawn else []
     found.thresholds.append(
         TippingThreshold(
@@ -82,6 +84,7 @@ def pushed_one(basins: Basins, push: Push, home: int, is_drawn: bool) -> Answers
             size=None if isinstance(push, Campaign) else tipping.amount,
             duration=tipping.amount if isinstance(push, Campaign) else None,
             parameters=push.values,
+            has_more=outcome.has_more,
             later=tuple(LaterSwitch(x.amount, x.after if x.after >= 0 else None) for x in later),
             runs=_side_runs(basins, push, outcome.start, sides),
         )

@@ -21,7 +21,7 @@ PARTED = 0.1  # of a state: runs so far apart can be left to ours, to see where 
 
 def is_confirmed(basins: Basins, push: Push, start: Vector, switch: Switch) -> bool:
     """Whether LSODA, from just below a threshold and just above it, takes the runs towards the two attractors."""
-    offset, tolerance = min(SIDE, switch.room / 3), max(TIGHTER * switch.tolerance, LEAST_TOLERANCE)
+    offset, tolerance = min(SIDE * switch.scale, switch.room / 3), max(TIGHTER * switch.tolerance, LEAST_TOLERANCE)
     amounts = [switch.amount * (1 + side * offset) for side in (-1, 1)]
     states = np.array([push.state(basins, start, amount, switch.tolerance) for amount in amounts])
     if push.values:

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -16,7 +17,7 @@ from continuation.model.model import Model
 from continuation.orbits.scope import obstacle
 from continuation.outcomes.kinds import Kind
 from continuation.outcomes.statements import MOST_GAPS, Finding, Gap, ParameterIntervals, assignments
-from continuation.results.diagram import Diagram
+from continuation.results.diagram import Diagram, intervals_of
 from continuation.results.records import frozen
 from continuation.results.windows import Window, as_vary
 from continuation.studies.thresholds.answers import Answers, pushed_all, pushed_one
@@ -24,9 +25,18 @@ from continuation.studies.thresholds.pushes import Campaign, Push
 from continuation.studies.thresholds.records import TippingCurve, TippingThreshold
 
 STRENGTHS = 21
-HALVINGS = 10  # of a gap between a strength that is enough and one that is not
+HALVINGS = 16  # of a gap between a strength that is enough and one that is not
+SMOOTH, SMOOTHINGS = 1.3, 3  # a gap in which the duration changes by a greater factor is halved, so many times
 VALUES, VALUES_WITH_CYCLES = 20, 6  # between two special points
 THINNEST = 1e-6  # of the window
+MEASURES = {"shock": "least shock", "campaign": "shortest campaign"}
+
+Span = tuple[float, float]
+
+
+class Sample(NamedTuple):
+    basins: Basins
+    thresholds: list[TippingThreshold]
 
 
 def against_strength(basins: Basins, fixed: Mapping[str, float], window: Window) -> tuple[Answers, list[TippingCurve]]:
@@ -57,12 +67,16 @@ def _at_strengths(basins: Basins, fixed: Mapping[str, float], window: Window, ho
     """Evenly spaced ones, and more where the campaign ceases to be enough."""
     answers: dict[float, Answers] = {}
     values = window.value(np.linspace(0, 1, STRENGTHS)).tolist()
-    for _ in range(1 + HALVINGS):
+    for turn in range(1 + HALVINGS):
         for value in values:
             with progress.stage(f"{display(window.name)} = {value:.4g}"):
                 answers[value] = pushed_one(basins, Campaign({**fixed, window.name: value}), home, is_drawn=False)
-        pairs = itertools.pairwise(sorted(answers))
-        values = [0.5 * (a + b) for a, b in pairs if bool(answers[a].thresholds) != bool(answers[b].thresholds)]
+        known = sorted(answers)
+        times = np.array(
+            [answers[value].thresholds[0].amount if answers[value].thresholds else np.nan for value in known]
+        )
+        is_steep = (np.abs(np.diff(np.log(times))) > np.log(SMOOTH)) & (turn < SMOOTHINGS)
+        values = [0.5 * (known[k] + known[k + 1]) for k in np.flatnonzero(np.diff(np.isnan(times)) | is_steep)]
     return answers
 
 
@@ -76,64 +90,74 @@ def along_parameter(
         if any(point.kind == Kind.HOPF for point in result.points) and not obstacle(model):
             result = diagram(model, as_vary([window]), cycles=True)
     spans = result.bistable() if result.multistable is None else result.multistable
-    marks = [p.parameters[window.name] for p in result.points] + [
-        p.parameters[window.name] for p in result.cycle_points or ()
-    ]
     for span in spans:
-        ends = np.unique(window.fraction([*span, *(mark for mark in marks if span[0] < mark < span[1])]))
-        for low, high in itertools.pairwise(ends.tolist()):
-            if high - low > THINNEST:
-                curves += _across(model, result, low, high, pushes, found)
+        curves += _across(result, span, _sampled(model, result, span, pushes, found), found)
     if not spans:
         found.findings.append(Finding.NEVER_BISTABLE(window=window))
     found.gaps = found.gaps[:MOST_GAPS]
     return found, curves, result
 
 
-def _across(
-    model: Model, result: Diagram, low: float, high: float, pushes: Sequence[Push], found: Answers
-) -> list[TippingCurve]:
-    """Between two fractions of the window with no special point between them, so that the attractors stay the same."""
-    (window,) = result.windows
-    middle = window.value(0.5 * (low + high))
-    has_cycles = any(
-        (np.diff(b.parameters[window.name] < middle) & b.stable[1:]).any() for b in result.cycle_branches or ()
-    )
-    count = VALUES_WITH_CYCLES if has_cycles else VALUES
-    values = window.value(low + (high - low) * np.sin(0.5 * np.pi * (np.arange(count) + 0.5) / count) ** 2).tolist()
+def _sampled(model: Model, result: Diagram, span: Span, pushes: Sequence[Push], found: Answers) -> dict[float, Sample]:
+    """At rising values, dense beside each special point. Between two of those, the attractors stay the same."""
+    (window,), samples = result.windows, {}
+    places = [p.parameters for p in result.points] + [p.parameters for p in result.cycle_points or ()]
+    marks = [place[window.name] for place in places if span[0] < place[window.name] < span[1]]
 
     def work(basins: Basins) -> list[Answers]:
         return [pushed_all(basins, push, is_drawn=False) for push in pushes]
 
-    sampled = {}
-    for value in values:
-        with progress.stage(f"{display(window.name)} = {value:.4g}"):
-            sampled[value] = with_attractors(model.with_parameters({window.name: value}), work, has_cycles)
-    usual, tracks = sampled[values[count // 2]][0].basins, dict[tuple[str, int], dict[float, TippingThreshold]]()
-    for value, ((basins, _, problems), answers) in sampled.items():
-        gaps = [*problems, *(gap for each in answers for gap in each.gaps)]
-        if len(basins.attractors) == len(usual.attractors):
-            numbers = _matched(basins, usual)
-            for threshold in (threshold for each in answers for threshold in each.thresholds):
-                tracks.setdefault((threshold.kind, numbers[threshold.start_attractor]), {})[value] = threshold
-        else:
-            gaps.append(Gap.ATTRACTORS_DIFFER(count=len(basins.attractors), usual=len(usual.attractors)))
-        found.gaps += [Gap.ON_LINE(place={window.name: value}, gap=gap) for gap in gaps]
-    curves = []
-    for (kind, home), track in sorted(tracks.items()):
-        name, measure = _name_along(usual, home, window.name), "least shock" if kind == "shock" else "shortest campaign"
-        curves.append(_curve(kind, name, window.name, values, [track.get(value) for value in values], usual))
-        intervals = ParameterIntervals(window.name, [(min(track), max(track))])
-        first, last = track[min(track)].amount, track[max(track)].amount
-        found.findings.append(Finding.ALONG(intervals=intervals, measure=measure, start=name, first=first, last=last))
+    for low, high in itertools.pairwise(np.unique(window.fraction([*span, *marks])).tolist()):
+        middle, branches = window.value(0.5 * (low + high)), result.cycle_branches or ()
+        has_cycles = any((np.diff(b.parameters[window.name] < middle) & b.stable[1:]).any() for b in branches)
+        count, counts = VALUES_WITH_CYCLES if has_cycles else VALUES, []
+        shares = np.sin(0.5 * np.pi * (np.arange(count if high - low > THINNEST else 0) + 0.5) / count) ** 2
+        for value in window.value(low + (high - low) * shares).tolist():
+            with progress.stage(f"{display(window.name)} = {value:.4g}"):
+                here, answers = with_attractors(model.with_parameters({window.name: value}), work, has_cycles)
+            samples[value] = Sample(here.basins, [threshold for each in answers for threshold in each.thresholds])
+            gaps = [*here.problems, *(gap for each in answers for gap in each.gaps)]
+            counts.append(len(here.basins.attractors))
+            if counts[-1] != counts[0]:
+                gaps.append(Gap.ATTRACTORS_DIFFER(count=counts[-1], usual=counts[0]))
+            found.gaps += [Gap.ON_LINE(place={window.name: value}, gap=gap) for gap in gaps]
+    return samples
+
+
+def _across(result: Diagram, span: Span, samples: Mapping[float, Sample], found: Answers) -> list[TippingCurve]:
+    """A curve for each push from each attractor that it tips somewhere."""
+    parameter, curves = result.windows[0].name, []
+    for track, (kind, measure) in itertools.product(_tracks(samples), MEASURES.items()):
+        thresholds = {
+            value: next((x for x in samples[value].thresholds if (x.kind, x.start_attractor) == (kind, home)), None)
+            for value, home in track.items()
+        }
+        if not (amounts := {value: threshold.amount for value, threshold in thresholds.items() if threshold}):
+            continue
+        middle = list(track)[len(track) // 2]
+        basins, first, last = samples[middle].basins, min(amounts), max(amounts)
+        name = _name_along(basins, track[middle], parameter)
+        curves.append(_curve(kind, name, parameter, list(track), list(thresholds.values()), basins))
+        ends = {"first": amounts[first], "here": {parameter: first}, "last": amounts[last], "there": {parameter: last}}
+        finding = Finding.ALONG(intervals=intervals_of(result, [span]), measure=measure, start=name, **ends)
+        found.findings.append(finding if len(amounts) == len(track) else Finding.ALONG_IN_PART(finding=finding))
     return curves
 
 
-def _matched(basins: Basins, usual: Basins) -> list[int]:
-    """For each attractor, the number of its like among those at other values."""
-    shape = (-1, basins.dynamics.n)
-    own, others = (np.reshape([states_of(x).max(axis=0) for x in each.attractors], shape) for each in (basins, usual))
-    return list(map(int, linear_sum_assignment(np.linalg.norm((own[:, None] - others) / usual.sizes, axis=2))[1]))
+def _tracks(samples: Mapping[float, Sample]) -> list[dict[float, int]]:
+    """For each attractor, its number at each value that has it. It is the nearest to itself at the value before."""
+    tracks, living, before = list[dict[float, int]](), list[dict[float, int]](), np.empty((0, 0))
+    for value, (basins, _) in samples.items():
+        peaks = np.reshape([states_of(item).max(axis=0) for item in basins.attractors], (-1, basins.dynamics.n))
+        distances = np.linalg.norm(
+            (peaks[:, None] - before.reshape(len(before), basins.dynamics.n)) / basins.sizes, axis=2
+        )
+        earlier = dict(zip(*linear_sum_assignment(distances), strict=True))
+        living, before = [living[earlier[k]] if k in earlier else {} for k in range(len(peaks))], peaks
+        tracks += [track for track in living if not track]
+        for k, track in enumerate(living):
+            track[value] = k
+    return tracks
 
 
 def _name_along(basins: Basins, home: int, parameter: str) -> str:

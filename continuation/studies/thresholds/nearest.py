@@ -26,8 +26,8 @@ from continuation.outcomes.kinds import Kind
 from continuation.results.diagram import Diagram
 from continuation.results.records import Branch, Cycle, CycleBranch, CyclePoint, Equilibrium, Point
 
-FARTHEST = 1000.0  # the greatest factor on the cheapest parameter
-REACHES = (0.1, 1.0, float(np.log(FARTHEST)))  # the lengths of the rays, until one meets a border
+FARTHEST = 1000.0  # the greatest factor on any parameter
+REACHES = (0.1, 1.0, 10.0, np.inf)  # the lengths of the rays, until one meets a border
 BEHIND = 0.02  # of its length: a ray starts so far behind the present values
 RAYS_IN_A_PLANE, RAYS_FOR_A_PARAMETER = 12, 3  # besides those along the axes
 RIVAL, EXPLAINED = 1.5, 0.25  # a border less than so many times as far may hide a nearer place, unless it is the same
@@ -104,6 +104,7 @@ class Rays:
         if not all(inside):
             return False
         far, near = (min(found, key=lambda one: gap(one, border.state)) for found in inside)
+        beyond = [one for one in beyond if np.array_equal(states_of(one) == 0, states_of(near) == 0)]  # on its face
         least = JUMP * gap(far, states_of(near)) + SAME_STATE
         is_neutral = near.eigenvalues.real.max() > NEUTRAL * far.eigenvalues.real.max()
         return bool(is_neutral) or all(gap(one, states_of(near)) > least for one in beyond)
@@ -136,6 +137,7 @@ class Rays:
             return diagram(model, {self._length: (-BEHIND * reach, reach)}, cycles=with_cycles)
 
     def _border(self, item: Equilibrium | Cycle, sizes: Vector, direction: Vector, reach: float) -> Border | None:
+        reach = min(reach, float(np.log(FARTHEST) / np.abs(direction / self._costs).max()))
         result = self._diagram(tuple(direction.tolist()), reach, isinstance(item, Cycle))
         if not (walk := _stable_walk(result, item, sizes)):
             return Border(TINY, direction, states_of(item)[0], is_lost=True)

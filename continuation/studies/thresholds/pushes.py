@@ -9,7 +9,9 @@ import numpy as np
 from continuation.basins.basins import Basins
 from continuation.basins.flow import RunEnd
 from continuation.compiled.arrays import Matrix, Vector
+from continuation.errors import InputError
 from continuation.expressions.names import display, listed
+from continuation.outcomes.statements import assignments
 from continuation.studies.courses.simulation import has_settled
 
 LEAST, FARTHEST = 1e-8, 1e3  # shocks that are tried, in that which spans all the known states
@@ -32,6 +34,7 @@ class Scan(NamedTuple):
     amounts: Vector
     states: Matrix
     is_whole: bool = True  # whether a greater amount would show nothing new
+    bound: float = np.inf  # the amount that takes a state to its bound
 
 
 class Push(ABC):
@@ -76,7 +79,7 @@ class Shock(Push):
             sizes.append(bound * (1 - np.logspace(-DECADES_TO_BOUND, -2, DECADES_TO_BOUND - 1)))
         amounts = np.unique(np.concatenate(sizes))
         amounts = amounts[(amounts >= least) & (amounts <= most)]
-        return Scan(amounts, basins.clipped(start + np.outer(amounts, self._vector)))
+        return Scan(amounts, basins.clipped(start + np.outer(amounts, self._vector)), bound=bound)
 
     def state(self, basins: Basins, start: Vector, amount: float, tolerance: float) -> Vector:
         return basins.clipped(start + amount * self._vector)
@@ -96,11 +99,14 @@ class Campaign(Push):
 
     def scan(self, basins: Basins, start: Vector) -> Scan:
         """The steps of a run under the campaign, until that has come to rest or repeats its swings."""
+        dynamics = basins.dynamics.moved({**dict(zip(basins.dynamics.model.states, start, strict=True)), **self.values})
+        if not np.isfinite(dynamics.rates(dynamics.point)).all():
+            raise InputError(f"{dynamics.model.name}: with {assignments(self.values)}, the equations have no value.")
         rows, end = basins.course(
             start, CAMPAIGN_STEPS, tolerance=CAMPAIGN_TOLERANCE, changes=self.values, deepest=ELIMINATED
         )
         is_whole = end != RunEnd.UNSETTLED or (
-            len(rows) == CAMPAIGN_STEPS and has_settled((), rows[:, -1], rows[:, :-1])
+            len(rows) == CAMPAIGN_STEPS and has_settled(basins.dynamics.model, (), rows[:, -1], rows[:, :-1])
         )
         dense = min(len(rows) - 1, EVERY * DENSE)
         chosen = np.unique([*range(1, dense, EVERY), *np.linspace(dense, len(rows) - 1, SPARSE).astype(int)])

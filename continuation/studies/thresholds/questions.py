@@ -37,7 +37,8 @@ def read_questions(
         return _natural(model, is_varied)
     values, strength = _campaign(model, campaign) if campaign is not None else ({}, None)
     if is_varied and (strength or nearest is not None):
-        raise InputError(f"{model.name}: --vary goes with a shock, or with a campaign of fixed values.")
+        other = "a campaign's range" if strength else "--nearest"
+        raise InputError(f"{model.name}: --vary does not go with {other}. Ask the two questions apart.")
     weights = {} if nearest is None else _weights(model, nearest)
     return Questions(None if shock is None else _shock(model, shock), values, strength, weights)
 

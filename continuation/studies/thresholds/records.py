@@ -45,6 +45,7 @@ class TippingThreshold:
     parameters: Mapping[str, float] = field(default_factory=dict)  # a campaign's values, or the nearest ones
     bifurcation: Kind | None = None  # at the nearest ones
     later: tuple[LaterSwitch, ...] = ()
+    has_more: bool = False  # whether the end changes again beyond those
     runs: tuple[SideRun, ...] = ()
 
     @property

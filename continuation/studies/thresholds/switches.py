@@ -17,6 +17,7 @@ from continuation.studies.thresholds.pushes import Push
 # Relative widths of a bracket:
 RESOLVED = 1e-7
 COARSE = 2e-3  # to compare phases
+LEAST_SCALE = 1e-8  # so that a bracket stays wider than rounding
 FINEST = 1e-12  # tolerance
 MOST_SWITCHES = 6
 MOST_TRIALS = 400
@@ -41,6 +42,7 @@ class Switch(NamedTuple):
     after: int
     room: float  # the relative gap to the next switch
     tolerance: float  # that it needed
+    scale: float = 1.0  # the share of its amount that it was resolved against; see `_scale`
 
 
 class Outcome(NamedTuple):
@@ -51,6 +53,7 @@ class Outcome(NamedTuple):
     most: float  # the greatest amount that was tried
     is_whole: bool = True  # see `Scan`
     unsettled: float | None = None  # an amount after which a run was
+    has_more: bool = False  # switches than are listed
 
     @property
     def tipping(self) -> Switch | None:
@@ -115,7 +118,8 @@ def pushed(
     """Up to a `ceiling` on the amount, and until so many switches have been found, one of them to an attractor."""
     scan = push.scan(basins, start)
     amounts, states = (column[: np.searchsorted(scan.amounts, ceiling) + 1] for column in scan[:2])
-    trials = _filled(basins, push, start, [Trial(0.0, start, home, 0.0), *_trials(basins, amounts.tolist(), states)])
+    trials = [Trial(0.0, start, home, 0.0), *_trials(basins, amounts.tolist(), states)]
+    trials = _filled(basins, push, start, trials, to_first=count == 1)
     trials = [trial for trial in trials if trial.end != RunEnd.AT_REST]  # such a start is on a border
     outcome, k = Outcome(start, [], float(amounts.max(initial=0.0)), scan.is_whole), 0
 
@@ -126,11 +130,12 @@ def pushed(
     for _ in range(MOST_TRIALS):
         k = next((j for j in range(max(k - 1, 0), len(trials) - 1) if _is_open(trials[j], trials[j + 1], outcome)), -1)
         if k < 0 or (len(outcome.switches) >= count and outcome.tipping) or len(outcome.switches) >= MOST_SWITCHES:
-            return outcome._replace(switches=_with_room(outcome.switches))
+            return outcome._replace(switches=_with_room(outcome.switches), has_more=k >= 0)
         low, high = trials[k : k + 2]
         if high.end == RunEnd.UNSETTLED:
             break
-        middle, width = 0.5 * (low.amount + high.amount), 1 - low.amount / high.amount
+        middle, scale = 0.5 * (low.amount + high.amount), _scale(low.amount, scan.bound)
+        width = (1 - low.amount / high.amount) / scale
         tolerance = min(ROUGH, PRECISE * _leverage(low, high, basins.sizes) * max(width, resolution) / RESOLVED)
         if width > resolution:
             between = tried(middle, tolerance)
@@ -144,8 +149,13 @@ def pushed(
                 trial._replace(end=low.end) if trial.end == RunEnd.AT_REST else trial for trial in again
             ]
         else:
-            outcome.switches.append(Switch(middle, low.end, high.end, np.inf, tolerance))
+            outcome.switches.append(Switch(middle, low.end, high.end, np.inf, tolerance, scale))
     return outcome._replace(switches=_with_room(outcome.switches), unsettled=trials[k + 1].amount)
+
+
+def _scale(amount: float, bound: float) -> float:
+    """A shock that all but empties a state is resolved against what it leaves, which is a small share of it."""
+    return float(np.clip((bound - amount) / (amount + TINY), LEAST_SCALE, 1.0))
 
 
 def _trials(basins: Basins, amounts: list[float], states: Matrix) -> list[Trial]:
@@ -154,14 +164,14 @@ def _trials(basins: Basins, amounts: list[float], states: Matrix) -> list[Trial]
     return [Trial(amount, state, end, ROUGH, length) for amount, state, end, length in rows]
 
 
-def _filled(basins: Basins, push: Push, start: Vector, trials: list[Trial]) -> list[Trial]:
-    """With more, wherever two neighbours reach one attractor by different routes, up to the first that tips.
+def _filled(basins: Basins, push: Push, start: Vector, trials: list[Trial], to_first: bool) -> list[Trial]:
+    """With more, wherever two neighbours reach one attractor by different routes; perhaps only `to_first` that tips.
 
     Within one stretch of a basin the path changes continuously. So where its length jumps, as by one more swing, a
     strip of another basin may lie between.
     """
     for _ in range(MOST_FILLINGS):
-        stop = next((k for k, trial in enumerate(trials) if 0 <= trial.end != trials[0].end), len(trials))
+        stop = next((k for k, trial in enumerate(trials) if to_first and 0 <= trial.end != trials[0].end), len(trials))
         amounts = [
             0.5 * (low.amount + high.amount)
             for low, high in itertools.pairwise(trials[:stop])

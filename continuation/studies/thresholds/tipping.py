@@ -8,7 +8,7 @@ from continuation import progress
 from continuation.analyses.attractors import attractor_name, autonomous, public_attractors, with_attractors
 from continuation.analyses.regions import regions
 from continuation.basins.basins import Basins, states_of
-from continuation.errors import IncompleteWarning, silenced
+from continuation.errors import ContinuationError, IncompleteWarning, silenced
 from continuation.model.model import Model, rates_use_time, with_definitions_freed
 from continuation.outcomes.statements import Finding, Stated, sentences
 from continuation.readers.reader import Source, as_model
@@ -21,6 +21,7 @@ from continuation.studies.thresholds.questions import Amounts, Names, Questions,
 from continuation.studies.thresholds.records import Tipping, TippingCurve, TippingThreshold
 
 MAP_ROOM = 1.6  # times the farthest of the nearest changes: the reach of the map around the present values
+MAP_FACTOR = 1e3  # the most by which the map moves a cheap parameter, unless a nearest change goes further
 
 
 def tipping(
@@ -56,7 +57,11 @@ def tipping(
         if windows:
             more, curves, along = along_parameter(plain, windows[0], pushes)
             found.take(more)
-        plane = _map(basins, questions, found.thresholds)
+        plane, notes = None, _set_aside(typed)
+        try:
+            plane = _map(basins, questions, found.thresholds)
+        except ContinuationError as error:  # the thresholds do not rest on it
+            notes.append(Finding.MAP_LEFT_OUT(reason=str(error).removeprefix(f"{typed.name}: ")))
     attractors = public_attractors(basins)
     opening = [Finding.ATTRACTORS(count=len(attractors), names=[item.name for item in attractors])]
     if len(attractors) < 2 and (pushes or questions.strength):
@@ -73,7 +78,7 @@ def tipping(
         curves=tuple(curves),
         diagram=along,
         map=plane,
-        notes=sentences([*_set_aside(typed), *here.notes]),
+        notes=sentences([*notes, *here.notes]),
         problems=sentences([*problems, *found.gaps, *(problem for part in parts for problem in part.problems)]),
     ).announced()
 
@@ -116,7 +121,9 @@ def _map(basins: Basins, questions: Questions, thresholds: Sequence[TippingThres
         return None
     reach, windows = MAP_ROOM * max(item.amount for item in nearest), []
     for name, weight in questions.weights.items():
-        low, high = sorted((model.parameters[name] * np.exp([-reach / weight, reach / weight])).tolist())
+        moves = [item.parameters[name] / model.parameters[name] for item in nearest]
+        room = min(reach / weight, max(np.log(MAP_FACTOR), MAP_ROOM * np.abs(np.log(moves)).max()))
+        low, high = sorted((model.parameters[name] * np.exp([-room, room])).tolist())
         windows.append(Window(name, low, high, 0 < 10 * low < high))
     has_cycles = any(cycle.stable for cycle in basins.cycles)
     with silenced(IncompleteWarning):

@@ -193,7 +193,7 @@ def _fate(result: Simulation, state: str) -> str:
     late = _last_quarter(result, state)
     if _has_faded(result, state):
         return f"has fallen to {assignments({state: float(f'{late[-1]:.2g}')})} by t = {times[-1]:g}"
-    if has_settled(result.equilibria, times, np.column_stack(list(run.state.values()))):
+    if has_settled(result.model, result.equilibria, times, np.column_stack(list(run.state.values()))):
         swing = f"{'from' if np.ptp(late) else 'at'} {value_range(late.min(), late.max())}"
         return f"still oscillates, with {display(state)} {swing}"
     return f"is not seen to settle by t = {times[-1]:g}"

@@ -128,6 +128,9 @@ def _runs_chart(result: Tipping, y: str, log: bool | None) -> Chart:
         for run, dash in zip(item.runs, ("dashed", "solid"), strict=True):
             look = Look(style.SERIES[k if shown[1:] else dash == "dashed"], dash)
             chart.strokes.append(Stroke(f"{item.kind} of {run.amount:.4g}", (run.time, run.state[y]), look))
+        if item.duration:
+            ends = [(run.amount, np.interp(run.amount, run.time, run.state[y])) for run in item.runs]
+            chart.markers.append(Markers("the campaign ends", np.transpose(ends), Look(style.WHITE, "circle"), 5))
     return chart
 
 
