@@ -26,6 +26,7 @@ VANISHING = 0.15  # a state that falls by this share vanishes too: the tangent t
 TOGETHER = 1e-3  # of its move: a parameter left so near its edge is on it, as a is where x = a vanishes
 SATISFIED = 1e-7  # of the size of its terms: the residual that is allowed at an extrapolated end
 MOVING = 100.0  # position errors; an unknown whose tangent is smaller is heading for no bound
+VAGUEST = 1e-3  # a larger position error, as on a degenerate curve, excuses no more passing of a bound
 RELATIVE_FLOOR = 1e-20  # of its spread: a state with a lower floor is measured relatively, until it underflows
 OUTSIDE, OUTSIDE_ERRORS = 1e-12, 10.0  # how far beyond a bound rounding may put a point: scaled, and in position errors
 FAR = 1e9  # spreads from its centre: a state beyond this may be running off to infinity
@@ -95,7 +96,7 @@ def is_solution(problem: Problem, u: Vector) -> bool:
 @kernel
 def is_inside(metric: Metric, point: CurvePoint) -> bool:
     for j in range(len(point.u)):
-        slack = (OUTSIDE + OUTSIDE_ERRORS * point.position_error) * point.scale[j]
+        slack = (OUTSIDE + OUTSIDE_ERRORS * min(point.position_error, VAGUEST)) * point.scale[j]
         if not metric.low[j] - slack <= point.u[j] <= metric.high[j] + slack:
             return False
     return True
@@ -125,7 +126,7 @@ def _nearest_bound(metric: Metric, here: CurvePoint) -> tuple[int, float]:
     first, nearest = -1, math.inf
     for j in range(len(here.u)):
         speed = here.tangent[j]
-        if abs(speed) > MOVING * (here.position_error + EPSILON) * here.scale[j]:
+        if abs(speed) > MOVING * (min(here.position_error, VAGUEST) + EPSILON) * here.scale[j]:
             distance = ((metric.high[j] if speed > 0.0 else metric.low[j]) - here.u[j]) / speed
             if distance < nearest and not _is_underflowing(metric, here, j):
                 first, nearest = j, distance

@@ -104,3 +104,15 @@ def test_two_strains_that_exclude_each_other_have_no_onset():
     )
     assert (plane.problems, plane.points) == ((), ())
     assert sorted(region.strains for region in plane.regions) == [(), ("v",), ("w",)]
+
+
+def test_a_degenerate_curve_stays_in_its_window():
+    """At A = 1 the two upper states of each patch merge, so several curves coincide."""
+    patches = ct.Model(
+        {"x": "x*(x - A)*(1 - x) + D*(y - x)", "y": "y*(y - A)*(1 - y) + D*(x - y)"},
+        {"A": 0.3, "D": 0.01},
+        nonnegative=True,
+    )
+    result = ct.regions(patches, {"D": (0.00145678, 0.0686445, "log"), "A": (0.0437034, 2.0593362, "log")})
+    assert {region.stable for region in result.regions} == {2, 4}
+    assert max(curve.parameters["D"].max() for curve in result.curves) <= 0.0686445 * (1 + 1e-9)
