@@ -100,7 +100,9 @@ def _notes(traced: CycleSet) -> Iterator[Stated]:
 
 def irregular_findings(runs: Sequence[IrregularRun], name: str | None) -> Iterator[Stated]:
     """Along the parameter of this name, or else at the model's own values."""
-    if tori := [run for run in runs if not run.is_chaotic]:
+    for run in (run for run in runs if run.period):
+        yield Finding.LONG_CYCLE(values=ParameterValues(name, [run.value]) if name else HERE, period=run.period)
+    if tori := [run for run in runs if run.is_on_torus]:
         values = ParameterValues(name, [run.value for run in tori]) if name else HERE
         yield Finding.TORUS(values=values, error=max(run.error for run in tori))
     if chaos := [run for run in runs if run.is_chaotic]:

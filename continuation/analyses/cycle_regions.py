@@ -80,7 +80,7 @@ def _labelled(
         notes.append(Finding.IRREGULAR_REGION(places=places))
         if chaos := [run.exponent for run in irregular.values() if run.is_chaotic]:
             notes.append(Finding.MAP_CHAOS(exponent=max(chaos)))
-        if tori := [run.error for run in irregular.values() if not run.is_chaotic]:
+        if tori := [run.error for run in irregular.values() if run.is_on_torus]:
             notes.append(Finding.MAP_TORUS(error=max(tori)))
     curves = tuple(_public_curve(model, windows, *part) for part in traced.parts())
     period = forcing.period(*(model.parameters[window.name] for window in windows)) if forcing else None

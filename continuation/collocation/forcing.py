@@ -44,6 +44,12 @@ def has_waves(timed: Model) -> bool:
     return bool(_phases(timed))
 
 
+def drains_empty_state(timed: Model, period: float) -> bool:
+    """Whether a non-negative state is at times driven below zero, as when a season's amplitude passes 1."""
+    times, rates = period * np.arange(PROBES) / PROBES, field_of(timed).rates
+    return timed.nonnegative and any((_values(timed, [x], times, empty=k) < 0).any() for k, x in enumerate(rates))
+
+
 def find_forcing(timed: Model, windows: Sequence[Window], period: float | None) -> Forcing:
     """`timed` has t as a parameter. A `period` that is given is checked."""
     if period is not None and not (isinstance(period, int | float) and 0 < period < math.inf):
@@ -88,10 +94,11 @@ def _phases(timed: Model) -> list[int]:
     return [phase for phase in phases if field.index["t"] in field.graph.variables([phase])]
 
 
-def _values(timed: Model, nodes: list[int], times: Vector, graph: Graph | None = None) -> Vector:
-    """A row for each node, at some ordinary states."""
+def _values(timed: Model, nodes: list[int], times: Vector, graph: Graph | None = None, empty: int = -1) -> Vector:
+    """A row for each node, at some ordinary states, of which one may be `empty`."""
     field, n = field_of(timed), len(timed.states)
-    variables: list[object] = [*(0.1 + GOLDEN * np.arange(1, n + 1) % 1 / n), *timed.parameters.values()]
+    states = (0.1 + GOLDEN * np.arange(1, n + 1) % 1 / n) * (np.arange(n) != empty)
+    variables: list[object] = [*states, *timed.parameters.values()]
     variables[field.index["t"]] = times
     return np.reshape([row + 0 * times for row in (graph or field.graph).evaluate(nodes, variables)], (-1, len(times)))
 

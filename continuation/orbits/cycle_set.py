@@ -14,7 +14,7 @@ import numpy as np
 
 from continuation.branches.branches import Branches, sketch_branches
 from continuation.branches.special_points import SpecialPoint
-from continuation.collocation.forcing import Forcing
+from continuation.collocation.forcing import Forcing, drains_empty_state
 from continuation.collocation.orbit import Orbit
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.errors import InputError
@@ -42,6 +42,7 @@ UNSTABLE_DEPTH = 1  # doublings in a row of an orbit that is unstable on both si
 UNSTABLE_DELAY = 4  # a branch from such an orbit waits as one from a stable orbit of so many times its period
 MOST_BRANCHES, BRANCH_SHARE = 144, 0.5  # and the share of the intervals that half of one may have
 WIDER, INSIDE = 10.0, 1e-3  # how far branches are sought beyond the window, and how far within it they are taken up
+OUTER_CHOICES = 9  # of ever less width, for the window of that search
 USUAL_STATES, COST_POWER = 4, 1.5  # with more states an interval counts for more, as that power of their number
 SLICES, RUNS = 10, 3  # values of the parameter at which to simulate, and random starts at each on each face
 BY_TORUS = 1.5 / SLICES  # of the window
@@ -172,9 +173,7 @@ class CycleSet:
 
     def _search_outside(self) -> None:
         """No simulation finds a saddle cycle, but its branch may come from a Hopf point or a fold beyond the window."""
-        wide, forcing = widened(self.dynamics.model, self.window, WIDER), self.spaces.forcing
-        if forcing and any(forcing.powers):  # the period has no bound at 0
-            wide = widened(self.dynamics.model, replace(self.window, log=self.window.low > 0), WIDER)
+        wide, forcing = self._outer_window(), self.spaces.forcing
         try:
             equilibria = sketch_branches(
                 Dynamics(self.dynamics.model, [wide]), wide, 2 * MAX_STEP, self.equilibria.roots
@@ -194,6 +193,21 @@ class CycleSet:
                 found = guess.space.solved(guess.with_parameters([value]))
                 if found and found.orbit.copies() == 1:
                     self.add(found.orbit)
+
+    def _outer_window(self) -> Window:
+        """Under a forcing, it stops short of values at which the model has no meaning."""
+        model, forcing, window = self.dynamics.model, self.spaces.forcing, self.window
+        if forcing is None:
+            return widened(model, window, WIDER)
+        if any(forcing.powers):  # the period has no bound at 0
+            window = replace(window, log=window.low > 0)
+        choices = [widened(model, window, WIDER**power) for power in np.linspace(1, 0, OUTER_CHOICES).tolist()]
+
+        def farthest(ends: list[float]) -> float:
+            moved = ((end, model.with_parameters({window.name: end})) for end in ends)
+            return next((end for end, at in moved if not drains_empty_state(at, forcing.period(end))), ends[0])
+
+        return replace(window, low=farthest([w.low for w in choices]), high=farthest([w.high for w in choices]))
 
     def _has_budget(self) -> bool:
         """Whether one more branch may be traced. If not, that is a gap."""

@@ -3,6 +3,7 @@
 Under forcing, an equilibrium of the model without it starts a branch too.
 """
 
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import replace
@@ -122,10 +123,11 @@ def _from_invasion(orbit: Orbit, spaces: OrbitSpaces) -> Orbit | None:
     steps = np.diff(times, append=1.0)
     points = points_along(orbit, times + 0.5 * steps)
     blocks = np.array([dynamics.jacobian(point)[np.ix_(absent, absent)] for point in points])
-    moves = np.maximum(expm(orbit.period * steps[:, None, None] * blocks), 0.0)
-    product = np.eye(len(absent))
-    for move in moves:
-        product = move @ product
+    with np.errstate(over="ignore", invalid="ignore"):
+        moves = np.maximum(expm(orbit.period * steps[:, None, None] * blocks), 0.0)
+        product = functools.reduce(np.matmul, moves[::-1])
+    if not np.isfinite(product).all():
+        return None
     values, vectors = np.linalg.eig(product)
     shape = np.empty((len(times) + 1, len(absent)))
     shape[0] = np.abs(vectors[:, np.argmin(np.abs(values - 1))])

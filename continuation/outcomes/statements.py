@@ -274,6 +274,7 @@ class Finding(Statement):
     )
     CHAOS = "At {values} a simulation is chaotic, with a largest Lyapunov exponent of {exponents} a unit of time."
     TORUS = "At {values} a simulation stays on a torus: its largest Lyapunov exponent is 0, to within {error:.1g}."
+    LONG_CYCLE = "At {values} a simulation settles on a cycle of period {period:.6g}, which is too long to be followed."
     SOUGHT_ALONG = "Unstable cycles were sought along the branches in {names}; one that is on none may be missing."
     SOUGHT_PARTLY_ALONG = (
         "Unstable cycles were sought along the branches in {names}, not all of them to their ends; one that is on "

@@ -7,7 +7,9 @@ import pytest
 from orbits.known import BAUTIN, extended, rings
 
 import continuation as ct
+from continuation.analyses.timed import under_forcing
 from continuation.branches.branches import trace_branches
+from continuation.collocation.forcing import find_forcing
 from continuation.orbits import checks
 from continuation.orbits.at_point import OrbitsAtPoint
 from continuation.orbits.cycle_set import CycleSet
@@ -114,3 +116,46 @@ def test_a_run_that_shows_nothing_is_a_gap(monkeypatch):
     monkeypatch.setattr(search, "ON_TORUS", 0.0)
     with pytest.warns(ct.IncompleteWarning, match="shows no torus or chaos"):
         ct.cycles(torus)
+
+
+SEASONAL = ct.Model(
+    {
+        "S": "35 + 0.0005*(V + R) - force*S - 0.000235*S",
+        "V": "0.0002*S - 0.1*force*V - 0.000535*V",
+        "E": "force*(S + 0.1*V + 0.05*R) - 0.300035*E",
+        "I": "0.3*E - 0.210035*I",
+        "H": "0.01*I - 0.115035*H",
+        "R": "0.2*I + 0.1*H - 0.05*force*R - 0.000535*R",
+    },
+    {"a": 0.3},
+    definitions={"force": "0.4*(1 + a*cos(2*pi*t/365))*I/(S + V + E + I + H + R)"},
+    nonnegative=True,
+)
+
+
+@pytest.fixture(scope="module")
+def seasons():
+    model, windows = under_forcing(SEASONAL, [Window("a", 0, 0.4)], None)
+    equilibria = trace_branches(Dynamics(model, windows), windows[0], MAX_STEP)
+    return CycleSet(equilibria, find_forcing(model, windows, None), MAX_STEP)
+
+
+def test_a_long_cycle_is_no_torus(seasons):
+    """LSODA, at a tolerance of 1e-10, repeats every 32 years from this start."""
+    start = np.array([[625140, 186490, 0.12923, 0.13802, 0.0074437, 158310]])
+    list(seasons.simulations.reached_from(0.2924, start, lambda guess: False))
+    assert [run.period for run in seasons.simulations.irregular] == [pytest.approx(32 * 365)]
+
+
+@pytest.mark.parametrize("r, lasts", [(20.0, False), (28.0, True)])
+def test_a_chaotic_transient_is_no_chaos(r, lasts):
+    """Below r = 24.06 the Lorenz equations wander for a while, and end at rest (Yorke & Yorke, 1979)."""
+    lorenz = ct.Model({"x": "10*(y - x)", "y": "r*x - y - x*z", "z": "x*y - 8*z/3"}, {"r": r})
+    window, state = Window("r", 19, 29), np.array([1.0, 2.0, 15.0])
+    traced = CycleSet(trace_branches(Dynamics(lorenz, [window]), window, MAX_STEP), None, MAX_STEP)
+    claim = search.RunOutcome(search.Motion.CHAOS, None, 0.9, 0.1, state)
+    assert bool(traced.simulations._lasting(traced.spaces.around(state), r, claim, lambda guess: False)) == lasts
+
+
+def test_no_cycle_is_sought_where_the_seasons_make_a_rate_negative(seasons):
+    assert 0.8 < seasons._outer_window().high <= 1

@@ -53,6 +53,7 @@ class RunOutcome(NamedTuple):
     cycle: Orbit | None = None  # the guess that it came back along, closely
     exponent: float = math.nan  # the largest Lyapunov exponent, and its error
     error: float = math.nan
+    last: Vector = np.empty(0)  # the states at the end of an irregular run; under forcing, at a whole period
 
 
 def starts(space: OrbitSpace, unstable: Matrix, equilibria: Matrix, count: int, random: np.random.Generator) -> Matrix:
@@ -125,7 +126,8 @@ def simulate(
             return RunOutcome(Motion.SETTLED)
         time, is_last = rows[-1, -1] - rows[0, -1], leg + 1 == len(SHORT_LEGS + LONG_LEGS)
         if is_measured and flow.growth > CHAOTIC and not (is_noise or _is_coming_in(ranges)):
-            return RunOutcome(Motion.CHAOS, None, flow.growth / time, math.sqrt(flow.growth) / time)
+            error = math.sqrt(flow.growth) / time
+            return RunOutcome(Motion.CHAOS, None, flow.growth / time, error, _last_states(space, past, parameter))
         is_recurrent = is_measured and abs(flow.growth) < ON_TORUS and gaps.min(initial=1) < NEARLY
         is_repeated = (
             is_measured and (np.abs([ranges[-1] - ranges[-2], peaks[-1] - peaks[-2]]) < SAME_RANGE * ranges[-1]).all()
@@ -135,8 +137,15 @@ def simulate(
             is_drifting = gaps[:FEW_RETURNS].min() < RETURNED  # to or from a cycle that is all but neutral
             if is_drifting or loop is None or (loop.intervals <= MANY_INTERVALS and accounts_for(loop)):
                 return RunOutcome(Motion.SETTLED)
-            return RunOutcome(Motion.TORUS, None, flow.growth / time, ON_TORUS / time)
+            return RunOutcome(
+                Motion.TORUS, None, flow.growth / time, ON_TORUS / time, _last_states(space, past, parameter)
+            )
     return RunOutcome(Motion.UNKNOWN if is_long and has_room and not _is_coming_in(ranges) else Motion.SETTLED)
+
+
+def _last_states(space: OrbitSpace, past: Matrix, parameter: float) -> Vector:
+    late = past[-1, -1] % space.forcing.period(parameter) if space.forcing else 0.0
+    return space.states(_at(past, past[-1:, -1] - late))[0]
 
 
 def _add_twin(flow: Flow, ranges: Vector, is_first: bool) -> None:

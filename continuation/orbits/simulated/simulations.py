@@ -25,8 +25,10 @@ from continuation.orbits.events import REAL
 from continuation.orbits.identity import separation
 from continuation.orbits.simulated import search
 from continuation.orbits.simulated.search import Motion
+from continuation.orbits.simulated.settling import Settler
 from continuation.orbits.spaces import OrbitSpaces
 from continuation.outcomes.statements import Gap, Stated
+from continuation.results.runs import RunKind
 from continuation.roots import stability
 from continuation.vector_field import Face
 
@@ -40,9 +42,14 @@ AT_REST = 1e-6  # the amplitude of an orbit that is an equilibrium
 
 class IrregularRun(NamedTuple):
     value: float
-    is_chaotic: bool  # or else on a torus
+    is_chaotic: bool
     exponent: float  # its largest Lyapunov exponent
     error: float
+    period: float | None = None  # if it is a cycle after all, but too long to be solved for
+
+    @property
+    def is_on_torus(self) -> bool:
+        return not self.is_chaotic and self.period is None
 
 
 class Simulations:
@@ -140,13 +147,15 @@ class Simulations:
 
         while runs:
             start, sense = runs.pop(0)
-            motion, cycle, *exponent = search.simulate(space, value, start, sense, accounts_for, is_long and sense > 0)
+            outcome = search.simulate(space, value, start, sense, accounts_for, is_long and sense > 0)
+            motion, cycle = outcome.motion, outcome.cycle
+            irregular = self._lasting(space, value, outcome, accounts_for) if len(outcome.last) else None
             while found:
                 yield found.pop(0)
             if motion == Motion.UNKNOWN:
                 self._problems.append(Gap.RUN_UNSETTLED(place={self._name: value}))
-            elif motion != Motion.SETTLED:
-                self.irregular.append(IrregularRun(value, motion == Motion.CHAOS, *exponent))
+            elif irregular:
+                self.irregular.append(irregular)
             is_long &= motion == Motion.SETTLED  # the others would only show the same
             if (
                 space.is_planar
@@ -156,6 +165,26 @@ class Simulations:
             ):
                 nest.append(cycle)
                 runs += [(start, -sense) for start in search.beside(cycle)]
+
+    def _lasting(
+        self, space: OrbitSpace, value: float, outcome: search.RunOutcome, accounts_for: Callable[[Orbit], bool]
+    ) -> IrregularRun | None:
+        """What a far longer run makes of chaos or a torus: either may be a transient, or a long cycle."""
+        settler = Settler(self._equilibria, self._spaces, self._dynamics.n, np.abs(outcome.last))
+        settled = settler.settle(settler.equilibria_at(value), outcome.last, is_patient=True)
+        if settled.kind not in (RunKind.EQUILIBRIUM, RunKind.CYCLE):
+            return IrregularRun(value, outcome.motion == Motion.CHAOS, outcome.exponent, outcome.error)
+        home, start = self._start_at(settled.last)
+        if settled.kind == RunKind.EQUILIBRIUM or home.face != space.face:  # a smaller face has its own runs
+            return None
+        verdicts = list[bool]()
+
+        def is_accounted_for(guess: Orbit) -> bool:
+            verdicts.append(accounts_for(guess))
+            return verdicts[-1]
+
+        search.simulate(home, value, start[0], 1.0, is_accounted_for, False)
+        return None if any(verdicts) else IrregularRun(value, False, *settled.exponent, settled.period)
 
     def _settled(self, guess: Orbit) -> Solved | None:
         """The orbit near a guess, with its least period, if it attracts, is in a plane, or may be the core of a torus.
