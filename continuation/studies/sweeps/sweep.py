@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 import os
 import tempfile
 from collections import Counter
@@ -18,7 +19,7 @@ from continuation.epidemic.split import check_split
 from continuation.errors import InputError
 from continuation.expressions.names import canonical, display, listed
 from continuation.model.model import Model, with_definitions_freed
-from continuation.outcomes.statements import Gap, sentences
+from continuation.outcomes.statements import Gap, sentences, telling_digits
 from continuation.readers.reader import Source, as_model
 from continuation.results.records import frozen
 from continuation.results.result import Result, Table, column_table, csv_lines
@@ -37,6 +38,7 @@ CHUNK = 4000  # samples
 WAIT = 60.0  # seconds
 BAND, LARGEST_BAND = 100, 10_000  # samples whose whole diagrams are traced
 BAND_JOB = 5  # of them in one job
+SENTENCE_DIGITS = 4
 FEWEST_BINS, MOST_BINS = 5, 60
 MANY_DECADES = 30  # the ratio of the greatest value to the least beyond which bins are even in the logarithm
 SAME_VALUE, LONE_BIN = 1e-6, 0.01  # relative: values that differ by less get one bin, which is so wide either way
@@ -50,6 +52,13 @@ class Interval:
     low: float
     median: float
     high: float
+
+
+def written(interval: Interval, least: int) -> list[str]:
+    """With as many digits as tell its ends apart, unless only the error of computing does."""
+    is_point = math.isclose(interval.low, interval.high, rel_tol=SAME_VALUE)
+    digits = least if is_point else telling_digits(interval.median, (interval.low, interval.high), least)
+    return [f"{value:.{digits}g}" for value in (interval.low, interval.median, interval.high)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +89,8 @@ class Sweep(Result):
         lines = [f"Analysed {done:,} of {self.samples:,} {self.design} of {listed(map(display, self.sampled))}."]
         for name, item in self.intervals.items():
             subject = name if name == "R0" else f"The {name} in {display(window.name)}"
-            lines.append(f"{subject} has median {item.median:.4g}, and 95% lie from {item.low:.4g} to {item.high:.4g}.")
+            low, median, high = written(item, SENTENCE_DIGITS)
+            lines.append(f"{subject} has median {median}, and 95% lie from {low} to {high}.")
             if item.count < done:
                 where = "" if name == "R0" else f" for {window}"
                 lines[-1] += f" That leaves out the {done - item.count:,} that have no {name}{where}."

@@ -64,7 +64,7 @@ def _failure_marks(result: Diagram, x: str) -> Iterator[Dots]:
 def exponent_chart(result: Diagram, x: str) -> Chart:
     """With a bar of one error to each side."""
     unit = result.model.units.get("t")
-    title = f"largest Lyapunov exponent (per {unit})" if unit else "largest Lyapunov exponent"
+    title = f"largest Lyapunov exponent (1/{unit})" if unit else "largest Lyapunov exponent"
     chart = Chart([across_axis(result, x), Axis(EXPONENT, title)], dots=list(_failure_marks(result, x)))
     chart.spans.append(Span("", 0.0, 0.0, style.Look(style.GREY, "solid"), 0.6, is_horizontal=True))
     for kind, runs in _by_kind(result, COLOURS):

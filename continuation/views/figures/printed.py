@@ -42,6 +42,7 @@ LETTERS_AN_INCH = 14
 LEGEND_ROOM = 0.8  # the share of the axes' width that is left once the legend stands beside them
 LEGEND_WIDTH = 30  # characters, of a line in the legend
 MOST_TICKS = 6  # across the page
+NARROW = 0.01  # of its values: an axis with a smaller range has long labels, and half as many
 STAND_OFF = 5  # points, of an annotation
 SYMBOLS = {"circle": "o", "square": "s", "diamond": "D", "triangle": "^", "wedge": "v", "star": "*"}
 SYMBOLS |= {"plus": "P", "cross": "x"}
@@ -204,7 +205,9 @@ def set_axis(ax: Axes, letter: Literal["x", "y"], axis: Axis) -> None:
     elif isinstance(drawn.get_major_formatter(), ScalarFormatter):  # unless the caller has chosen another
         ax.ticklabel_format(axis=letter, useOffset=False, scilimits=(-3, 6), useMathText=True)
         if letter == "x":
-            ax.locator_params(axis="x", nbins=MOST_TICKS, steps=[1, 2, 5, 10])
+            low, high = axis.limits or ax.get_xlim()
+            is_narrow = abs(high - low) < NARROW * max(abs(low), abs(high))
+            ax.locator_params(axis="x", nbins=MOST_TICKS // 2 if is_narrow else MOST_TICKS, steps=[1, 2, 5, 10])
     if axis.ticks:
         drawn.set_ticks(list(axis.ticks), list(map(figure_label, axis.ticks.values())))
         drawn.set_ticks([], minor=True)

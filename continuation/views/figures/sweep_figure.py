@@ -10,7 +10,7 @@ from continuation.errors import InputError
 from continuation.expressions.names import canonical, display
 from continuation.model.model import state_name
 from continuation.studies.sweeps.bands import BranchBand, DiagramBands
-from continuation.studies.sweeps.sweep import Sweep
+from continuation.studies.sweeps.sweep import Sweep, written
 from continuation.views.figures import style
 from continuation.views.figures.axes import INVISIBLE, MARGIN, named_axis, window_axis
 from continuation.views.figures.bands import TINTS, between
@@ -19,6 +19,7 @@ from continuation.views.figures.shapes import plottable
 from continuation.views.figures.style import Look
 
 HEADROOM = 1.08
+LEGEND_DIGITS = 3
 EDGE_WIDTH = 0.5  # points, of the outline that shows a band behind another
 MOST = 0.5  # the share of the samples that must have a branch for its median to be drawn
 SQUEEZED = 0.03  # of a window from zero: a threshold below this makes the axis logarithmic
@@ -58,10 +59,10 @@ def _distribution_chart(result: Sweep, name: str) -> Chart:
         counted += "" if name == "R0" else f" for {result.windows[0]}"
     chart.areas.append(Area(counted, [between(edges, 0 * heights, heights)], TINTS[style.BLUE].strong))
     chart.strokes.append(Stroke("", (edges, heights), Look(style.BLUE, "solid"), 0.9))
+    low, median, high = written(interval, LEGEND_DIGITS)
     if interval.low < interval.high:
-        central = f"95% of them, from {interval.low:.3g} to {interval.high:.3g}"
-        chart.spans.append(Span(central, interval.low, interval.high, CENTRAL, 0))
-    marks = [(f"median, {interval.median:.3g}", interval.median, Look(style.BLACK, "solid"))]
+        chart.spans.append(Span(f"95% of them, from {low} to {high}", interval.low, interval.high, CENTRAL, 0))
+    marks = [(f"median, {median}", interval.median, Look(style.BLACK, "solid"))]
     if name == "R0":
         marks.append((f"{style.label('R0')} = 1", 1.0, Look(style.VERMILION, "dashed")))
     elif (own := result.windows[0].name) not in result.sampled and own in result.model.parameters:
