@@ -87,7 +87,7 @@ def waypoints(dynamics: Dynamics, faces: Faces, windows: Sequence[Window], hints
     courses = scheduled_values(model.to_dict(), times)
     values = np.transpose([courses.get(name, np.full(len(times), model.parameters[name])) for name in names])
     inside = ((values >= [w.low for w in windows]) & (values <= [w.high for w in windows])).all(axis=1)
-    if not inside.any():
+    if not inside.any() or (values == values[0]).all():
         return ()
     finder = RootFinder(dynamics, faces, windows, hints)
     labels = solved_labels(dynamics, finder.at_places(finder.places(values[inside]), STARTS), inside.sum(), {})
