@@ -43,7 +43,7 @@ def number_curves(
             is_closed = len(line) > 2 and np.array_equal(line[0], line[-1]) and is_on.all()
             for rows in np.split(np.arange(len(line)), np.flatnonzero(np.diff(is_on)) + 1):
                 if len(rows) > 1 and is_on[rows[0]]:
-                    at_edges = np.isin(line[rows[[0, -1]]], (0, GRID - 1)).any(axis=1)
+                    at_edges = [np.isin(line[row], (0, GRID - 1)).any() for row in rows[[0, -1]]]
                     ends = (End.CLOSED if is_closed else End.WINDOW if edge else End.UNDEFINED for edge in at_edges)
                     yield LevelCurve(level, points[rows], tuple(ends))
 

@@ -157,7 +157,8 @@ def gather(model: Source, vary: Vary | None = None, meanwhile: Callable[[Result 
             parts["sensitivity"] = work.sensitivity() if here.R0 is not None else None
             at_point = work.run(descartes, [], time_limit=PATIENCE)
             parts["comparison"] = work.run(descartes, shown[:2], time_limit=PATIENCE) if at_point else None
-            for part in filter(None, (model, *diagrams, *maps, *parts.values())):
+            drawable: list[Result | Model] = [model, *diagrams, *maps, *filter(None, parts.values())]
+            for part in drawable:
                 meanwhile(part)
             return parts | {"regions": tuple(maps), "descartes": at_point}
 
@@ -272,7 +273,7 @@ class _Work:
     def maps(self, windows: Sequence[Window]) -> tuple[list[Regions], list[Window]]:
         """The map of each pair, and the box that holds them all."""
         pairs, epidemic = list(itertools.combinations(windows, 2)), self._model.epidemic
-        with_transmission = [pair for pair in pairs if epidemic and epidemic.transmission in (w.name for w in pair)]
+        with_transmission = [pair for pair in pairs if epidemic and epidemic.transmission in [w.name for w in pair]]
         heated = next(iter(with_transmission or pairs), None) if epidemic else None
         maps = list(filter(None, (self._map(pair, self._contours() if pair is heated else []) for pair in pairs)))
         box = {window.name: window for window in windows}
