@@ -15,7 +15,8 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SIRS = "par beta=2,g=1,w=0.1\nS'=-beta*S*I+w*(1-S-I)\nI'=beta*S*I-g*I\n"
 WITH_EXAMPLES = ["tutorial", "python", "importing", "epidemics", "cycles", "cycle-maps", "normal-forms", "portraits"]
-WITH_EXAMPLES += ["fitting"]
+WITH_EXAMPLES += ["fitting", "paper"]
+MODEL_FILES = {"docs/cycles.md": "seasonal.toml", "docs/paper.md": "wave.toml"}
 
 
 @pytest.mark.parametrize("name", ["README.md", *(f"docs/{page}.md" for page in WITH_EXAMPLES)])
@@ -25,7 +26,7 @@ def test_examples(name, run, capsys, tmp_path, monkeypatch):
     printed, count = "", 0
     for language, block in re.findall(r"```(\w+)\n(.*?)```", (ROOT / name).read_text(encoding="utf-8"), re.DOTALL):
         if language == "toml":
-            Path("seasonal.toml" if "cycles" in name else "clinic.toml").write_text(block, encoding="utf-8")
+            Path(MODEL_FILES.get(name, "clinic.toml")).write_text(block, encoding="utf-8")
         elif language == "python":
             exec(block, {})
             printed, count = capsys.readouterr().out, count + 1
