@@ -317,7 +317,7 @@ def fit(
     """Fit to data, and write the fitted model file, by default in MODEL-fit."""
     is_of_rows = weights is not None and len(weights) == 1 and "=" not in weights[0]
     headings = weights[0] if weights and is_of_rows else o.read_list(weights, "--weights")
-    noise: dict[str, Any] = {"likelihood": likelihood, "weights": headings, "profile": profile, "draws": draws}
+    noise: dict[str, Any] = {"likelihood": likelihood.lower(), "weights": headings, "profile": profile, "draws": draws}
     result = ct.fit(model, data, o.read_vary(free, "--free"), starts=starts, seed=seed, time_unit=time_unit, **noise)
     deliver(result, as_json, out or Path(f"{Path(model.name).stem}-fit"), formats)
 

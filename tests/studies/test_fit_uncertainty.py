@@ -183,3 +183,10 @@ def test_bad_input(columns, options, message, data):
 def test_a_count_that_the_model_cannot_give(data):
     with pytest.raises(ct.ComputationError, match="at t = 0 the best fit has a mean of 0"):
         ct.fit(still("a*t", a=1), data(y=[2, 3]), "a", likelihood="poisson", starts=1)
+
+
+def test_a_fitted_start_leaves_the_other_formulas_in_place(data):
+    model = ct.Model({"S": "k*I", "I": "-k*I"}, {"k": 0.5, "N": 100}, initial={"S": "N - 10", "I": 10})
+    fitted = ct.fit(model, data(I=7 * np.exp(-0.5 * TIMES)), {"I": (1, 20)}, starts=1).model
+    course = ct.simulate(fitted.with_parameters({"N": 200}), (0, 1)).runs[0].state
+    assert (course["S"][0], course["I"][0]) == pytest.approx((193, 7))

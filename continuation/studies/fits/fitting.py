@@ -1,5 +1,7 @@
 """Fit parameters and initial states to data, by maximum likelihood within bounds, from many starts."""
 
+import copy
+import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -199,16 +201,20 @@ def _by_name(names: Sequence[str], values: Vector) -> dict[str, float | None]:
 
 
 def _fitted_model(model: Model, observations: Observations, best: Vector, estimates: Mapping[str, float]) -> Model:
+    """A formula in [initial] is kept, unless that state was fitted."""
     description, point = model.to_dict(), observations.point(best)
     field, start = field_of(model), dict(zip(model.states, point.tolist(), strict=False))
     totals = {name: point[observations.integrator.field.index[name]] for name in field.totals}
-    if not field.formulas or estimates.keys() & {*model.states, *field.totals}:
-        description["initial"] = start
-    else:  # the formulas in [initial] still hold
-        totals = {name: value for name, value in totals.items() if name not in field.following}
+    written = {model.states[k] for k in field.formulas}.difference(estimates)
+    description["initial"] = start | {name: description["initial"][name] for name in written}
+    totals = {name: value for name, value in totals.items() if name not in field.following}
     description["parameters"] = (
         description.get("parameters", {}) | totals | {k: v for k, v in estimates.items() if k not in model.states}
     )
+    plain = from_dict(copy.deepcopy(description))
+    for name in written:  # it may have taken up a change in another start, to keep a total
+        if not math.isclose(plain.initial[name], start[name], rel_tol=SAME_TOTAL):
+            description["initial"][name] = f"({description['initial'][name]}) + ({start[name] - plain.initial[name]!r})"
     return from_dict(description)
 
 
