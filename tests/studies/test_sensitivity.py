@@ -151,7 +151,7 @@ def test_a_sample_that_fails_makes_the_result_incomplete():
     ("options", "message"),
     [
         ({"of": "peek:I"}, "Choose R0, fold:PARAMETER.*one of infections, cures"),
-        ({"of": "total:cure"}, 'Did you mean "cures"'),
+        ({"of": "total:cure"}, 'Did you mean "total:cures"'),
         ({"of": "onset:b", "vary": {"b": (1, 3)}}, "has no onset"),
         ({"of": "fold:b", "vary": {"b": (1, 3)}, "samples": 12}, "no fold for b from 1 to 3"),
         ({"of": "R0", "vary": {"b": (1, 3)}}, "use --input"),
@@ -174,3 +174,12 @@ def test_the_files_and_the_bars(endemic, tmp_path):
     assert r"$b$ & $2.2$ & $10.0000$ &" in endemic.latex()
     lengths = [area.rings[0][1, 0] for area in describe(endemic, x="prcc").areas]
     assert lengths == sorted((item.prcc for item in endemic.indices), key=abs, reverse=True)
+
+
+@pytest.mark.parametrize("order", ["AB", "BA"])
+def test_each_start_in_a_conserved_sum_is_an_input_whatever_their_order(order):
+    """A tends to half the sum, from below."""
+    rates = {"A": "B - A", "B": "A - B"}
+    model = ct.Model({name: rates[name] for name in order}, initial={"A": 1, "B": 3})
+    result = ct.sensitivity(model, (0, 30), of="peak:A", samples=20)
+    assert {item.name: item.elasticity for item in result.indices} == pytest.approx({"A": 0.25, "B": 0.75}, abs=1e-4)

@@ -43,6 +43,7 @@ def read_quantity(
         if name == "R0" and not kind:
             hint = " For R0, name the infected states with --infected."
         near = "" if hint.startswith(" Choose") else hint
+        near = near.replace(' "', f' "{kind}:', 1) if kind else near
         raise InputError(f'{model.name}: cannot take the sensitivity of "{typed}".{near} {_choices(counting)}')
     if name not in field_of(model).named and name in counting.outputs:
         model = counting

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from continuation.compiled.arrays import Vector
-from continuation.expressions.names import display
+from continuation.expressions.names import display, listed
 from continuation.model.model import Model, from_dict
 from continuation.model.schedules import renamed, scheduled_values
 from continuation.results.windows import Window
@@ -43,19 +43,27 @@ def integrator_of(model: Model) -> Integrator:
 def runs_of(
     model: Model, time: Sequence[float] | None, start: Start | None, hold: bool, follows_formulas: bool
 ) -> Runs:
-    """If `follows_formulas`, a state whose start is a formula in the parameters is no input of its own."""
+    """If `follows_formulas`, every start is an input but those that are formulas, and conserved totals follow them."""
     span, running, first = prepare(model, time, hold)
     limits, notes = _schedule_limits(running, span)
     cut = _with_factors(running, span.low, limits)
     integrator = integrator_of(cut)
     given = first | read_start(model, start or {})
     field, centre = integrator.field, integrator.point(given)
-    fixed = {"t", *field.totals, *(model.states[law.pivot] for law in field.laws if not law.hidden)}
+    pivots = [model.states[law.pivot] for law in field.laws if not law.hidden]
+    fixed = {"t", *field.totals, *(() if follows_formulas else pivots)}
     formulas = (
         k for k in field.formulas if field.graph.variables([field.starts[k]]) and (follows_formulas or not centre[k])
     )
     fixed |= {model.states[k] for k in formulas}.difference(given)
     present = {name: float(centre[k]) for name, k in field.index.items() if name not in fixed}
+    if held := [display(name) for name in pivots if name in fixed]:
+        notes.append(f"A change in another start is taken from {listed(held)}, so that each conserved total holds.")
+    if running.schedules:
+        notes.append(
+            "Of a schedule, level scales the value at the start, and trend the change since then. "
+            "The elasticity to the whole schedule is the sum of theirs."
+        )
     return Runs(span, cut, _with_factors(running, span.low, {}), present, given, tuple(notes))
 
 
