@@ -69,3 +69,10 @@ def test_the_option_is_read():
 def test_bad_scenarios(options, message):
     with pytest.raises(ct.InputError, match=message):
         ct.simulate(SIR, **options)
+
+
+def test_the_baseline_comes_first_and_a_value_out_of_range_is_named():
+    model = ct.Model({"x": "r"}, {"r": 1}, initial={"x": 0}, outputs={"gain": "r"}, ranges={"r": (0, 2)})
+    result = ct.simulate(model, (0, 1), scenarios={"fast": {"r": 15}, "baseline": {}})
+    assert result.sentences()[1] == "Against that, fast (r = 15) adds 14 gain (1,400%)."
+    assert "r = 15 is outside its range, 0 to 2." in result.notes

@@ -67,7 +67,10 @@ class Scenarios(Result):
         if not averted:
             return f"does not change {display(name)}"
         percent = self._percent(name, averted)
-        share = "" if percent is None else f" ({abs(percent):.{telling_digits(abs(percent), [100], 3)}g}%)"
+        share = ""
+        if percent is not None:
+            size = abs(percent)
+            share = f" ({size:.{telling_digits(size, [100], 3)}g}%)" if size < 999 else f" ({size:,.0f}%)"
         return f"{'averts' if averted > 0 else 'adds'} {abs(averted):.6g} {display(name)}{share}"
 
     def _percent(self, name: str, averted: float) -> float | None:
@@ -119,7 +122,8 @@ def compare(
             key: _less(total, totals[key]) for key, total in (scenarios[0].totals if scenarios else totals).items()
         }
         scenarios.append(Scenario(name, values, totals, averted, course))
-    notes = [*_on_schedules(model, scenarios), *(note for item in scenarios for note in item.course.notes)]
+    notes = [*_on_schedules(model, scenarios), *_outside_ranges(model, scenarios)]
+    notes += [note for item in scenarios for note in item.course.notes]
     if first:
         notes.insert(0, f"The scenarios take effect at t = {span.low:g}. Until then, all follow the model as it is.")
     if counted and model.epidemic:
@@ -143,7 +147,7 @@ def _read(model: Model, given: Alternatives) -> dict[str, dict[str, float]]:
         if (name := name or assignments(values) or BASELINE) in found:
             raise InputError(f'{model.name}: two scenarios are called "{name}". Name them apart, or leave one out.')
         found[name] = values
-    if len(found) == 1 and BASELINE not in found and any(found.values()):
+    if BASELINE in found or (len(found) == 1 and any(found.values())):
         found = {BASELINE: {}} | found
     if not 2 <= len(found) <= MOST_SCENARIOS:
         raise InputError(f"{model.name}: compare 2 to {MOST_SCENARIOS} scenarios, not {len(found)}.")
@@ -165,6 +169,13 @@ def _each(model: Model, given: Alternatives) -> Iterator[tuple[str, Mapping[str,
                 raise InputError(f"{model.name}: give the values of {key} to compare, as in {key}=0.05,0.07.")
             else:
                 yield " ".join(str(key).split()), content
+
+
+def _outside_ranges(model: Model, scenarios: Sequence[Scenario]) -> Iterator[str]:
+    for name, (low, high, *_) in model.ranges.items():
+        for value in (item.values[name] for item in scenarios if name in item.values):
+            if not low <= value <= high:
+                yield f"{display(name)} = {value:g} is outside its range, {low:g} to {high:g}."
 
 
 def _on_schedules(model: Model, scenarios: Sequence[Scenario]) -> Iterator[str]:
