@@ -105,7 +105,7 @@ def test_labels_miss_a_curve_and_mend_it():
     assert list(labels.lines())
     assert list(labels.samples())
     mended = label_regions(found, {})
-    assert (sorted(shape.stable for shape in mended.shapes), mended.problems) == ([1, 2], [])
+    assert (sorted(shape.label.stable for shape in mended.shapes), mended.problems) == ([1, 2], [])
 
 
 def test_a_map_with_a_missing_border_says_where(monkeypatch):

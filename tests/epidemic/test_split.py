@@ -241,7 +241,7 @@ def test_transmission_that_cannot_take_r0_to_1_says_so():
     )
     result, formulas = ct.critical(model, {"g": (0.1, 0.3)}), ct.formulas(model)
     assert (result.eradication_R0, "leaves R0 above 1" in result.eradication) == (None, True)
-    assert (formulas.complete, "No positive q" in formulas.notes[-1]) == (True, True)
+    assert (formulas.complete, any("No positive q" in note for note in formulas.notes)) == (True, True)
 
 
 def test_predation_does_not_look_like_an_epidemic():

@@ -82,5 +82,5 @@ def test_without_seasons_the_two_numbers_agree():
 def test_infection_invades_where_the_periodic_number_is_one(number):
     result = ct.diagram(SEASONAL, {"b": (5, 10)}, cycles=True)
     shown = {trace["name"] for trace in as_plotly(describe(result))["data"]}
-    assert shown == {"stable steady state", "unstable steady state", "stable cycle", "branch point of cycles"}
+    assert shown == {"stable steady state", "unstable steady state", "stable period-1 cycle", "branch point of cycles"}
     assert cycle_points(result, "b") == [("cycle-branch-point", pytest.approx(7 / number, rel=1e-9), pytest.approx(4))]

@@ -260,7 +260,7 @@ def test_a_forced_model_is_answered_under_its_forcing():
 
 def test_regions_that_differ_in_who_persists_have_their_own_names_and_colours():
     (part,) = gathered("no number").regions
-    areas = {area.name: area.colour for area in describe(part).areas}
+    areas = {area.name: area.colour for area in describe(part, y=part.windows[1].name).areas}
     assert {"endemic only: A", "endemic only: A + H"} < set(areas) and len(set(areas.values())) == len(areas)
     for region in part.regions:
         found = ct.equilibria(part.model.with_parameters(region.inside)).equilibria
