@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import continuation as ct
 from continuation.outcomes.kinds import KINDS
@@ -65,3 +66,10 @@ def test_a_caption_follows_its_figure(ioud):
     usual, plain = (caption_of(result, describe(result, log=log)) for log in (None, False))
     assert "logarithmic, except near zero" in usual and "logarithmic" not in plain
     assert "shaded" in usual and "shaded" not in caption_of(result, describe(result, x="S"))
+
+
+def test_a_surface_leaves_a_constrained_layout_standing():
+    model = ct.Model({"x": "a + b + c - x^2"}, {"a": 0.2, "b": 0.1, "c": 0.3})
+    ax = Figure(figsize=(6, 6), layout="constrained").add_subplot(projection="3d")
+    ct.plot(ct.surface(model, dict.fromkeys("abc", (-1, 1))), ax=ax)
+    assert ax.get_tightbbox(for_layout_only=True).height < 1.1 * ax.figure.bbox.height

@@ -45,6 +45,8 @@ def draw_spatial(chart: Chart, ax: Any) -> None:
     for facets in chart.facets:
         ax.add_artist(_Veil(facets))
     draw_marks(chart, ax)
+    for line in ax.lines:  # until it is projected it lies far outside, and would collapse a constrained layout
+        line.set_in_layout(False)
     for letter, axis in zip("xyz", chart.axes, strict=True):
         window, title = window_of(axis), style.wrapped(axis.title, TITLE_WIDTH)
         ticks = {float(window.fraction(x)): text for x, text in round_ticks(window, "$10^{{{}}}$").items()}
