@@ -172,16 +172,21 @@ def test_the_report_answers_on_its_first_screen_and_opens_offline(written, width
         assert (errors, schemes - {"data", "blob"}) == ([], {"file"})
 
 
+NEXT_FRAME = "new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))"
+
+
 def rotate_the_surface(page):
     """With a finger; then it is a picture again, over which a drag scrolls the page."""
     page.locator("#surface .live").scroll_into_view_if_needed()
     page.get_by_text("Rotate it").click()
     (canvas := page.locator("#surface canvas").first).scroll_into_view_if_needed()
+    page.evaluate(NEXT_FRAME)
     box, session = canvas.bounding_box(), page.context.new_cdp_session(page)
     eye = "document.querySelector('#surface .js-plotly-plot')._fullLayout.scene._scene.getCamera().eye.x"
     before, x, y = page.evaluate(eye), box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
     for kind, shifts in (("touchStart", [0]), ("touchMove", [30]), ("touchMove", [60]), ("touchEnd", [])):
         session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [{"x": x + k, "y": y} for k in shifts]})
+        page.evaluate(NEXT_FRAME)
     page.wait_for_function(f"Math.abs({eye} - {before}) > 0.1", timeout=20_000)
     page.get_by_text("Back to the picture").click()
     assert (page.locator("#surface img").is_visible(), page.locator("#surface canvas").count()) == (True, 0)
