@@ -17,7 +17,6 @@ import pytest
 import continuation as ct
 from continuation import threads
 from continuation.algebra.limits import Job, TimeLimitError, within
-from continuation.arclength.seeds import trace_seeds
 from continuation.compiled import ahead
 from continuation.errors import silenced
 from continuation.model import model as model_module
@@ -65,9 +64,8 @@ def test_a_first_run_with_a_path_object_on_sys_path(monkeypatch, tmp_path):
 
     monkeypatch.setattr(sys, "path", ["first", tmp_path, "last"])
     monkeypatch.setattr(threads, "processors", lambda: 2)
-    monkeypatch.setattr(ahead, "kernel_folder", lambda _: tmp_path / "not-yet")
     monkeypatch.setattr(subprocess, "Popen", refuse)
-    ahead.compile_ahead.__wrapped__(trace_seeds)
+    ahead._start.__wrapped__(0)
     assert started == [f"first{os.pathsep}last"]
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from continuation.basins.traps import Traps, caught_by
 from continuation.compiled.arrays import TINY, Flags, FlagTable, Indices, Matrix, Vector
 from continuation.compiled.decorators import entry, kernel
-from continuation.compiled.lowering import call_routine
+from continuation.compiled.routines import call_routine
 from continuation.linalg.lu import Factors
 from continuation.linalg.vectors import copy, is_finite
 from continuation.vector_field import Dynamics

@@ -9,19 +9,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from continuation.arclength.corrector import correct_all
 from continuation.arclength.events import JUMP, NO_EVENT
-from continuation.arclength.interpolation import interpolate_steps
-from continuation.arclength.membership import lie_on_rows
-from continuation.arclength.stepper import follow_curves
 from continuation.branches import junctions, kinks, special_points
 from continuation.branches.checks import Checks, FailedCheck
 from continuation.branches.curve_set import CurveSet
 from continuation.branches.paths import Path
 from continuation.branches.special_points import SpecialPoint
-from continuation.compiled.ahead import compile_ahead
 from continuation.compiled.arrays import Matrix, Vector
-from continuation.linalg.eigen import Spectrum
 from continuation.model.codegen import Tie
 from continuation.outcomes.ends import End
 from continuation.outcomes.kinds import Kind
@@ -31,7 +25,6 @@ from continuation.roots.finder import Guesses, RootFinder, Roots
 from continuation.systems import CrossingSystem, EquilibriumSystem, InvasionSystem
 from continuation.tolerances import SLICE_MARGIN
 from continuation.vector_field import Dynamics, Face, Faces, Sizes, symmetry
-from continuation.vector_field.eigenvalues import Eigenvalues
 
 SLICES = 12
 STARTS = 20  # on each slice and face, in each round
@@ -45,8 +38,6 @@ HARD = 10  # times STARTS, where the usual number found too little
 MOST_MENDS = 2
 MOST_FAILURES_MENDED = 8  # in one round
 BESIDE_FAILURE = np.array([-1e-2, -1e-4, 1e-4, 1e-2])  # of the window
-# What is needed after the search's own kernels, in about that order.
-LATER_KERNELS = (correct_all, Spectrum.compute, Eigenvalues.refine, follow_curves, lie_on_rows, interpolate_steps)
 
 
 def trace_branches(
@@ -58,7 +49,6 @@ def trace_branches(
     seeds: Matrix | None = None,
 ) -> "Branches":
     """`hints` are equilibria at other values, to search near; `seeds` are ones that must be on the branches."""
-    compile_ahead(*LATER_KERNELS)
     faces = faces or Faces(dynamics, [window])
     finder = RootFinder(dynamics, faces, [window], hints)
     roots, others = first_search(finder)

@@ -1,49 +1,78 @@
-"""On a first run, compile some kernels in a second process while this one compiles the others.
+"""On a first run, other processes compile the kernels that this one will soon need.
 
-The two share only the cache on disk. Whatever the helper has not finished when it is needed is compiled here as usual.
+They share only the cache on disk, where a process claims a job before it starts. This process takes its jobs in the
+order in which it needs them, and the helpers start from the far end.
 """
 
 import atexit
 import contextlib
 import functools
-import pkgutil
 import subprocess
 import sys
-from typing import Any
 
 from continuation import threads
 from continuation.children import child_environment
-from continuation.compiled import interpreted
-from continuation.compiled.cache import kernel_folder
-from continuation.compiled.records import Method
 from continuation.interrupts import on_interrupt
 from continuation.storage import cache_folder
 
-_HELPER = "import sys; from continuation.compiled.ahead import _compile; _compile(sys.argv[1:])"
+MOST_HELPERS = 3  # each takes some 300 MB
+_HELPER = "import sys; from continuation.compiled.jobs import compile_modules; compile_modules(sys.argv[1:])"
+
+# The modules whose kernels each analysis adds to those above it. Those of one line share much of their code, which a
+# process translates only once, so a helper takes a line at a time. The line that is needed last comes first.
+_DIAGRAM = (
+    "arclength.stepper arclength.corrector arclength.membership",
+    "roots.flow arclength.interpolation systems.equilibrium systems.base arclength.problem arclength.dense",
+    "epidemic.reproduction roots.stability vector_field.eigenvalues linalg.eigen",
+    "roots.trials roots.search linalg.lu vector_field.precise_field vector_field.face_field linalg.wide_rows",
+    "expressions.tape",
+)
+_MAP = (
+    "surfaces.triangles",
+    "systems.hopf systems.fold systems.zero_eigenvalue systems.invasion",
+    "arclength.seeds",
+)
+_CYCLES = (
+    "collocation.adaptive collocation.system",
+    "collocation.floquet collocation.condensation",
+    "collocation.mesh",
+    "orbits.simulated.flow collocation.field",
+)
+ANALYSES = [
+    [[f"continuation.{module}" for module in line.split()] for line in lines] for lines in (_DIAGRAM, _MAP, _CYCLES)
+]
+
+
+def _lines_with(module: str) -> list[list[str]]:
+    return next((lines for lines in ANALYSES if any(module in line for line in lines)), [])
+
+
+def needed_with(module: str) -> list[str]:
+    """The modules that are needed along with one, the soonest first."""
+    return [name for line in reversed(_lines_with(module)) for name in reversed(line)]
+
+
+def start_helpers(module: str) -> None:
+    """Once for each analysis, if a processor is spare."""
+    if lines := _lines_with(module):
+        _start(ANALYSES.index(lines))
 
 
 @functools.cache
-def compile_ahead(*entries: Any) -> None:
-    """Start on these entries and methods, in this order, if the first, an entry, is new and a processor is spare."""
-    if interpreted.ENABLED or getattr(sys, "frozen", False) or not sys.executable or threads.processors() < 2:
+def _start(analysis: int) -> None:
+    if getattr(sys, "frozen", False) or not sys.executable:
         return
-    functions = [entry.function if isinstance(entry, Method) else entry.__wrapped__ for entry in entries]
-    if kernel_folder(functions[0]).exists():
-        return
-    names = [f"{function.__module__}:{function.__qualname__}" for function in functions]
+    lines = ANALYSES[analysis]
     environment = child_environment() | {"CONTINUATION_CACHE": str(cache_folder())}
-    with contextlib.suppress(OSError):
-        silent = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-        helper = subprocess.Popen([sys.executable, "-P", "-c", _HELPER, *names], env=environment, **silent)  # type: ignore[call-overload]
-        atexit.register(_stop, helper)
-        on_interrupt(helper.kill)
+    silent = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+    for first in range(min(threads.processors() - 1, MOST_HELPERS, len(lines))):
+        modules = [name for line in lines[first:] + lines[:first] for name in line]
+        with contextlib.suppress(OSError):
+            helper = subprocess.Popen([sys.executable, "-P", "-c", _HELPER, *modules], env=environment, **silent)  # type: ignore[call-overload]
+            atexit.register(_stop, helper)
+            on_interrupt(helper.kill)
 
 
 def _stop(helper: "subprocess.Popen[bytes]") -> None:
     helper.kill()
     helper.wait()
-
-
-def _compile(names: list[str]) -> None:
-    for entry in map(pkgutil.resolve_name, names):
-        _ = entry.address if isinstance(entry, Method) else entry.compile()

@@ -5,6 +5,8 @@ of another type, so every array is checked on its way in.
 """
 
 import ctypes
+import inspect
+from collections.abc import Callable
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -58,3 +60,8 @@ def data_address(array: NDArray[Any]) -> int:
 def kind_of(annotation: Any) -> Any:
     """The ArrayKind of one of the aliases above; any other annotation stands for itself."""
     return getattr(annotation, "__metadata__", [annotation])[0]
+
+
+def argument_kinds(function: Callable[..., Any]) -> dict[str, Any]:
+    """Each argument's annotated kind. A method's `self` has none, and is left out."""
+    return {name: kind_of(note) for name, note in inspect.get_annotations(function).items() if name != "return"}

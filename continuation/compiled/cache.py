@@ -1,166 +1,90 @@
-"""Compiled code on disk: where it goes, when it is stale, and whether it is whole."""
+"""Machine code on disk: where it goes, whether it is whole, and which process is making it."""
 
 import contextlib
-import enum
 import functools
-import gc
 import hashlib
-import importlib
 import sys
-import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
-from typing import Any, TypeVar
-
-import numba
-import numpy as np
+from typing import NamedTuple
 
 from continuation import progress
-from continuation.compiled.arrays import kind_of
-from continuation.compiled.records import Method, is_record
-from continuation.compiled.support import unsupported
+from continuation.compiled.machine_code import MachineCode, load, loaded, platform
 from continuation.errors import InputError
 from continuation.storage import cache_folder, write_atomically
 
-T = TypeVar("T")
-
-FIRST_RUN = "Compiling the numerical core, once on this machine (about half a minute)"
-RARE_COLLECTION = 200_000  # allocations; the compiler makes millions of objects, and collecting them often is slow
-# Windows allows 260 characters in a path. Ours keep to 150 below the cache folder, of which numba's own parts take 90.
-SHORT_HASH, SHORT_NAME = 10, 8
-_PROBE = "continuation.compiled.probe"
+SHORT_HASH = 16  # characters
+_CHECKSUM_SIZE = hashlib.sha256().digest_size
 _compiling = threading.RLock()
-_refusals: list[OSError] = []
+_refusals: list[Exception] = []
 
 
-def compile_kernel(build: Callable[[Callable[..., Any], bool], T], function: Any, *also: Any) -> T:
-    """Run `build(function, is_cached)`. The cache lasts while nothing changes that `function` or `also` use."""
-    if function.__module__ != _PROBE:
-        _check_numba()
-    folder = kernel_folder(function, *also)
-    twin = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
-    twin.__qualname__ = f"{function.__name__[:SHORT_NAME]}{folder.name[:SHORT_NAME]}"  # numba names files after it
-    return compile_cached(functools.partial(build, twin), folder, FIRST_RUN)
+class Job(NamedTuple):
+    """A function to compile. `build` takes its `symbol`, a name that changes with anything that it depends on."""
+
+    symbol: str
+    build: Callable[[str], MachineCode]
+
+    @property
+    def path(self) -> Path:
+        return code_folder() / f"{self.symbol}.o"
 
 
-def kernel_folder(function: Callable[..., Any], *also: Any) -> Path:
-    return _kernels() / fingerprint(function.__qualname__, function, *also)[:SHORT_HASH]
-
-
-def _kernels() -> Path:
-    return cache_folder() / toolchain_hash()[:SHORT_HASH]
+def code_folder() -> Path:
+    return cache_folder() / _toolchain_hash()
 
 
 @functools.cache
-def _check_numba() -> None:
-    if (mark := _kernels() / "checked").exists():
-        return
-    progress.mention(f"{FIRST_RUN}.")
-    try:
-        probe = importlib.import_module(_PROBE)
-        found = probe.computed()
-    except Exception as error:  # whatever a changed numba raises
-        raise unsupported(repr(error)) from error
-    if found != probe.EXPECTED:
-        raise unsupported(f"a test gave {found} in place of {probe.EXPECTED}")
-    with contextlib.suppress(OSError):
-        mark.touch()
-
-
-def compile_cached(build: Callable[[bool], T], folder: Path, message: str) -> T:
-    """Run `build(True)` with numba's cache in `folder`; or, if the disk is full or refuses, `build(False)`."""
-    with progress.stage("Loading compiled code" if folder.exists() else message), _compiling:
-        thresholds = gc.get_threshold()
-        gc.set_threshold(RARE_COLLECTION)
-        try:
-            if folder.exists() or not _refusals:
-                try:
-                    return _in_folder(build, folder)
-                except OSError as error:
-                    if not _refusals:
-                        progress.mention(f"Compiled code cannot be kept in {cache_folder()} ({error.strerror}).")
-                    _refusals.append(error)
-            return build(False)
-        finally:
-            gc.set_threshold(*thresholds)
-
-
-def _in_folder(build: Callable[[bool], T], folder: Path) -> T:
-    """Numba would run damaged machine code, so each file has a checksum."""
-    folder.mkdir(parents=True, exist_ok=True)
-    tempfile.TemporaryFile(dir=folder).close()  # or numba would choose another folder, with no such checks
-    for path, seal, checksum in _checksums(folder):
-        if seal != checksum:
-            path.unlink(missing_ok=True)
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        compiled = build(True)
-    finally:
-        numba.config.CACHE_DIR = usual
-    for path, seal, checksum in _checksums(folder):
-        if seal != checksum:
-            with contextlib.suppress(InputError):  # it is then compiled again next time
-                write_atomically(f"{path}.sum", checksum)
-    return compiled
-
-
-def _checksums(folder: Path) -> Iterator[tuple[Path, bytes, bytes]]:
-    """Each of numba's files, with the checksum recorded for it and its true one."""
-    for path in folder.glob("*/*.nb[ic]"):
-        with contextlib.suppress(FileNotFoundError):  # another process may be replacing it
-            seal = Path(f"{path}.sum")
-            yield path, seal.read_bytes() if seal.exists() else b"", hashlib.sha256(path.read_bytes()).digest()
-
-
-@functools.cache
-def toolchain_hash() -> str:
-    """Changes with Python, numba, numpy and the sources in this folder."""
+def _toolchain_hash() -> str:
+    """Changes with Python, LLVM, the processor and the sources in this folder."""
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    return hashlib.sha256(f"{sys.version} {numba.__version__} {np.__version__}".encode() + sources).hexdigest()[:16]
+    return hashlib.sha256(f"{sys.version} {platform()}".encode() + sources).hexdigest()[:SHORT_HASH]
 
 
-def fingerprint(*things: Any) -> str:
-    """A hash of some functions and records, and of every kernel, constant and record that they use.
-
-    Numba watches only the file of the function that it caches, and would miss an edit to a callee in another.
-    """
-    return hashlib.sha256(repr([_describe(thing) for thing in things]).encode()).hexdigest()[:16]
-
-
-def _describe(thing: Any) -> Any:
-    thing = getattr(thing, "py_func", thing)
-    if isinstance(thing, FunctionType):
-        return _describe_function(thing)
-    if isinstance(thing, CodeType):
-        return thing.co_code, thing.co_names, [_describe(constant) for constant in thing.co_consts]
-    if isinstance(thing, enum.EnumMeta):
-        return list(thing)
-    if is_record(thing):
-        return _describe_record(thing)
-    if isinstance(thing, Method):  # callers depend on its arguments alone, not on its body
-        return [
-            getattr(note, "__qualname__", None) or kind_of(note) for note in thing.function.__annotations__.values()
-        ]
-    if isinstance(thing, np.ndarray):
-        return thing.tolist()
-    return thing if isinstance(thing, int | float | str | tuple | type) else None
+def address_for(job: Job, make: Callable[[Job], MachineCode]) -> int:
+    """Load a function from the cache, or else from `make`."""
+    if (address := loaded(job.symbol)) is not None:
+        return address
+    if (code := read(job)) is None:
+        with _compiling:
+            code = read(job) or make(job)
+    return load(code, job.symbol)
 
 
-@functools.cache
-def _describe_record(record: Any) -> str:
-    return repr([record.__qualname__, *((name, _describe(field.kind)) for name, field in record.layout.items())])
+def read(job: Job) -> MachineCode | None:
+    """Damaged machine code would run, so each file starts with a checksum of the rest."""
+    try:
+        stored = job.path.read_bytes()
+    except OSError:
+        return None
+    checksum, content = stored[:_CHECKSUM_SIZE], stored[_CHECKSUM_SIZE:]
+    return MachineCode(content) if checksum == hashlib.sha256(content).digest() else None
 
 
-@functools.cache
-def _describe_function(function: FunctionType) -> str:
-    names = function.__code__.co_names
-    used = [function.__globals__.get(name) for name in names]
-    used = [thing for thing in used if getattr(thing, "py_func", thing) is not function]  # `exp` may call math.exp
-    used += [vars(module).get(name) for module in used if _is_ours(module) for name in names]
-    return fingerprint(function.__code__, *map(kind_of, function.__annotations__.values()), *used)
+def build_and_keep(job: Job) -> MachineCode:
+    """A disk that is full, or refuses, only costs time."""
+    code = job.build(job.symbol)
+    if code.stands_alone and not _refusals:
+        try:
+            write_atomically(job.path, hashlib.sha256(code.content).digest() + code.content)
+        except InputError as error:
+            _refusals.append(error)
+            progress.mention(f"Compiled code cannot be kept in {cache_folder()}, so the next run compiles it again.")
+    return code
 
 
-def _is_ours(module: Any) -> bool:
-    return isinstance(module, ModuleType) and module.__name__.partition(".")[0] not in ("math", "numpy", "numba")
+@contextlib.contextmanager
+def claimed(job: Job, seconds: float) -> Iterator[bool]:
+    """Whether this process may do the job, after waiting so long for another. A claim ends with its process."""
+    from filelock import FileLock, Timeout
+
+    with contextlib.ExitStack() as stack:
+        is_ours = True
+        try:
+            stack.enter_context(FileLock(job.path.with_suffix(".lock"), timeout=seconds))
+        except Timeout:
+            is_ours = False
+        except (OSError, NotImplementedError):  # where nothing can be locked, work is at worst done twice
+            pass
+        yield is_ours

@@ -5,11 +5,10 @@ and keeps the arithmetic that compiled code has: 1/0 and sqrt(-1) are infinity a
 """
 
 import contextlib
-import ctypes
 import math
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from types import MethodType, SimpleNamespace
 from typing import Any
 
@@ -65,8 +64,3 @@ def bound(function: Callable[..., Any], record: Any) -> Any:
     if not getattr(_state, "running", False):
         raise TypeError(f"{function.__qualname__} is compiled, so only a kernel can call it.")
     return MethodType(with_quiet_math(function), record)
-
-
-def call_routine(address: int, arrays: Sequence[Any]) -> None:
-    routine = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * len(arrays))(int(address))
-    routine(*(array.ctypes.data for array in arrays))

@@ -1,6 +1,6 @@
 """Additions to numba's language: records and their methods, arrays without negative indices, and calls by address."""
 
-import inspect
+import functools
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -11,23 +11,20 @@ from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AttributeTemplate, signature
 from numba.extending import (
-    NativeValue,
-    get_cython_function_address,
     infer_getattr,
-    intrinsic,
     lower_builtin,
     lower_cast,
     lower_getattr_generic,
     lower_setattr_generic,
     models,
     register_model,
-    unbox,
+    type_callable,
 )
 from numba.np import arrayobj
 
-from continuation.compiled import interpreted
-from continuation.compiled.arrays import ArrayKind, kind_of
-from continuation.compiled.records import Method, Record, is_record
+from continuation.compiled.arrays import ArrayKind, argument_kinds
+from continuation.compiled.records import Method, Record, RecordField, is_record
+from continuation.compiled.routines import call_routine
 
 _WORD = ir.IntType(64)
 _NUMBERS = {int: types.int64, float: types.float64, bool: types.boolean, None: types.void}
@@ -38,11 +35,6 @@ def numba_type(kind: Any) -> Any:
     if isinstance(kind, ArrayKind):
         return _Forward(from_dtype(kind.dtype), kind.ndim, "C")
     return _Reference(kind) if is_record(kind) else _NUMBERS.get(kind)
-
-
-def argument_kinds(function: Callable[..., Any]) -> dict[str, Any]:
-    """Each argument's annotated kind. A method's `self` has none, and is left out."""
-    return {name: kind_of(note) for name, note in inspect.get_annotations(function).items() if name != "return"}
 
 
 def method_signature(declaration: Callable[..., Any], owner: type[Record]) -> Any:
@@ -64,6 +56,15 @@ class _Forward(types.Array):
 register_model(_Forward)(models.ArrayModel)
 
 
+def _position(context: Any, kind: Any, part: str) -> int:
+    """Of one part of an array. Taking the parts one by one makes a third of the code that numba's own way does."""
+    return int(context.data_model_manager[kind].get_field_position(part))
+
+
+def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+    return builder.extract_value(array, _position(context, kind, "data"))
+
+
 def _element(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """A pointer to the item that the arguments index; None if they pick a row or a slice."""
     kind, index = signature.args[:2]
@@ -75,9 +76,11 @@ def _element(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     if len(given) != kind.ndim:
         return None
     indices = [context.cast(builder, value, source, types.intp) for value, source in zip(given, kinds, strict=True)]
-    return cgutils.get_item_pointer(
-        context, builder, kind, context.make_array(kind)(context, builder, arguments[0]), indices
-    )
+    offset = indices[0]
+    if kind.ndim == 2:
+        columns = builder.extract_value(arguments[0], [_position(context, kind, "shape"), 1])
+        offset = builder.add(builder.mul(offset, columns), indices[1])
+    return builder.gep(_data(context, builder, kind, arguments[0]), [offset], inbounds=True)
 
 
 @lower_builtin(operator.getitem, _Forward, types.Integer)
@@ -142,11 +145,6 @@ def _same_bits(context: Any, builder: Any, source: Any, target: Any, value: Any)
     return value
 
 
-@unbox(_Reference)
-def _unbox_address(kind: _Reference, number: Any, c: Any) -> Any:
-    return NativeValue(c.builder.bitcast(c.pyapi.long_as_voidptr(number), _WORD.as_pointer()))
-
-
 @infer_getattr
 class _Fields(AttributeTemplate):
     key = _Reference
@@ -179,11 +177,24 @@ def _get_field(context: Any, builder: Any, kind: _Reference, record: Any, name: 
         return _load_fixed(builder, record, field.offset, _WORD.as_pointer())
     if not isinstance(field.kind, ArrayKind):
         return builder.load(_word(builder, record, field.offset, context.get_value_type(numba_type(field.kind))))
-    array, item = context.make_array(numba_type(field.kind))(context, builder), _WORD(field.kind.dtype.itemsize)
-    data = _load_fixed(builder, record, field.offset, array.data.type)
-    shape = [_load_fixed(builder, record, field.offset + 1 + axis) for axis in range(field.kind.ndim)]
-    strides = [*(builder.mul(length, item) for length in shape[1:]), item]
-    return arrayobj.populate_array(array, data, shape, strides, item, meminfo=None)._getvalue()
+    return _array_field(context, builder, record, field)
+
+
+def _array_field(context: Any, builder: Any, record: Any, field: RecordField) -> Any:
+    kind, item = numba_type(field.kind), _WORD(field.kind.dtype.itemsize)
+    array = context.get_constant_null(kind)
+    data, shape, strides = (_position(context, kind, part) for part in ("data", "shape", "strides"))
+    lengths = [_load_fixed(builder, record, field.offset + 1 + axis) for axis in range(kind.ndim)]
+    parts: dict[tuple[int, ...], Any] = {
+        (data,): _load_fixed(builder, record, field.offset, array.type.elements[data]),
+        (_position(context, kind, "itemsize"),): item,
+        (_position(context, kind, "nitems"),): functools.reduce(builder.mul, lengths),
+    }
+    for axis, step in enumerate([*(builder.mul(length, item) for length in lengths[1:]), item]):
+        parts |= {(shape, axis): lengths[axis], (strides, axis): step}
+    for place, value in parts.items():
+        array = builder.insert_value(array, value, list(place))
+    return array
 
 
 @lower_setattr_generic(_Reference)
@@ -198,30 +209,24 @@ def _set_field(context: Any, builder: Any, signature: Any, arguments: Any, name:
 
 @lower_builtin(_BoundMethod, _BoundMethod, types.VarArg(types.Any))
 def _call_method(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    function = ir.FunctionType(context.get_value_type(signature.return_type), [value.type for value in arguments])
-    address = _word(builder, arguments[0], signature.args[0].field.offset, function.as_pointer())
-    return builder.call(builder.load(address), arguments)
+    kinds = [_Reference(Record), *signature.args[1:]]
+    function = context.call_conv.get_function_type(signature.return_type, kinds)
+    address = builder.load(_word(builder, arguments[0], signature.args[0].field.offset, function.as_pointer()))
+    status, result = context.call_conv.call_function(builder, address, signature.return_type, kinds, arguments)
+    with cgutils.if_unlikely(builder, status.is_error):
+        context.call_conv.return_status_propagate(builder, status)
+    return result
 
 
-@intrinsic
-def _call_routine(typing_context: Any, address: Any, arrays: Any) -> Any:
-    """Call the machine code at an address, with a pointer to each of a tuple of contiguous arrays."""
-    if any(array.layout != "C" for array in arrays):
-        return None
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        given = zip(arrays, cgutils.unpack_tuple(builder, arguments[1]), strict=True)
-        pointers = [context.make_array(kind)(context, builder, array).data for kind, array in given]
-        function = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
-        builder.call(builder.inttoptr(arguments[0], function.as_pointer()), pointers)
-        return context.get_dummy_value()
-
-    return types.void(types.int64, arrays), generate
+@type_callable(call_routine)
+def _type_routine_call(typing_context: Any) -> Any:
+    return lambda address, arrays: types.void if all(array.layout == "C" for array in arrays) else None
 
 
-def library_routine(module: str, name: str) -> int:
-    """The address of a routine that a Cython module exports, for `call_routine`."""
-    return int(get_cython_function_address(module, name))
-
-
-call_routine = interpreted.call_routine if interpreted.ENABLED else _call_routine
+@lower_builtin(call_routine, types.Integer, types.BaseTuple)
+def _call_routine(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    given = zip(signature.args[1], cgutils.unpack_tuple(builder, arguments[1]), strict=True)
+    pointers = [_data(context, builder, kind, array) for kind, array in given]
+    function = ir.FunctionType(ir.VoidType(), [pointer.type for pointer in pointers])
+    builder.call(builder.inttoptr(arguments[0], function.as_pointer()), pointers)
+    return context.get_dummy_value()

@@ -3,17 +3,13 @@
 import numpy as np
 
 from continuation.compiled.arrays import Flags, Indices, Matrix, Vector
-from continuation.compiled.decorators import entry, kernel, model_function
-from continuation.compiled.lowering import call_routine
-from continuation.compiled.programs import program
+from continuation.compiled.decorators import entry, kernel
+from continuation.compiled.programs import CompiledProgram
 from continuation.compiled.records import Record, method
+from continuation.compiled.routines import call_routine
 
 EXPECTED = [6.0, 7.0, 15.0, 20.0, 2.5, 3.0, 1.0, 1.0]
-_body = program("variable 0\nvariable 1\nmul 0 1\nout 0 2")
-
-
-def _product(values: object, directions: object, out: object) -> None:
-    _body(values, directions, out)
+_PRODUCT = "variable 0\nvariable 1\nmul 0 1\nout 0 2"
 
 
 class _Base(Record):
@@ -56,7 +52,7 @@ def _exercise(holder: _Holder, out: Vector) -> None:
 
 def computed() -> list[float]:
     """EXPECTED, if all is well."""
-    record, holder, out, product = _Derived(), _Holder(), np.zeros(5), model_function(_product, False)
+    record, holder, out, product = _Derived(), _Holder(), np.zeros(5), CompiledProgram(_PRODUCT)
     record.table, record.size = np.arange(1.0, 7.0).reshape(2, 3), 2.5
     record.counts, record.flags = np.array([3, 5], np.int64), np.zeros(2, np.bool_)
     holder.base, holder.address = record, product.address

@@ -1,17 +1,21 @@
-"""Turn a straight-line program into the body of a numba function.
+"""Turn a straight-line program, which is what a model's function is, into machine code.
 
-Numba's own passes over a function take time that grows faster than its length. A model's function is one long line
-of arithmetic, so it is written straight into numba's intermediate code instead. Even that is slow for a large model,
-whose program becomes a table that a short loop works through.
+Numba's passes over a function take time that grows faster than its length, so the program is written straight into
+LLVM's intermediate code. Even that is slow for a large model, whose program becomes a table that a short loop works
+through.
 """
 
+import ctypes
+import functools
+import hashlib
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
+
+from continuation import progress
+from continuation.compiled.cache import SHORT_HASH, Job, address_for, build_and_keep
+from continuation.compiled.machine_code import MachineCode, assemble
 
 LONGEST_WRITTEN_OUT = 2048  # lines
 _LEAVES = ("number", "variable", "direction")
@@ -20,22 +24,30 @@ _COLUMNS = 4  # of the table: an operation, and up to three operands
 _ZERO = ir.Constant(_DOUBLE, 0.0)
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv", "neg": "fneg"}
 _NATIVE = {"abs": "llvm.fabs.f64", "sqrt": "llvm.sqrt.f64", "floor": "llvm.floor.f64"}
+_SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
 
 
-def program(text: str) -> Any:
-    """A function of (values, directions, out). Each line is an operation and its operands, which are earlier lines."""
+class CompiledProgram:
+    """A function of pointers to (values, directions, out), for kernels to call by its `address` and Python by `call`.
 
-    @intrinsic
-    def body(typing_context: Any, values: Any, directions: Any, out: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, pointers: Any) -> Any:
-            lines = [line.split() for line in text.splitlines()]
-            arrays = dict(zip(("variable", "direction", "out"), pointers, strict=True))
-            (_write_out if len(lines) <= LONGEST_WRITTEN_OUT else _write_loop)(builder, arrays, lines)
-            return context.get_dummy_value()
+    Each line of its text is an operation and its operands, which are earlier lines.
+    """
 
-        return types.void(values, directions, out), generate
+    def __init__(self, text: str) -> None:
+        symbol = f"model_{hashlib.sha256(text.encode()).hexdigest()[: 2 * SHORT_HASH]}"
+        self.address = address_for(Job(symbol, functools.partial(_build, text)), build_and_keep)
+        self.call = _SIGNATURE(self.address)
 
-    return body
+
+def _build(text: str, symbol: str) -> MachineCode:
+    with progress.stage("Compiling the model"):
+        module, lines = ir.Module(), [line.split() for line in text.splitlines()]
+        function = ir.Function(module, ir.FunctionType(ir.VoidType(), [_DOUBLE.as_pointer()] * 3), symbol)
+        builder = ir.IRBuilder(function.append_basic_block())
+        arrays = dict(zip(("variable", "direction", "out"), function.args, strict=True))
+        (_write_out if len(lines) <= LONGEST_WRITTEN_OUT else _write_loop)(builder, arrays, lines)
+        builder.ret_void()
+        return assemble(str(module), symbol, symbol)
 
 
 def _inputs(line: list[str]) -> list[int]:
@@ -55,28 +67,35 @@ def _write_out(builder: Any, arrays: dict[str, Any], lines: list[list[str]]) -> 
 
 def _write_loop(builder: Any, arrays: dict[str, Any], lines: list[list[str]]) -> None:
     arities, table, numbers = _tabulate(lines)
-    module, byte = builder.module, ir.IntType(8).as_pointer()
+    byte = ir.IntType(8).as_pointer()
     entries, arrays["number"] = _constant(builder, table, _ENTRY), _constant(builder, numbers, _DOUBLE)
-    allocate = cgutils.get_or_insert_function(module, ir.FunctionType(byte, [_SIZE]), "malloc")
-    release = cgutils.get_or_insert_function(module, ir.FunctionType(ir.VoidType(), [byte]), "free")
-    buffer = builder.call(allocate, [_SIZE(8 * len(lines))])  # it may be too large for a thread's stack
+    buffer = _call(builder, "malloc", byte, [_SIZE(8 * len(lines))])  # it may be too large for a thread's stack
     results = builder.bitcast(buffer, _DOUBLE.as_pointer())
-    with cgutils.for_range(builder, _SIZE(len(lines))) as loop:
-        row, done = builder.gep(entries, [builder.mul(loop.index, _SIZE(_COLUMNS))]), builder.append_basic_block()
-        code, *operands = (builder.load(builder.gep(row, [_SIZE(k)])) for k in range(_COLUMNS))
-        switch = builder.switch(code, done)
-        for k, (op, arity) in enumerate(arities.items()):
-            switch.add_case(_ENTRY(k), block := builder.append_basic_block())
-            builder.position_at_end(block)
-            values = [builder.load(builder.gep(results, [operand])) for operand in operands[:arity]]
-            target = builder.gep(arrays[op], [operands[-1]]) if op == "out" else builder.gep(results, [loop.index])
-            if op in _LEAVES:
-                builder.store(builder.load(builder.gep(arrays[op], [operands[-1]])), target)
-            else:
-                builder.store(values[0] if op == "out" else _operation(builder, op, values), target)
-            builder.branch(done)
-        builder.position_at_end(done)
-    builder.call(release, [buffer])
+    before = builder.block
+    loop, done, after = (builder.append_basic_block() for _ in range(3))
+    builder.branch(loop)
+    builder.position_at_end(loop)
+    index = builder.phi(_SIZE)
+    row = builder.gep(entries, [builder.mul(index, _SIZE(_COLUMNS))])
+    code, *operands = (builder.load(builder.gep(row, [_SIZE(k)])) for k in range(_COLUMNS))
+    switch = builder.switch(code, done)
+    for k, (op, arity) in enumerate(arities.items()):
+        switch.add_case(_ENTRY(k), block := builder.append_basic_block())
+        builder.position_at_end(block)
+        values = [builder.load(builder.gep(results, [operand])) for operand in operands[:arity]]
+        target = builder.gep(arrays[op], [operands[-1]]) if op == "out" else builder.gep(results, [index])
+        if op in _LEAVES:
+            builder.store(builder.load(builder.gep(arrays[op], [operands[-1]])), target)
+        else:
+            builder.store(values[0] if op == "out" else _operation(builder, op, values), target)
+        builder.branch(done)
+    builder.position_at_end(done)
+    following = builder.add(index, _SIZE(1))
+    index.add_incoming(_SIZE(0), before)
+    index.add_incoming(following, done)
+    builder.cbranch(builder.icmp_unsigned("<", following, _SIZE(len(lines))), loop, after)
+    builder.position_at_end(after)
+    _call(builder, "free", ir.VoidType(), [buffer])
 
 
 def _tabulate(lines: list[list[str]]) -> tuple[dict[str, int], np.ndarray, np.ndarray]:
@@ -102,10 +121,9 @@ def _tabulate(lines: list[list[str]]) -> tuple[dict[str, int], np.ndarray, np.nd
 
 
 def _constant(builder: Any, array: np.ndarray, item: Any) -> Any:
-    data = cgutils.global_constant(
-        builder, builder.module.get_unique_name("table"), cgutils.make_bytearray(array.tobytes())
-    )
-    data.align = array.itemsize
+    content = ir.Constant(ir.ArrayType(ir.IntType(8), array.nbytes), bytearray(array.tobytes()))
+    data = ir.GlobalVariable(builder.module, content.type, builder.module.get_unique_name("table"))
+    data.initializer, data.global_constant, data.align = content, True, array.itemsize
     return builder.bitcast(data, item.as_pointer())
 
 
@@ -119,5 +137,11 @@ def _operation(builder: Any, op: str, operands: list[Any]) -> Any:
         return builder.select(builder.fcmp_unordered("!=", a, _ZERO), *rest)
     if op == "scale":
         return builder.select(builder.fcmp_ordered("==", a, _ZERO), _ZERO, builder.fmul(a, *rest))
-    signature = ir.FunctionType(_DOUBLE, [_DOUBLE] * len(operands))
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, _NATIVE.get(op, op)), [a, *rest])
+    return _call(builder, _NATIVE.get(op, op), _DOUBLE, operands)
+
+
+def _call(builder: Any, name: str, result: Any, operands: list[Any]) -> Any:
+    """Call a function of the C library, or one of LLVM's own."""
+    if name not in builder.module.globals:
+        ir.Function(builder.module, ir.FunctionType(result, [operand.type for operand in operands]), name)
+    return builder.call(builder.module.globals[name], operands)

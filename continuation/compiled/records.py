@@ -11,6 +11,7 @@ A subclass appends its fields and overwrites the addresses of the methods that i
 a class is compiled once, and serves every subclass, including those that are written later.
 """
 
+import contextlib
 import ctypes
 import functools
 import inspect
@@ -20,7 +21,7 @@ import threading
 import typing
 import weakref
 from abc import ABC
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, Self, TypeVar, cast
 
 import numpy as np
@@ -31,9 +32,14 @@ from continuation.compiled.arrays import ArrayKind, kind_of
 F = TypeVar("F", bound=Callable[..., Any])
 
 WORD = 8  # bytes
-_C_TYPES = {int: ctypes.c_int64, float: ctypes.c_double, bool: ctypes.c_bool, None: None}
+# Numba's functions take the addresses of their result and of an exception's details, then their arguments, and give a
+# status. One that returns nothing still writes a word.
+C_TYPES: dict[Any, Any] = {int: ctypes.c_int64, float: ctypes.c_double, bool: ctypes.c_bool, None: ctypes.c_void_p}
+_RETURNED, _RAISED, _RETURNED_NONE = 0, -1, -2
+_unread_details = ctypes.byref(ctypes.c_void_p())
 _called_back: "weakref.WeakValueDictionary[int, Record]" = weakref.WeakValueDictionary()
 _failure = threading.local()
+_AS_USUAL = contextlib.nullcontext()
 
 
 class RecordField:
@@ -94,10 +100,9 @@ class Method:
 
     @functools.cached_property
     def address(self) -> int:
-        from continuation.compiled.decorators import compile_method  # which needs the layouts defined here
+        from continuation.compiled.jobs import kernel_address  # which needs the layouts defined here
 
-        self._compiled = compile_method(self)
-        return int(self._compiled.address)
+        return kernel_address(self)
 
 
 def method(function: F) -> F:
@@ -108,22 +113,23 @@ def method(function: F) -> F:
 class Callback(Method):
     """A method that stays in Python, for a library such as SuperLU. It takes and gives only numbers.
 
-    An exception cannot pass through a kernel. It is kept until the entry returns, and until then callbacks do nothing.
+    An exception ends the kernels that called it, and is raised again when their entry returns.
     """
 
     @functools.cached_property
     def address(self) -> int:
-        def call(address: int, *numbers: Any) -> Any:
+        def call(result: Any, _details: int, address: int, *numbers: Any) -> int:
             try:
                 if not hasattr(_failure, "error"):
                     with np.errstate(all="ignore"):
-                        return self.function(_called_back[address], *numbers)
+                        result[0] = self.function(_called_back[address], *numbers)
+                    return _RETURNED
             except BaseException as error:
                 _failure.error = error
-            return 0
+            return _RAISED
 
-        *arguments, result = map(_C_TYPES.get, inspect.get_annotations(self.function).values())
-        self._compiled = ctypes.CFUNCTYPE(result, ctypes.c_void_p, *arguments)(call)  # type: ignore[arg-type]
+        *arguments, result = (C_TYPES[kind] for kind in inspect.get_annotations(self.function).values())
+        self._compiled = prototype(result, ctypes.c_void_p, *arguments)(call)
         return ctypes.cast(self._compiled, ctypes.c_void_p).value or 0
 
 
@@ -131,24 +137,32 @@ def callback(function: F) -> F:
     return cast(F, Callback(function))
 
 
-def with_callbacks(kernel: Callable[..., Any], arguments: list[Any]) -> Any:
-    """Run a kernel, and then raise what a callback kept.
+def prototype(result: Any, *arguments: Any) -> Any:
+    return ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.POINTER(result), ctypes.c_void_p, *arguments)
 
-    Python would raise Ctrl-C on the way into a callback, where nothing can catch it. So that is kept in the same way.
-    """
-    if not _called_back:
-        return kernel(*arguments)
+
+def run_entry(function: Callable[..., int], result: Any, arguments: bytes) -> Any:
+    """Run compiled code, and then raise what a callback kept."""
+    with _interrupts_kept() if _called_back else _AS_USUAL:
+        status = function(result, _unread_details, arguments)
+    if _called_back and (error := vars(_failure).pop("error", None)):
+        raise error
+    if status not in (_RETURNED, _RETURNED_NONE):
+        raise RuntimeError("A kernel raised an exception. Set NUMBA_DISABLE_JIT=1 to see which.")
+    return result.value
+
+
+@contextlib.contextmanager
+def _interrupts_kept() -> Iterator[None]:
+    """Python would raise Ctrl-C on the way into a callback, where nothing can catch it."""
     is_main = threading.current_thread() is threading.main_thread()
     if is_deferred := is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, lambda *_: setattr(_failure, "error", KeyboardInterrupt()))
     try:
-        result = kernel(*arguments)
+        yield
     finally:
         if is_deferred:
             signal.signal(signal.SIGINT, signal.default_int_handler)
-    if error := vars(_failure).pop("error", None):
-        raise error
-    return result
 
 
 class Record(ABC):  # noqa: B024

@@ -12,8 +12,8 @@ import numpy as np
 from continuation.arclength.metric import Metric
 from continuation.compiled.arrays import Indices, Matrix, Vector
 from continuation.compiled.decorators import entry, kernel
-from continuation.compiled.lowering import call_routine
 from continuation.compiled.records import Record, method
+from continuation.compiled.routines import call_routine
 from continuation.linalg import lu
 from continuation.linalg.eigen import Spectrum
 from continuation.linalg.vectors import clear, copy

@@ -11,7 +11,7 @@ import numpy as np
 
 from continuation.compiled.arrays import Indices, Matrix, Vector
 from continuation.compiled.decorators import kernel
-from continuation.compiled.lowering import call_routine, library_routine
+from continuation.compiled.routines import call_routine, library_routine
 
 # The largest sizes for which the hand-written routines are quicker; `make benchmark ONLY=crossover` measures them.
 LU_CROSSOVER = 64

@@ -62,7 +62,8 @@ def exp(a: Wide) -> Wide:
     doublings = math.floor(a[0] / LOG_2[0] + 0.5)
     rest = sub(a, mul(LOG_2, (float(doublings), 0.0)))
     high, low = add(_series(rest, 0, 1.0), _series(rest, 1, 1.0))
-    return math.ldexp(high, doublings), math.ldexp(low, doublings)
+    power = math.pow(2.0, float(doublings))  # ldexp would need numba's runtime
+    return high * power, low * power
 
 
 @kernel

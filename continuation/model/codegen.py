@@ -1,42 +1,27 @@
-"""Generate, compile and cache the numba functions that evaluate a model.
+"""Generate and compile the functions that evaluate a model.
 
 Each has the signature (values, directions, out), all pointers to doubles, so that the kernels are compiled once for
-every model. The source holds only numbers and names of our own making.
+every model. A program holds only numbers and names of our own making.
 """
 
-import contextlib
 import copy
 import functools
-import hashlib
-import sys
 import threading
 import weakref
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from types import ModuleType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from continuation.compiled.arrays import Indices, Matrix, Vector, data_address, kind_of
-from continuation.compiled.cache import compile_cached, toolchain_hash
-from continuation.compiled.decorators import model_function
-from continuation.errors import InputError
+from continuation.compiled.programs import CompiledProgram
 from continuation.expressions.calculus import directional, gradients, magnitudes
 from continuation.expressions.graph import ARITHMETIC, COMPARISONS, Graph
 from continuation.expressions.switches import gap_of, switches_in, with_held
 from continuation.expressions.tape import Program
 from continuation.model.field import Field
-from continuation.storage import cache_folder, write_atomically
 
-_SOURCE = """from continuation.compiled.programs import program
-
-body = program(\"\"\"{}\"\"\")
-
-
-def function(values, directions, out):
-    body(values, directions, out)
-"""
 MOST_PRECISE_STATES = 32  # elimination in double-double costs some thirty times what it does in doubles
 LARGEST_UNROLLED_POWER = 64  # whole powers up to this are multiplied out, which is faster than pow
 
@@ -50,13 +35,13 @@ class Function:
         leaves = [graph.nodes[index] for index in graph.needed([node for node in outputs if node is not None])]
         counts = (1 + max((int(x.value) for x in leaves if x.op == op), default=-1) for op in ("variable", "direction"))
         self._values, self._directions = counts
-        self._compiled = _compile(write_source(graph, outputs))
+        self._compiled = CompiledProgram(write_program(graph, outputs))
         self.address: int = self._compiled.address
 
     def __call__(self, values: Vector, *directions: Vector) -> Vector:
         out, values = np.empty(self.size), _readable(values, self._values)
         along = _readable(np.concatenate(directions) if directions else out[:0], self._directions)
-        self._compiled.ctypes(data_address(values), data_address(along), data_address(out))
+        self._compiled.call(data_address(values), data_address(along), data_address(out))
         return out
 
     def each(self, points: Matrix) -> Matrix:
@@ -66,13 +51,13 @@ class Function:
         out = np.empty((len(points), self.size))
         source, target = data_address(points), data_address(out)
         for row in range(len(points)):
-            self._compiled.ctypes(source + row * points.strides[0], source, target + row * out.strides[0])
+            self._compiled.call(source + row * points.strides[0], source, target + row * out.strides[0])
         return out
 
     def bound_to(self, values: Vector) -> Callable[[], Vector]:
         """A quicker call, which reads `values` as they then are and always fills the same array."""
         kind_of(Vector).check(values, "values")
-        out, function = self(values), self._compiled.ctypes
+        out, function = self(values), self._compiled.call
         source, target = values.ctypes.data, out.ctypes.data
 
         def call(kept: Vector = values) -> Vector:
@@ -252,8 +237,8 @@ def code_for(field: Field) -> Code:
     return _codes[field]
 
 
-def write_source(graph: Graph, outputs: Sequence[int | None]) -> str:
-    """The source of a module whose `function` computes `outputs`."""
+def write_program(graph: Graph, outputs: Sequence[int | None]) -> str:
+    """The text of a program that computes `outputs`."""
     lines: list[str] = []
     rows: dict[int, int] = {}
     positions = defaultdict(list)
@@ -277,7 +262,7 @@ def write_source(graph: Graph, outputs: Sequence[int | None]) -> str:
         rows[index] = row
         for position in positions.get(index, ()):
             emit("out", position, row)
-    return _SOURCE.format("\n".join(lines))
+    return "\n".join(lines)
 
 
 def _is_rational(graph: Graph, index: int) -> bool:
@@ -290,19 +275,3 @@ def _sparse(rows: list[dict[int, int]]) -> tuple[Indices, Indices, list[int]]:
     entries = [(row, column, node) for row, slopes in enumerate(rows) for column, node in slopes.items()]
     table = np.array(entries, dtype=np.int64).reshape(-1, 3)
     return table[:, 0].copy(), table[:, 1].copy(), table[:, 2].tolist()
-
-
-@functools.cache
-def _compile(source: str) -> Any:
-    digest = hashlib.sha256((toolchain_hash() + source).encode()).hexdigest()[:20]
-    path, module = cache_folder() / "models" / digest / "model.py", ModuleType(f"continuation_model_{digest}")
-    sys.modules[module.__name__] = module
-    exec(compile(source, path, "exec"), module.__dict__)  # our own source
-
-    def build(is_cached: bool) -> Any:
-        with contextlib.suppress(InputError):  # numba needs the file, to key its cache
-            if is_cached and not (path.is_file() and path.read_bytes() == source.encode()):
-                write_atomically(path, source)
-        return model_function(module.function, is_cached and path.is_file())
-
-    return compile_cached(build, path.parent, "Compiling the model")

@@ -10,7 +10,7 @@ import numpy as np
 
 from continuation.compiled.arrays import TINY, Flags, Matrix, Vector
 from continuation.compiled.decorators import entry, kernel
-from continuation.compiled.lowering import call_routine
+from continuation.compiled.routines import call_routine
 from continuation.linalg.vectors import copy
 from continuation.roots.search import RootSearch, factor_shifted, fastest_rate
 

@@ -21,14 +21,12 @@ import numpy as np
 
 from continuation import threads
 from continuation.arclength.events import NO_EVENT, UNDECIDED
-from continuation.arclength.seeds import trace_seeds
 from continuation.branches.batches import Batch, BatchedCurves
-from continuation.branches.branches import LATER_KERNELS, Branches
+from continuation.branches.branches import Branches
 from continuation.branches.checks import differing_places
 from continuation.branches.junctions import SAME_JUNCTION
 from continuation.branches.paths import ModelTracer
 from continuation.branches.special_points import ON_AXIS
-from continuation.compiled.ahead import compile_ahead
 from continuation.compiled.arrays import Flags, Indices, Matrix, Vector
 from continuation.results.windows import GOLDEN, Window
 from continuation.roots import stability
@@ -70,7 +68,6 @@ class Lines:
     """Line k runs along window `axes[k]` through the place `places[k]`."""
 
     def __init__(self, dynamics: Dynamics, faces: Faces, windows: Sequence[Window]) -> None:
-        compile_ahead(trace_seeds, *LATER_KERNELS)
         self._dynamics, self._faces, self._windows = dynamics, faces, windows
         self._indices = np.array(dynamics.indices(windows))
         self.finder = RootFinder(dynamics, faces, windows)

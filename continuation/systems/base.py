@@ -13,8 +13,8 @@ from continuation.arclength.events import APPROACH, BRACKET
 from continuation.arclength.problem import CurvePoint
 from continuation.compiled.arrays import TINY, Matrix, Vector
 from continuation.compiled.decorators import kernel
-from continuation.compiled.lowering import call_routine
 from continuation.compiled.records import method
+from continuation.compiled.routines import call_routine
 from continuation.linalg import lu
 from continuation.linalg.vectors import clear, copy
 from continuation.outcomes.kinds import Kind

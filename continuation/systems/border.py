@@ -15,8 +15,8 @@ from typing import ClassVar
 import numpy as np
 
 from continuation.compiled.arrays import EPSILON, Indices, Vector
-from continuation.compiled.lowering import call_routine
 from continuation.compiled.records import method
+from continuation.compiled.routines import call_routine
 from continuation.outcomes.kinds import Kind
 from continuation.results.windows import Window
 from continuation.systems.base import DefiningSystem

@@ -15,8 +15,8 @@ import numpy as np
 from continuation.arclength.newton import Equations
 from continuation.compiled.arrays import EPSILON, Indices, Matrix, Vector
 from continuation.compiled.decorators import inlined, kernel
-from continuation.compiled.lowering import call_routine
 from continuation.compiled.records import Record, method
+from continuation.compiled.routines import call_routine
 from continuation.linalg.lu import Factors
 from continuation.linalg.vectors import is_finite
 from continuation.vector_field.dynamics import SPARSE_STATES, STEEP, TOWARDS_ZERO, Dynamics, limit_of

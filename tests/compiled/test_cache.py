@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import shutil
 import signal
 import subprocess
@@ -14,19 +13,21 @@ import pytest
 
 import continuation as ct
 from continuation.arclength.membership import lie_on_rows
-from continuation.compiled.cache import kernel_folder
+from continuation.compiled import ahead, jobs
+from continuation.compiled.cache import code_folder
 from continuation.storage import cache_folder
 
 COMMAND = [sys.executable, "-m", "continuation"]
 CACHE = "Données d’été"
-LEFT_OUT = kernel_folder(lie_on_rows.__wrapped__).name
+LEFT_OUT = jobs.job_for(lie_on_rows).path.name
 
 
 @pytest.fixture
 def start(tmp_path):
     """Start a diagram whose cache lacks its model and one kernel."""
     ct.diagram(ct.Model({"x": "p - x^2"}, {"p": 1}), {"p": (-1, 1)})
-    shutil.copytree(cache_folder(), tmp_path / CACHE, ignore=shutil.ignore_patterns("models", LEFT_OUT, ".*"))
+    left_out = shutil.ignore_patterns("model_*", LEFT_OUT, ".*")
+    shutil.copytree(code_folder(), tmp_path / CACHE / code_folder().name, ignore=left_out)
     (tmp_path / "m.toml").write_text('[equations]\nx = "p + 3*x - x^3"\n[parameters]\np = 0')
     command = [*COMMAND, "diagram", tmp_path / "m.toml", "--vary", "p=-3:3", "--json"]
     environment = os.environ | {"CONTINUATION_CACHE": str(tmp_path / CACHE)}
@@ -39,15 +40,12 @@ def folds(process):
 
 def test_compiling_at_once_and_then_with_a_damaged_cache(start, tmp_path):
     assert [folds(process) for process in [start() for _ in range(3)]] == [pytest.approx([-2, 2])] * 3
-    damaged = [*tmp_path.glob(f"{CACHE}/models/**/*.nbc"), *tmp_path.glob(f"{CACHE}/*/{LEFT_OUT}/*/*.nbc")]
+    damaged = [*tmp_path.glob(f"{CACHE}/*/model_*.o"), *tmp_path.glob(f"{CACHE}/*/{LEFT_OUT}")]
     assert len(damaged) >= 2
-    for path in damaged:  # the machine code alone: the file still unpickles
+    for path in damaged:  # the machine code alone, after the checksum and the object file's header
         content = bytearray(path.read_bytes())
-        code = content.index(b"ELF") + 64 if b"ELF" in content else 200
-        content[code : code + 32] = b"\xff" * 32
+        content[96:128] = b"\xff" * 32
         path.write_bytes(content)
-    for path in tmp_path.glob(f"{CACHE}/models/*/*.py"):
-        path.write_text("raise SystemExit")
     assert folds(start()) == pytest.approx([-2, 2])
 
 
@@ -60,18 +58,28 @@ def test_a_full_disk_only_costs_time(start):
 
 
 def test_no_path_in_the_cache_is_too_long_for_windows():
-    """Numba adds its own folder and names, and a suffix while it writes. So every module's name must leave room."""
     ct.diagram(ct.Model({"x": "p - x^2"}, {"p": 1}), {"p": (-1, 1)})
-    package, suffix = Path(ct.__file__).parent, len(".tmp.0123456789abcdef")
-    kernel = next(kernel_folder(lie_on_rows.__wrapped__).glob("*/*.nbc"))
-    compiled = [path for path in package.rglob("*.py") if re.search("@(entry|method)", path.read_text("utf-8"))]
-    longest = max(len(path.parent.name + path.stem) for path in compiled)
-    spare = longest - len("".join(lie_on_rows.__module__.split(".")[1:]))
-    assert len(str(kernel.relative_to(cache_folder()))) + spare + suffix <= 150
-    assert (
-        max(len(str(path.relative_to(cache_folder()))) for path in cache_folder().glob("models/*/*/*.nbc")) + suffix
-        <= 150
-    )
+    assert 0 < max(len(str(path.relative_to(cache_folder()))) for path in code_folder().iterdir()) <= 100
+
+
+def test_a_later_run_needs_neither_numba_nor_scipy(tmp_path):
+    """Not even for a new model. Every kernel of these analyses must therefore be kept, and stand alone."""
+    code = """
+import sys, continuation as ct
+from continuation.cli.main import main
+model = ct.Model({"x": f"{sys.argv[1]} - (b + 1)*x + x^2*y", "y": "b*x - x^2*y"}, {"b": 3})
+main("diagram ioud --vary beta".split())
+light = {*sys.modules}
+assert ct.diagram(model, {"b": (1, 3)}, cycles=True).complete and ct.regions("ioud", ["epsilon", "beta"]).complete
+print("scipy" in light, "numba" in sys.modules)"""
+    for supply in ("1", f"1.0{os.getpid()}"):
+        run = subprocess.run([sys.executable, "-c", code, supply], capture_output=True, text=True, check=True)
+    assert run.stdout.split()[-2:] == ["False", "False"]
+
+
+def test_each_module_that_is_compiled_ahead_has_kernels():
+    modules = [module for lines in ahead.ANALYSES for line in lines for module in line]
+    assert [module for module in modules if not list(jobs.jobs_in([module]))] == []
 
 
 @pytest.mark.parametrize(
@@ -87,8 +95,8 @@ def test_another_numba_takes_the_plain_way_or_is_refused(tmp_path, change, messa
 import numba, numba.extending, sys
 {change}
 try:
-    import continuation.compiled.cache as cache, continuation.compiled.decorators
-    cache._check_numba()
+    from continuation.compiled.jobs import check_numba
+    check_numba()
     assert "continuation.compiled.shortcuts" not in sys.modules
 except sys.modules["continuation.errors"].ComputationError as error:
     print(error)"""
