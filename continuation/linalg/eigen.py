@@ -1,4 +1,4 @@
-"""Eigenvalues of a small real matrix: balancing, Hessenberg reduction and double-shift QR.
+"""Eigenvalues of a small real matrix: its diagonal blocks, balancing, Hessenberg reduction and double-shift QR.
 
 The method is that of Golub and Van Loan's Matrix Computations, section 7.5, without eigenvectors.
 """
@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from continuation.compiled.arrays import EPSILON, Indices, Matrix, Vector
+from continuation.compiled.arrays import EPSILON, IndexTable, Indices, Matrix, Vector
 from continuation.compiled.decorators import kernel
 from continuation.compiled.records import Record, method
-from continuation.linalg import lapack
+from continuation.linalg import blocks, lapack
 
 MOST_SWEEPS = 300  # for one eigenvalue; a handful is usual
 STUBBORN = 10  # every so many sweeps an arbitrary shift breaks a cycle
@@ -26,10 +26,12 @@ class Spectrum(Record):
     imaginary: Vector
     words: Indices  # for LAPACK
     work: Vector
+    graph: IndexTable  # for `blocks`
 
     def __init__(self, size: int, crossover: int = lapack.EIGENVALUE_CROSSOVER) -> None:
         self.block, self.real, self.imaginary = np.zeros((size, size)), np.zeros(size), np.zeros(size)
         self.words, self.work = lapack.new_arguments(size, crossover), np.empty(LAPACK_WORK * size)
+        self.graph = blocks.new_workspace(size)
 
     @method
     def compute(self, size: int, offset: int, warm: bool) -> float:
@@ -45,10 +47,11 @@ class Spectrum(Record):
 @kernel
 def _eigenvalues(spectrum: Spectrum, size: int, offset: int, warm: bool) -> float:
     a, real, imaginary = spectrum.block, spectrum.real, spectrum.imaginary
+    largest_block = blocks.decouple(a, size, spectrum.graph)  # the rest passes over the zeros that this leaves
     norm = _balance(a, size)
     if not norm < math.inf:  # LAPACK could hang on it
         return math.nan
-    if size > spectrum.words[lapack.CROSSOVER]:
+    if largest_block > spectrum.words[lapack.CROSSOVER]:
         return norm + lapack.spectrum(a, size, spectrum.words, real[offset:], imaginary[offset:], spectrum.work)
     _to_hessenberg(a, size)
     last, sweeps = size - 1, 0
@@ -108,9 +111,7 @@ def _balance(a: Matrix, size: int) -> float:
             if not row + column + abs(a[i, i]) < math.inf:
                 return math.inf
             up = down = 1.0
-            if row == 0.0 or column == 0.0:  # the diagonal entry is an eigenvalue, and the rest has no bearing
-                up = down = 0.0 if row + column > 0.0 else 1.0
-            elif row > 4.0 * column or column > 4.0 * row:
+            if row > 4.0 * column > 0.0 or column > 4.0 * row > 0.0:
                 while column * up < 0.5 * row * down:
                     up, down = 2.0 * up, 0.5 * down
                 while 0.5 * column * up > row * down:

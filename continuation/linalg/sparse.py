@@ -13,6 +13,7 @@ from continuation.linalg.lu import Factors
 from continuation.linalg.vectors import copy
 
 PIVOT_THRESHOLD = 0.1  # of the largest in its column: a diagonal entry so large is taken, which keeps the fill low
+ORDERING = "MMD_AT_PLUS_A"  # which puts full rows and columns last; by columns alone, a full row fills all below it
 SMALL_SUPERNODES = {"relax": 1, "panel_size": 1}  # a model's Jacobian has no large dense blocks to gain from
 
 
@@ -23,7 +24,7 @@ class SparsityPattern:
         cells = np.unique(np.append(columns * size + rows, np.arange(size) * (size + 1)))
         self.size, (columns, rows) = size, np.divmod(cells, size)
         sample = csc_array((np.where(rows == columns, 2.0 * size, 1.0), (rows, columns)))
-        self.places = splu(sample, "COLAMD").perm_c.astype(np.int64)  # where each row and column goes
+        self.places = splu(sample, ORDERING).perm_c.astype(np.int64)  # where each row and column goes
         self.order = self.places.argsort()
         by_column = np.lexsort((self.places[rows], self.places[columns]))
         self.rows, self.columns = rows[by_column], columns[by_column]

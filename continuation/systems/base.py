@@ -11,7 +11,7 @@ from continuation.arclength import problem
 from continuation.arclength.dense import DenseProblem, factor_derivative, keep_in_range, product_test
 from continuation.arclength.events import APPROACH, BRACKET
 from continuation.arclength.problem import CurvePoint
-from continuation.compiled.arrays import TINY, Matrix, Vector
+from continuation.compiled.arrays import Matrix, Vector
 from continuation.compiled.decorators import kernel
 from continuation.compiled.records import method
 from continuation.compiled.routines import call_routine
@@ -19,6 +19,7 @@ from continuation.linalg import lu
 from continuation.linalg.vectors import clear, copy
 from continuation.outcomes.kinds import Kind
 from continuation.results.windows import Window
+from continuation.systems.pairs import PairSign, forget_sign, keep_sign, pair_product
 from continuation.vector_field import Dynamics, Face, Sizes
 from continuation.vector_field.eigenvalues import Eigenvalues, count_modes, find_eigenvalues
 from continuation.vector_field.precise_field import ROUGH, PreciseField
@@ -35,7 +36,7 @@ class Test(IntEnum):
     TURNING_POINT = problem.TURNING_POINT
     DETERMINANT = problem.DETERMINANT
     ZERO = problem.OWN_TESTS  # Πλ: a real eigenvalue is zero
-    PAIR = problem.OWN_TESTS + 1  # the sign of Π(λᵢ + λⱼ): a pair ±iω, or a neutral saddle ±λ
+    PAIR = problem.OWN_TESTS + 1  # a pair of eigenvalues is ±iω; see pairs.py
     QUADRATIC = problem.OWN_TESTS + 2  # wᵀB(v, v), the quadratic coefficient on the centre manifold
     DOUBLE_ZERO = problem.OWN_TESTS + 3  # zero is a double eigenvalue
 
@@ -53,6 +54,7 @@ class DefiningSystem(DenseProblem):
 
     field: PreciseField
     spectrum: Eigenvalues
+    pair_sign: PairSign
     settings: Matrix  # for each curve or guess of one call, a point with the parameters that it holds; or one for all
     gaps_address: int  # of the model's function for the gaps of its comparisons
     gaps: Vector  # what that writes; empty if there are none
@@ -62,7 +64,7 @@ class DefiningSystem(DenseProblem):
         field = PreciseField(dynamics, face, dynamics.indices(windows))
         metric = metric_for(dynamics, sizes, face, windows, self.extra_unknowns)
         super().__init__(metric, self.landing_error, field.factors(len(metric.low), True))
-        self.field, self.spectrum = field, Eigenvalues(dynamics.n)
+        self.field, self.spectrum, self.pair_sign = field, Eigenvalues(dynamics.n), PairSign()
         self.settings = np.array([dynamics.point])
         gaps = dynamics.code.gaps if dynamics.code.kinked else None
         self.gaps_address, self.gaps = (gaps.address, np.zeros(gaps.size)) if gaps else (0, np.zeros(0))
@@ -110,6 +112,10 @@ class DefiningSystem(DenseProblem):
     def begin(self, curve: int) -> None:
         begin_curve(self, curve)
 
+    @method
+    def accept(self, point: CurvePoint) -> None:
+        keep_sign(self.pair_sign)
+
 
 class SystemType(Protocol):
     """What makes a defining system: most often its class."""
@@ -135,6 +141,7 @@ def begin_curve(system: DefiningSystem, curve: int) -> None:
     copy(setting[n:], system.field.values[n:], len(setting) - n)
     clear(system.spectrum.real, n)  # they are the next shifts, and would tie this curve's rounding to the last one
     clear(system.spectrum.imaginary, n)
+    forget_sign(system.pair_sign)
     for test in range(len(system.exponents)):
         system.exponents[test] = math.nan
 
@@ -179,19 +186,8 @@ def zero_test(system: DefiningSystem, point: CurvePoint, first: int, stop: int) 
 
 @kernel
 def pair_test(system: DefiningSystem, point: CurvePoint, stop: int) -> None:
-    """Set PAIR from the first `stop` eigenvalues. Only real pairs and conjugate pairs can change its sign.
-
-    The others are left out, and each sum is divided by the size of its terms. So its size, but not its sign, may jump
-    where two real eigenvalues turn complex.
-    """
-    x, y, errors = system.spectrum.real, system.spectrum.imaginary, system.spectrum.errors
-    product, exponent, error = 1.0, 0.0, 0.0
-    for i in range(stop):
-        for j in range(i):
-            if y[i] == -y[j] and (y[i] == 0.0 or x[i] == x[j]):
-                total, size = x[i] + x[j], abs(x[i]) + abs(x[j]) + abs(y[i])
-                product, exponent = keep_in_range(product * total / (size + TINY), exponent)
-                error = max(error, (errors[i] + errors[j]) / abs(total))
+    """Set PAIR from the first `stop` eigenvalues."""
+    product, exponent, error = pair_product(system.pair_sign, system.spectrum, stop)
     _set_product(system, point, Test.PAIR.value, product, exponent, error)
 
 

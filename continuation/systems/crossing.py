@@ -11,7 +11,7 @@ g = wᵀAv and the border b are those of `zero_eigenvalue.py`, for the face's bl
 matrix gives z and h with Az + f_p = h·b, so h = wᵀ(Az + f_p) is zero where f_p is in the range of A. Test functions:
 
     QUADRATIC   wᵀB(v, v)                      an onset, where the crossing branch changes its side
-    PAIR        Π(λᵢ + λⱼ), without the zero   a zero-Hopf point, or a neutral saddle
+    PAIR        Π Re λ, over complex pairs     a zero-Hopf point
 
 The unfolding is Moore's; see Beyn, Champneys, Doedel, Govaerts, Kuznetsov and Sandstede, Numerical continuation, and
 computation of normal forms, in Handbook of Dynamical Systems 2 (2002).

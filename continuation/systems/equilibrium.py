@@ -7,7 +7,7 @@ Test functions, with t the unit tangent:
     TURNING_POINT    t_p                          a fold
     DETERMINANT      det [f_x f_p; tᵀ]            a branch point inside the face
     ZERO             Πλ over the absent states    a branch point at which they invade, such as R0 = 1
-    PAIR             Π(λᵢ + λⱼ) over all states   a Hopf point, or a neutral saddle
+    PAIR             Π Re λ over complex pairs    a Hopf point; see pairs.py
     STABILITY_JUMP                                several eigenvalues cross together, as symmetry may make them
 
 Kuznetsov, Elements of Applied Bifurcation Theory, 3rd edition (2004), section 10.2.

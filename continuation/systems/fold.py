@@ -9,7 +9,7 @@ eigenvalues of the whole Jacobian other than the zero one, F′ the derivative o
 
     QUADRATIC     wᵀB(v, v)                a cusp
     DOUBLE_ZERO   wᵀv                      a Bogdanov–Takens point
-    PAIR          Π(λᵢ + λⱼ), in sign      a zero-Hopf point, or a neutral saddle
+    PAIR          Π Re λ, over the pairs   a zero-Hopf point
     DETERMINANT   det [F′; tᵀ]             never reported; it shortens the steps where two curves nearly cross
 
 Kuznetsov, Elements of Applied Bifurcation Theory, 3rd edition (2004), section 10.3.

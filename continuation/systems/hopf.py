@@ -9,7 +9,7 @@ which are found by bordering. They stay smooth where the pair meets at zero, so 
 
     DOUBLE_ZERO   κ                              a Bogdanov–Takens point, where the curve ends
     ZERO          Πλ, without the pair           a zero-Hopf point
-    PAIR          Π(λᵢ + λⱼ), without the pair   a double-Hopf point, or a neutral saddle
+    PAIR          Π Re λ, over the other pairs   a double-Hopf point
     DETERMINANT   det [F′; tᵀ]                   never reported; it shortens steps where two curves nearly cross
 
 Govaerts, Numerical Methods for Bifurcations of Dynamical Equilibria (2000), chapter 4: the bordered squared Jacobian.
@@ -40,6 +40,7 @@ from continuation.systems.augmented import (
     begin_preparation,
 )
 from continuation.systems.base import Test, find_stability, pair_test, set_aside, zero_test
+from continuation.systems.pairs import keep_sign
 from continuation.vector_field import Dynamics, Face, Sizes
 from continuation.vector_field.eigenvalues import block_eigenvalues
 
@@ -100,6 +101,7 @@ class HopfSystem(AugmentedSystem):
 
     @method
     def accept(self, point: CurvePoint) -> None:
+        keep_sign(self.pair_sign)
         _renew_borders(self)
 
     @method

@@ -8,7 +8,7 @@ the Jacobian is singular. v is then completed on the face, to a null vector of t
 derivative of f by the states, the test functions are:
 
     QUADRATIC     wᵀB(v, v)                      an onset, where the new branch turns from forward to backward
-    PAIR          Π(λᵢ + λⱼ), without the zero   a zero-Hopf point, or a neutral saddle
+    PAIR          Π Re λ, over complex pairs     a zero-Hopf point
     DETERMINANT   det [F′; tᵀ]                   never reported; it shortens steps where two curves nearly cross
 
 QUADRATIC is the coefficient a of Castillo-Chavez and Song, Mathematical Biosciences and Engineering 1 (2004), 361–404.

@@ -24,6 +24,7 @@ from continuation.linalg.vectors import clear
 from continuation.results.windows import Window
 from continuation.systems.augmented import AugmentedSystem, arbitrary, begin_preparation
 from continuation.systems.base import Test, find_stability, pair_test, set_aside
+from continuation.systems.pairs import keep_sign
 from continuation.vector_field import Dynamics, Face, Sizes
 
 BORDER_PASSES = 2  # at a guess; on the curve, one is exact
@@ -63,6 +64,7 @@ class ZeroEigenvalueSystem(AugmentedSystem):
 
     @method
     def accept(self, point: CurvePoint) -> None:
+        keep_sign(self.pair_sign)
         _renew_borders(self, point.scale)
 
     @method
