@@ -158,7 +158,7 @@ class Branches:
             specials = (self.sizes.cleaned(special.point) for special in self._all_found())
             self._finder.learn(np.vstack([self.roots[:0], *specials]))
             crossed = {path.tracer.face for path in self.paths if set(path.end_names) == {End.WINDOW}}
-            faces = [face for face in self.faces.all if not (face in crossed and self.faces.is_linear(face))]
+            faces = [face for face in self.faces.lasting if not (face in crossed and self.faces.is_linear(face))]
             self.grow(_search(self._finder, turn, faces).points)
             if len(self.paths) == count or self._finder.problems:
                 return True

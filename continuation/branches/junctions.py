@@ -26,7 +26,7 @@ ASIDE = 1e-3  # of the window: how far along a face its eigenvalues are compared
 def has_landed(curve_set: CurveSet, faces: Faces, path: Path, row: int) -> bool:
     """Whether an end is on a smaller face. On the window's edge, that face may have a continuum and no branch."""
     point, (window,), dynamics = path.points[row], curve_set.windows, curve_set.dynamics
-    if (face := faces.of(point)) == path.tracer.face or face not in faces.all:
+    if (face := faces.of(point)) == path.tracer.face or face not in faces:
         return False
     if window.low < path.u[row, -1] < window.high:
         return True

@@ -79,7 +79,7 @@ class SampleBatch:
         self._wide = Window(window.name, low, high, window.log and low > 0)
         self._faces = Faces(dynamics, [*held, self._wide])
         is_hard = dynamics.angles.flags.any() or dynamics.code.kinked  # a few starts would miss a piece's equilibria
-        if self._faces.problems or is_hard or self._faces.all != Faces(dynamics, [*held, own]).all:
+        if self._faces.problems or is_hard or self._faces.lasting != Faces(dynamics, [*held, own]).lasting:
             self.irregular[:] = True
             return
         transmission = moved_transmission(dynamics, window)
@@ -101,7 +101,7 @@ class SampleBatch:
         settings[:, self._index] = settings[:, self._index].clip(*edges[::-1])
         finder.search(finder.places(settings[:3, self._index]), 64)
         found = {}
-        for face in self._faces.all:
+        for face in self._faces.lasting:
             roots, owners, rows = settings[:0], np.empty(0, np.int64), np.arange(len(settings))
             for each in (1,) if self._faces.is_linear(face) else STARTS:
                 points, errors, groups, _ = finder.search(settings[rows], each, faces=[face], strict=False)

@@ -107,7 +107,7 @@ class _SplitCheck:
         return InputError(f"{self._dynamics.model.name}, [epidemic]: {text}")
 
     def _stay_absent(self, states: Collection[int]) -> bool:
-        return tuple(k for k in range(self._dynamics.n) if k not in states) in self._faces.all
+        return tuple(k for k in range(self._dynamics.n) if k not in states) in self._faces
 
     def _check_susceptibles(self) -> None:
         """A listed state that fills without infection is no infected one, if it infects nobody and feeds no other."""

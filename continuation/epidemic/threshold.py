@@ -30,7 +30,7 @@ class Threshold:
         self.dynamics, self._faces, self._windows = dynamics, faces, windows
         self._indices = dynamics.indices(windows)
         self.face = tuple(state for state in range(dynamics.n) if state not in dynamics.field.infected)
-        self.defined = bool(dynamics.field.infected) and self.face in faces.all
+        self.defined = bool(dynamics.field.infected) and self.face in faces
         self._guess: Vector | None = None
         if roots is not None and len(free := roots[~roots[:, list(dynamics.field.infected)].any(axis=1)]):
             self._guess = free[0] if len(np.unique(free[:, self._indices], axis=0)) == len(free) else None
@@ -83,7 +83,7 @@ class Threshold:
         """The disease-free equilibrium at a point's parameters, as a point."""
         values = {window.name: point[index] for window, index in zip(self._windows, self._indices, strict=True)}
         dynamics, face = self.dynamics.moved(values), list(self.face)
-        within = [other for other in self._faces.all if set(other) <= set(face)]
+        within = [other for other in self._faces.lasting if set(other) <= set(face)]
         roots = RootFinder(dynamics, self._faces).at_point(within).points
         blocks = (modes(dynamics, root, self.face).picked(slice(len(face))) for root in roots)
         stable = [block.is_defined and not block.unstable for block in blocks]

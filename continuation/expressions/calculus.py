@@ -17,11 +17,13 @@ def gradients(graph: Graph, roots: Sequence[int], variables: int) -> list[dict[i
         if op == "variable":
             found[index] = {value: ONE} if value < variables else {}
             continue
-        slopes = {
-            variable: _chain(graph, index, [found[node].get(variable, ZERO) for node in arguments], "mul")
-            for variable in sorted({variable for node in arguments for variable in found[node]})
-        }
-        found[index] = {variable: slope for variable, slope in slopes.items() if slope != ZERO}
+        if op == "add" and found[arguments[0]].keys().isdisjoint(found[arguments[1]]):  # as all along a long sum
+            found[index] = dict(sorted((found[arguments[0]] | found[arguments[1]]).items()))
+            continue
+        variables_met = sorted({variable for node in arguments for variable in found[node]})
+        inner = list(zip(*([found[node].get(k, ZERO) for k in variables_met] for node in arguments), strict=True))
+        chained = {each: _chain(graph, index, each, "mul") for each in dict.fromkeys(inner)}  # a sum's are all alike
+        found[index] = {k: chained[each] for k, each in zip(variables_met, inner, strict=True) if chained[each] != ZERO}
     return [found[root] for root in roots]
 
 
@@ -65,7 +67,7 @@ def magnitudes(graph: Graph, roots: Sequence[int]) -> list[int]:
     return [finished(root) for root in roots]
 
 
-def _chain(graph: Graph, index: int, slopes: list[int], product: str) -> int:
+def _chain(graph: Graph, index: int, slopes: Sequence[int], product: str) -> int:
     op, arguments, _ = graph.nodes[index]
     if op in ("add", "sub", "neg"):
         return graph.apply(op, *slopes)

@@ -1,11 +1,12 @@
 """An expression as a sum of terms, each a number times powers of nodes; and back to nodes and to text."""
 
+import weakref
 from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
 from continuation.errors import InputError
-from continuation.expressions.graph import ONE, Graph
+from continuation.expressions.graph import Graph
 
 MOST_STEPS = 200_000  # definitions can stand for exponentially many terms
 SUMS = ("add", "sub")
@@ -17,9 +18,22 @@ class Term(NamedTuple):
     factors: tuple[tuple[int, int], ...]  # each node and its power. No node is a number, a product or a quotient
 
 
+# A sum that many equations share, such as a force of infection, is asked for again and again.
+_known_terms: "weakref.WeakKeyDictionary[Graph, dict[int, list[Term]]]" = weakref.WeakKeyDictionary()
+
+
 def terms_of(graph: Graph, root: int, whole: Iterable[int] = ()) -> list[Term]:
     """The terms of a node's outermost sum. No product is multiplied out, and no node in `whole` is looked into."""
-    found, waiting, whole = [], [(root, 1)], set(whole) - {root}
+    if whole := set(whole) - {root}:
+        return _terms_of(graph, root, whole)
+    known = _known_terms.setdefault(graph, {})
+    if root not in known:
+        known[root] = _terms_of(graph, root, whole)
+    return known[root].copy()
+
+
+def _terms_of(graph: Graph, root: int, whole: set[int]) -> list[Term]:
+    found, waiting = [], [(root, 1)]
     while waiting:
         node, sign = waiting.pop()
         op, arguments, _ = graph.nodes[node]
@@ -40,7 +54,10 @@ def distributed(graph: Graph, term: Term, factor: int) -> list[Term]:
     """A term multiplied out over one of its `sums_in`."""
     at = term.factors.index((factor, 1))
     before, after = term.factors[:at], term.factors[at + 1 :]
-    return [Term(term.number * x.number, _merged([*before, *x.factors, *after])) for x in terms_of(graph, factor)]
+    return [
+        Term(term.number if x.number == 1 else term.number * x.number, _merged(before + x.factors + after))
+        for x in terms_of(graph, factor)
+    ]
 
 
 def expanded(graph: Graph, terms: Iterable[Term], is_kept: Callable[[Term, int], bool]) -> list[Term]:
@@ -121,14 +138,16 @@ def _product(graph: Graph, root: int, sign: int, whole: set[int]) -> Term:
         else:
             waiting += [(arguments[1], power if op == "mul" else -power), (arguments[0], power)]
         _limit(steps := steps + 1)
-    return Term(number, _merged(factors))
+    return Term(number, _merged(tuple(factors)))
 
 
-def _merged(factors: Iterable[tuple[int, int]]) -> tuple[tuple[int, int], ...]:
+def _merged(factors: tuple[tuple[int, int], ...]) -> tuple[tuple[int, int], ...]:
+    if len(dict(factors)) == len(factors):
+        return factors
     powers: dict[int, int] = {}
     for node, power in factors:
         powers[node] = powers.get(node, 0) + power
-    return tuple((node, power) for node, power in powers.items() if power and node != ONE)
+    return tuple((node, power) for node, power in powers.items() if power)
 
 
 def _limit(count: int) -> None:

@@ -43,9 +43,11 @@ def assemble(
 
     rates = read(scope, "equation", texts["equations"])
     named = {name: scope.names[name] for name in texts["definitions"]}
+    flows = None
     if epidemic and not epidemic.new_infections:
         with located(f"{origin}, [epidemic]"):
-            epidemic = with_derived(epidemic, graph, rates, (*states, *parameters), named)
+            flows = Flows(graph, rates)
+            epidemic = with_derived(epidemic, flows, (*states, *parameters), named)
     gains = epidemic.new_infections if epidemic else {}
     new_infections = dict(zip(map(states.index, gains), read(scope, "new infections of", gains), strict=True))
     courses, outputs = (read(timed, role, texts[f"{role}s"]) for role in ("schedule", "output"))
@@ -82,6 +84,7 @@ def assemble(
         written_infections=new_infections,
         starts={states.index(name): node for name, node in (numbers | formulas).items()},
         formulas=frozenset(map(states.index, formulas)),
+        known_flows=flows,
     )
     for position, name in enumerate(parameters, len(states)):
         if position not in used and name not in field.totals and name not in clock:
@@ -89,12 +92,10 @@ def assemble(
     return field, epidemic
 
 
-def with_derived(
-    given: Epidemic, graph: Graph, rates: Sequence[int], variables: Sequence[str], definitions: Mapping[str, int]
-) -> Epidemic:
+def with_derived(given: Epidemic, flows: Flows, variables: Sequence[str], definitions: Mapping[str, int]) -> Epidemic:
     """The new infections as text, so that what is shown is what is used; and, if none was given, a transmission."""
     chosen = variables.index(given.transmission) if given.transmission else None
-    split = Split(Flows(graph, rates), [variables.index(name) for name in given.infected], chosen)
+    graph, split = flows.graph, Split(flows, [variables.index(name) for name in given.infected], chosen)
     names = node_names(graph, variables, definitions)
     gains = {variables[state]: text_of(graph, terms, names) for state, terms in split.new_infections().items()}
     candidates = [variables[k] for best in split.transmission_candidates()[:1] for k in best]

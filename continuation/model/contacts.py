@@ -8,6 +8,7 @@ stay at zero once they are all zero.
 import functools
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +50,8 @@ class _ContactReader:
 
     def __init__(self, flows: Flows, names: Sequence[str]) -> None:
         self._flows, self._names, self._hidden = flows, names, dict[int, list[int]]()
+        self._insides: dict[Factors, list[int]] = {}
+        self._rates: dict[Factors, float] = {}  # of products of constants, at the probe
         self.onward: dict[int, set[int]] = defaultdict(set)
         self._pairs: dict[Factors, list[tuple[int, Term]]] = defaultdict(list)  # the terms with two states, by shape
         for state, piece in flows.each():
@@ -104,14 +107,15 @@ class _ContactReader:
 
     def _rate(self, piece: Term) -> float:
         flows = self._flows
-        constants = flows.constants(piece)
-        values = flows.graph.evaluate([node for node, _ in constants], list(flows.probe))
-        return float(piece.number) * float(np.prod(np.power(values, [power for _, power in constants])))
+        if (constants := flows.constants(piece)) not in self._rates:
+            self._rates[constants] = flows.values([Term(Fraction(1), tuple(constants))], flows.probe[:, None])[0, 0]
+        return float(piece.number) * self._rates[constants]
 
     def _inside(self, piece: Term) -> list[int]:
         """The states with which a term vanishes."""
-        nodes = (node for node, power in self._flows.shape(piece) if power > 0)
-        return sorted({state for node in nodes for state in self._zeros(node)})
+        if (shape := self._flows.shape(piece)) not in self._insides:
+            self._insides[shape] = sorted({state for node, power in shape if power > 0 for state in self._zeros(node)})
+        return self._insides[shape]
 
     def _zeros(self, node: int) -> list[int]:
         flows = self._flows

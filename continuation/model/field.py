@@ -38,6 +38,7 @@ class Field:
     starts: Mapping[int, int]  # state -> its initial value, as a node
     formulas: frozenset[int]  # the states whose initial values were given as formulas
     unanchored: str = ""  # if a hidden law's total is not known: what to tell whoever asks for equilibria
+    known_flows: Flows | None = None  # if they have been read already
 
     def __post_init__(self) -> None:
         _ = self.laws, self.following  # their nodes must be in the graph before anyone copies it
@@ -70,7 +71,7 @@ class Field:
 
     @functools.cached_property
     def flows(self) -> Flows:
-        return Flows(self.graph, self.written)
+        return self.known_flows or Flows(self.graph, self.written)
 
     @functools.cached_property
     def node_names(self) -> Mapping[int, str]:

@@ -15,15 +15,16 @@ part that is taken off any of those.
 """
 
 import functools
+import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from fractions import Fraction
 
 import numpy as np
 
-from continuation.compiled.arrays import Vector
+from continuation.compiled.arrays import Matrix, Vector
 from continuation.expressions.graph import Graph
-from continuation.expressions.terms import SUMS, Term, distributed, expanded, node_of, sums_in, terms_of
+from continuation.expressions.terms import SUMS, Term, distributed, expanded, sums_in, terms_of
 
 # A factor vanishes with some states if it falls by the second of these when they fall by the first.
 TRACE, VANISHED = 1e-30, 1e-9
@@ -38,7 +39,12 @@ class Flows:
 
     def __init__(self, graph: Graph, rates: Sequence[int]) -> None:
         self.graph, self.rates, self.states = graph, rates, range(len(rates))
+        # What has been worked out, as a shared force of infection gives n groups n² pieces:
         self._varies: dict[int, bool] = {}
+        self._expansions: dict[Term, list[Term]] = {}
+        self._shapes: dict[tuple[tuple[int, int], ...], Factors] = {}
+        self._shares_and_pools: dict[int, bool] = {}
+        self._outright: dict[int, set[Factors]] = {}
         self._learn(rates)
         self.pieces = [_uncancelled(self.multiplied_out(terms_of(graph, rate))) for rate in rates]
         self._losses: dict[Factors, list[tuple[int, Factors]]] = defaultdict(list)
@@ -53,20 +59,26 @@ class Flows:
         return ((state, piece) for state in (self.states if states is None else states) for piece in self.pieces[state])
 
     def multiplied_out(self, terms: Sequence[Term]) -> list[Term]:
-        self._learn([node for term in terms for node, _ in term.factors if node not in self._varies])
-        return expanded(self.graph, terms, self.is_kept)
+        for term in (term for term in terms if term not in self._expansions):
+            self._learn([node for node, _ in term.factors if node not in self._varies])
+            self._expansions[term] = expanded(self.graph, [term], self.is_kept)
+        return [piece for term in terms for piece in self._expansions[term]]
 
     def shape(self, piece: Term) -> Factors:
-        return frozenset(factor for factor in piece.factors if self._varies[factor[0]])
+        if (found := self._shapes.get(piece.factors)) is None:
+            found = self._shapes[piece.factors] = frozenset(x for x in piece.factors if self._varies[x[0]])
+        return found
 
     def constants(self, piece: Term) -> Factors:
-        return frozenset(factor for factor in piece.factors if not self._varies[factor[0]])
+        return frozenset(piece.factors) - self.shape(piece)
 
     def outright_gains(self, state: int) -> set[Factors]:
         """The factors of each gain that is not merely a part taken off a loss, as d·N·I is in −(b − d)·N·I."""
-        terms = terms_of(self.graph, self.rates[state])
-        pieces = expanded(self.graph, terms, lambda term, node: term.number < 0 or self.is_kept(term, node))
-        return {frozenset(piece.factors) for piece in pieces if piece.number > 0}
+        if state not in self._outright:
+            terms = [term for term in terms_of(self.graph, self.rates[state]) if term.number > 0]
+            pieces = expanded(self.graph, terms, lambda term, node: term.number < 0 or self.is_kept(term, node))
+            self._outright[state] = {frozenset(piece.factors) for piece in pieces if piece.number > 0}
+        return self._outright[state]
 
     def sources(self, piece: Term) -> set[int]:
         """The states that a gain comes from."""
@@ -89,6 +101,17 @@ class Flows:
         nodes = self.graph.nodes
         return [nodes[node].value for node, power in factors if power > 0 and nodes[node].op == "variable"]
 
+    def values(self, pieces: Sequence[Term], probes: Matrix) -> Matrix:
+        """A row for each piece, at each column of values of the variables."""
+        nodes = sorted(_factor_nodes(pieces))
+        known = dict(zip(nodes, self.graph.evaluate(nodes, list(probes)), strict=True))
+        table = np.empty((len(pieces), probes.shape[1]))
+        with np.errstate(all="ignore"):
+            for row, (number, factors) in enumerate(pieces):
+                powers = (known[node] if power == 1 else known[node] ** float(power) for node, power in factors)
+                table[row] = math.prod(powers, start=float(number))
+        return table
+
     @functools.cached_property
     def probe(self) -> Vector:
         """Ordinary values of the variables, at which a share or a pool is most often positive."""
@@ -105,6 +128,11 @@ class Flows:
             self._varies[index] = value in self.states if op == "variable" else any(map(self._varies.get, arguments))
 
     def is_kept(self, term: Term, node: int) -> bool:
+        if node not in self._shares_and_pools:
+            self._shares_and_pools[node] = self._is_share_or_pool(node)
+        return self._shares_and_pools[node] and (not self._varies[node] or len(self.shape(term)) > 1)
+
+    def _is_share_or_pool(self, node: int) -> bool:
         parts = terms_of(self.graph, node)
         plus, minus = ([part for part in parts if (part.number > 0) == sign] for sign in (True, False))
         if not (plus and minus):
@@ -115,11 +143,17 @@ class Flows:
         whole = [part for part in plus if self.shape(part) not in taken]  # without σV, in 1 − I − V + σV
         is_state = len(whole) == 1 == len(whole[0].factors) and any(len(part.factors) == 1 for part in minus)
         is_total = bool(whole) and (not any(map(self.shape, whole)) or is_state)
-        return is_total and len(self.shape(term)) > 1 and all(len(self.shape(part)) == 1 for part in minus)
+        return is_total and all(len(self.shape(part)) == 1 for part in minus)
+
+
+def _factor_nodes(pieces: Iterable[Term]) -> set[int]:
+    return {node for piece in pieces for node, _ in piece.factors}
 
 
 def _uncancelled(pieces: Sequence[Term]) -> list[Term]:
     """A reaction such as S + I → E + I both takes and gives I."""
+    if len({frozenset(piece.factors) for piece in pieces}) == len(pieces):
+        return list(pieces)
     totals: dict[Factors, Fraction] = defaultdict(Fraction)
     for piece in pieces:
         totals[frozenset(piece.factors)] += piece.number
@@ -146,26 +180,29 @@ class Split:
         births = (piece for state, piece in flows.each(well) if piece.number > 0 and self._is_birth(state, piece))
         self._birth_rates = {transmission, *(k for piece in births for k in flows.variables_in(flows.constants(piece)))}
 
-        self._pieces = {state: set(flows.pieces[state]) for state in infected}
-        self._outright = {state: flows.outright_gains(state) for state in infected}
-        contacts = [(k, piece) for k, piece in flows.each(infected) if piece.number > 0 and self.order(piece)]
-        self._has_hosts = any(self._is_from_the_well(piece) for _, piece in contacts)
+        self._pieces = {state: {piece.factors for piece in flows.pieces[state]} for state in infected}
+        self._gains = {k: [x for x in flows.pieces[k] if x.number > 0 and self.order(x)] for k in infected}
+        self._contacts = {k: list(filter(self._is_from_the_well, gains)) for k, gains in self._gains.items()}
+        self._has_hosts = any(self._contacts.values())
         self._takes_any = False
-        self._takes_any = not any(self.is_new(*pair) for pair in contacts)  # as in βI − βI², where nothing else shows
+        # As in βI − βI², where nothing else shows:
+        self._takes_any = not any(self.is_new(k, gain) for k, gains in self._gains.items() for gain in gains)
 
     def order(self, piece: Term) -> int:
         """How many of its factors vanish without infection. I² counts twice, and a divisor such as 1 + K/I once."""
-        orders = (n * self._infectious.get(k, 0) if n > 0 else -n * (k in self._soaring) for k, n in piece.factors)
-        return sum(orders)
+        order = 0
+        for node, power in piece.factors:
+            order += power * self._infectious.get(node, 0) if power > 0 else -power * (node in self._soaring)
+        return order
 
     def is_new(self, state: int, piece: Term) -> bool:
         flows = self._flows
-        if not self.order(piece) or piece not in self._pieces[state]:
+        if not self.order(piece) or piece.factors not in self._pieces[state]:
             return False
         if piece.number < 0:
             return self._is_taken_off(state, piece)
         inside, sources = flows.variables_in(flows.shape(piece)), flows.sources(piece)
-        if frozenset(piece.factors) not in self._outright[state]:
+        if frozenset(piece.factors) not in flows.outright_gains(state):
             return not (sources - self._infected).isdisjoint(inside)
         if sources:
             return self._is_from_the_well(piece)
@@ -182,8 +219,7 @@ class Split:
         """Whether a loss only lessens a new infection, as in βSI − qβSI, in (β − η)SI and in βI − βVI."""
         flows = self._flows
         shape, constants, receivers = flows.shape(loss), flows.constants(loss), flows.receivers(loss)
-        gains = [gain for gain in flows.pieces[state] if gain.number > 0 and self.order(gain)]
-        contacts = [gain for gain in gains if self._is_from_the_well(gain)]
+        gains, contacts = self._gains[state], self._contacts[state]
         if any(flows.shape(gain) == shape and flows.constants(gain) <= constants for gain in contacts):
             return True
         if not (receivers - self._infected).isdisjoint(flows.variables_in(shape)):  # the susceptibles are spared it
@@ -218,21 +254,20 @@ class Split:
 
         The best scale every new infection, and so can take R0 to 1. In a class, those of the first infection lead.
         """
-        flows, graph = self._flows, self._flows.graph.copy()
+        flows, graph = self._flows, self._flows.graph
         linear = [pair for pair in flows.each(sorted(self._infected)) if self.order(pair[1]) == 1]
         gains = [piece for state, piece in linear if piece.number > 0 and self.is_new(state, piece)]
         shapes = set(map(flows.shape, gains))
         gains = [piece for piece in gains if self._survivors.isdisjoint(flows.variables_in(piece.factors))] or gains
         others = [p for k, p in linear if not self.is_new(k, p) and (p.number > 0 or flows.shape(p) not in shapes)]
-        at_probe = graph.evaluate([node_of(graph, [piece]) for piece in gains], list(flows.probe))
+        at_probe = flows.values(gains, flows.probe[:, None])[:, 0]
         gains = [piece for piece, value in zip(gains, at_probe, strict=True) if value]  # a term in sin(0) is no gain
-        nodes = [node_of(graph, [piece]) for piece in gains]
-        names = graph.variables(nodes) - graph.variables(node for piece in others for node, _ in piece.factors)
+        names = graph.variables(_factor_nodes(gains)) - graph.variables(_factor_nodes(others))
         chosen = sorted(names.difference(flows.states))
         probes = np.repeat(flows.probe[:, None], 1 + len(chosen), axis=1)
         probes[list(self._infected)] *= FEW
         probes[chosen, 1 + np.arange(len(chosen))] *= 2
-        values = np.reshape(graph.evaluate(nodes, list(probes)), (-1, 1 + len(chosen)))
+        values = flows.values(gains, probes)
         hosts = np.array([min(set(flows.variables_in(flows.shape(p))) - self._infected, default=0) for p in gains])
         classes: list[list[tuple[int, ...]]] = [[], [], []]
         for variable, growth in zip(chosen, (values[:, 1:] / values[:, :1]).T, strict=True):

@@ -167,7 +167,7 @@ class RootFinder:
         if runs:
             resting = self.simulate(places, runs)
             points, owners = np.concatenate([points, resting.points]), np.append(owners, resting.places)
-        plans = [self._plan(face, count, roaming) for face in (self._faces.all if faces is None else faces)]
+        plans = [self._plan(face, count, roaming) for face in (self._faces.lasting if faces is None else faces)]
         found = self._run(plans, places, strict, (points, owners))
         if np.bincount(found.places[~found.roamed]).max(initial=0) >= CONTINUUM:
             found = found.picked(self._are_isolated(found, strict))

@@ -10,6 +10,7 @@ import numpy as np
 from continuation.compiled.arrays import TINY, Flags, FlagTable, Indices, Matrix, Vector
 from continuation.errors import InputError
 from continuation.expressions.calculus import degrees
+from continuation.expressions.signs import ANY, NOUGHT, Signs, signs_between, signs_of
 from continuation.outcomes.statements import Gap, Stated
 from continuation.results.windows import Window
 from continuation.vector_field.dynamics import NEARLY_ZERO, Dynamics
@@ -29,7 +30,11 @@ SPREAD_DECADES = (-1.0, 1.5)  # of as many more around equilibria, relative to t
 
 
 class Faces:
-    """The faces that are invariant throughout the windows, smallest first."""
+    """The faces that are invariant throughout the windows, smallest first.
+
+    The `lasting` ones are those that may hold an equilibrium of their own. On any other some state can only decay, as
+    the first of a chain of stages does when nothing feeds it. A long chain has as many such faces as stages.
+    """
 
     def __init__(self, dynamics: Dynamics, windows: Sequence[Window]) -> None:
         if dynamics.field.unanchored:
@@ -49,7 +54,18 @@ class Faces:
         self._linear: dict[Face, bool] = {}
         self._within: dict[Face, FlagTable] = {}
         self.problems: list[Stated] = []
-        self.all = self._enumerate()
+        self._check_rates()
+        found = self._enumerate(is_pruned=True)
+        self.lasting = [face for face in found if self._is_defined(face)]
+        self._undefined = [face for face in found if not self._is_defined(face)]
+
+    @functools.cached_property
+    def all(self) -> list[Face]:
+        return [face for face in self._enumerate(is_pruned=False) if self._is_defined(face)]
+
+    def __contains__(self, face: Face) -> bool:
+        """Whether it is among them `all`."""
+        return self.around(self.flags(face)) == face and self._is_defined(face)
 
     def around(self, present: Flags, implied: Mapping[int, Face] | None = None) -> Face:
         """The smallest invariant face that has the states flagged. `implied` holds what some states bring along."""
@@ -134,10 +150,10 @@ class Faces:
         return groups
 
     def within(self, face: Face) -> FlagTable:
-        """The states of each smaller face that a face contains, whether or not the rates have values there."""
+        """The states of each smaller lasting face that a face contains, whether or not the rates have values there."""
         if face not in self._within:
             states = set(face)
-            smaller = [self.flags(other) for other in (*self.all, *self._undefined) if states > set(other)]
+            smaller = [self.flags(other) for other in (*self.lasting, *self._undefined) if states > set(other)]
             self._within[face] = np.array(smaller, bool).reshape(-1, self._dynamics.n)
         return self._within[face]
 
@@ -153,7 +169,7 @@ class Faces:
         """The point moved onto a face within `larger`, if it lies on one to within a special point's error."""
         present = np.abs(point[: len(typical)]) > ON_FACE * typical
         face = self.around(present)
-        if face not in self.all or face == larger:
+        if face not in self or face == larger:
             return None
         moved = point.copy()
         moved[: len(typical)] *= self.flags(face)
@@ -201,31 +217,85 @@ class Faces:
                 ]
         return []
 
-    def _enumerate(self) -> list[Face]:
-        n, model = self._dynamics.n, self._dynamics.model
-        whole = tuple(range(n))
+    def _is_defined(self, face: Face) -> bool:
+        return bool(self.activity(self.flags(face))[1].all())
+
+    def _check_rates(self) -> None:
+        model, whole = self._dynamics.model, range(self._dynamics.n)
         if not (defined := self.activity(self.flags(whole))[1]).all():
             raise InputError(
                 f"{model.name}, equation {model.states[np.argmin(defined)]}: it has no finite value with these "
                 "parameters. Look for a division by zero, or the logarithm or root of a negative number."
             )
-        found = dict.fromkeys([whole, self.around(np.zeros(n, bool))])
+
+    def _enumerate(self, is_pruned: bool) -> list[Face]:
+        n = self._dynamics.n
+        found = dict.fromkeys([tuple(range(n)), self.around(np.zeros(n, bool))])
         waiting = list(found)[1:]
         least: dict[int, Face] = {}  # what each state brings along to the smallest face, and so to every other
         for face in waiting:
-            implied: dict[int, Face] = {}
-            for state in sorted(set(whole) - set(face)):
-                larger = implied[state] = self.around(self.flags((*face, state, *least.get(state, ()))), implied)
-                least.setdefault(state, larger)
+            for larger in self._next_faces(face, least, is_pruned):
                 if larger not in found:
                     found[larger] = None
                     waiting.append(larger)
             if len(found) > MOST_FACES:
-                self.problems.append(Gap.TOO_MANY_FACES(count=MOST_FACES))
+                if not self.problems:
+                    self.problems.append(Gap.TOO_MANY_FACES(count=MOST_FACES))
                 break
-        defined_faces = [face for face in found if self.activity(self.flags(face))[1].all()]
-        self._undefined = [face for face in found if face not in defined_faces]
-        return sorted(defined_faces, key=len)
+        return sorted(found, key=len)
+
+    def _next_faces(self, face: Face, least: dict[int, Face], is_pruned: bool) -> list[Face]:
+        """Those that one more state makes. If pruned, without the states that decay, provided that they do together."""
+        implied: dict[int, Face] = {}
+        larger, transient = list[Face](), set[int]()
+        for state in sorted(set(range(self._dynamics.n)).difference(face)):
+            if state in transient:
+                continue
+            implied[state] = self.around(self.flags((*face, state, *least.get(state, ()))), implied)
+            least.setdefault(state, implied[state])
+            if is_pruned and self._decays(state, set(implied[state])) and self._is_defined(implied[state]):
+                transient |= self._decaying(implied[state], set(implied[state]) - transient - set(face))
+            else:
+                larger.append(implied[state])
+        if transient:
+            together = self.around(self.flags((*face, *transient)))
+            if self._decaying(together, extra := set(together) - set(face)) != extra:  # as two sexes breed
+                return self._next_faces(face, least, is_pruned=False)
+        return larger
+
+    def _decaying(self, face: Face, candidates: set[int]) -> set[int]:
+        """The candidates that are zero at every equilibrium within a face: each once those before it are."""
+        code, present, waiting = self._dynamics.code, set(face), set(candidates)
+        while waiting:
+            if self._decays(state := waiting.pop(), present):
+                present.remove(state)
+                waiting |= present.intersection(code.rows[code.columns == state].tolist(), candidates)
+        return candidates - present
+
+    def _decays(self, state: int, present: set[int]) -> bool:
+        """Whether a state's rate is nowhere zero unless the state is, to judge by the signs of its terms."""
+        (graph, rates), n, signs = self._dynamics.code.expressions, self._dynamics.n, self._variable_signs
+
+        def variable(own: int, k: int) -> Signs:
+            if k == state:
+                return frozenset([own])
+            return signs[k] if k >= n or k in present else NOUGHT
+
+        return all(
+            0 not in signs_of(graph, rates[state], functools.partial(variable, own)) for own in signs[state] - NOUGHT
+        )
+
+    @functools.cached_property
+    def _variable_signs(self) -> list[Signs]:
+        dynamics = self._dynamics
+        signs = [*map(signs_between, dynamics.low, dynamics.high)]
+        signs += [signs_between(value, value) for value in dynamics.point[dynamics.n :]]
+        for window, index in zip(self._windows, dynamics.indices(self._windows), strict=True):
+            inside = signs_between(window.low, window.high)
+            signs[index] = inside if inside in (ANY, NOUGHT) else inside - NOUGHT
+        if "t" in dynamics.model.parameters:
+            signs[dynamics.field.index["t"]] = ANY
+        return signs
 
 
 def _probes_at(dynamics: Dynamics, windows: Sequence[Window], states: Matrix, random: np.random.Generator) -> Matrix:
