@@ -2,9 +2,8 @@
 
 import math
 import tempfile
-import time
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +13,9 @@ from numpy.typing import ArrayLike
 import continuation as ct
 from benchmarks import auto
 from benchmarks.demos.catalogue import BRANCH_POINT, DEMOS, DOUBLING, FOLD, Demo
+from benchmarks.demos.clocks import Times, timed
 from benchmarks.demos.reference import INFINITE, PERIOD, STATES, VALUE, AutoBranch, AutoDemo, SpecialPoint
+from benchmarks.demos.same_branches import auto_runs
 from benchmarks.timing import show
 from continuation.results.diagram import Diagram
 
@@ -23,6 +24,7 @@ SAME_VALUE, SAME_PERIOD = 1e-5, 2e-3  # of the window; relative
 ON_THEIR_BRANCH, ON_OUR_BRANCH = 3e-4, 1e-2  # by the window's share, the period's logarithm and a state's peak
 SIZE_WEIGHT = 0.1  # of that peak, in its unit: AUTO reads it off the mesh
 SAME_ORBIT = 1e-5  # relative
+CHAOTIC, MOST_TIMES_AUTO = ("tor", "chu", "pen"), 5
 
 
 class Comparison(NamedTuple):
@@ -139,7 +141,7 @@ def auto_branches(demo: Demo) -> list[list[AutoBranch]]:
         return [program.branches(intervals) for intervals in MESHES]
 
 
-def demos(names: Iterable[str] = DEMOS, lists_all: bool = False) -> None:
+def demos(names: Collection[str] = DEMOS, lists_all: bool = False) -> None:
     if not auto.available():
         print(auto.MISSING)
         return
@@ -147,13 +149,15 @@ def demos(names: Iterable[str] = DEMOS, lists_all: bool = False) -> None:
     total = Comparison(*([item for each in field for item in each] for field in zip(*results, strict=True)))
     is_met = not (total.missed or total.invented or total.missed_branches)
     show("Special points of cycles in AUTO's demos", _tally(total), "0, and 0", is_met)
+    for name in (name for name in names if name in CHAOTIC):
+        _report_speed(name)
 
 
 def _report(name: str, lists_all: bool) -> Comparison:
-    demo, start = DEMOS[name], time.perf_counter()
-    ours, seconds = our_diagram(demo), time.perf_counter() - start
+    demo = DEMOS[name]
+    ours, times = timed(lambda: our_diagram(demo))
     result = compare(demo, ours, *auto_branches(demo))
-    show(f"    {name}", f"{_tally(result)}; {seconds:.1f} s")
+    show(f"    {name}", f"{_tally(result)}; {times.wall:.1f} s")
     lines = [f"incomplete: {problem}" for problem in ours.problems[:1]]
     lines += [f"missed AUTO's branch {number}" for number in result.missed_branches]
     for word in ("missed", "invented", "unresolved", *("shared", "stepped_over", "unconfirmed") * lists_all):
@@ -161,6 +165,22 @@ def _report(name: str, lists_all: bool) -> Comparison:
     for line in lines:
         print(f"        {line}", flush=True)
     return result
+
+
+def _report_speed(name: str) -> None:
+    """Our whole diagram, with its search and checks, against AUTO along its branches. Both are compiled already."""
+    demo = DEMOS[name]
+    with tempfile.TemporaryDirectory() as folder:
+        runs = list(auto_runs(demo, Path(folder) / "auto"))
+    _, ours = timed(lambda: our_diagram(demo))
+    theirs = Times(*np.sum([run.times for run in runs], axis=0))
+    ratio = ours.wall / theirs.wall
+    text = f"{ours.wall:.1f} s; AUTO {theirs.wall:.1f} s: {ratio:.1f}×"
+    text += f" ({ours.processors / theirs.processors:.1f}× in processor time)"
+    target = f"within {MOST_TIMES_AUTO}×"
+    show(f"{name}, against AUTO on our {len(runs) // 2} branches", text, target, ratio <= MOST_TIMES_AUTO)
+    if lost := sum(not run.has_arrived for run in runs):
+        print(f"        AUTO stopped short of {lost} of their {len(runs)} ends, which shortens its time", flush=True)
 
 
 def _tally(result: Comparison) -> str:

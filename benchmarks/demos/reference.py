@@ -50,7 +50,6 @@ class AutoDemo:
         self._demo, self._folder, self._model = demo, folder, demo.model(for_auto=True)
         self._start = dict(zip(self._model.states, demo.start, strict=True))
         self._program = Auto(self._model, [demo.parameter], self._start, [demo.unit] * len(demo.start), folder)
-        self._weights = {1: float(np.ptp(demo.window)) ** -2, 11: 0}
 
     def branches(self, intervals: int) -> list[AutoBranch]:
         found = [self._from_orbit(intervals)] if self._demo.period else list(self._from_hopf_points(intervals))
@@ -70,7 +69,9 @@ class AutoDemo:
 
     def _from_hopf_points(self, intervals: int) -> Iterator[AutoBranch]:
         """A branch is cut where it reaches another Hopf point, since AUTO would turn there and go back."""
-        self._program.run(self._demo.step, self._limits(), ISP=2, MXBF=5, NMX=MOST_ORBITS, THL=self._weights)
+        self._program.run(
+            self._demo.step, limits_of(self._demo), ISP=2, MXBF=5, NMX=MOST_ORBITS, THL=_weights(self._demo)
+        )
         self._program.keep_for_restart()
         remaining = [np.array(row) for row in self._program.points() if row[TYPE] == HOPF]
         while remaining:
@@ -87,16 +88,9 @@ class AutoDemo:
         gaps = np.abs(row[: len(hopf)] - hopf)
         return bool(max(gaps[VALUE] / np.ptp(self._demo.window), *gaps[STATES:]) < 1.5 * self._demo.step)
 
-    def _limits(self) -> tuple[float, float]:
-        """A little beyond the window, as the start may be on its edge."""
-        low, high = self._demo.window
-        return low - 1e-3 * (high - low), high + 1e-3 * (high - low)
-
     def _cycles(self, step: float, intervals: int, **start: object) -> AutoBranch:
-        constants = {"IPS": 2, "ISP": 2, "ICP": [1, 11], "NTST": intervals, "NCOL": 4, "IAD": 3, "NMX": MOST_ORBITS}
-        constants |= {"THL": self._weights, "UZSTOP": {11: self._demo.longest}, "DS": step / 10, "DSMIN": 1e-8}
-        constants["IID"] = 2  # for the multipliers
-        self._program.run(step, self._limits(), **constants | TOLERANCES | start)
+        constants = cycle_constants(self._demo, step, intervals) | {"IID": 2}  # which prints the multipliers
+        self._program.run(step, limits_of(self._demo), **constants | start)
         rows = np.array(self._program.points())
         return AutoBranch(rows, (self._folder / "fort.8").read_bytes(), self._flips(len(rows)))
 
@@ -107,3 +101,19 @@ class AutoDemo:
             real_parts[int(point) - 1].append(float(real))
         is_odd = [sum(real < -1 for real in real_parts[row][-len(self._start) :]) % 2 for row in range(count)]
         return np.flatnonzero(np.diff(is_odd)).tolist()
+
+
+def cycle_constants(demo: Demo, step: float, intervals: int) -> dict[str, object]:
+    constants = {"IPS": 2, "ISP": 2, "ICP": [1, 11], "NTST": intervals, "NCOL": 4, "IAD": 3, "NMX": MOST_ORBITS}
+    constants |= {"THL": _weights(demo), "UZSTOP": {11: demo.longest}, "DS": step / 10, "DSMIN": 1e-8}
+    return constants | TOLERANCES
+
+
+def limits_of(demo: Demo) -> tuple[float, float]:
+    """A little beyond the window, as the start may be on its edge."""
+    low, high = demo.window
+    return low - 1e-3 * (high - low), high + 1e-3 * (high - low)
+
+
+def _weights(demo: Demo) -> dict[int, float]:
+    return {1: float(np.ptp(demo.window)) ** -2, 11: 0}
