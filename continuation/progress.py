@@ -1,14 +1,29 @@
 """Tell whoever is listening what the package is busy with."""
 
 import logging
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import TypeVar
 
+T = TypeVar("T")
 Listener = Callable[[str], None]
 
+
+@dataclass
+class _Stage:
+    text: str
+    count: str = ""  # such as "3 of 14 lines"
+
+    def __str__(self) -> str:
+        return f"{self.text} ({self.count} done)" if self.count else self.text
+
+
+_counting = threading.Lock()
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
-_stages: ContextVar[tuple[str, ...]] = ContextVar("stages", default=())
+_stages: ContextVar[tuple[_Stage, ...]] = ContextVar("stages", default=())
 
 
 @contextmanager
@@ -24,13 +39,53 @@ def listen(listener: Listener) -> Iterator[None]:
 @contextmanager
 def stage(text: str) -> Iterator[None]:
     """Mark a piece of work that may take a while."""
-    token = _stages.set((*_stages.get(), text))
+    token = _stages.set((*_stages.get(), _Stage(text)))
     try:
         _announce()
         yield
     finally:
         _stages.reset(token)
         _announce()
+
+
+@contextmanager
+def tally(total: int, noun: str) -> Iterator[Callable[[int], None]]:
+    """Show how much of the present stage is done. Any thread may call what this gives, with how many more are.
+
+    A stage shows one count, the outermost.
+    """
+    with _counting:
+        own = next((stage for stage in _stages.get()[-1:] if not stage.count and is_heard()), None)
+        if own:
+            own.count = f"0 of {total:,} {noun}"
+    done = 0
+
+    def advance(count: int) -> None:
+        nonlocal done
+        if own:
+            with _counting:
+                done += count
+                own.count = f"{done:,} of {total:,} {noun}"
+            _announce()
+
+    try:
+        advance(0)
+        yield advance
+    finally:
+        if own:
+            own.count = ""
+
+
+def counted(items: Collection[T], noun: str) -> Iterator[T]:
+    """The items, for a loop whose turns make up the present stage."""
+    with tally(len(items), noun) as advance:
+        for item in items:
+            yield item
+            advance(1)
+
+
+def is_heard() -> bool:
+    return _listener.get() is not None
 
 
 def mention(text: str) -> None:
@@ -41,4 +96,4 @@ def mention(text: str) -> None:
 
 def _announce() -> None:
     if listener := _listener.get():
-        listener(": ".join(_stages.get()))
+        listener(": ".join(map(str, _stages.get())))

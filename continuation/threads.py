@@ -7,13 +7,13 @@ import contextlib
 import contextvars
 import functools
 import itertools
-import math
 import os
 import threading
-import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future
 from typing import Any, TypeVar
+
+from continuation import deadlines, progress
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -21,7 +21,6 @@ R = TypeVar("R")
 MOST_THREADS = 8
 _is_alone = contextvars.ContextVar("is_alone", default=False)
 _calls: contextvars.ContextVar[tuple["_Call", ...]] = contextvars.ContextVar("calls", default=())  # outermost first
-_deadline = contextvars.ContextVar("deadline", default=math.inf)
 
 
 @contextlib.contextmanager
@@ -32,16 +31,6 @@ def alone(is_wanted: bool) -> Iterator[None]:
         yield
     finally:
         _is_alone.reset(token)
-
-
-@contextlib.contextmanager
-def within(seconds: float) -> Iterator[None]:
-    """Make long work raise a TimeoutError after some time."""
-    token = _deadline.set(min(time.monotonic() + seconds, _deadline.get()))
-    try:
-        yield
-    finally:
-        _deadline.reset(token)
 
 
 def thread_count() -> int:
@@ -60,10 +49,26 @@ def shares(count: int, least: float) -> list[slice]:
     return [slice(*pair) for pair in itertools.pairwise(count * k // parts for k in range(parts + 1))]
 
 
-def each(work: Callable[[T], R], items: Iterable[T]) -> list[R]:
-    """The work on each item, in order. The calling thread does all that no other has begun, so calls may nest."""
+def each(work: Callable[[T], R], items: Iterable[T], noun: str = "") -> list[R]:
+    """The work on each item, in order. The calling thread does all that no other has begun, so calls may nest.
+
+    Progress counts the items, by their `noun`; or without one, if they are more than a share for each thread.
+    """
     items = list(items)
     stop_if_abandoned()
+    if not (progress.is_heard() and (noun or len(items) > thread_count())):
+        return _shared(work, items)
+    with progress.tally(len(items), noun or "parts") as advance:
+
+        def counted(item: T) -> R:
+            outcome = work(item)
+            advance(1)
+            return outcome
+
+        return _shared(counted, items)
+
+
+def _shared(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
     if len(items) < 2 or (threads := thread_count()) < 2:
         return [work(item) for item in items]
     call = _Call()
@@ -86,8 +91,12 @@ def together(*jobs: Callable[[], Any]) -> list[Any]:
 
 def stop_if_abandoned() -> None:
     """Long work calls this now and then, so that it ends when whoever waited for it has failed, or its time is up."""
-    if time.monotonic() > _deadline.get():
-        raise TimeoutError
+    deadlines.check()
+    stop_if_cancelled()
+
+
+def stop_if_cancelled() -> None:
+    """The same but for the time, which work that ends by itself asks `deadlines.is_up` about."""
     if any(call.is_abandoned for call in _calls.get()):
         raise CancelledError
 
@@ -124,7 +133,8 @@ class _Crew:
             self._waiting += tasks[1:]
             self._change.notify_all()
         tasks[0].run()
-        tasks[0].future.result()
+        if not isinstance(tasks[0].future.exception(), deadlines.OutOfTime):  # then the others must end first
+            tasks[0].future.result()
         self._work(lambda: all(task.future.done() for task in tasks), call)
 
     def _work(self, is_finished: Callable[[], bool], call: _Call | None) -> None:

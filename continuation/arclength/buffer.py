@@ -46,6 +46,10 @@ class CurveBuffer(Record):
         self.unstable, self.events = np.empty((2, capacity), np.int64)
         self.end_rows, self.end_reasons = np.zeros((2, curves), np.int64)
 
+    def close(self) -> None:
+        """Leave no room, so that a stepper pauses at its next point. Another thread may call this while it runs."""
+        self.rows_per_step = len(self.u) + 1
+
     def rows(self) -> Rows:
         return Rows(self.u, self.tangents, self.unstable, self.events).picked(slice(self.count))
 

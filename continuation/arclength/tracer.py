@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation import threads
+from continuation import deadlines, threads
 from continuation.arclength import membership
 from continuation.arclength.buffer import CurveBuffer, Rows
 from continuation.arclength.corrector import correct_all, estimate_tangent
@@ -98,6 +98,7 @@ class Tracer:
 
     def trace_from(self, start: Vector, tangent: Vector, metric: Metric) -> TracedCurve | None:
         """The whole curve through a solution, running the way in which the first parameter rises there."""
+        threads.stop_if_abandoned()
         heading = tangent * np.copysign(1.0, tangent[metric.state_count])
         follow = functools.partial(self._follow_to_end, metric, start)
         halves = [functools.cache(functools.partial(follow, h)) for h in (heading, -heading)]
@@ -142,7 +143,8 @@ class Tracer:
         """
         self._check_shapes(len(starts), starts, tangents, *closing)
         buffer = CurveBuffer(self.problem, len(starts), capacity)
-        begun = follow_curves(self.stepper(metric), starts, tangents, *closing, buffer)
+        with deadlines.alarm(buffer.close):
+            begun = follow_curves(self.stepper(metric), starts, tangents, *closing, buffer)
         return buffer.rows(), buffer.end_rows[:begun], buffer.end_reasons[:begun]
 
     def lie_on(self, curve: TracedCurve, solutions: Matrix, ranges: IndexTable | None = None) -> Flags:
@@ -163,7 +165,9 @@ class Tracer:
         pieces: list[Rows] = []
         budget = MOST_POINTS * max(FINE_STEP / self.max_step, 1.0)
         while True:
-            threads.stop_if_abandoned()
+            if pieces and deadlines.is_up():
+                return Rows.joined(pieces), BranchEnd(StopReason.OUT_OF_TIME)
+            threads.stop_if_cancelled()
             rows, _, ends = self.follow(u[None], tangent[None], closing, self.capacity, metric)
             first = 1 if end == StopReason.PAUSED else 0  # its first point ended the last piece
             pieces.append(rows.picked(slice(first, None)))

@@ -16,6 +16,7 @@ from continuation.branches.curve_set import CurveSet
 from continuation.branches.paths import Path
 from continuation.branches.special_points import SpecialPoint
 from continuation.compiled.arrays import Matrix, Vector
+from continuation.deadlines import keep
 from continuation.model.codegen import Tie
 from continuation.outcomes.ends import End
 from continuation.outcomes.kinds import Kind
@@ -55,6 +56,7 @@ def trace_branches(
     if seeds is not None:
         roots = np.vstack([roots, seeds])
     branches = Branches(CurveSet(dynamics, Sizes.of(dynamics, roots), [window], max_step), faces, finder, roots)
+    keep(branches)
     branches.grow(np.vstack([roots, others]))
     is_settled = branches.audit()
     branches.join()

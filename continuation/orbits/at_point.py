@@ -17,6 +17,7 @@ import numpy as np
 from continuation.branches.branches import Branches, sketch_branches, trace_branches
 from continuation.collocation.forcing import find_forcing
 from continuation.collocation.orbit import Orbit, Solved
+from continuation.deadlines import keep
 from continuation.errors import InputError
 from continuation.model.model import Model, field_of, from_dict, own_parameters, unused_name
 from continuation.normal_forms.coefficients import Complex
@@ -76,6 +77,7 @@ def orbits_at_point(model: Model, is_forced: bool, period: float | None) -> Orbi
         description, name = model.to_dict(), unused_name(model, IDLE)
         idle = from_dict(description | {"parameters": {**description.get("parameters", {}), name: 1}})
         found = OrbitsAtPoint(_cycle_set(idle, Window(name, BELOW, ABOVE), is_forced, period), True)
+    keep(found)
     value = found.home.dynamics.model.parameters[found.home.window.name]
     for orbit in found.home.simulations.found_at(value, RUNS, found.is_roughly_known):
         found.keep(orbit)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from continuation import deadlines
 from continuation.branches.branches import Branches, sketch_branches
 from continuation.branches.special_points import SpecialPoint
 from continuation.collocation.forcing import Forcing, drains_empty_state
@@ -60,6 +61,7 @@ FAILURES = {
     StopReason.OUT_OF_POINTS: Gap.OUT_OF_ORBITS,
     StopReason.OUT_OF_INTERVALS: Gap.OUT_OF_INTERVALS,
     StopReason.OUT_OF_RANGE: Gap.TROUGH_TOO_DEEP,
+    StopReason.OUT_OF_TIME: Gap.CYCLES_STOPPED,
 }
 
 
@@ -211,6 +213,7 @@ class CycleSet:
 
     def _has_budget(self) -> bool:
         """Whether one more branch may be traced. If not, that is a gap."""
+        deadlines.check()
         if len(self.branches) < MOST_BRANCHES and self._intervals_left > 0:
             return True
         self.problems.append(Gap.TOO_MANY_BRANCHES())

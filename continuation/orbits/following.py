@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from continuation import progress, threads
+from continuation import deadlines, progress, threads
 from continuation.arclength.events import UNDECIDED
 from continuation.collocation.adaptive import LOAD, AdaptiveSystem
 from continuation.collocation.orbit import MOST_INTERVALS, Orbit, OrbitSpace
@@ -108,7 +108,7 @@ def follow(family: OrbitFamily, start: Orbit, most_intervals: float) -> HalfBran
         return HalfBranch(kept, BranchEnd(StopReason.RECOGNIZED, ending.meaning), last, intervals)
 
     while True:
-        threads.stop_if_abandoned()
+        threads.stop_if_cancelled()
         with progress.stage(f"{rows.length} orbits, period {orbit.period:.4g}"):
             latest = family.advance(orbit, rows.length == 0)
         rows, intervals = rows.followed_by(latest.rows), intervals + latest.rows.length * orbit.intervals
@@ -124,6 +124,8 @@ def follow(family: OrbitFamily, start: Orbit, most_intervals: float) -> HalfBran
             return finished(StopReason.OUT_OF_RANGE)
         if intervals > most_intervals:
             return finished(StopReason.OUT_OF_POINTS)
+        if deadlines.is_up():
+            return finished(StopReason.OUT_OF_TIME)
         is_stalled = latest.stop == StopReason.STALLED
         retries, stalls = (retries + 1, stalls + 1) if is_stalled else (0, stalls)
         orbit = latest.last.remeshed(LOAD / 2**retries, 2 * latest.last.intervals if is_stalled else 0)

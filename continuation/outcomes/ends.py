@@ -26,6 +26,7 @@ class End(ResultWord):
     NEUTRAL = "neutral"
     RESONANCE = "resonance"
     UNSTABLE = "unstable"
+    STOPPED = "stopped"
 
 
 class StopReason(IntEnum):
@@ -44,6 +45,7 @@ class StopReason(IntEnum):
     OUT_OF_POINTS = 10
     OUT_OF_INTERVALS = 11
     OUT_OF_RANGE = 12  # a trough is too deep for a double
+    OUT_OF_TIME = 13  # or Ctrl-C
 
 
 class Evidence(Enum):
@@ -74,7 +76,7 @@ class EndFacts(NamedTuple):
     border: Kind | None = None  # the curve that such ends of stable branches form in a plane
 
 
-BUDGETS = (StopReason.OUT_OF_POINTS, StopReason.OUT_OF_INTERVALS, StopReason.OUT_OF_RANGE)
+BUDGETS = (StopReason.OUT_OF_POINTS, StopReason.OUT_OF_INTERVALS, StopReason.OUT_OF_RANGE, StopReason.OUT_OF_TIME)
 ENDS: dict[End | Kind, EndFacts] = {
     End.WINDOW: EndFacts((StopReason.EDGE,)),
     End.BOUNDARY: EndFacts((StopReason.BOUND,), "", "reaches a state's bound at", Kind.BOUNDARY),
@@ -86,6 +88,7 @@ ENDS: dict[End | Kind, EndFacts] = {
     End.UNDEFINED: EndFacts((), "ends where the equations stop having a value", "", Kind.SINGULARITY),
     End.UNDERFLOW: EndFacts((StopReason.OUT_OF_RANGE,), "comes too near zero to be told from it"),
     End.STALLED: EndFacts((StopReason.STALLED, StopReason.OUT_OF_POINTS, StopReason.OUT_OF_INTERVALS)),
+    End.STOPPED: EndFacts((StopReason.OUT_OF_TIME,)),
     End.NEUTRAL: EndFacts((), "", "is a family of closed orbits, none of them isolated, at"),
 }
 _NAMES = {cause: name for name, facts in ENDS.items() for cause in facts.causes}

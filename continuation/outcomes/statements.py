@@ -36,6 +36,12 @@ class Stated(NamedTuple):
 
 
 class Gap(Statement):
+    # Work that was cut short
+    TIME_UP = "The time limit of {seconds:g} s was reached. {unfinished} A larger --time-limit goes on for longer."
+    INTERRUPTED = "The work was interrupted. {unfinished}"
+    UNFINISHED = "Unfinished: {parts}. What is not listed there has not been ruled out."
+    NOTHING_FINISHED = "Nothing was finished."
+    CYCLES_STOPPED = "A branch of cycles was stopped at {place}, with period {period}."
     # The search for equilibria
     SEARCH_UNSETTLED = "The search was still finding new equilibria when it stopped."
     TOO_MANY_EQUILIBRIA = "There are over {count} equilibria. Bound the states in [ranges]."

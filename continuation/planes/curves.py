@@ -18,6 +18,7 @@ from continuation.branches.multiple import MultipleCrossing
 from continuation.branches.paths import Path
 from continuation.branches.special_points import SpecialPoint
 from continuation.compiled.arrays import Vector
+from continuation.deadlines import keep
 from continuation.normal_forms import coefficients
 from continuation.outcomes.ends import End, Evidence
 from continuation.outcomes.kinds import Kind
@@ -48,6 +49,7 @@ def trace_curves(dynamics: Dynamics, windows: Sequence[Window], max_step: float)
     survey, stops = Survey(dynamics, Faces(dynamics, windows), windows), [_first_levels(window) for window in windows]
     _draw(survey, ((axis, level) for axis in (0, 1) for level in stops[axis]), stops)
     curves = Curves(CurveSet(dynamics, survey.sizes(), windows, max_step), survey)
+    keep(curves)
     curves.grow()
     curves.is_settled = curves.audit(stops)
     curves.join()

@@ -15,6 +15,7 @@ from continuation.arclength.interpolation import interpolate
 from continuation.arclength.metric import Metric
 from continuation.branches.special_points import SpecialPoint
 from continuation.compiled.arrays import Flags, Matrix, Vector
+from continuation.deadlines import keep
 from continuation.orbits.curves import OrbitCurve, curve_through
 from continuation.orbits.events import OrbitPoint
 from continuation.orbits.segments import OrbitRows
@@ -36,6 +37,7 @@ MOST_CURVES, MOST_INTERVALS = 64, 1_500_000  # chaos holds curves without number
 def trace_cycle_curves(plane: Plane, specials: Sequence[SpecialPoint], max_step: float) -> "CycleCurves":
     """From lines across the plane, and then from lines beside those `specials` that no curve has reached."""
     found = CycleCurves(plane, [special for special in specials if KINDS[special.kind].starts], max_step)
+    keep(found)
     levels = itertools.product((0, 1), (*spread_out(LINES, 0), MARGIN, 1 - MARGIN))
     found.draw(*(CycleLine(plane, axis, level + axis * NUDGE) for axis, level in levels))
     found.look_beside_points()

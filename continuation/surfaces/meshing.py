@@ -7,6 +7,7 @@ import numpy as np
 
 from continuation.branches.batches import BatchedCurves
 from continuation.compiled.arrays import TINY, Flags, IndexTable, Matrix, Vector
+from continuation.deadlines import keep
 from continuation.outcomes.statements import MOST_GAPS, Gap, Stated
 from continuation.surfaces.families import Family, SlicePlanes
 from continuation.surfaces.sheets import SECTION_STEP, THIN, SliceStack, mesh_slices
@@ -62,7 +63,7 @@ def mesh(
             if is_left_out.any():
                 unmeshed.append(CrossSection(held, curves.only(is_left_out), corners[is_left_out[curves.curves]]))
         sections = unmeshed
-    return meshes, problems
+    return list(map(keep, meshes)), problems
 
 
 def _mended(

@@ -17,6 +17,7 @@ from continuation.analyses.regions import regions
 from continuation.analyses.surface import Surface, surface
 from continuation.analyses.timed import forced_model
 from continuation.analyses.widening import is_one_region, surroundings, widened_note
+from continuation.deadlines import Part, ProcessorSeconds, TimeLimit
 from continuation.errors import ContinuationError, IncompleteWarning, InputError, silenced
 from continuation.expressions.names import display
 from continuation.model.model import Model, field_of, from_dict, state_name
@@ -204,7 +205,7 @@ class _Work:
         try:
             with progress.stage(f"{command.capitalize()} {', '.join(names)}"):
                 return job()
-        except (TimeoutError, CancelledError):
+        except CancelledError:
             raise
         except ContinuationError as error:
             self.omissions.append(left_out(reason=str(error).removeprefix(f"{self._model.name}: ")))
@@ -251,13 +252,11 @@ class _Work:
         return parts
 
     def _in_time(self, command: str, chosen: Sequence[Window], job: Callable[[], Result]) -> Result | None:
-        try:
-            with threads.within(MAP_PATIENCE):
-                found: Result | None = self._attempt(command, chosen, job)
-                return found
-        except TimeoutError:
+        budget = TimeLimit(ProcessorSeconds(MAP_PATIENCE))
+        found: Result | None = budget.run(Part.SECTIONS, lambda: self._attempt(command, chosen, job))
+        if budget.unfinished:
             self.omissions.append(Finding.LEFT_OUT(command=command, reason=Finding.OUT_OF_TIME(seconds=MAP_PATIENCE)))
-            return None
+        return found
 
     def with_elimination(self, part: Critical) -> Critical:
         """Only that of transmission is proved."""
@@ -302,10 +301,10 @@ class _Work:
             )
             plain, notes = wider or plain, [widened_note(pair, around.windows) if wider else around.sentence]
         if plain and not obstacle(self._model) and any(curve.kind == Kind.HOPF for curve in plain.curves):
-            try:
-                with threads.within(MAP_PATIENCE):
-                    plain = self.run(regions, plain.windows, cycles=True, contour=contour) or plain
-            except TimeoutError:
+            budget = TimeLimit(ProcessorSeconds(MAP_PATIENCE))
+            job = functools.partial(self.run, regions, plain.windows, cycles=True, contour=contour)
+            plain = budget.run(Part.CYCLES, job) or plain
+            if budget.unfinished:
                 notes.append(str(Finding.MAP_OUT_OF_TIME(seconds=MAP_PATIENCE)))
         return plain and replace(plain, notes=(*plain.notes, *notes))
 
