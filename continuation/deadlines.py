@@ -71,7 +71,13 @@ class Interruption:
     """Ctrl-C, as a deadline that moves to now."""
 
     is_asked = False
-    has_work = False  # whether anything has been finished, or can be kept in part
+    has_finished = False  # some part
+    has_kept = False  # something of a part
+
+    @property
+    def is_worth_waiting_for(self) -> bool:
+        """Whether there will soon be something to write. A compiler cannot be stopped."""
+        return self.has_finished or (self.has_kept and not _WALL.is_stopped)
 
 
 _active: ContextVar[tuple["TimeLimit", ...]] = ContextVar("limits", default=())  # outermost first
@@ -110,9 +116,10 @@ class TimeLimit:
         if any(outer.was_reached for outer in _active.get()):
             raise OutOfTime
         if self.was_reached:  # even if the job came to an end, it did so with curves that were stopped
-            self.unfinished += [] if part in self.unfinished else [part]
+            self.unfinished = list(dict.fromkeys([*self.unfinished, part]))
             return None
-        self._note_work()
+        if self._interruption:
+            self._interruption.has_finished = True
         return outcome
 
     def kept(self, kind: type[T]) -> list[T]:
@@ -125,9 +132,11 @@ class TimeLimit:
             self.was_reached = True
         return self.was_reached
 
-    def _note_work(self) -> None:
-        if self._interruption:
-            self._interruption.has_work = True
+    def _keep(self, item: object) -> None:
+        if isinstance(item, self._kind):
+            self._kept.append(item)
+            if self._interruption:
+                self._interruption.has_kept = True
 
     @contextlib.contextmanager
     def _watching(self) -> Iterator[None]:
@@ -151,6 +160,11 @@ class TimeLimit:
             watcher.join()
 
 
+def wall_limit(seconds: float | None) -> TimeLimit:
+    """For the numerics beside some exact algebra: they are held to a user's limit, but not to the algebra's own."""
+    return TimeLimit(None if isinstance(seconds, ProcessorSeconds) else seconds)
+
+
 def check_seconds(seconds: object) -> None:
     is_number = isinstance(seconds, numbers.Real) and not isinstance(seconds, bool)
     if seconds is not None and not (is_number and seconds > 0):  # type: ignore[operator]
@@ -162,6 +176,10 @@ def is_up() -> bool:
     return any(limit.is_up() for limit in _active.get())
 
 
+def is_interrupted() -> bool:
+    return bool((interruption := _interruption.get()) and interruption.is_asked)
+
+
 def check() -> None:
     if is_up():
         raise OutOfTime
@@ -169,10 +187,8 @@ def check() -> None:
 
 def keep(item: T) -> T:
     """Offer what is finished, or is being filled, to the analysis that may be cut short. It must be usable as it is."""
-    for limit in _active.get()[-1:]:
-        if isinstance(item, limit._kind):
-            limit._kept.append(item)
-            limit._note_work()
+    if limits := _active.get():
+        limits[-1]._keep(item)
     return item
 
 
@@ -221,6 +237,10 @@ class _Clock:
     def __init__(self, source: Callable[[], float]) -> None:
         self._source, self._lock = source, threading.Lock()
         self._stops, self._stopped_at, self._lost = 0, 0.0, 0.0
+
+    @property
+    def is_stopped(self) -> bool:
+        return self._stops > 0
 
     def read(self) -> float:
         with self._lock:

@@ -3,6 +3,7 @@
 KeyboardInterrupt cannot be raised inside LLVM or a kernel, and is swallowed or reworded on its way out of callbacks
 and libraries. So a thread hears the signal, undoes what is half done, and ends the process at once. Every file is
 written whole and then renamed, which leaves none corrupted.
+Only work that has something to write is given time for that.
 """
 
 import contextlib
@@ -14,6 +15,7 @@ from collections.abc import Callable, Iterator
 
 STATUS = 130  # by the shells' convention
 _undoings: list[Callable[[], object]] = []
+_deferrals: list[Callable[[], bool]] = []
 _ending = threading.Lock()
 
 
@@ -31,6 +33,16 @@ def undone_on_interrupt(undo: Callable[[], object]) -> Iterator[None]:
         _undoings.remove(undo)
 
 
+@contextlib.contextmanager
+def deferred_by(defer: Callable[[], bool]) -> Iterator[None]:
+    """`defer` is called at each Ctrl-C, in another thread. If it returns True, the process is left to end by itself."""
+    _deferrals.append(defer)
+    try:
+        yield
+    finally:
+        _deferrals.remove(defer)
+
+
 def end_on_interrupt() -> None:
     if signal.getsignal(signal.SIGINT) is not signal.default_int_handler:  # as in a shell's background job
         return
@@ -39,12 +51,12 @@ def end_on_interrupt() -> None:
 
     def listen() -> None:
         with hearing, telling:
-            while hearing.recv(1) != bytes([signal.SIGINT]):
+            while hearing.recv(1) != bytes([signal.SIGINT]) or any(defer() for defer in _deferrals.copy()):
                 pass
             _end()
 
     signal.set_wakeup_fd(telling.fileno(), warn_on_full_buffer=False)
-    signal.signal(signal.SIGINT, lambda *_: _end())
+    signal.signal(signal.SIGINT, lambda *_: None if _deferrals else _end())  # the thread alone counts them
     threading.Thread(target=listen, name="interrupts", daemon=True).start()
 
 

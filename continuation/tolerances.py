@@ -1,8 +1,10 @@
 """The tolerances and limits that several modules share. One that a single module uses is defined there."""
 
+from continuation.deadlines import ProcessorSeconds
+
 MAX_STEP = 0.02  # the default: about fifty points across a window
-TIME_LIMIT = 60.0  # seconds, by default, for exact algebra
-PROOF_TIME_LIMIT = 20.0  # and for the proof that a diagram is complete
+TIME_LIMIT = ProcessorSeconds(60)  # by default, for exact algebra
+PROOF_TIME_LIMIT = ProcessorSeconds(20)  # and for the proof that a diagram is complete
 
 # Fractions of a window. Models are often degenerate on its edges, so the outermost slices and lines keep off those.
 SLICE_MARGIN = 1e-7

@@ -2,8 +2,10 @@
 
 import contextlib
 import faulthandler
+import math
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import tempfile
@@ -11,8 +13,10 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any, Self, TypeVar
 
+from continuation import deadlines
 from continuation.children import child_environment
-from continuation.errors import ComputationError, ContinuationError, InputError
+from continuation.deadlines import ProcessorSeconds
+from continuation.errors import ComputationError, ContinuationError
 from continuation.interrupts import undone_on_interrupt
 from continuation.model.model import Model
 from continuation.tolerances import TIME_LIMIT
@@ -20,24 +24,32 @@ from continuation.tolerances import TIME_LIMIT
 T = TypeVar("T")
 
 USUAL_SHARE = 13.0  # seconds of it, for algebra without which there is still an answer
+POLL = 0.01  # seconds between two looks at a process
 MEMORY_LIMIT = 3 * 2**30  # bytes
 LONGEST_CAUSE = 200  # characters
+LONGEST_TIMER = 1e6  # seconds; a longer one may overflow
+_PROCESSOR_SIGNAL = getattr(signal, "SIGPROF", None)  # where there is none, as on Windows, the wall clock must do
 _TIMED_OUT = "Timeout ("  # how faulthandler begins its report
 
 
 class TimeLimitError(ComputationError):
     """The algebra was stopped."""
 
+    def __init__(self, message: str, shortfall: str = "") -> None:
+        super().__init__(message)
+        self.shortfall = shortfall  # such as "passed its time limit of 5 s"
 
-def check_limit(seconds: float) -> None:
-    if not 0 < seconds < 1e6:
-        raise InputError(f"the time limit must be a positive number of seconds, not {seconds!r}.")
+
+def allowance(time_limit: float | None, usual: ProcessorSeconds) -> float:
+    """For the algebra: a user's limit, or else the built-in one."""
+    deadlines.check_seconds(time_limit)
+    return usual if time_limit is None else time_limit
 
 
-def share_of(seconds: float) -> float:
+def share_of(seconds: float, fraction: float = 1.0) -> float:
     """How long to try before settling for less. Whoever raises the limit above the default has all of it."""
-    check_limit(seconds)
-    return seconds if seconds > TIME_LIMIT else min(seconds, USUAL_SHARE)
+    share = fraction * (seconds if seconds > TIME_LIMIT else min(seconds, USUAL_SHARE))
+    return ProcessorSeconds(share) if isinstance(seconds, ProcessorSeconds) else share
 
 
 def longer_than(seconds: float) -> str:
@@ -52,12 +64,15 @@ def within(seconds: float, function: Callable[..., T], model: Model, *arguments:
 
     `symbolic` says that the user could keep fewer parameters as symbols.
     """
-    with Job(seconds, _once, model, function, *arguments, symbolic=symbolic) as job:
+    with Job(seconds, once, model, function, *arguments, symbolic=symbolic) as job:
         return job.results()[0]
 
 
 class Job:
-    """A generator that runs in another process from now on, while this one does other work."""
+    """A generator that runs in another process from now on, while this one does other work.
+
+    Its `seconds` are those of the wall clock, unless they are `ProcessorSeconds`, which that process counts itself.
+    """
 
     def __init__(
         self,
@@ -67,9 +82,10 @@ class Job:
         *arguments: Any,
         symbolic: bool = False,
     ) -> None:
-        check_limit(seconds)
         self._name, self._seconds, self._symbolic = model.name, seconds, symbolic
-        self._deadline, self._request = time.monotonic() + seconds, pickle.dumps((generator, (model, *arguments)))
+        self._is_by_processor = isinstance(seconds, ProcessorSeconds) and _PROCESSOR_SIGNAL is not None
+        self._deadline = time.monotonic() + (math.inf if self._is_by_processor else seconds)
+        self._request = pickle.dumps((generator, (model, *arguments)))
         self.shortfall = ""  # if the results are not all there, why: "did not finish in 5 s"
         self.is_late = False  # whether that was for lack of time
 
@@ -79,7 +95,14 @@ class Job:
             request.write(self._request)
             request.seek(0)
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, str(float(self._seconds))],
+                [
+                    sys.executable,
+                    "-P",
+                    "-m",
+                    __name__,
+                    str(min(float(self._seconds), LONGEST_TIMER)),
+                    str(int(self._is_by_processor)),
+                ],
                 stdin=request,
                 stdout=self._output,
                 stderr=self._errors,
@@ -96,19 +119,16 @@ class Job:
 
     def results(self) -> list[Any]:
         """What it has yielded by its end or by the time limit. It is an error if that is nothing."""
-        try:
-            status: int | None = self._process.wait(max(self._deadline - time.monotonic(), 0.0))
-        except subprocess.TimeoutExpired:
-            self._process.kill()
-            self._process.wait()
-            status = None
+        status = self._wait()
         found = self._read()
         if found and isinstance(found[-1], ContinuationError):
             raise found[-1]
         self._errors.seek(0)
         errors = self._errors.read().decode(errors="replace")
-        if status is None or _TIMED_OUT in errors:
-            self.shortfall, self.is_late = f"did not finish in {self._seconds:g} s", True
+        is_interrupted = status is None and deadlines.is_interrupted()
+        if status is None or _TIMED_OUT in errors or -status == _PROCESSOR_SIGNAL:
+            self.is_late = True
+            self.shortfall = "was interrupted" if is_interrupted else f"did not finish in {self._seconds:g} s"
         elif status:
             cause = errors.strip().rpartition("\n")[2][:LONGEST_CAUSE]
             self.shortfall = f"failed ({cause or 'out of memory'})"
@@ -117,10 +137,21 @@ class Job:
         if not self.is_late:
             raise ComputationError(f"{self._name}: the exact algebra {self.shortfall}.")
         cure = "Keep fewer parameters symbolic, or raise" if self._symbolic else "Raise"
+        shortfall = self.shortfall if is_interrupted else f"passed its time limit of {self._seconds:g} s"
         raise TimeLimitError(
-            f"{self._name}: the exact algebra passed its time limit of {self._seconds:g} s. "
-            f"{cure} the limit with --time-limit."
+            f"{self._name}: the exact algebra {shortfall}. {cure} the limit with --time-limit.", shortfall
         )
+
+    def _wait(self) -> int | None:
+        """Its exit status, or None if it had to be stopped."""
+        while (status := self._process.poll()) is None:
+            deadlines.check()
+            if time.monotonic() > self._deadline or deadlines.is_interrupted():
+                self._process.kill()
+                self._process.wait()
+                return None
+            time.sleep(POLL)
+        return status
 
     def _read(self) -> list[Any]:
         found = []
@@ -139,13 +170,19 @@ def finished(job: Job) -> list[Any]:
         return []
 
 
-def _once(model: Model, function: Callable[..., T], *arguments: Any) -> Iterator[T]:
+def once(model: Model, function: Callable[..., T], *arguments: Any) -> Iterator[T]:
+    """A function as the generator of a `Job`."""
     yield function(model, *arguments)
 
 
-def _serve(seconds: float) -> None:
-    """Keep the limits here too, as the parent may be killed. faulthandler's timer needs no turn of the interpreter."""
-    faulthandler.dump_traceback_later(seconds, exit=True)
+def _serve(seconds: float, is_by_processor: bool) -> None:
+    """Keep the limits here too, as the parent may be killed. Neither timer needs a turn of the interpreter."""
+    if is_by_processor:
+        signal.signal(signal.SIGPROF, signal.SIG_DFL)  # which ends the process
+        signal.setitimer(signal.ITIMER_PROF, seconds)
+    else:
+        faulthandler.dump_traceback_later(seconds, exit=True)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # a terminal sends it here too, but the parent decides
     generator, arguments = pickle.load(sys.stdin.buffer)
     sys.set_int_max_str_digits(0)
     with contextlib.suppress(ImportError, ValueError, OSError):  # not every system has this limit
@@ -163,4 +200,4 @@ def _serve(seconds: float) -> None:
 
 
 if __name__ == "__main__":
-    _serve(float(sys.argv[1]))
+    _serve(float(sys.argv[1]), sys.argv[2] == "1")

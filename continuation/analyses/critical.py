@@ -3,13 +3,15 @@
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from continuation import progress
-from continuation.analyses.diagram import diagram_of, no_equilibrium, public_points
-from continuation.branches.branches import Branches, trace_branches
+from continuation.analyses.diagram import branches_within, diagram_of, no_equilibrium, public_points
+from continuation.branches.branches import Branches
 from continuation.compiled.arrays import Vector
+from continuation.deadlines import Part, TimeLimit
 from continuation.epidemic.numbers import Numbers
 from continuation.epidemic.onsets import Onsets, eradication, find_onsets, moved_transmission
 from continuation.epidemic.split import check_split
@@ -58,7 +60,7 @@ class Critical(Result):
     persistence: tuple[tuple[float, float], ...] = ()  # the intervals with a stable endemic state and R0 < 1
     elimination: Elimination | None = None  # from `certify`, for an epidemic model
 
-    def sentences(self) -> list[str]:
+    def _sentences(self) -> list[str]:
         return [*self.findings, *self.cycle_findings, *([self.elimination.sentence] if self.elimination else [])]
 
     def latex(self) -> str:
@@ -73,7 +75,7 @@ class Critical(Result):
             lines.append(rf"{name_latex(name)} &\in [{ends}] && \text{{(elimination from every start)}}")
         return aligned(lines)
 
-    def tables(self) -> dict[str, Table]:
+    def _tables(self) -> dict[str, Table]:
         tables = {"points": point_table(self, self.points), **certificate_tables(self.points)}
         if self.onset_curve:
             tables[Kind.ONSET] = Table(
@@ -82,7 +84,9 @@ class Critical(Result):
         return tables
 
 
-def critical(model: Source, vary: Vary, *, max_step: float = MAX_STEP, cycles: bool = True) -> Critical:
+def critical(
+    model: Source, vary: Vary, *, max_step: float = MAX_STEP, cycles: bool = True, time_limit: float | None = None
+) -> Critical:
     """Find a parameter's onset, where the bifurcation at R0 = 1 turns backward, and its folds.
 
     For the onset, the transmission parameter moves to keep R0 = 1; for the folds, every other parameter is held.
@@ -90,26 +94,33 @@ def critical(model: Source, vary: Vary, *, max_step: float = MAX_STEP, cycles: b
     the periodic orbits are followed too, unless `cycles` is false.
     """
     model, windows = read_request(model, vary, [1, 2])
+    limit = TimeLimit(time_limit)
     window, step, notes = windows[0], read_max_step(max_step), check_split(model, windows)
     dynamics = Dynamics(model, None if model.epidemic else windows)  # an onset moves transmission too
     transmission = moved_transmission(dynamics, window)
     with progress.stage(f"Finding the critical values of {display(window.name)}"):
-        branches = trace_branches(dynamics, window, step)
+        branches = branches_within(limit, dynamics, window, step)
+        if branches is None:
+            return Critical.blank(model, windows, limit).announced()
         if not branches.paths and not branches.problems:
             raise no_equilibrium(dynamics, [window])
         threshold = Threshold.on(branches)
         folds = branches.folds()
-        onsets = find_onsets(dynamics, window, transmission, step) if transmission else None
+        onsets, curve, least = None, None, None
+        if transmission:
+            onsets = limit.run(Part.ONSETS, lambda: find_onsets(dynamics, window, transmission, step))
         found, problems = (onsets.found, onsets.problems) if onsets else ([], [])
-        curve = _onset_curve(dynamics, windows, str(transmission), step, problems) if onsets and windows[1:] else None
-        lowered = model.epidemic.transmission if model.epidemic and threshold.defined else None
-        least = eradication(dynamics, lowered) if lowered else None
+        if transmission and windows[1:]:
+            curve = _onset_curve(dynamics, windows, transmission, step, problems, limit)
+        if lowered := model.epidemic.transmission if model.epidemic and threshold.defined else None:
+            least = limit.run(Part.ERADICATION, lambda: eradication(dynamics, lowered))
+    has_all_branches = Part.BRANCHES not in limit.unfinished
     part = DiagramCycles()
     if cycles and any(special.kind == Kind.HOPF for special in branches.specials):
         from continuation.analyses.cycle_diagram import follow_cycles
 
         gap = obstacle(model)
-        part = DiagramCycles(notes=[gap]) if gap else follow_cycles(branches, step, None, may_force=False)
+        part = DiagramCycles(notes=[gap]) if gap else follow_cycles(branches, step, None, limit, may_force=False)
     nearest = min(
         found, key=lambda onset: abs(onset.point[branches.index] - dynamics.point[branches.index]), default=None
     )
@@ -120,34 +131,39 @@ def critical(model: Source, vary: Vary, *, max_step: float = MAX_STEP, cycles: b
         if onsets
     ]
     values = tuple(float(special.point[branches.index]) for special in folds)
-    spans, present = _persistence(branches, threshold), dynamics.point[branches.index]
+    spans, present = _persistence(branches, threshold) if has_all_branches else (), dynamics.point[branches.index]
     direction = onsets.direction if onsets and onsets.is_everywhere and not found else None
     if nearest:
         direction = (
             "backward" if (present > nearest.point[branches.index]) == (nearest.backward_when == "above") else "forward"
         )
-    findings = [_onset_finding(dynamics, window, onsets), *_fold_findings(branches, values, spans)]
-    if curve:
+    findings = [] if Part.ONSETS in limit.unfinished else [_onset_finding(dynamics, window, onsets)]
+    findings += _fold_findings(branches, values, spans, has_all_branches)
+    if curve and (Part.ONSET_CURVE not in limit.unfinished or np.isfinite(curve[window.name]).any()):
         findings.append(_curve_finding(windows, curve))
-    return Critical(
-        model=model,
-        windows=windows,
-        onset=float(nearest.point[branches.index]) if nearest else None,
-        backward_when=nearest.backward_when if nearest else None,
-        folds=values,
-        points=(*points, *public_points(dynamics, [window], numbers, folds)),
-        onset_curve=curve,
-        findings=sentences(findings),
-        eradication_R0=least.R0 if least else None,
-        eradication=str(least.finding).strip() if least else "",
-        eradication_at=least.at if least else None,
-        cycle_points=part.points,
-        cycle_findings=() if part.branches is None else diagram_of(branches, (), part).cycle_findings,
-        direction=direction if window.low <= present <= window.high else None,
-        persistence=spans,
-        notes=sentences([least.finding, *notes, *part.notes] if least else [*notes, *part.notes]),
-        problems=sentences([*branches.problems, *problems, *part.problems]),
-    ).announced()
+    return (
+        Critical(
+            model=model,
+            windows=windows,
+            onset=float(nearest.point[branches.index]) if nearest else None,
+            backward_when=nearest.backward_when if nearest else None,
+            folds=values,
+            points=(*points, *public_points(dynamics, [window], numbers, folds)),
+            onset_curve=curve,
+            findings=sentences(findings),
+            eradication_R0=least.R0 if least else None,
+            eradication=str(least.finding).strip() if least else "",
+            eradication_at=least.at if least else None,
+            cycle_points=part.points,
+            cycle_findings=() if part.branches is None else diagram_of(branches, (), part, limit).cycle_findings,
+            direction=direction if window.low <= present <= window.high else None,
+            persistence=spans,
+            notes=sentences([least.finding, *notes, *part.notes] if least else [*notes, *part.notes]),
+            problems=sentences([*branches.problems, *problems, *part.problems]),
+        )
+        .under(limit)
+        .announced()
+    )
 
 
 def telling_parameter(model: Model) -> str:
@@ -162,21 +178,29 @@ def telling_parameter(model: Model) -> str:
 
 
 def _onset_curve(
-    dynamics: Dynamics, windows: tuple[Window, ...], transmission: str, step: float, problems: list[Stated]
-) -> dict[str, Vector]:
+    dynamics: Dynamics,
+    windows: tuple[Window, ...],
+    transmission: str,
+    step: float,
+    problems: list[Stated],
+    limit: TimeLimit,
+) -> dict[str, Vector] | None:
+    """As far as there is time."""
     first, second = windows
     if second.name == transmission:
         raise InputError(
             f"{dynamics.model.name}: {transmission} moves to keep R0 = 1, so it cannot be the second parameter."
         )
     rows = []
-    for value in second.value(np.linspace(0, 1, SAMPLES)):
-        onsets = find_onsets(dynamics.moved({second.name: value}), first, transmission, step)
+    for value in progress.counted(second.value(np.linspace(0, 1, SAMPLES)), "values"):
+        job = partial(find_onsets, dynamics.moved({second.name: value}), first, transmission, step)
+        if (onsets := limit.run(Part.ONSET_CURVE, job)) is None:
+            break
         rows += [[value, *onset.point[dynamics.indices(onsets.windows)]] for onset in onsets.found] or [
             [value, np.nan, np.nan]
         ]
         problems += onsets.problems[: MOST_GAPS - len(problems)]
-    return dict(zip((second.name, first.name, transmission), frozen(np.array(rows).T), strict=True))
+    return dict(zip((second.name, first.name, transmission), frozen(np.array(rows).T), strict=True)) if rows else None
 
 
 def _onset_finding(dynamics: Dynamics, window: Window, onsets: Onsets | None) -> Stated:
@@ -211,7 +235,7 @@ def _persistence(branches: Branches, threshold: Threshold) -> tuple[tuple[float,
 
 
 def _fold_findings(
-    branches: Branches, folds: Sequence[float], spans: Sequence[tuple[float, float]]
+    branches: Branches, folds: Sequence[float], spans: Sequence[tuple[float, float]], is_whole: bool
 ) -> Iterator[Stated]:
     window, model = branches.window, branches.dynamics.model
     transmission, held = model.epidemic.transmission if model.epidemic else None, Finding.OTHERS_HELD()
@@ -219,8 +243,9 @@ def _fold_findings(
         held = Finding.TRANSMISSION_HELD(place={transmission: model.parameters[transmission]})
     noun = "endemic equilibria" if model.epidemic else "equilibria"
     if folds:
-        yield Finding.FOLDS(held=held, equilibria=noun, name=display(window.name), values=list(folds))
-    else:
+        finding = Finding.FOLDS if is_whole else Finding.FOLDS_SO_FAR
+        yield finding(held=held, equilibria=noun, name=display(window.name), values=list(folds))
+    elif is_whole:
         yield Finding.NO_FOLD(held=held, equilibria=noun, window=window)
     if spans:
         intervals = ParameterIntervals(window.name, spans, (window.low, window.high), model.parameters[window.name])

@@ -11,6 +11,7 @@ from continuation.branches.branches import Branches, trace_branches
 from continuation.collocation.forcing import find_forcing
 from continuation.collocation.orbit import OrbitSpace
 from continuation.compiled.arrays import Matrix, Vector
+from continuation.deadlines import Part, TimeLimit, keep
 from continuation.model.model import Model
 from continuation.orbits.cycle_set import EFFORT, UNSTABLE_DEPTH, CycleSet
 from continuation.orbits.events import OrbitPoint
@@ -28,20 +29,29 @@ NEARLY_A_TURN = 0.95  # the nodes of a rotation stop short of its end
 
 
 def follow_cycles(
-    found: Branches, max_step: float, period: float | None, may_force: bool = True, samples: int = 0
+    found: Branches, max_step: float, period: float | None, limit: TimeLimit, may_force: bool = True, samples: int = 0
 ) -> DiagramCycles:
     """With an orbit diagram at so many `samples`, if any."""
-    model, name, forcing = found.dynamics.model, found.window.name, None
+    model, name = found.dynamics.model, found.window.name
     if gap := obstacle(model):
         return DiagramCycles(problems=[gap, Gap.NO_ORBIT_DIAGRAM()] if samples else [gap])
-    if may_force and (forced := under_forcing(model, [found.window], period)):
-        forcing, found = find_forcing(*forced, period), trace_branches(Dynamics(*forced), forced[1][0], MAX_STEP)
+
+    def trace() -> CycleSet:
+        own, forcing = found, None
+        if may_force and (forced := under_forcing(model, [found.window], period)):
+            forcing, own = find_forcing(*forced, period), trace_branches(Dynamics(*forced), forced[1][0], MAX_STEP)
+        return keep(CycleSet(own, forcing, max_step)).trace_all()
+
     with progress.stage("Following cycles"):
-        traced = CycleSet(found, forcing, max_step).trace_all()
+        whole = limit.run(Part.CYCLES, trace, CycleSet)
+    traced = whole or next((kept for kept in limit.kept(CycleSet) if kept.branches), None)
+    if traced is None:
+        return DiagramCycles()
+    forcing = traced.spaces.forcing
     notes = [Finding.SCHEDULES_SET_ASIDE()] if model.schedules and not forcing else []
     part = DiagramCycles(
         tuple(_public_branch(branch, name, model) for branch in traced.branches),
-        tuple(_public_point(point, name, model) for point in traced.points),
+        tuple(_public_point(point, name, model) for point in sorted(traced.points, key=lambda point: point.parameter)),
         forcing.period(model.parameters[name]) if forcing else None,
         [*notes, *_notes(traced)],
         traced.problems,
@@ -50,7 +60,7 @@ def follow_cycles(
         return part
     from continuation.analyses.orbit_diagram import with_orbits  # which cycles alone do not load
 
-    return with_orbits(part, traced, model, name, samples)
+    return limit.run(Part.ORBIT_DIAGRAM, lambda: with_orbits(part, traced, model, name, samples)) or part
 
 
 def _public_branch(branch: OrbitBranch, name: str, model: Model) -> CycleBranch:

@@ -14,11 +14,13 @@ from continuation.collocation.mesh import node_times
 from continuation.collocation.orbit import Orbit, Solved, points_along
 from continuation.collocation.system import NEUTRAL
 from continuation.compiled.arrays import Vector
+from continuation.deadlines import Part, TimeLimit
 from continuation.epidemic.periodic import periodic_numbers
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
 from continuation.errors import IncompleteWarning, silenced
 from continuation.expressions.names import display, listed
+from continuation.model.model import Model
 from continuation.orbits.at_point import OrbitsAtPoint, multipliers, orbits_at_point, polished
 from continuation.orbits.checks import failed_at_value
 from continuation.orbits.scope import obstacle
@@ -41,7 +43,7 @@ class Cycles(Result):
     periodic_R0: float | None = None
     forcing_period: float | None = None
 
-    def sentences(self) -> list[str]:
+    def _sentences(self) -> list[str]:
         lines = [] if self.R0 is None or self.forcing_period else [f"R0 = {self.R0:.6g}."]
         if self.periodic_R0 is not None and self.R0 is not None:
             verdict = "" if (self.R0 > 1) == (self.periodic_R0 > 1) else ", on the wrong side of 1"
@@ -51,9 +53,12 @@ class Cycles(Result):
         found = [_tally(self.cycles, "cycle", "cycles")]
         if not self.forcing_period:
             found.append(_tally(self.equilibria, "equilibrium", "equilibria"))
+        if self.unfinished:
+            known = found if self.cycles else found[1:]
+            return [*lines, f"Before the search for cycles was stopped, found {listed(known)}."]
         return [*lines, f"Found {listed(found)}."]
 
-    def tables(self) -> dict[str, Table]:
+    def _tables(self) -> dict[str, Table]:
         names = self.model.states
         rows = [
             [c.period, c.stable, self._leading(c), *(f(c.state[name]) for name in names for f in (np.min, np.max))]
@@ -78,20 +83,22 @@ def _tally(items: Sequence[Cycle | Equilibrium], *nouns: str) -> str:
     return f"{count} ({sum(item.stable for item in items) or 'none'} stable)" if items else count
 
 
-def cycles(model: Source, *, period: float | None = None) -> Cycles:
+def cycles(model: Source, *, period: float | None = None, time_limit: float | None = None) -> Cycles:
     """Find the periodic orbits, stable and unstable, with their periods, Floquet multipliers and time courses.
 
     Periodic schedules force the model, and an epidemic model then gets its periodic R0. `period` is that of the
     schedules, if it cannot be read from them.
     """
-    model = as_model(model)
+    model, limit = as_model(model), TimeLimit(time_limit)
     timed = forced_model(model, (), period)
     with silenced(IncompleteWarning):
         here = (
             Equilibria(model=model, R0=None, equilibria=(), notes=sentences(check_split(model)))
             if timed
-            else equilibria(model)
+            else limit.run(Part.EQUILIBRIA, lambda: equilibria(model))
         )
+    if here is None:
+        return Cycles.blank(model, (), limit).announced()
     if gap := obstacle(model):
         problems = sentences([*here.problems, gap])
         result = Cycles(
@@ -99,8 +106,34 @@ def cycles(model: Source, *, period: float | None = None) -> Cycles:
         )
         return result.announced()
     with progress.stage("Searching for cycles"):
-        found = orbits_at_point(timed or model, timed is not None, period)
-        solved = list(filter(None, map(polished, found.orbits)))
+        whole = limit.run(Part.CYCLES, lambda: _searched(model, timed, period, here), OrbitsAtPoint)
+        return (whole or _so_far(here, limit)).under(limit).announced()
+
+
+def _so_far(here: Equilibria, limit: TimeLimit) -> Cycles:
+    """Those of a search that was cut short."""
+    found = next(iter(limit.kept(OrbitsAtPoint)), None)
+    every = [_public(solved) for solved in map(polished, found.orbits if found else ()) if solved]
+    if not (moving := _moving(every)) and not here.equilibria:
+        return Cycles.blank(here.model, (), limit)
+    return Cycles(
+        model=here.model,
+        cycles=moving,
+        equilibria=here.equilibria,
+        R0=here.R0,
+        forcing_period=found.forcing_period if found else None,
+        notes=here.notes,
+        problems=here.problems,
+    )
+
+
+def _moving(every: Sequence[Cycle]) -> tuple[Cycle, ...]:
+    return tuple(sorted((c for c in every if not _is_steady(c)), key=lambda c: (not c.stable, c.period)))
+
+
+def _searched(model: Model, timed: Model | None, period: float | None, here: Equilibria) -> Cycles:
+    found = orbits_at_point(timed or model, timed is not None, period)
+    solved = list(filter(None, map(polished, found.orbits)))
     gaps = found.problems if len(solved) == len(found.orbits) else [*found.problems, Gap.ORBIT_LOST()]
     gaps = [*gaps, *failed_at_value(solved, found.home.equilibria, found.home.name)]
     every, forcing = [_public(each) for each in solved], found.forcing_period
@@ -110,14 +143,14 @@ def cycles(model: Source, *, period: float | None = None) -> Cycles:
     notes = [Finding.SCHEDULES_SET_ASIDE()] if model.schedules and not forcing else []
     return Cycles(
         model=model,
-        cycles=tuple(sorted((c for c in every if not _is_steady(c)), key=lambda c: (not c.stable, c.period))),
+        cycles=_moving(every),
         equilibria=here.equilibria,
         R0=number,
         periodic_R0=periodic,
         forcing_period=forcing,
         notes=sentences([*here.notes, *notes, *_notes(found, every, has_attractor)]),
         problems=sentences([*here.problems, *gaps]),
-    ).announced()
+    )
 
 
 def _notes(found: OrbitsAtPoint, every: list[Cycle], has_attractor: bool) -> Iterator[Stated]:

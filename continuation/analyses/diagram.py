@@ -13,6 +13,7 @@ from continuation.branches.branches import Branches, trace_branches
 from continuation.branches.junctions import SAME_JUNCTION
 from continuation.branches.paths import Path
 from continuation.branches.special_points import SpecialPoint
+from continuation.deadlines import Part, TimeLimit
 from continuation.epidemic.numbers import Numbers
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
@@ -48,6 +49,7 @@ def diagram(
     period: float | None = None,
     orbits: bool = False,
     samples: int | None = None,
+    time_limit: float | None = None,
 ) -> Diagram:
     """Trace every branch of equilibria against one parameter, with its folds, branch points and Hopf points.
 
@@ -57,16 +59,31 @@ def diagram(
     largest Lyapunov exponents, at so many `samples` of the parameter.
     """
     model, windows = read_request(model, vary, [1])
+    limit = TimeLimit(time_limit)
     notes, step, count = check_split(model, windows), read_max_step(max_step), _read_samples(samples, orbits)
     with progress.stage(f"Tracing branches in {display(windows[0].name)}"):
-        found = trace_branches(Dynamics(model, windows), windows[0], step)
+        found = branches_within(limit, Dynamics(model, windows), windows[0], step)
+    if found is None:
+        return Diagram.blank(model, windows, limit).announced()
+    part, remarks = None, list[Stated]()
     if cycles or orbits or period is not None:
         from continuation.analyses.cycle_diagram import follow_cycles  # which a diagram without cycles does not load
 
-        return diagram_of(found, notes, follow_cycles(found, step, period, samples=count)).announced()
-    if any(special.kind == Kind.HOPF for special in found.specials):
-        return diagram_of(found, [*notes, obstacle(model) or Finding.CYCLES_NOT_ASKED_FOR()]).announced()
-    return diagram_of(found, notes).announced()
+        part = follow_cycles(found, step, period, limit, samples=count)
+    elif any(special.kind == Kind.HOPF for special in found.specials):
+        remarks.append(obstacle(model) or Finding.CYCLES_NOT_ASKED_FOR())
+    return diagram_of(found, [*notes, *remarks], part, limit).announced()
+
+
+def branches_within(limit: TimeLimit, dynamics: Dynamics, window: Window, max_step: float) -> Branches | None:
+    """All of them; or those that were traced in time, unchecked; or None if there are no such."""
+    if found := limit.run(Part.BRANCHES, lambda: trace_branches(dynamics, window, max_step), Branches):
+        return found
+    if not (kept := limit.kept(Branches)) or not kept[0].paths:
+        return None
+    kept[0].join()
+    kept[0].problems = []  # what the checks would miss is what was not traced
+    return kept[0]
 
 
 def _read_samples(samples: int | None, orbits: bool) -> int:
@@ -80,7 +97,12 @@ def _read_samples(samples: int | None, orbits: bool) -> int:
     return int(samples)
 
 
-def diagram_of(found: Branches, notes: Sequence[Stated | str] = (), cycles: DiagramCycles | None = None) -> Diagram:
+def diagram_of(
+    found: Branches,
+    notes: Sequence[Stated | str] = (),
+    cycles: DiagramCycles | None = None,
+    limit: TimeLimit | None = None,
+) -> Diagram:
     dynamics, model, windows, threshold = found.dynamics, found.dynamics.model, (found.window,), Threshold.on(found)
     if not found.paths and not found.problems and cycles is None:
         raise no_equilibrium(dynamics, windows)
@@ -109,12 +131,13 @@ def diagram_of(found: Branches, notes: Sequence[Stated | str] = (), cycles: Diag
     notes, cycles = [*notes, *model_notes(dynamics, found.faces)], cycles or DiagramCycles()
     if model.epidemic and not threshold.defined:
         notes.append(threshold.obstacle())
+    is_whole = not (limit and Part.BRANCHES in limit.unfinished)
     result = Diagram(
         model=model,
         windows=windows,
         points=points,
         branches=branches,
-        eradication_R0=numbers.eradication(found.paths, labels),
+        eradication_R0=numbers.eradication(found.paths, labels) if is_whole else None,
         strain=max(moves, key=moves.__getitem__) if any(moves.values()) else None,
         cycle_branches=cycles.branches,
         cycle_points=cycles.points,
@@ -123,7 +146,7 @@ def diagram_of(found: Branches, notes: Sequence[Stated | str] = (), cycles: Diag
         notes=sentences([*notes, *(note for path in found.paths for note in _path_notes(found, path)), *cycles.notes]),
         problems=sentences([*found.problems, *cycles.problems]),
     )
-    return with_attractors(result)
+    return with_attractors(result.under(limit) if limit else result)
 
 
 def _invasion_meaning(found: Branches, numbers: Numbers, special: SpecialPoint) -> Stated | None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from continuation import progress
+from continuation.deadlines import Part, TimeLimit, keep
 from continuation.epidemic.numbers import Numbers
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
@@ -19,9 +20,10 @@ from continuation.results.records import Equilibrium, GlobalStability, finite, f
 from continuation.results.result import Result, Table, aligned, certificate_tables
 from continuation.results.windows import Window
 from continuation.roots import stability
-from continuation.roots.finder import LARGE, RootFinder
+from continuation.roots.finder import LARGE, RootFinder, Roots
 from continuation.vector_field import Dynamics, Faces
 
+MOST_RETRIED = 2000  # roots of the last rounds of a search that was cut short, which are sorted out into equilibria
 SIGNED_PROBES = (0.47, 0.07, 0.93)  # fractions of a window at which equilibria with negative states are looked for
 
 
@@ -34,7 +36,7 @@ class Equilibria(Result):
     strains: tuple[str, ...] = ()  # their names, in that order, if there are several
     global_stability: GlobalStability | None = None  # from `certify`
 
-    def sentences(self) -> list[str]:
+    def _sentences(self) -> list[str]:
         return [*self._counts(), *([str(self.global_stability)] if self.global_stability else [])]
 
     def latex(self) -> str:
@@ -46,7 +48,8 @@ class Equilibria(Result):
 
     def _counts(self) -> list[str]:
         count, stable = len(self.equilibria), sum(item.stable for item in self.equilibria)
-        found = f"Found {counted(count, 'equilibrium', 'equilibria')}"
+        opening = "Before it was stopped, the search found" if self.unfinished else "Found"
+        found = f"{opening} {counted(count, 'equilibrium', 'equilibria')}"
         if not count:
             return [f"{found} within the states' bounds."]
         share = ("stable" if stable else "not stable") if count == 1 else f"{stable or 'none'} of them stable"
@@ -54,7 +57,7 @@ class Equilibria(Result):
         own = f", the largest of the strains' numbers: {listed(each)}" if each else ""
         return [*([] if self.R0 is None else [f"R0 = {self.R0:.6g}{own}."]), f"{found}, {share}."]
 
-    def tables(self) -> dict[str, Table]:
+    def _tables(self) -> dict[str, Table]:
         rows = [
             [*item.state.values(), item.stable, *(item.eigenvalues[:1].real.tolist() or [None])]
             + [item.invasion_numbers.get(name) for name in self.strains]
@@ -69,18 +72,31 @@ class Equilibria(Result):
         }
 
 
-def equilibria(model: Source) -> Equilibria:
-    """Find every admissible equilibrium, with its eigenvalues and stability, and R0 for an epidemic model."""
-    model = as_model(model)
-    notes: list[Stated | str] = [*check_split(model)]
+def equilibria(model: Source, *, time_limit: float | None = None) -> Equilibria:
+    """Find every admissible equilibrium, with its eigenvalues and stability, and R0 for an epidemic model.
+
+    After `time_limit` seconds, this and every other analysis returns what it has, marked incomplete.
+    """
+    model, limit = as_model(model), TimeLimit(time_limit)
+    notes, dynamics = check_split(model), Dynamics(model, [])
     with progress.stage("Searching for equilibria"):
-        dynamics = Dynamics(model, [])
         faces = Faces(dynamics, [])
         finder = RootFinder(dynamics, faces)
-        points, errors, *_ = finder.at_point()
-        threshold = Threshold(dynamics, faces, [])
-        numbers = Numbers(threshold, [])
-        here = numbers.along(dynamics.point[None])
+        result = limit.run(
+            Part.EQUILIBRIA, lambda: _described(finder, faces, keep(finder).at_point(), notes), RootFinder
+        )
+        if result is None and len(finder.known_roots):
+            guesses = finder.known_roots[-MOST_RETRIED:]
+            so_far = finder.search(np.array([dynamics.point]), 0, (guesses, np.zeros(len(guesses), np.int64)))
+            result = _described(finder, faces, so_far, notes)
+    return (result or Equilibria.blank(model, (), limit)).under(limit).announced()
+
+
+def _described(finder: RootFinder, faces: Faces, roots: Roots, split: Sequence[Stated | str]) -> Equilibria:
+    dynamics, model, notes, (points, errors, *_) = finder.dynamics, finder.dynamics.model, list(split), roots
+    threshold = Threshold(dynamics, faces, [])
+    numbers = Numbers(threshold, [])
+    here = numbers.along(dynamics.point[None])
     number = None if here["R0"] is None else finite(here["R0"][0])
     own = dict(sorted(((name, float(x[0])) for name, x in here.get("strain_R0", {}).items()), key=lambda p: -p[1]))
     found, problems = [], [*faces.problems, *finder.problems]
@@ -108,7 +124,7 @@ def equilibria(model: Source) -> Equilibria:
         strains=tuple(own),
         notes=sentences(notes),
         problems=sentences(problems),
-    ).announced()
+    )
 
 
 def hidden_by_signs(model: Model, windows: Sequence[Window]) -> list[str]:

@@ -14,6 +14,7 @@ from continuation.basins.picture import Picture, basin_picture
 from continuation.basins.plane import Plane, centres, lattice
 from continuation.basins.totals import Totals
 from continuation.compiled.arrays import IndexTable, Vector
+from continuation.deadlines import Part, TimeLimit, keep
 from continuation.errors import ContinuumError, InputError
 from continuation.expressions.names import display, listed
 from continuation.expressions.scope import read_number
@@ -40,14 +41,42 @@ NEUTRAL = 1e-10  # of the largest eigenvalue: a smaller real or imaginary part i
 
 
 def portrait(
-    model: Source, *, x: Vary | None = None, y: Vary | None = None, start: Mapping[str, float | str] | None = None
+    model: Source,
+    *,
+    x: Vary | None = None,
+    y: Vary | None = None,
+    start: Mapping[str, float | str] | None = None,
+    time_limit: float | None = None,
 ) -> Portrait:
     """Draw two states against each other: nullclines, the flow, equilibria, cycles, saddles' manifolds and basins.
 
     `x` and `y` each name a state, or give one with its range, as in {"S": (0, 1000)}. With more than two dimensions
     the portrait is a plane of initial values through the model's own, which `start` changes.
     """
-    return portrait_of(as_model(model), x, y, start).announced()
+    model, limit = as_model(model), TimeLimit(time_limit)
+    result = limit.run(Part.BASINS, lambda: portrait_of(model, x, y, start), Plane)
+    if result is None and (planes := limit.kept(Plane)):
+        result = _without_basins(planes[-1])
+    return (result or Portrait.blank(model, (), limit)).under(limit).announced()
+
+
+def _without_basins(plane: Plane) -> Portrait:
+    """The equilibria and cycles that were found, and what follows from the rates alone."""
+    basins, model, is_plane = plane.basins, plane.basins.dynamics.model, dimensions(plane.basins.dynamics) == 2
+    orbits = [curve for cycle in basins.cycles for curve in plane_curves.cycle_curves(plane, cycle)]
+    return Portrait(
+        model=model,
+        windows=tuple(plane.windows),
+        is_plane=is_plane,
+        through=dict(zip(model.states, plane.through.tolist(), strict=True)),
+        has_start=False,
+        equilibria=tuple(map(typed_equilibrium, basins.equilibria)),
+        cycles=tuple(basins.cycles) or None,
+        basins=(),
+        pixels=frozen(np.full((1, 1), int(NoBasin.NO_START))),
+        curves=(*(plane_curves.nullclines(plane) if is_plane else ()), *orbits),
+        directions=frozen(plane_curves.directions(plane) if is_plane else np.empty((0, 4))),
+    )
 
 
 def portrait_of(
@@ -69,7 +98,7 @@ def portrait_of(
     shown = [*([through] if has_start else []), *also]
 
     def work(basins: Basins) -> tuple[Plane, Picture]:
-        plane = _plane(basins, axes, shown, through)
+        plane = keep(_plane(basins, axes, shown, through))
         return plane, basin_picture(plane)
 
     try:

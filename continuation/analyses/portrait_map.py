@@ -80,7 +80,7 @@ def with_portraits(result: Regions, outlines: Sequence[Matrix]) -> PortraitMap:
     ranges |= {name: given for name, given in result.model.ranges.items() if name not in ranges}
     model, shapes = from_dict(result.model.to_dict() | {"ranges": ranges}), _polygons(result)
     parts = pieces(outlines)
-    for polygon in parts:
+    for polygon in progress.counted(parts, "pieces"):
         if (disc := shapely.maximum_inscribed_circle(polygon, 0.1 * THINNEST)).length > THINNEST:
             centre = shapely.get_coordinates(disc)[0]
             region = result.regions[int(shapely.distance(shapes, shapely.Point(centre)).argmin())]
@@ -89,7 +89,7 @@ def with_portraits(result: Regions, outlines: Sequence[Matrix]) -> PortraitMap:
             problems += _failed_checks(piece, model, windows, centre)
     ordered = sorted(groups.items())
     widest = [max(own, key=lambda piece: piece.radius).found for _, own in ordered]
-    portraits = tuple(_portrait(found, widest) for found in widest)
+    portraits = tuple(_portrait(found, widest) for found in progress.counted(widest, "portraits"))
     problems += [_at(each.model, windows, gap) for each in portraits for gap in each.problems]
     numbered = (_regions(windows, number, *group) for number, group in enumerate(ordered, 1))
     notes = [] if portraits[0].is_plane else [Finding.PLANES_OF_STARTS()]

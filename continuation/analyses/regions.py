@@ -1,6 +1,7 @@
 """A plane of two parameters, divided by its bifurcation curves and labelled by what is stable."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from continuation import progress, threads
 from continuation.analyses.diagram import no_equilibrium, public_points
 from continuation.analyses.equilibria import model_notes
 from continuation.analyses.widening import is_one_region, surroundings
+from continuation.deadlines import Part, TimeLimit
 from continuation.epidemic.numbers import Numbers
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
@@ -15,7 +17,7 @@ from continuation.errors import InputError
 from continuation.model.model import Model
 from continuation.outcomes.statements import sentences
 from continuation.planes.codimension_two import normal_form
-from continuation.planes.curves import trace_curves
+from continuation.planes.curves import Curves, trace_curves
 from continuation.planes.labels import label_regions
 from continuation.planes.polygons import outlines, regions_of
 from continuation.readers.reader import Source
@@ -36,6 +38,7 @@ def regions(
     period: float | None = None,
     portraits: bool = False,
     contour: Contours | None = None,
+    time_limit: float | None = None,
 ) -> Regions:
     """Trace the fold, branch-point and Hopf curves in two parameters, and label the regions between them.
 
@@ -50,11 +53,13 @@ def regions(
     may give the levels, as in {"R0": [0.5, 2]}, and may be a list of such.
     """
     model, windows = read_request(model, vary, [2])
-    with_cycles = cycles or portraits or period is not None
-    result = _regions(model, windows, read_max_step(max_step), with_cycles, period, portraits, contour)
-    if is_one_region(result) and are_defaults(vary) and not (result.forcing_period or portraits):
-        result = replace(result, notes=(*result.notes, surroundings(result, regions).sentence))
-    return result.announced()
+    with_cycles, limit = cycles or portraits or period is not None, TimeLimit(time_limit)
+    result = _regions(model, windows, read_max_step(max_step), with_cycles, period, portraits, contour, limit)
+    is_plain = not (result.forcing_period or portraits or limit.unfinished)
+    if is_plain and is_one_region(result) and are_defaults(vary):
+        around = limit.run(Part.NEAREST_BORDER, partial(surroundings, result, regions))
+        result = replace(result, notes=(*result.notes, around.sentence)) if around else result
+    return result.under(limit).announced()
 
 
 def _regions(
@@ -65,6 +70,7 @@ def _regions(
     period: float | None,
     portraits: bool,
     contour: Contours | None,
+    limit: TimeLimit,
 ) -> Regions:
     notes, dynamics = check_split(model, windows), Dynamics(model, windows)
     if contour:
@@ -80,7 +86,9 @@ def _regions(
 
         if contour and (portraits or timed.under_forcing(model, windows, period)):
             raise InputError(f"{model.name}: contours are of equilibria, and go with no portraits and no forcing.")
-        if not portraits and (forced := cycle_regions.forced_cycles(dynamics, windows, max_step, period)):
+        if not portraits and (forced := cycle_regions.forced_cycles(dynamics, windows, max_step, period, limit)):
+            if limit.unfinished and not forced.curves:
+                return Regions.blank(model, windows, limit)
             return Regions(
                 model=model,
                 windows=windows,
@@ -92,13 +100,19 @@ def _regions(
                 problems=sentences(forced.problems),
             )
     with progress.stage("Tracing curves"), threads.alone(dynamics.is_sparse):
-        found = trace_curves(dynamics, windows, max_step)
-        if not (len(found.survey.roots()) or cycles):
+        found = limit.run(Part.CURVES, lambda: trace_curves(dynamics, windows, max_step), Curves)
+        if is_stopped := found is None:
+            found = next((kept for kept in limit.kept(Curves) if kept.paths), None)
+        if found is None:
+            return Regions.blank(model, windows, limit)
+        if is_stopped:
+            found.join()
+        elif not (len(found.survey.roots()) or cycles):
             raise no_equilibrium(dynamics, windows)
     with progress.stage("Labelling regions"), threads.alone(dynamics.is_sparse):
         numbers = Numbers(Threshold(dynamics, found.faces, windows), windows)
         blocks = numbers.blocks or separable_groups(dynamics, found.faces)
-        labels = label_regions(found, blocks)
+        labels = limit.run(Part.LABELS, partial(label_regions, found, blocks))
     for special in (special for special in found.specials if not special.details):
         special.details = normal_form(dynamics, special, found.sizes.local(special.point), windows)
     curves = (
@@ -113,20 +127,26 @@ def _regions(
         )
         for path in found.paths
     )
-    part = cycle_regions.free_cycles(found, labels.shapes, blocks, max_step) if cycles else MapCycles()
+    shapes = labels.shapes if labels else []
+    part = cycle_regions.free_cycles(found, shapes, blocks, max_step, limit) if cycles else MapCycles()
     result = Regions(
         model=model,
         windows=windows,
         points=public_points(dynamics, windows, numbers, found.specials),
         curves=(*curves, *part.curves),
-        regions=_finished(part.regions or regions_of(windows, labels.shapes), numbers),
-        path=waypoints(dynamics, found.faces, windows, found.survey.roots()),
+        regions=_finished(part.regions or regions_of(windows, shapes), numbers) if labels else (),
+        path=waypoints(dynamics, found.faces, windows, found.survey.roots()) if labels else (),
         notes=sentences([*notes, *model_notes(dynamics, found.faces), *part.notes]),
-        problems=sentences([*found.problems, *labels.problems, *part.problems]),
+        problems=sentences([*found.problems, *labels.problems, *part.problems] if labels else ()),
     )
     if contour:
-        return contours.with_contours(result, found, numbers.threshold, wanted, max_step)
-    return portrait_map.with_portraits(result, [*outlines(found), *part.outlines]) if portraits else result
+        job = partial(contours.with_contours, result, found, numbers.threshold, wanted, max_step)
+        return limit.run(Part.CONTOURS, job) or result
+    if portraits:
+        borders = [*outlines(found), *part.outlines]
+        with progress.stage("Drawing portraits"):
+            return limit.run(Part.PORTRAITS, lambda: portrait_map.with_portraits(result, borders)) or result
+    return result
 
 
 def _finished(found: tuple[Region, ...], numbers: Numbers) -> tuple[Region, ...]:

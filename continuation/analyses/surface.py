@@ -2,6 +2,7 @@
 
 import itertools
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,6 +10,7 @@ from continuation import progress, threads
 from continuation.analyses.diagram import no_equilibrium
 from continuation.analyses.equilibria import model_notes
 from continuation.branches.checks import irregularities
+from continuation.deadlines import Part, TimeLimit
 from continuation.epidemic.numbers import Numbers
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
@@ -18,9 +20,9 @@ from continuation.outcomes.statements import Finding, Stated, counted, sentences
 from continuation.readers.reader import Source
 from continuation.results.records import Sheet, Waypoint, frozen
 from continuation.results.result import Result, Table, column_table, path_tables
-from continuation.results.windows import Vary, read_max_step, read_request
+from continuation.results.windows import Vary, Window, read_max_step, read_request
 from continuation.surfaces.box import mesh_box
-from continuation.surfaces.meshing import AUDIT, GRID
+from continuation.surfaces.meshing import AUDIT, GRID, TriangleMesh
 from continuation.survey.survey import Survey
 from continuation.survey.waypoints import waypoints
 from continuation.systems.kink import AT_KINK
@@ -34,15 +36,15 @@ class Surface(Result):
     sheets: tuple[Sheet, ...]
     path: tuple[Waypoint, ...] = ()
 
-    def sentences(self) -> list[str]:
+    def _sentences(self) -> list[str]:
         kinds = Counter(("Hopf" if s.kind == Kind.HOPF else s.kind, s.type == AT_KINK) for s in self.sheets)
         parts = [
             counted(n, f"{kind} sheet") + (" at a kink" if at_kink else "") for (kind, at_kink), n in kinds.items()
         ]
         found = listed(parts or ["no bifurcation"])
-        return [f"For {listed(map(str, self.windows))}, found {found}."]
+        return [f"For {listed(map(str, self.windows))}, found {found}{' before stopping' if self.unfinished else ''}."]
 
-    def tables(self) -> dict[str, Table]:
+    def _tables(self) -> dict[str, Table]:
         header = ["sheet", "kind", *(window.name for window in self.windows), *self.model.states]
         vertices = [([sheet.kind], [*sheet.parameters.values(), *sheet.state.values()]) for sheet in self.sheets]
         counts = [[s.kind, len(s.parameters[self.windows[0].name]), len(s.triangles)] for s in self.sheets]
@@ -54,22 +56,52 @@ class Surface(Result):
         }
 
 
-def surface(model: Source, vary: Vary, *, max_step: float = MAX_STEP) -> Surface:
+def surface(model: Source, vary: Vary, *, max_step: float = MAX_STEP, time_limit: float | None = None) -> Surface:
     """Mesh the fold, branch-point and Hopf sheets in three parameters."""
     model, windows = read_request(model, vary, [3])
+    limit = TimeLimit(time_limit)
     step, dynamics, split = read_max_step(max_step), Dynamics(model, windows), check_split(model, windows)
-    with progress.stage("Surveying the box"), threads.alone(dynamics.is_sparse):
-        faces = Faces(dynamics, windows)
-        survey = Survey(dynamics, faces, windows)
-        survey.draw(itertools.product(range(3), [*itertools.product(GRID, GRID), *AUDIT]), [GRID] * 3)
-        if not len(survey.roots()):
-            raise no_equilibrium(dynamics, windows)
-    meshing = partial(mesh_box, dynamics, survey, windows, step)
-    with threads.alone(dynamics.is_sparse):
+    faces = Faces(dynamics, windows)
+    notes: list[Stated | str] = [*split, *model_notes(dynamics, faces)]
+
+    def whole() -> Surface:
+        with progress.stage("Surveying the box"):
+            survey = Survey(dynamics, faces, windows)
+            survey.draw(itertools.product(range(3), [*itertools.product(GRID, GRID), *AUDIT]), [GRID] * 3)
+            if not len(survey.roots()):
+                raise no_equilibrium(dynamics, windows)
+        meshing = partial(mesh_box, dynamics, survey, windows, step)
         box, path = threads.together(meshing, partial(waypoints, dynamics, faces, windows, survey.roots()))
+        has_borders = any(irregularities(path) for line in survey.diagrams.values() for path in line.paths)
+        return Surface(
+            model=model,
+            windows=windows,
+            sheets=_sheets(dynamics, faces, windows, box.meshes),
+            path=path,
+            notes=sentences([*notes, Finding.UNMESHED_BORDERS()] if has_borders else notes),
+            problems=sentences(box.problems),
+        )
+
+    with threads.alone(dynamics.is_sparse):
+        result = limit.run(Part.SHEETS, whole, TriangleMesh)
+    if result is None and (meshes := _latest(limit.kept(TriangleMesh))):
+        sheets = _sheets(dynamics, faces, windows, meshes)
+        result = Surface(model=model, windows=windows, sheets=sheets, notes=sentences(notes))
+    return (result or Surface.blank(model, windows, limit)).under(limit).announced()
+
+
+def _latest(meshes: Sequence[TriangleMesh]) -> list[TriangleMesh]:
+    """The checks may have had a family meshed again."""
+    families = {(mesh.family.kind, mesh.family.face): mesh.family for mesh in meshes}
+    return [mesh for mesh in meshes if families[mesh.family.kind, mesh.family.face] is mesh.family]
+
+
+def _sheets(
+    dynamics: Dynamics, faces: Faces, windows: Sequence[Window], meshes: Sequence[TriangleMesh]
+) -> tuple[Sheet, ...]:
     numbers = Numbers(Threshold(dynamics, faces, windows), windows)
     sheets = []
-    for family, points, _, triangles in box.meshes:
+    for family, points, _, triangles in meshes:
         kind, vertices = family.kind, dynamics.coordinates(windows, dynamics.clipped(points))
         middle = points[len(points) // 2]
         sheets.append(
@@ -82,14 +114,4 @@ def surface(model: Source, vary: Vary, *, max_step: float = MAX_STEP) -> Surface
                 at_threshold=numbers.is_at_threshold(middle, kind.name),
             )
         )
-    notes: list[Stated | str] = [*split, *model_notes(dynamics, faces)]
-    if any(irregularities(path) for line in survey.diagrams.values() for path in line.paths):
-        notes.append(Finding.UNMESHED_BORDERS())
-    return Surface(
-        model=model,
-        windows=windows,
-        sheets=tuple(sheets),
-        path=path,
-        notes=sentences(notes),
-        problems=sentences(box.problems),
-    ).announced()
+    return tuple(sheets)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation import threads
+from continuation import progress, threads
 from continuation.basins.flow import DEEPEST, Flow, RunEnd, run_each
 from continuation.basins.traps import Traps
 from continuation.compiled.arrays import Flags, FlagTable, Indices, Matrix, Vector
@@ -73,8 +73,10 @@ class Basins:
                 threads.stop_if_abandoned()
                 batch = slice(first, min(first + RUNS_AT_A_TIME, rows.stop))
                 run_each(flow, traps, states[batch], math.inf, ends.attractors[batch], extents[batch])
+                advance(batch.stop - first)
 
-        threads.each(run, threads.shares(len(states), FEWEST_SHARED))
+        with progress.tally(len(states), "runs") as advance:
+            threads.each(run, threads.shares(len(states), FEWEST_SHARED))
         for row in np.flatnonzero(ends.attractors == RunEnd.AT_REST):
             if tolerance > PRECISE:  # a long step of a rough run can stop at a saddle that it should pass
                 for column, value in zip(ends, self.ends(np.reshape(starts, states.shape)[row], PRECISE), strict=True):

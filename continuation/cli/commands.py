@@ -1,7 +1,7 @@
 """The commands: those that list and write model files, and then those that analyse a model."""
 
 import json
-from importlib import resources
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,9 +10,10 @@ import typer
 import continuation as ct
 from continuation.cli import options as o
 from continuation.cli.output import deliver, printable
+from continuation.deadlines import Part
 from continuation.errors import InputError
 from continuation.storage import write_atomically
-from continuation.tolerances import MAX_STEP, PROOF_TIME_LIMIT, TIME_LIMIT
+from continuation.tolerances import MAX_STEP
 
 Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
 if TYPE_CHECKING:
@@ -39,6 +40,8 @@ def models(as_json: o.Json = False) -> None:
 @app.command()
 def new(file: Annotated[Path, typer.Argument(metavar="[FILE]")] = Path("model.toml"), force: Force = False) -> None:
     """Write a commented model file to start from."""
+    from importlib import resources
+
     starter = resources.files("continuation.readers").joinpath("starter.toml").read_text(encoding="utf-8")
     print(f"Wrote {printable(write_atomically(_free(file, force), starter))}")
 
@@ -86,9 +89,9 @@ def _free(path: Path, force: bool) -> Path:
 
 @app.command()
 @o.analysis("out", "as_json", "latex")
-def equilibria(model: "Model", certify: o.Certify = False, time_limit: o.TimeLimit = PROOF_TIME_LIMIT) -> "Result":
+def equilibria(model: "Model", certify: o.Certify = False, time_limit: o.TimeLimit = None) -> "Result":
     """Find every admissible equilibrium, its stability, and R0."""
-    result = ct.equilibria(model)
+    result = ct.equilibria(model, time_limit=time_limit)
     return ct.certify(result, time_limit=time_limit) if certify else result
 
 
@@ -100,7 +103,7 @@ def diagram(
     model: "Model",
     max_step: o.MaxStep = MAX_STEP,
     certify: o.Certify = False,
-    time_limit: o.TimeLimit = PROOF_TIME_LIMIT,
+    time_limit: o.TimeLimit = None,
     cycles: o.Cycles = False,
     period: o.Period = None,
     orbits: Annotated[bool, typer.Option("--orbits", help="Add settled values, and Lyapunov exponents.")] = False,
@@ -108,15 +111,24 @@ def diagram(
 ) -> "Result":
     """Trace every branch against one parameter, with its special points."""
     varied = o.read_vary(vary)
-    result = ct.diagram(model, varied, max_step=max_step, cycles=cycles, period=period, orbits=orbits, samples=samples)
+    result = ct.diagram(
+        model,
+        varied,
+        max_step=max_step,
+        cycles=cycles,
+        period=period,
+        orbits=orbits,
+        samples=samples,
+        time_limit=time_limit,
+    )
     return ct.certify(result, time_limit=time_limit) if certify else result
 
 
 @app.command()
 @o.analysis("x", "y", *FIGURES)
-def cycles(model: "Model", period: o.Period = None) -> "Result":
+def cycles(model: "Model", period: o.Period = None, time_limit: o.TimeLimit = None) -> "Result":
     """Find the periodic orbits, stable and unstable, and the periodic R0 under forcing."""
-    return ct.cycles(model, period=period)
+    return ct.cycles(model, period=period, time_limit=time_limit)
 
 
 @app.command()
@@ -127,10 +139,13 @@ def portrait(
     start: Annotated[str | None, o.START] = None,
     *,
     model: "Model",
+    time_limit: o.TimeLimit = None,
 ) -> "Result":
     """Draw the phase plane with its basins; with more states, a plane of initial values."""
     across, up = (None if text is None else o.read_vary([text], flag)[0] for text, flag in ((x, "--x"), (y, "--y")))
-    return ct.portrait(model, x=across, y=up, start=o.read_pairs(start.split(","), "--start") if start else None)
+    return ct.portrait(
+        model, x=across, y=up, start=o.read_pairs(start.split(","), "--start") if start else None, time_limit=time_limit
+    )
 
 
 @app.command()
@@ -140,6 +155,7 @@ def regions(
     *,
     model: "Model",
     max_step: o.MaxStep = MAX_STEP,
+    time_limit: o.TimeLimit = None,
     cycles: o.Cycles = False,
     period: o.Period = None,
     portraits: Annotated[bool, typer.Option("--portraits", help="Number the regions, and draw each one's.")] = False,
@@ -151,15 +167,24 @@ def regions(
     parts = (text.partition("=") for text in contour or ())
     levels = [{name: given.split(",") if equals else None} for name, equals, given in parts]
     return ct.regions(
-        model, o.read_vary(vary), max_step=max_step, cycles=cycles, period=period, portraits=portraits, contour=levels
+        model,
+        o.read_vary(vary),
+        max_step=max_step,
+        cycles=cycles,
+        period=period,
+        portraits=portraits,
+        contour=levels,
+        time_limit=time_limit,
     )
 
 
 @app.command()
 @o.analysis(*FIGURES)
-def surface(vary: o.Varied = None, *, model: "Model", max_step: o.MaxStep = MAX_STEP) -> "Result":
+def surface(
+    vary: o.Varied = None, *, model: "Model", time_limit: o.TimeLimit = None, max_step: o.MaxStep = MAX_STEP
+) -> "Result":
     """Mesh the bifurcation sheets in three parameters."""
-    return ct.surface(model, o.read_vary(vary), max_step=max_step)
+    return ct.surface(model, o.read_vary(vary), max_step=max_step, time_limit=time_limit)
 
 
 @app.command()
@@ -170,10 +195,10 @@ def critical(
     model: "Model",
     max_step: o.MaxStep = MAX_STEP,
     certify: o.Certify = False,
-    time_limit: o.TimeLimit = PROOF_TIME_LIMIT,
+    time_limit: o.TimeLimit = None,
 ) -> "Result":
     """Find a parameter's onset and folds, and the eradication threshold. A second --vary traces the onset."""
-    result = ct.critical(model, o.read_vary(vary), max_step=max_step)
+    result = ct.critical(model, o.read_vary(vary), max_step=max_step, time_limit=time_limit)
     return ct.certify(result, time_limit=time_limit) if certify else result
 
 
@@ -193,11 +218,19 @@ def tipping(
     vary: o.Varied = None,
     *,
     model: "Model",
+    time_limit: o.TimeLimit = None,
 ) -> "Result":
     """Find what takes the model from one attractor to another. With no option, ask an epidemic's questions."""
     changes, values = o.read_list(shock, "--shock"), o.read_list(campaign, "--campaign")
     ranged = {name: text.split(":") if ":" in text else text for name, text in values.items()} if values else None
-    return ct.tipping(model, shock=changes, campaign=ranged, nearest=o.read_weights(nearest), vary=o.read_vary(vary))
+    return ct.tipping(
+        model,
+        shock=changes,
+        campaign=ranged,
+        nearest=o.read_weights(nearest),
+        vary=o.read_vary(vary),
+        time_limit=time_limit,
+    )
 
 
 @app.command()
@@ -206,6 +239,7 @@ def report(
     vary: o.Varied = None,
     *,
     model: "Model",
+    time_limit: o.TimeLimit = None,
     out: o.Out = None,
     formats: o.Formats = None,
     latex: Annotated[bool, typer.Option("--latex", help="Write report.tex too, for a paper.")] = False,
@@ -214,11 +248,11 @@ def report(
     """Write every analysis to one HTML file, by default in MODEL-report."""
     from continuation.views.reporting.report import FORMATS, write_report
 
-    result, pages = write_report(model, o.read_vary(vary), out, formats or FORMATS, latex)
+    result, pages = write_report(model, o.read_vary(vary), out, formats or FORMATS, latex, time_limit)
     try:
         deliver(result, as_json)
     finally:
-        if not as_json:
+        if pages and not as_json:
             print("", *(f"Wrote {printable(page)}" for page in pages), sep="\n")
 
 
@@ -248,7 +282,7 @@ def descartes(
     model: "Model",
     variable: o.Variable = None,
     samples: o.Samples = None,
-    time_limit: o.TimeLimit = TIME_LIMIT,
+    time_limit: o.TimeLimit = None,
 ) -> "Result":
     """Check the traced equilibria against Descartes' rule and exact counts."""
     return ct.descartes(model, o.read_vary(vary), variable=variable, samples=samples, time_limit=time_limit)
@@ -256,18 +290,29 @@ def descartes(
 
 @app.command()
 @o.analysis(*FORMULAS)
-def formulas(symbolic: o.Symbolic = None, *, model: "Model", time_limit: o.TimeLimit = TIME_LIMIT) -> "Result":
+def formulas(symbolic: o.Symbolic = None, *, model: "Model", time_limit: o.TimeLimit = None) -> "Result":
     """Derive R0, the coefficients a and b, and the onset in closed form."""
-    return ct.formulas(model, symbolic, time_limit=time_limit)
+    return _or_blank(model, lambda: ct.formulas(model, symbolic, time_limit=time_limit))
 
 
 @app.command()
 @o.analysis(*FORMULAS)
 def polynomial(
-    symbolic: o.Symbolic = None, *, model: "Model", variable: o.Variable = None, time_limit: o.TimeLimit = TIME_LIMIT
+    symbolic: o.Symbolic = None, *, model: "Model", variable: o.Variable = None, time_limit: o.TimeLimit = None
 ) -> "Result":
     """Derive the equilibrium polynomial in one state."""
-    return ct.polynomial(model, symbolic, variable=variable, time_limit=time_limit)
+    return _or_blank(model, lambda: ct.polynomial(model, symbolic, variable=variable, time_limit=time_limit))
+
+
+def _or_blank(model: "Model", derive: Callable[[], "Result"]) -> "Result":
+    """In Python it is an error if the algebra has nothing in time. A command gives a result, as the others do."""
+    from continuation.algebra.limits import TimeLimitError
+    from continuation.studies.exact.formulas import Formulas
+
+    try:
+        return derive()
+    except TimeLimitError as error:
+        return Formulas(model=model, symbolic=(), formulas=(), problems=(str(error),), unfinished=(Part.EVERYTHING,))
 
 
 @app.command()
@@ -281,11 +326,14 @@ def simulate(
     scenarios: Annotated[list[str] | None, o.SCENARIO] = None,
     *,
     model: "Model",
+    time_limit: o.TimeLimit = None,
 ) -> "Result":
     """Integrate in time, with peaks, totals, R0 and R_eff; or compare scenarios."""
     start = [o.read_pairs(text.split(","), "--start") for text in starts or ()]
     span, sets = o.read_time(time), [o.read_scenario(text) for text in scenarios] if scenarios else None
-    return ct.simulate(model, span, start=start, straddle=straddle, hold=hold, points=points, scenarios=sets)
+    return ct.simulate(
+        model, span, start=start, straddle=straddle, hold=hold, points=points, scenarios=sets, time_limit=time_limit
+    )
 
 
 @app.command()
@@ -310,6 +358,7 @@ def fit(
     seed: o.Seed = 0,
     *,
     model: "Model",
+    time_limit: o.TimeLimit = None,
     out: o.Out = None,
     formats: o.Formats = None,
     as_json: o.Json = False,
@@ -318,7 +367,16 @@ def fit(
     is_of_rows = weights is not None and len(weights) == 1 and "=" not in weights[0]
     headings = weights[0] if weights and is_of_rows else o.read_list(weights, "--weights")
     noise: dict[str, Any] = {"likelihood": likelihood.lower(), "weights": headings, "profile": profile, "draws": draws}
-    result = ct.fit(model, data, o.read_vary(free, "--free"), starts=starts, seed=seed, time_unit=time_unit, **noise)
+    result = ct.fit(
+        model,
+        data,
+        o.read_vary(free, "--free"),
+        starts=starts,
+        seed=seed,
+        time_unit=time_unit,
+        time_limit=time_limit,
+        **noise,
+    )
     deliver(result, as_json, out or Path(f"{Path(model.name).stem}-fit"), formats)
 
 
@@ -340,12 +398,15 @@ def sensitivity(
     wait: o.Wait = 60.0,
     *,
     model: "Model",
+    time_limit: o.TimeLimit = None,
 ) -> "Result":
     """Rank the parameters by elasticity and PRCC: for one quantity with --of, or else over time."""
     given: dict[str, Any] = {"vary": o.read_vary(vary) or None, "inputs": o.read_inputs(inputs), "hold": hold}
     given |= {"start": o.read_pairs(start.split(","), "--start") if start else None}
     given |= {"samples": 1000 if samples is None else samples, "spread": spread, "seed": seed}
-    return ct.sensitivity(model, o.read_time(time), of=of, scheduler=scheduler, wait=wait, **given)
+    return ct.sensitivity(
+        model, o.read_time(time), of=of, scheduler=scheduler, wait=wait, time_limit=time_limit, **given
+    )
 
 
 @app.command()
@@ -365,12 +426,25 @@ def sweep(
     band: Annotated[int, o.valued("--band", "N", "Samples whose diagrams make the band around the branches.")] = 100,
     *,
     model: "Model",
+    time_limit: o.TimeLimit = None,
     out: o.Out = None,
     formats: o.Formats = None,
     as_json: o.Json = False,
 ) -> None:
     """Find the thresholds over many samples, by default in MODEL-sweep. A rerun resumes."""
+    from continuation.studies.sweeps.sweep import sweep_folder
+
     varied, window = o.read_vary(vary), o.read_vary([critical] if critical else [], "--critical")
     design: dict[str, Any] = {"samples": samples, "grid": grid, "draws": draws, "seed": seed, "band": band}
-    result = ct.sweep(model, varied, critical=window, out=out, scheduler=scheduler, chunk=chunk, wait=wait, **design)
-    deliver(result, as_json, Path(result.table).parent, formats)
+    result = ct.sweep(
+        model,
+        varied,
+        critical=window,
+        out=out,
+        scheduler=scheduler,
+        chunk=chunk,
+        wait=wait,
+        time_limit=time_limit,
+        **design,
+    )
+    deliver(result, as_json, sweep_folder(model, out), formats)

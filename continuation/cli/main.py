@@ -17,14 +17,21 @@ __all__ = ["main", "run"]
 
 # Typer does not export the base of its complaints about arguments under one name in every release.
 UsageError: Any = next(kind for kind in typer.BadParameter.__mro__[::-1] if hasattr(kind, "format_message"))
-app = typer.Typer(
-    help="Bifurcation diagrams, critical values and bistability surfaces from a model's equations alone.",
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-app.add_typer(commands.app)
+
+
+def _app_for(word: str) -> typer.Typer:
+    """Typer builds every command that it is given. So it gets only the one that is asked for, if there is such."""
+    app = typer.Typer(
+        help="Bifurcation diagrams, critical values and bistability surfaces from a model's equations alone.",
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+        callback=lambda: None,  # or a lone command would be the program itself
+    )
+    known = commands.app.registered_commands
+    app.registered_commands += [item for item in known if getattr(item.callback, "__name__", "") == word] or known
+    return app
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -35,7 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(category=IncompleteWarning, action="ignore"), showing_progress():
             warnings.simplefilter("ignore", DeprecationWarning)  # between libraries, and nothing that a user can mend
             warnings.showwarning = lambda message, *_, **__: complain(f"Warning: {message}")
-            return app(words, prog_name="continuation", standalone_mode=False) or 0
+            return _app_for(words[0])(words, prog_name="continuation", standalone_mode=False) or 0
     except ContinuationError as error:
         complain(error)
         return 2 if isinstance(error, InputError) else 1

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from continuation.cli.output import deliver
+from continuation.cli.output import deliver, finishing_on_interrupt
 from continuation.errors import InputError
 
 if TYPE_CHECKING:
@@ -33,7 +33,7 @@ Latex = Annotated[bool, typer.Option("--latex", help="Print the result as LaTeX.
 Cycles = Annotated[bool, typer.Option("--cycles", help="Trace the periodic orbits too.")]
 Period = Annotated[float | None, valued("--period", "TIME", "That of the forcing, if it cannot be read.")]
 MaxStep = Annotated[float, valued("--max-step", "STEP", "The largest step, where each window has length 1.")]
-TimeLimit = Annotated[float, valued("--time-limit", "SECONDS", "Give up on the algebra after so long.")]
+TimeLimit = Annotated[float | None, valued("--time-limit", "SECONDS", "Then give what is finished, as incomplete.")]
 Certify = Annotated[bool, typer.Option("--certify", help="Prove each point, and global stability or completeness.")]
 Samples = Annotated[int | None, valued("--samples", "N", "How many samples to take.")]
 Seed = Annotated[int, valued("--seed", "N", "For the random samples.")]
@@ -59,7 +59,7 @@ def analysis(*delivery: str) -> Callable[[Callable[..., Any]], Callable[..., Non
     """Make a command of a function that takes a loaded `model`, and returns a result to `deliver`.
 
     The options of `read_model` take the place of `model`, and those named in `delivery` come last. With none named,
-    the function delivers its result itself.
+    the function delivers its result itself, and always to a folder.
     """
 
     def command(function: Callable[..., Any]) -> Callable[..., None]:
@@ -75,9 +75,10 @@ def analysis(*delivery: str) -> Callable[[Callable[..., Any]], Callable[..., Non
         @functools.wraps(function)
         def run(**given: Any) -> None:
             model = read_model(**{name: given[name] for name in loading})
-            result = function(**{name: given[name] for name in own} | {"model": model})
-            if delivery:
-                deliver(result, **{name: given[name] for name in delivery})
+            with finishing_on_interrupt(has_folder=not delivery or given["out"] is not None):
+                result = function(**{name: given[name] for name in own} | {"model": model})
+                if delivery:
+                    deliver(result, **{name: given[name] for name in delivery})
 
         run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         run.__annotations__ = {item.name: item.annotation for item in parameters}

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any, cast
 
 import typer
 
-from continuation import progress
-from continuation.errors import InputError
+from continuation import deadlines, progress
+from continuation.errors import ContinuationError, InputError
 from continuation.expressions.names import canonical
-from continuation.interrupts import undone_on_interrupt
+from continuation.interrupts import STATUS, deferred_by, undone_on_interrupt
 
 _SIGNS = {"−": "-", "–": "-", "—": "-", "≤": "<=", "≥": ">=", "×": "x", "·": "*", "±": "+/-", "∞": "inf", "→": "->"}
 _SIGNS |= {"≈": "~", "≠": "!=", "²": "^2", "³": "^3", "√": "sqrt", "…": "...", "’": "'", "“": '"', "”": '"'}
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from continuation.results.result import Result, Table
 
 WIDEST_TABLE = 200  # characters
+STOPPING = b"Stopping, to write what is finished. Press Ctrl-C again to end at once.\n"
 CLEAR_LINE = b"\r\x1b[2K\x1b[?25h"  # and show the cursor again
 
 
@@ -78,6 +79,28 @@ def showing_progress() -> Iterator[None]:
         bar.stop()
 
 
+@contextmanager
+def finishing_on_interrupt(has_folder: bool) -> Iterator[None]:
+    """If files are to be written, the first Ctrl-C moves the deadline to now, and the exit status is still its own."""
+    interruption = deadlines.Interruption()
+
+    def defer() -> bool:
+        if interruption.is_asked or not interruption.is_worth_waiting_for:
+            return False
+        interruption.is_asked = True
+        os.write(sys.stderr.fileno(), (CLEAR_LINE if sys.stderr.isatty() else b"") + STOPPING)
+        return True
+
+    try:
+        with deadlines.interruptible(interruption if has_folder else None), deferred_by(defer):
+            yield
+    except (typer.Exit, ContinuationError):
+        if not interruption.is_asked:
+            raise
+    if interruption.is_asked:
+        raise typer.Exit(STATUS)
+
+
 def print_table(table: "Table") -> None:
     """One that is too wide is turned, so that its headings run down the side."""
     rows = [[printable(cell) for cell in row] for row in table.cells()]
@@ -101,16 +124,20 @@ def deliver(
     if as_json and latex:
         raise InputError("Choose --json or --latex.")
     written = []
-    if out is not None:
+    if out is not None and not (result.is_blank and deadlines.is_interrupted()):
         from continuation.views.files import FORMATS, write_files
 
-        written = write_files(result, out, formats or FORMATS, **figure)
+        with deadlines.unlimited():
+            written = write_files(result, out, formats or FORMATS, **figure)
     if as_json:
         print(result.to_json())
     elif latex:
-        print("\n".join([*cast(Any, result).latex().splitlines(), *(f"% {printable(note)}" for note in result.notes)]))
+        remarks = [*result.notes, *(f"Incomplete: {gap}" for gap in result.problems if result.unfinished)]
+        lines = [] if result.is_blank else cast(Any, result).latex().splitlines()
+        print("\n".join([*lines, *(f"% {printable(remark)}" for remark in remarks)]))
     else:
-        print("\n".join(map(printable, [*result.sentences(), *result.notes])))
+        for line in (*result.sentences(), *result.notes):
+            print(printable(line))
         for table in result.tables().values():
             if table.readable:
                 print()

@@ -196,6 +196,7 @@ class Finding(Statement):
     OTHERS_HELD = "With the other parameters held"
     TRANSMISSION_HELD = "At {place}"
     FOLDS = "{held}, {equilibria} appear or vanish in a fold at {name} = {values}."
+    FOLDS_SO_FAR = "{held}, a search that was stopped found a fold at {name} = {values}."
     NO_FOLD = "{held}, there is no fold of {equilibria} for {window}."
     PERSISTS = "{held}, a stable endemic state persists with R0 < 1 for {intervals}."
     # Eradication
@@ -246,6 +247,7 @@ class Finding(Statement):
     )
     # What is stable, counting cycles
     CYCLES_FOUND = "Found {branches} of cycles, with {points:special point}."
+    CYCLES_SO_FAR = "Followed {branches} of cycles before stopping."
     NO_CYCLES = "Found no cycles."
     FORCED_CYCLES_FOUND = (
         "For {window}, forced with period {period}, found {branches} of periodic solutions, "
@@ -369,9 +371,11 @@ class Finding(Statement):
     WITHOUT_FORCING = "The rest is of the model without its forcing."
     LEFT_OUT = "Left out ({command}): {reason}"
     LEFT_OUT_IN = "Left out ({command} in {names}): {reason}"
-    OUT_OF_TIME = "it took over {seconds} s. The command itself has no limit."
+    OUT_OF_TIME = "it took over {seconds} s of processor time. The command itself has no limit."
+    STOPPED_BEFORE = "the report was stopped before this was finished."
     MAP_OUT_OF_TIME = (
-        "This map has equilibria alone: its cycles took over {seconds} s. Run regions --cycles, which has no limit."
+        "This map has equilibria alone: its cycles took over {seconds} s of processor time. Run regions --cycles, "
+        "which has no limit."
     )
 
 

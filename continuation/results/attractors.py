@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from continuation.compiled.arrays import Matrix
+from continuation.deadlines import Part
 from continuation.outcomes.statements import Finding, Stated, counted, sentences
 from continuation.results.diagram import Diagram, intervals_of, overlaps, stable_spans
 from continuation.results.records import Branch, CycleBranch, point_sentences
@@ -20,12 +21,15 @@ def with_attractors(result: Diagram) -> Diagram:
     """With `multistable` and `cycle_findings` to match its branches, if it has cycles."""
     if result.cycle_branches is None:
         return result
+    points = point_sentences(
+        result.cycle_points or (), [result.model.parameters, *(p.parameters for p in result.points)]
+    )
+    if Part.CYCLES in result.unfinished:  # so no interval of stability has known ends
+        traced = Finding.CYCLES_SO_FAR(branches=counted(len(result.cycle_branches), "branch", "branches"))
+        return replace(result, cycle_findings=(str(traced), *points))
     equilibria = () if result.forcing_period else result.branches
     result = replace(
         result, multistable=tuple(_covered(result, _spans(result, [*result.cycle_branches, *equilibria]), 2))
-    )
-    points = point_sentences(
-        result.cycle_points or (), [result.model.parameters, *(p.parameters for p in result.points)]
     )
     lines = (*sentences([_count(result)]), *points, *sentences(stability(result)))
     return replace(result, cycle_findings=lines)

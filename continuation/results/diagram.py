@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from continuation.compiled.arrays import Matrix, Vector
+from continuation.deadlines import Part
 from continuation.expressions.names import display
 from continuation.outcomes.kinds import Kind
 from continuation.outcomes.statements import (
@@ -71,6 +72,8 @@ class Diagram(Result):
 
     def bistable(self) -> list[tuple[float, float]]:
         """The intervals of the parameter in which more than one equilibrium is stable."""
+        if self.is_blank or Part.BRANCHES in self.unfinished:  # their ends would be those of the work
+            return []
         (window,) = self.windows
         junctions = np.array([p.parameters[window.name] for p in self.points if p.kind == Kind.BRANCH_POINT])
         spans = np.vstack([np.empty((0, 2)), *map(stable_spans, self.branches)])
@@ -80,13 +83,19 @@ class Diagram(Result):
         return overlaps(window, spans, 2, NARROWEST)
 
     def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | {"bistable": to_json_data(self.bistable())}
+        is_known = not (self.is_blank or Part.BRANCHES in self.unfinished)
+        return super().to_dict() | {"bistable": to_json_data(self.bistable()) if is_known else None}
 
-    def sentences(self) -> list[str]:
+    def _sentences(self) -> list[str]:
         window = self.windows[0]
         counts = f"{counted(len(self.branches), 'branch', 'branches')} and {counted(len(self.points), 'special point')}"
         beside = [self.model.parameters, *(point.parameters for point in self.cycle_points or ())]
         lines = [f"For {window}, found {counts}.", *point_sentences(self.points, beside)]
+        if Part.BRANCHES in self.unfinished:
+            return [
+                f"For {window}, traced {counted(len(self.branches), 'branch', 'branches')} before stopping.",
+                *lines[1:],
+            ]
         if spans := self.bistable():
             lines.append(str(Finding.BISTABLE(intervals=intervals_of(self, spans))))
         moving = [*self.cycle_findings, *map(str, run_findings(self.runs or (), window.name))]
@@ -103,7 +112,7 @@ class Diagram(Result):
         columns = (b.strain_R0[self.strain] if b.strain_R0 and self.strain else b.R0 for b in self.branches)
         return np.concatenate([[], *(column for column in columns if column is not None)])
 
-    def tables(self) -> dict[str, Table]:
+    def _tables(self) -> dict[str, Table]:
         threshold = any(branch.R0 is not None for branch in self.branches)
         header = ["branch", self.windows[0].name, *self.model.states, "stable", *["R0"] * threshold]
         header += [f"R0_{name}" for branch in self.branches[:1] for name in branch.strain_R0 or ()]

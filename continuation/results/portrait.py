@@ -130,7 +130,9 @@ class Portrait(Result):
     directions: Matrix  # of the flow: rows of x, y and their rates
     has_continuum: bool = False  # of equilibria. None of them is then listed, and no basins are sought
 
-    def sentences(self) -> list[str]:
+    def _sentences(self) -> list[str]:
+        if self.unfinished:
+            return [self._opening(), "The work was stopped before the basins were found, so none is shaded."]
         if self.has_continuum:
             return [self._opening(), "The equilibria form a continuum, so none is marked and no basins are shaded."]
         return [self._opening(), f"Found {inventory(self.equilibria, self.cycles)}.", *self._shares()]
@@ -157,7 +159,7 @@ class Portrait(Result):
         ]
         return [f"Of the picture, {listed(parts)}."] if parts else []
 
-    def tables(self) -> dict[str, Table]:
+    def _tables(self) -> dict[str, Table]:
         names, (across, up) = [window.name for window in self.windows], pixel_centres(self.windows, len(self.pixels))
         points = [[item.type.value, *item.state.values()] for item in self.equilibria]
         basins = [[k, basin.attractor.name, basin.attractor.period, basin.share] for k, basin in enumerate(self.basins)]

@@ -30,15 +30,15 @@ class PortraitMap(Regions):
         """Where a region's portrait was drawn."""
         return {window.name: self.portraits[number - 1].model.parameters[window.name] for window in self.windows}
 
-    def sentences(self) -> list[str]:
+    def _sentences(self) -> list[str]:
         lines = [f"For {self.windows[0]} and {self.windows[1]}, found these regions."]
         lines += [
             f"{k}: {label}. Its portrait is at {assignments(self.place_of(k))}." for k, label in self.labels.items()
         ]
         return [*lines, *point_sentences(self.points, [self.model.parameters])]
 
-    def tables(self) -> dict[str, Table]:
-        tables = super().tables()
+    def _tables(self) -> dict[str, Table]:
+        tables = super()._tables()
         header, rows, _ = tables["labels"]
         numbered = [[region.number, *row] for region, row in zip(self.regions, rows, strict=True)]
         tables["labels"] = Table(["region", *header], sorted(numbered, key=lambda row: row[0]))

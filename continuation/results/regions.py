@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from continuation.compiled.arrays import Matrix
+from continuation.deadlines import Part
 from continuation.expressions.names import display, listed
 from continuation.outcomes.statements import Finding, Stated, counted, telling_digits
 from continuation.results.records import Curve, HeatMap, Point, Region, Waypoint, point_sentences
@@ -39,21 +40,26 @@ class Regions(Result):
     forcing_period: float | None = None  # if periodic schedules were followed, at the model's own values
     heat_maps: tuple[HeatMap, ...] = ()  # of the quantities whose contours were asked for
 
-    def sentences(self) -> list[str]:
+    def _sentences(self) -> list[str]:
         shares: dict[str, float] = defaultdict(float)
         for region in self.regions:
             shares[region.name] += region.share
         percentages = sorted(((label, 100 * share) for label, share in shares.items()), key=lambda pair: -pair[1])
         whole = [100.0] if len(shares) > 1 else []
         texts = [f"{label} ({x:.{telling_digits(x, whole, 3)}g}%)" for label, x in percentages]
-        parts = listed(
+        parts = texts and listed(
             texts[:MOST_LABELS] + [counted(len(texts) - MOST_LABELS, "other kind")] * (len(texts) > MOST_LABELS)
         )
         forced = f", forced with period {self.forcing_period:.6g}" if self.forcing_period else ""
         opening = f"For {listed(map(str, self.windows))}{forced}, the plane is: {parts}."
+        if self.unfinished and not self.regions:
+            traced = counted(len(self.curves), "curve")
+            opening = f"For {listed(map(str, self.windows))}{forced}, traced {traced}. The plane was not labelled."
+        elif Part.CYCLES in self.unfinished:
+            opening += " That counts equilibria alone."
         return [opening, *point_sentences(self.points, [self.model.parameters]), *map(_range_of, self.heat_maps)]
 
-    def tables(self) -> dict[str, Table]:
+    def _tables(self) -> dict[str, Table]:
         names = [window.name for window in self.windows]
         curves = [
             ([curve.kind], [*curve.parameters.values(), *curve.state.values()])

@@ -18,9 +18,11 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from continuation.deadlines import Part, TimeLimit
 from continuation.errors import IncompleteWarning, InputError, warn
 from continuation.expressions.names import display
 from continuation.model.model import Model, from_dict
+from continuation.outcomes.statements import Gap, Stated
 from continuation.results.records import CycleBranch, CyclePoint, Equilibrium, Point, Waypoint, frozen
 from continuation.results.windows import Window
 from continuation.storage import read_bytes, write_atomically
@@ -61,6 +63,28 @@ class Result:
     windows: tuple[Window, ...] = ()
     notes: tuple[str, ...] = ()
     problems: tuple[str, ...] = ()
+    unfinished: tuple[Part, ...] = ()  # what a time limit or Ctrl-C cut short
+
+    @classmethod
+    def blank(cls, model: Model, windows: Sequence[Window], limit: TimeLimit, **fields: Any) -> Self:
+        """The result of work that was cut short before it had anything. Each field is empty, or else as given."""
+        hints = typing.get_type_hints(cls)
+        required = (f.name for f in dataclasses.fields(cls) if f.default is f.default_factory is dataclasses.MISSING)
+        values: dict[str, Any] = {"model": model, "windows": tuple(windows)} | fields
+        empty = {name: _empty(hints[name]) for name in required if name not in values}
+        gap = _gap_of(limit, Gap.NOTHING_FINISHED())
+        return cls(**empty, **values, problems=(gap,), unfinished=(Part.EVERYTHING,))
+
+    def under(self, limit: TimeLimit) -> Self:
+        """Marked incomplete, if the limit cut any part short."""
+        if not limit.unfinished or self.is_blank:
+            return self
+        gap = _gap_of(limit, Gap.UNFINISHED(parts=[f"the {part}" for part in limit.unfinished]))
+        return dataclasses.replace(self, problems=(gap, *self.problems), unfinished=tuple(limit.unfinished))
+
+    @property
+    def is_blank(self) -> bool:
+        return Part.EVERYTHING in self.unfinished
 
     @property
     def complete(self) -> bool:
@@ -68,9 +92,15 @@ class Result:
 
     def sentences(self) -> list[str]:
         """The result in words."""
-        raise NotImplementedError
+        return [] if self.is_blank else self._sentences()
 
     def tables(self) -> dict[str, Table]:
+        return {} if self.is_blank else self._tables()
+
+    def _sentences(self) -> list[str]:
+        raise NotImplementedError
+
+    def _tables(self) -> dict[str, Table]:
         raise NotImplementedError
 
     def to_dict(self) -> dict[str, Any]:
@@ -104,6 +134,20 @@ class Result:
     def __repr__(self) -> str:
         gaps = [f"Incomplete: {problem}" for problem in self.problems]
         return "\n".join([f"{type(self).__name__} of {self.model.title}", *self.sentences(), *self.notes, *gaps])
+
+
+def _gap_of(limit: TimeLimit, unfinished: Stated) -> str:
+    gap = Gap.INTERRUPTED if limit.was_interrupted else Gap.TIME_UP
+    return str(gap(seconds=limit.seconds, unfinished=str(unfinished)))
+
+
+def _empty(kind: Any) -> Any:
+    origin = typing.get_origin(kind)
+    if origin in (types.UnionType, typing.Union):
+        return None
+    if origin is None:
+        return math.nan if kind is float else kind()
+    return from_json_data(kind, {} if origin is Mapping else [])
 
 
 def read_result(path: str | os.PathLike[str], kinds: Mapping[str, type[Result]]) -> Result:

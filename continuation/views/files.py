@@ -69,7 +69,7 @@ def _views(result: Result, chosen: dict[str, str]) -> dict[str, dict[str, str]]:
     if isinstance(result, Diagram) and "y" not in chosen and result.runs:
         views["exponent"] = {"y": "exponent"}
     if isinstance(result, Simulation) and not chosen:
-        views |= {name: {"y": name} for name in result.model.outputs}
+        views |= {name: {"y": name} for name in result.runs[0].outputs}
         if result.R0 is not None:
             views["R0"] = {"y": "R0"}
     if isinstance(result, Cycles | Simulation) and not chosen and len(result.model.states) > 1:
@@ -81,6 +81,8 @@ def _views(result: Result, chosen: dict[str, str]) -> dict[str, dict[str, str]]:
 def write_data(result: Result, folder: str | os.PathLike[str]) -> list[Path]:
     stem, folder = stem_of(result), Path(folder)
     written = [result.save(folder / f"{stem}.json"), *result.write_csv(folder, stem)]
+    if result.is_blank:
+        return written
     if isinstance(result, Sweep):
         written.append(Path(result.table))
     if isinstance(result, Formulas | SensitivityIndices):

@@ -21,7 +21,7 @@ def incomplete(match, analysis, *arguments, **options):
 @pytest.mark.parametrize("cause", BUDGETS)
 def test_no_evidence_explains_a_spent_budget(cause):
     end = BranchEnd(cause).explained(End.UNBOUNDED, Evidence.GROWTH_LAW)
-    assert (end.cause, end.name in ("stalled", "underflow"), end.is_complete) == (cause, True, False)
+    assert (end.cause, end.name in ("stalled", "underflow", "stopped"), end.is_complete) == (cause, True, False)
 
 
 def test_a_stall_keeps_its_cause_when_it_is_explained():

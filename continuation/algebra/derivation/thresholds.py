@@ -47,9 +47,12 @@ class ThresholdFormulas:
 
 
 def derive(
-    model: Model, symbolic: Collection[str], onsets: Sequence[str], state: Mapping[str, float]
+    model: Model, symbolic: Collection[str], onsets: Sequence[str] | None, state: Mapping[str, float]
 ) -> ThresholdFormulas:
-    """Each formula that can be had, and a note on each that cannot. `state` picks among disease-free states."""
+    """Each formula that can be had, and a note on each that cannot. `state` picks among disease-free states.
+
+    With None for the `onsets`, a and b are left out too.
+    """
     derived, zeros = ThresholdFormulas(), [name for name in symbolic if not exact_values(model)[name]]
     if zeros and _gains_without_infection(model, zeros):
         symbolic = [name for name in symbolic if name not in zeros]
@@ -58,9 +61,10 @@ def derive(
     present = list(derivation.at.variables)  # before transmission is moved to its threshold
     try:
         derivation.add_numbers()
-        if not model.epidemic or (transmission := model.epidemic.transmission or "") not in symbolic:
-            raise ComputationError("The coefficients a and b need a transmission parameter in [epidemic].")
-        derivation.add_onsets(transmission, [name for name in onsets if name != transmission and name in symbolic])
+        if onsets is not None:
+            if not model.epidemic or (transmission := model.epidemic.transmission or "") not in symbolic:
+                raise ComputationError("The coefficients a and b need a transmission parameter in [epidemic].")
+            derivation.add_onsets(transmission, [name for name in onsets if name != transmission and name in symbolic])
     except ComputationError as error:
         derived.notes.append(str(error))
     except ZeroDivisionError:

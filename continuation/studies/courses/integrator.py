@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.integrate import ODEintWarning, cumulative_trapezoid, odeint
 
+from continuation import deadlines
 from continuation.compiled.arrays import Flags, Matrix, Vector
 from continuation.errors import ComputationError, InputError
 from continuation.model.codegen import Function, code_for
@@ -98,10 +99,14 @@ class Integrator:
 
     def steps(self, point: Vector, times: Vector) -> tuple[Matrix, Steps]:
         """The same, and the steps on the way. They are those of any `run` with the same first and last time."""
-        rows = self._run(point, times, record := array("d"))
+        rows = self._run(point, times, record := deadlines.keep(array("d")))
+        return rows, self.steps_in(record)
+
+    def steps_in(self, record: "array[float]") -> Steps:
+        """From the record that a call of `steps` keeps, which may have been cut short."""
         table = np.frombuffer(record).reshape(-1, self.n + 1)
         is_kept = table[:, 0] < np.minimum.accumulate(np.append(table[1:, 0], np.inf)[::-1])[::-1]  # not tried again
-        return rows, Steps(table[is_kept, 0], table[is_kept, 1:])
+        return Steps(table[is_kept, 0], table[is_kept, 1:])
 
     def _run(self, point: Vector, times: Vector, record: "array[float] | None") -> Matrix:
         """The solver starts afresh after each switch in time.
@@ -141,7 +146,12 @@ class Integrator:
         rates, slopes = self._rates.bound_to(values), self._slopes.bound_to(values)
         first, last = times[[0, -1]].tolist()
 
+        deadlines.check()
+        alarms: list[None] = []  # reading the clock at each call would take as long as the rates
+
         def field(y: Vector, elapsed: float) -> Vector:
+            if alarms:
+                raise deadlines.OutOfTime
             values[:n], values[clock] = y[:n], min(first + elapsed, last)
             if record is not None:
                 self._note(record, values[clock], y[:n])
@@ -156,7 +166,9 @@ class Integrator:
         largest = np.abs(point[:n]).max() or 1.0
         errors = np.append(errors, TOLERANCE * (np.abs(field(y, 0.0)[n:]) + 1e-3 * largest))
         limits = {"rtol": TOLERANCE, "atol": errors, "h0": FIRST_STEP * (last - first), "mxstep": MOST_STEPS}
-        if (rows := lsoda(field, jacobian, y, times - first, tcrit=marks - first, **limits)) is not None:
+        with deadlines.alarm(lambda: alarms.append(None)):
+            rows = lsoda(field, jacobian, y, times - first, tcrit=marks - first, **limits)
+        if rows is not None:
             return rows
         raise ComputationError(
             f"{self.model.name}: the integration failed by t = {values[clock]:.6g}. "

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from continuation import progress
+from continuation.deadlines import Part, TimeLimit
 from continuation.errors import InputError
 from continuation.expressions.names import canonical, display, listed
 from continuation.expressions.scope import read_number
@@ -47,7 +49,7 @@ class Scenarios(Result):
     command = "scenarios"
     scenarios: tuple[Scenario, ...]
 
-    def sentences(self) -> list[str]:
+    def _sentences(self) -> list[str]:
         first, *others = self.scenarios
         span = f"From t = {first.course.time[0]:g} to {first.course.time[-1]:g}"
         if not first.totals:
@@ -76,7 +78,7 @@ class Scenarios(Result):
     def _percent(self, name: str, averted: float) -> float | None:
         return 100 * averted / total if (total := self.scenarios[0].totals[name]) > 0 else None
 
-    def tables(self) -> dict[str, Table]:
+    def _tables(self) -> dict[str, Table]:
         averted = [
             [name, item.name, item.totals[name], item.averted[name], self._percent(name, item.averted[name])]
             for name in self.scenarios[0].totals
@@ -101,7 +103,13 @@ class Scenarios(Result):
 
 
 def compare(
-    model: Model, time: Sequence[float] | None, given: Alternatives, start: Start, hold: bool, points: int | None
+    model: Model,
+    time: Sequence[float] | None,
+    given: Alternatives,
+    start: Start,
+    hold: bool,
+    points: int | None,
+    limit: TimeLimit,
 ) -> Scenarios:
     """Each scenario takes effect at the start of the span, so that all have the same past."""
     wanted = _read(model, given)
@@ -110,18 +118,24 @@ def compare(
         counting, counted = with_incidence(model)
     except InputError:  # each course has a note on the mistake
         counting, counted = model, []
-    span, _, first = prepare(model, time, hold=False)
+    if not (prepared := limit.run(Part.SCENARIOS, lambda: prepare(model, time, hold=False))):
+        return Scenarios.blank(model, (), limit)
+    span, _, first = prepared
     scenarios: list[Scenario] = []
     for name, values in wanted.items():
         changed = counting.with_parameters(values)
         with progress.stage(f"Scenario {len(scenarios) + 1} of {len(wanted)}"):
             running = changed.at(span.low) if hold and changed.is_timed else changed
-            course = simulation_of(running, span, first, [start], points=points)
+            course = limit.run(Part.SCENARIOS, partial(simulation_of, running, span, first, [start], points))
+        if course is None:
+            break
         totals = course.runs[0].total
         averted = {
             key: _less(total, totals[key]) for key, total in (scenarios[0].totals if scenarios else totals).items()
         }
         scenarios.append(Scenario(name, values, totals, averted, course))
+    if not scenarios:
+        return Scenarios.blank(model, (), limit)
     notes = [*_on_schedules(model, scenarios), *_outside_ranges(model, scenarios)]
     notes += [note for item in scenarios for note in item.course.notes]
     if first:
@@ -130,7 +144,9 @@ def compare(
         gaining = listed(map(display, model.epidemic.new_infections))
         notes.insert(0, f'"{counted[0]}" are the new infections in [epidemic], which enter {gaining}.')
     problems = [f"With {item.name}: {problem}" for item in scenarios for problem in item.course.problems]
-    return Scenarios(model=model, scenarios=tuple(scenarios), notes=sentences(notes), problems=tuple(problems))
+    return Scenarios(model=model, scenarios=tuple(scenarios), notes=sentences(notes), problems=tuple(problems)).under(
+        limit
+    )
 
 
 def _less(first: float, total: float) -> float:

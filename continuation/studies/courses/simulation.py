@@ -1,6 +1,7 @@
 """Time courses."""
 
 import contextlib
+from array import array
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, overload
@@ -10,6 +11,7 @@ import numpy as np
 from continuation import progress
 from continuation.analyses.equilibria import equilibria
 from continuation.compiled.arrays import TINY, Matrix, Vector
+from continuation.deadlines import Part, TimeLimit, keep
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
 from continuation.errors import ComputationError, InputError
@@ -38,6 +40,7 @@ SPAN = (0.0, 100.0)  # where the model gives t no range
 ARRIVED = 0.01  # of each state's largest value: a run that ends so near an equilibrium is said to reach it
 ENDING = 0.05  # of the span, through which it must be so near
 MOST_POINTS = 10**7
+MOST_STEPS_KEPT, UNSURE_STEPS = 20_000, 2  # of a run that was cut short; its last ones may yet have been rejected
 MOST_DOUBLINGS = 14  # of the span, while runs from beside a saddle have not settled
 LEAVING = 8.0  # e-folds, of a saddle's growing mode
 EVEN_SPEED = 0.05  # relative, of a rotation in two quarters of a run
@@ -72,7 +75,7 @@ class Simulation(Result):
     weeks: Vector | None = None
     days: Vector | None = None
 
-    def sentences(self) -> list[str]:
+    def _sentences(self) -> list[str]:
         lines, shown = [], state_name(self.model, None)
         for number, run in enumerate(self.runs, 1):
             last = assignments({name: values[-1] for name, values in list(run.state.items())[:8]})
@@ -91,14 +94,14 @@ class Simulation(Result):
             lines.append("With the same parameters, the runs end in different stable states.")
         return lines
 
-    def tables(self) -> dict[str, Table]:
+    def _tables(self) -> dict[str, Table]:
         numbers = {} if self.R0 is None else {"R0": self.R0}
         columns = [
             {"t": self.time, **run.state, **run.outputs, **numbers, **({"R_eff": run.R_eff} if numbers else {})}
             for run in self.runs
         ]
         tables = {"course": column_table(["run", *columns[0]], [((), list(run.values())) for run in columns])}
-        for total, period in PERIODS.items() if self.model.outputs else ():
+        for total, period in PERIODS.items() if self.runs[0].outputs else ():
             if (starts := getattr(self, f"{period}s")) is not None:
                 totals = [((), [starts, *getattr(run, total).values()]) for run in self.runs]
                 tables[total] = column_table(["run", period, *self.model.outputs], totals)
@@ -115,6 +118,7 @@ def simulate(
     hold: bool = False,
     points: int | None = None,
     scenarios: None = None,
+    time_limit: float | None = None,
 ) -> Simulation: ...
 @overload
 def simulate(
@@ -126,6 +130,7 @@ def simulate(
     hold: bool = False,
     points: int | None = None,
     scenarios: "Alternatives",
+    time_limit: float | None = None,
 ) -> "Scenarios": ...
 def simulate(
     model: Source,
@@ -136,6 +141,7 @@ def simulate(
     hold: bool = False,
     points: int | None = None,
     scenarios: "Alternatives | None" = None,
+    time_limit: float | None = None,
 ) -> "Simulation | Scenarios":
     """Integrate the model over `time`, by default the range of t, following its schedules.
 
@@ -149,14 +155,36 @@ def simulate(
     model, typed = as_model(model), [start or {}] if start is None or isinstance(start, Mapping) else start
     if points is not None and not (isinstance(points, int) and 2 <= points <= MOST_POINTS):
         raise InputError(f"points must be a whole number from 2 to {MOST_POINTS:,}, not {points!r}.")
+    limit = TimeLimit(time_limit)
     if scenarios is None:
-        span, model, first = prepare(model, time, hold)
-        return simulation_of(model, span, first, typed, points, straddle, may_lengthen=not time).announced()
+
+        def whole() -> Simulation:
+            span, own, first = prepare(model, time, hold)
+            return simulation_of(keep(own), span, first, typed, points, straddle, may_lengthen=not time)
+
+        result = limit.run(Part.RUNS, whole, (Model, array)) or _so_far(limit) or Simulation.blank(model, (), limit)
+        return result.under(limit).announced()
     if straddle or len(typed) > 1:
         raise InputError(f"{model.name}: scenarios share one start, so give one --start at most, and no --straddle.")
     from continuation.studies.courses.scenarios import compare  # which builds on this module
 
-    return compare(model, time, scenarios, typed[0] if typed else {}, hold, points).announced()
+    return compare(model, time, scenarios, typed[0] if typed else {}, hold, points, limit).announced()
+
+
+def _so_far(limit: TimeLimit) -> Simulation | None:
+    """The first run, at the solver's own steps, as far as it came. It has no peaks or totals."""
+    if not (records := limit.kept(array)):
+        return None
+    integrator = Integrator(model := limit.kept(Model)[0])
+    times, states = (column[:-UNSURE_STEPS] for column in integrator.steps_in(records[0]))
+    if len(times) < 2:
+        return None
+    rows = np.unique(np.linspace(0, len(times) - 1, MOST_STEPS_KEPT).astype(int))
+    state = _by_name(model.states, _without_rounding(model, states[rows]))
+    run = Run(state=state, outputs={}, yearly={}, R_eff=None, reaches=None)
+    return Simulation(
+        model=model, time=frozen(times[rows]), years=frozen(np.empty(0)), R0=None, runs=(run,), equilibria=()
+    )
 
 
 def simulation_of(

@@ -6,6 +6,7 @@ That proof compares its points with the exact ones. A diagram that fails it is m
 import math
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from dataclasses import replace
 from typing import Any, TypeVar, cast
 
@@ -14,7 +15,7 @@ import numpy as np
 from continuation import progress
 from continuation.algebra.counting.exact_points import ExactPoints, Place, exact_points
 from continuation.algebra.krawczyk import UnprovedError, enclose
-from continuation.algebra.limits import TimeLimitError, check_limit, within
+from continuation.algebra.limits import TimeLimitError, allowance, within
 from continuation.analyses.critical import Critical
 from continuation.analyses.diagram import diagram_of
 from continuation.analyses.equilibria import Equilibria
@@ -41,16 +42,20 @@ SAME_EXACT_STATE = 1e-3  # of each state's size: a listed point is an exact one
 NEAR_POINT = 1e-9  # of the window: so near a special point, the rows of a branch do not count its equilibria
 
 
-def certify(result: R, *, time_limit: float = PROOF_TIME_LIMIT) -> R:
+def certify(result: R, *, time_limit: float | None = None) -> R:
     """A copy of equilibria, a diagram or critical values in which each point has a `certificate`.
 
     A proved one says that its intervals hold exactly one solution of the point's defining system, for the
     parameters as they were typed. It does not say that there are no other points. A diagram's `proof` says that, for
-    a rational model whose algebra finishes within `time_limit` seconds. Within that time too, equilibria gain their
-    `global_stability`, and critical values the range in which `elimination` is proved from every start.
+    a rational model whose algebra finishes within `time_limit` seconds, by default 20 of the processor's.
+    Within that time too, equilibria gain their `global_stability`, and critical values the range in which
+    `elimination` is proved from every start.
     """
     if not isinstance(result, Equilibria | Diagram | Critical):
         raise InputError("only equilibria, diagrams and critical values can be certified.")
+    time_limit = allowance(time_limit, PROOF_TIME_LIMIT)
+    if result.unfinished:
+        return replace(result, notes=(*result.notes, "Nothing was certified, since the work was not finished."))
     if isinstance(result, Diagram):
         result = cast(R, with_proof(result, time_limit))
     elif isinstance(result, Equilibria):
@@ -93,9 +98,9 @@ def _certificate(dynamics: Dynamics, faces: Faces, item: Point | Equilibrium) ->
 
 def with_proof(diagram: Diagram, time_limit: float = PROOF_TIME_LIMIT) -> Diagram:
     """A copy with its `proof`. If it has too few points or branches, or too many, it is traced again first."""
-    check_limit(time_limit)
     with progress.stage("Proving the diagram complete"), ThreadPoolExecutor() as threads:
-        real, hopf = threads.map(lambda is_hopf: _attempt(diagram, is_hopf, time_limit), (False, True))
+        jobs = [threads.submit(copy_context().run, _attempt, diagram, is_hopf, time_limit) for is_hopf in (False, True)]
+        real, hopf = (job.result() for job in jobs)
     if isinstance(real, str):
         return replace(diagram, proof=Proof(False, REAL_KINDS, METHOD, real))
     exact = {REAL_KINDS: real} | ({} if isinstance(hopf, str) else {HOPF_KINDS: hopf})
@@ -118,8 +123,8 @@ def _attempt(diagram: Diagram, is_hopf: bool, time_limit: float) -> ExactPoints 
     """The exact points, or why there are none."""
     try:
         return within(time_limit, exact_points, diagram.model, diagram.windows[0], is_hopf)
-    except TimeLimitError:
-        return f"The exact algebra passed its time limit of {time_limit:g} s."
+    except TimeLimitError as error:
+        return f"The exact algebra {error.shortfall}."
     except ContinuationError as error:
         text = str(error).removeprefix(f"{diagram.model.name}: ")
         return text[0].upper() + text[1:]

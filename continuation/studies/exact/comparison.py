@@ -1,6 +1,5 @@
 """The Descartes comparison over one or two parameters, with the discriminant beside the traced folds."""
 
-import contextlib
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,17 +11,18 @@ from continuation import progress
 from continuation.algebra.counting.parts import Variable, ring_for
 from continuation.algebra.counting.polynomial import derive, discriminant
 from continuation.algebra.counting.solutions import roots_of, specialised, univariate
-from continuation.algebra.limits import Job, finished, longer_than, share_of, within
+from continuation.algebra.limits import Job, allowance, finished, longer_than, once, share_of
 from continuation.algebra.ratios import Polynomial, Ring, as_fmpq, from_terms
 from continuation.branches.branches import Branches
 from continuation.compiled.arrays import Indices, Matrix, Vector
+from continuation.deadlines import Part, wall_limit
 from continuation.epidemic.split import check_split
-from continuation.errors import ComputationError, InputError
+from continuation.errors import InputError
 from continuation.expressions.names import display, listed
 from continuation.model.model import Model
 from continuation.outcomes.kinds import Kind
 from continuation.outcomes.statements import MOST_GAPS, Gap, Stated, counted, sentences
-from continuation.planes.curves import trace_curves
+from continuation.planes.curves import Curves, trace_curves
 from continuation.readers.reader import Source
 from continuation.results.records import frozen
 from continuation.results.result import Result, Table
@@ -61,7 +61,7 @@ class Comparison(Result):
     distance: float | None  # the largest from a traced fold to that set, as a fraction of the windows
     at_least: Indices | None = None  # if some samples have no exact count: the equilibria proved to exist at each
 
-    def sentences(self) -> list[str]:
+    def _sentences(self) -> list[str]:
         verdict = f"DISAGREE at {self.disagreements}" if self.disagreements else "agree at all of them"
         unproved = self.endemic == UNPROVED
         where = f"For {listed(map(str, self.windows))}, the exact and numerical counts"
@@ -83,7 +83,7 @@ class Comparison(Result):
             lines.append(f"The traced folds lie {within} from the discriminant's zero set.")
         return lines
 
-    def tables(self) -> dict[str, Table]:
+    def _tables(self) -> dict[str, Table]:
         header = ["Descartes bound", "positive roots", "exact count", "numerical count"]
         counts = np.column_stack([self.sign_changes, self.positive_roots, self.endemic, self.numerical])
         kinds, totals = np.unique(counts, axis=0, return_counts=True)
@@ -107,7 +107,7 @@ def descartes(
     *,
     variable: str | None = None,
     samples: int | None = None,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | None = None,
 ) -> Descartes | Comparison:
     """Set Descartes' bound and the exact count of equilibria beside the count from continuation.
 
@@ -115,7 +115,7 @@ def descartes(
     `variable` is a state, a definition or "force". Algebra that is out of reach leaves a count unproved, and says so.
     """
     model, windows = read_request(model, vary or (), [0, 1, 2])
-    variables = read_variables(model, variable)
+    variables, time_limit = read_variables(model, variable), allowance(time_limit, TIME_LIMIT)
     notes = check_split(model, windows)
     if not windows:
         here = compare_at_point(model, variables, time_limit)
@@ -130,30 +130,39 @@ def descartes(
 def _compare(
     model: Model, windows: Sequence[Window], variables: Sequence[Variable], samples: int, time_limit: float
 ) -> Comparison:
-    names, dynamics, seconds = [window.name for window in windows], Dynamics(model), share_of(time_limit) / 2
+    names, dynamics, seconds = [window.name for window in windows], Dynamics(model), share_of(time_limit, 1 / 2)
+    limit = wall_limit(time_limit)
     faces, positive = Faces(dynamics, windows), [window.name for window in windows if window.low >= 0]
     # Off the round numbers, at which leading coefficients like to vanish.
     fractions = [(np.arange(samples) + offset) / samples for offset in (0.503731, 0.498117)]
     axes = [window.value(at) for window, at in zip(windows, fractions, strict=False)]
     grid = np.array([values[::-1] for values in itertools.product(*axes[::-1])])
-    derivation = None
-    with progress.stage("Eliminating states"), contextlib.suppress(ComputationError):
-        derivation = within(seconds, derive, model, variables, names, faces.all, positive)
-    variable = derivation.variable if derivation else variables[0]
+
+    def trace() -> tuple[Survey, list[Branches], Curves | None]:
+        survey = Survey(dynamics, faces, windows)
+        places = survey.places([(0.5, *held) for held in itertools.product(*fractions[1 : len(windows)])])
+        lines = [survey.diagram(0, place) for place in progress.counted(places, "lines")]
+        return survey, lines, trace_curves(dynamics, windows, MAX_STEP) if windows[1:] else None
+
+    with Job(seconds, once, model, derive, variables, names, faces.all, positive) as job:
+        with progress.stage("Tracing branches"):
+            if (traced := limit.run(Part.BRANCHES, trace)) is None:
+                return Comparison.blank(model, windows, limit)
+        with progress.stage("Eliminating states"):
+            derivation = next(iter(finished(job)), None)
+    variable, (survey, lines, curves) = derivation.variable if derivation else variables[0], traced
     exact = SampleCounts(model, variable, faces.all, [dict(zip(names, row, strict=True)) for row in grid.tolist()])
     with Job(seconds, discriminant, model, derivation) if derivation else exact.job(seconds) as job:
-        with progress.stage("Tracing branches"):
-            survey = Survey(dynamics, faces, windows)
-            places = survey.places([(0.5, *held) for held in itertools.product(*fractions[1 : len(windows)])])
-            lines = [survey.diagram(0, place) for place in places]
-            numerical = np.concatenate([traced_counts(line, variable, axes[0]) for line in lines])
-            folds, problems = _traced_folds(dynamics, windows, variable, lines[0])
+        numerical = np.concatenate([traced_counts(line, variable, axes[0]) for line in lines])
+        folds, problems = _traced_folds(dynamics, windows, variable, lines[0], curves)
         with progress.stage("Counting roots exactly"):
             if derivation:
-                exact.count_all(derivation, numerical, seconds)
+                limit.run(Part.EXACT_COUNTS, lambda: exact.count_all(derivation, numerical, seconds))
             else:
                 exact.collect(job)
             factors = next(iter(finished(job)), None) if derivation else None
+    if limit.unfinished:  # those that differ were not counted again
+        exact.counts[exact.counts[:, 2] != numerical] = UNPROVED
     counts, notes = exact.counts, variable_notes(variables, variable)
     if factors is None:
         notes.append(f"The discriminant is left out: it was too large to expand in time. {longer_than(time_limit)}")
@@ -175,27 +184,26 @@ def _compare(
         positive_roots=frozen(counts[:, 1]),
         endemic=frozen(counts[:, 2]),
         numerical=frozen(numerical),
-        at_least=None if is_known.all() else frozen(exact.at_least(lines, seconds / 2)),
+        at_least=None if is_known.all() else frozen(exact.at_least(lines, share_of(time_limit, 1 / 4))),
         folds=tuple(dict(zip(names, frozen(fold.T), strict=True)) for fold in folds),
         discriminant=dict(zip(names, frozen(zero_set.points().T), strict=True)),
         distance=max((zero_set.distance(x) for fold in folds for x in fold if zero_set.factors), default=None),
         notes=tuple(notes),
         problems=sentences([*survey.problems, *problems]),
-    )
+    ).under(limit)
 
 
 def _traced_folds(
-    dynamics: Dynamics, windows: Sequence[Window], variable: Variable, line: Branches
+    dynamics: Dynamics, windows: Sequence[Window], variable: Variable, line: Branches, curves: Curves | None
 ) -> tuple[list[Matrix], list[Stated]]:
     """The parameters along each fold curve, or at each fold, where the variable is not zero.
 
     A fold at a kink is left out, since it is no multiple root of any polynomial.
     """
-    if len(windows) == 1:
+    if curves is None:
         smooth = (p for p in line.specials if p.kind == Kind.FOLD and not p.is_at_kink)
         groups, problems = [special.point[None] for special in smooth], []
     else:
-        curves = trace_curves(dynamics, windows, MAX_STEP)
         groups, problems = [path.points for path in curves.paths if path.tracer.kind is FoldSystem], curves.problems
     present = (points for points in groups if values_of(dynamics.model, variable, points).any())
     return [points[:, dynamics.indices(windows)] for points in present], problems

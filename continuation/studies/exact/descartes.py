@@ -10,12 +10,13 @@ from continuation.algebra.counting.counts import Count, CountsByVariable, counts
 from continuation.algebra.counting.parts import PartLocation, Variable, describe
 from continuation.algebra.limits import Job, TimeLimitError, longer_than, share_of
 from continuation.algebra.ratios import as_fmpq
+from continuation.deadlines import Part, wall_limit
 from continuation.expressions.names import display, listed
 from continuation.model.model import Model
 from continuation.outcomes.statements import Gap, Stated, counted, sentences
 from continuation.results.result import Result, Table
 from continuation.studies.exact.sign_patterns import allowed_text, signs_text
-from continuation.studies.exact.traced_counts import TracedEquilibria, proved_count
+from continuation.studies.exact.traced_counts import UNPROVED, TracedEquilibria, proved_count
 from continuation.studies.exact.variables import variable_notes
 
 MOST_SIGNS = 13  # that a sentence shows
@@ -58,7 +59,7 @@ class Descartes(Result):
     at_least: int | None = None  # in place of `endemic`: how many are proved to exist
     parts: tuple[PartCount, ...] = ()
 
-    def sentences(self) -> list[str]:
+    def _sentences(self) -> list[str]:
         if self.endemic is None:
             lines = [f"There is no exact count of the equilibria with {display(self.variable)} > 0.", self.verdict()]
         else:
@@ -76,7 +77,7 @@ class Descartes(Result):
             return f"Continuation finds {self.numerical}, and the number is proved to be at least {self.at_least}."
         return f"Continuation finds {self.numerical}, which {'agrees' if self.agree else 'DISAGREES'}."
 
-    def tables(self) -> dict[str, Table]:
+    def _tables(self) -> dict[str, Table]:
         pairs = list(zip(self.coefficients, self.exact_coefficients, strict=True))
         rows = [[len(pairs) - 1 - k, *pair] for k, pair in enumerate(pairs)]
         tables = {"coefficients": Table(["power", "coefficient", "exact"], rows, bulk=True)}
@@ -121,10 +122,11 @@ def _row(model: Model, part: PartCount) -> list[Any]:
 
 def compare_at_point(model: Model, variables: Sequence[Variable], time_limit: float) -> Descartes:
     """The first of the variables is used, unless the second gives the same counts with a lower degree."""
-    traced = TracedEquilibria(model)
+    traced, limit = TracedEquilibria(model), wall_limit(time_limit)
     with Job(share_of(time_limit), counts_by_part, model, variables, traced.faces.all) as job:
         with progress.stage("Tracing branches"):
-            problems = traced.trace()
+            if (problems := limit.run(Part.EQUILIBRIA, traced.trace)) is None:
+                return Descartes.blank(model, (), limit, variable=variables[0].name, numerical=UNPROVED)
         with progress.stage("Eliminating states"):
             places, *found = _results(job, model, variables[0])
     is_cut_short = job.is_late and len(found) < len(places)

@@ -4,10 +4,11 @@ import functools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from continuation import progress
-from continuation.algebra.limits import within
+from continuation.algebra.limits import Job, TimeLimitError, allowance, finished, once, within
+from continuation.deadlines import Part, ProcessorSeconds, TimeLimit, wall_limit
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
 from continuation.errors import InputError
@@ -17,6 +18,9 @@ from continuation.outcomes.statements import Gap, sentences
 from continuation.readers.reader import Source, as_model
 from continuation.results.result import Result, Table, aligned
 from continuation.tolerances import TIME_LIMIT
+
+if TYPE_CHECKING:
+    from continuation.algebra.derivation.thresholds import ThresholdFormulas
 from continuation.vector_field import Dynamics, Faces
 
 ONSET = "onset in "
@@ -132,7 +136,7 @@ class Formulas(Result):
         lines = list(dict.fromkeys([*lines, *(f"{left} &= {right}" for left, right in sides if left != right)]))
         return aligned([*lines, *(line for matrix in self.matrices for line in matrix.latex_lines())])
 
-    def sentences(self) -> list[str]:
+    def _sentences(self) -> list[str]:
         headings = headings_of_groups(self)
         lines = []
         for group in self.groups:
@@ -141,7 +145,7 @@ class Formulas(Result):
         lines += [f"{f.name}: {f.short or f.text}" for f in self.formulas if f.name not in headings.values()]
         return lines + [line for matrix in self.matrices for line in matrix.lines()]
 
-    def tables(self) -> dict[str, Table]:
+    def _tables(self) -> dict[str, Table]:
         rows = [[f.name, f.text, f.latex, f.short, f.short_latex] for f in self.formulas]
         tables = {"text": Table(["name", "text", "LaTeX", "short", "short LaTeX"], rows, bulk=True)}
         if self.groups:
@@ -180,16 +184,16 @@ def named_parameters(model: Model, symbolic: Sequence[str] | None) -> list[str]:
     return [parameter_name(model, name) for name in ([symbolic] if isinstance(symbolic, str) else symbolic or ())]
 
 
-def formulas(model: Source, symbolic: Sequence[str] | None = None, *, time_limit: float = TIME_LIMIT) -> Formulas:
+def formulas(model: Source, symbolic: Sequence[str] | None = None, *, time_limit: float | None = None) -> Formulas:
     """Derive the disease-free state, F, V and the Jacobian there, R0, the coefficients a and b, and the onsets.
 
     The parameters in `symbolic`, by default all, stay as symbols, and so does transmission. The onset is solved for
     each one named or, by default, for each that has a range. Each formula is checked against its numerical value.
     """
-    from continuation.algebra.derivation import thresholds
     from continuation.studies.exact.formula_checks import FormulaChecks
 
-    model = as_model(model)
+    model, time_limit = as_model(model), allowance(time_limit, TIME_LIMIT)
+    limit = wall_limit(time_limit)
     if not model.epidemic:
         raise InputError(f"{model.name}: these formulas need an [epidemic] section.")
     notes, dynamics = check_split(model), Dynamics(model)
@@ -201,7 +205,7 @@ def formulas(model: Source, symbolic: Sequence[str] | None = None, *, time_limit
     onsets = named or [name for name in own_parameters(model) if name in model.ranges] or own_parameters(model)
     with progress.stage("Deriving formulas"):
         state = dict(zip(model.states, point.tolist(), strict=False))
-        derived = within(time_limit, thresholds.derive, model, list(dict.fromkeys(kept)), onsets, state, symbolic=True)
+        derived = _derived(model, list(dict.fromkeys(kept)), onsets, state, time_limit, limit)
         checks = FormulaChecks(dynamics, derived, point)
         failures, wrong = checks.failures(), checks.wrong_matrices()
     notes += derived.notes
@@ -224,12 +228,34 @@ def formulas(model: Source, symbolic: Sequence[str] | None = None, *, time_limit
         )
     matrices = tuple(FormulaMatrix(*matrix) for matrix in derived.matrices if matrix.name not in wrong)
     notes.append(_matrix_note(model, [matrix.name for matrix in derived.matrices]))
-    return Formulas(
-        model=model,
-        symbolic=tuple(named),
-        formulas=found,
-        groups=tuple(Group(entry.name, entry.text, entry.latex, entry.short_latex) for entry in derived.groups),
-        matrices=matrices,
-        notes=tuple(notes),
-        problems=sentences(Gap.FORMULA_MISMATCH(name=name) for name in (*failures, *wrong)),
-    ).announced()
+    return (
+        Formulas(
+            model=model,
+            symbolic=tuple(named),
+            formulas=found,
+            groups=tuple(Group(entry.name, entry.text, entry.latex, entry.short_latex) for entry in derived.groups),
+            matrices=matrices,
+            notes=tuple(notes),
+            problems=sentences(Gap.FORMULA_MISMATCH(name=name) for name in (*failures, *wrong)),
+        )
+        .under(limit)
+        .announced()
+    )
+
+
+def _derived(
+    model: Model, symbols: list[str], onsets: Sequence[str], state: dict[str, float], seconds: float, limit: TimeLimit
+) -> "ThresholdFormulas":
+    """Under a user's limit, another process derives R0 alone meanwhile, in case the rest takes too long."""
+    from continuation.algebra.derivation.thresholds import derive
+
+    if isinstance(seconds, ProcessorSeconds):
+        return within(seconds, derive, model, symbols, onsets, state, symbolic=True)
+    with Job(seconds, once, model, derive, symbols, None, state) as numbers:
+        try:
+            return within(seconds, derive, model, symbols, onsets, state, symbolic=True)
+        except TimeLimitError:
+            if not (found := finished(numbers)):
+                raise
+    limit.unfinished.append(Part.ONSETS)
+    return cast("ThresholdFormulas", found[0])

@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import Any
 
 from continuation import progress
-from continuation.algebra.limits import Job, check_limit, finished
+from continuation.algebra.limits import Job, finished
 from continuation.algebra.lyapunov.equations import obstacle
 from continuation.algebra.lyapunov.jobs import Piece, at_point, in_window
 from continuation.analyses.critical import Critical
@@ -25,7 +25,6 @@ from continuation.tolerances import PROOF_TIME_LIMIT
 
 def with_global_stability(result: Equilibria, time_limit: float = PROOF_TIME_LIMIT) -> Equilibria:
     """A copy with its `global_stability`."""
-    check_limit(time_limit)
     with progress.stage("Proving global stability"):
         outcome = _global_stability(result, time_limit)
     proof = GlobalStability(False, reason=str(outcome)) if isinstance(outcome, Stated) else outcome
@@ -53,7 +52,6 @@ def _global_stability(result: Equilibria, time_limit: float) -> GlobalStability 
 
 def with_elimination(result: Critical, time_limit: float = PROOF_TIME_LIMIT) -> Critical:
     """A copy with its `elimination`, if the model has infected states. What is proved in time is kept."""
-    check_limit(time_limit)
     model, window = result.model, result.windows[0]
     if not model.epidemic:
         return result

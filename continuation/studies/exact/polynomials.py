@@ -12,8 +12,9 @@ from continuation import progress
 from continuation.algebra.counting.grouping import PartPolynomial, group_names, grouped, rate_sums, sections_of
 from continuation.algebra.counting.parts import Face, Variable, head_of, ring_for
 from continuation.algebra.counting.solutions import specialised
-from continuation.algebra.limits import Job, finished, share_of, within
+from continuation.algebra.limits import Job, allowance, finished, share_of, within
 from continuation.algebra.ratios import Ring, Terms, coefficients, from_terms
+from continuation.deadlines import Part, wall_limit
 from continuation.epidemic.split import check_split
 from continuation.model.model import Model, exact_values, field_of
 from continuation.readers.reader import Source, as_model
@@ -49,7 +50,11 @@ class _GroupedSection(NamedTuple):
 
 
 def polynomial(
-    model: Source, symbolic: Sequence[str] | None = None, *, variable: str | None = None, time_limit: float = TIME_LIMIT
+    model: Source,
+    symbolic: Sequence[str] | None = None,
+    *,
+    variable: str | None = None,
+    time_limit: float | None = None,
 ) -> Formulas:
     """Derive the equilibrium polynomial in a state, in a definition, or in the "force" of infection.
 
@@ -58,7 +63,8 @@ def polynomial(
     each face and piece, if there are several. Their `short` forms are in every parameter where that can be printed.
     If it is in another variable, `result["coefficient of I^k"]` still gives that of the polynomial in I.
     """
-    model = as_model(model)
+    model, time_limit = as_model(model), allowance(time_limit, TIME_LIMIT)
+    limit = wall_limit(time_limit)
     named, variables, notes = named_parameters(model, symbolic), read_variables(model, variable), check_split(model)
     faces = () if field_of(model).unanchored else Faces(Dynamics(model), []).all
     with progress.stage("Eliminating states"):
@@ -69,22 +75,26 @@ def polynomial(
     wanted = [] if is_hopeless else sections
     with (
         progress.stage("Grouping the coefficients"),
-        Job(GROUPING_SHARE * share_of(time_limit), _write_general, model, chosen, named, faces, wanted) as job,
+        Job(share_of(time_limit, GROUPING_SHARE), _write_general, model, chosen, named, faces, wanted) as job,
     ):
-        for general in finished(job):
+        for general in limit.run(Part.GROUPING, lambda: finished(job)) or ():
             blocks[general.section] = _generalised(blocks[general.section], general)
             groups += general.groups
     notes += [*variable_notes(variables, chosen), *_notes([*whole, *blocks])]
     if chosen != variables[-1] and any(block.scale == "decimals" for block in blocks):
         notes.append("In the force of infection the coefficients may be short enough to group: try --variable force.")
     formulas = tuple(formula for block in (*whole, *blocks) for formula in block.formulas)
-    return Formulas(
-        model=model,
-        symbolic=tuple(named),
-        formulas=formulas,
-        groups=tuple(groups),
-        signs=sign_table([block.pattern for block in blocks], bool(model.epidemic)),
-        notes=tuple(notes),
+    return (
+        Formulas(
+            model=model,
+            symbolic=tuple(named),
+            formulas=formulas,
+            groups=tuple(groups),
+            signs=sign_table([block.pattern for block in blocks], bool(model.epidemic)),
+            notes=tuple(notes),
+        )
+        .under(limit)
+        .announced()
     )
 
 

@@ -1,12 +1,12 @@
 """The counts that are compared: on traced branches, proved by the Krawczyk test, and exact at each sample."""
 
 import itertools
-import time
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 
 import numpy as np
 
+from continuation import deadlines, progress
 from continuation.algebra.counting.counts import counts_at
 from continuation.algebra.counting.parts import Face, PartLocation, Variable, bounds_of
 from continuation.algebra.counting.polynomial import Derivation, RootCounter
@@ -16,6 +16,7 @@ from continuation.algebra.ratios import Terms
 from continuation.analyses.equilibria import equilibria
 from continuation.branches.branches import Branches, trace_branches
 from continuation.compiled.arrays import Flags, Indices, Matrix, Vector
+from continuation.deadlines import TimeLimit
 from continuation.model.model import Model
 from continuation.outcomes.statements import sentences
 from continuation.results.windows import GOLDEN, Window
@@ -139,7 +140,8 @@ class SampleCounts:
 
     def count_all(self, derivation: Derivation, numerical: Indices, seconds: float) -> None:
         counter = RootCounter(derivation)
-        for row, point in enumerate(self.points):
+        for row, point in enumerate(progress.counted(self.points, "samples")):
+            deadlines.check()
             self.counts[row] = counter.at({name: Fraction(value) for name, value in point.items()})[1:4]
         # The general elimination may be singular at a sample.
         if len(rows := np.flatnonzero(self.counts[:, 2] != numerical)[:MOST_RECHECKS]):
@@ -157,9 +159,9 @@ class SampleCounts:
 
     def at_least(self, lines: Sequence[Branches], seconds: float) -> Indices:
         """The exact counts; and elsewhere, while the time lasts, how many equilibria the Krawczyk test proves."""
-        least, deadline = np.maximum(self.counts[:, 2], 0), time.monotonic() + seconds
+        least, limit = np.maximum(self.counts[:, 2], 0), TimeLimit(seconds)
         for tried, row in enumerate(self._order[self.counts[self._order, 2] == UNPROVED]):
-            if tried >= LEAST_TRIED and time.monotonic() > deadline:
+            if tried >= LEAST_TRIED and limit.is_up():
                 break
             line = lines[row * len(lines) // len(self.points)]
             points = line.at(self.points[row][line.window.name])

@@ -34,7 +34,10 @@ def _drawn_band(objective: Objective, draws: Matrix, times: list[Vector]) -> Mat
     if len(draws) < FEWEST_CURVES:
         return None
     with progress.stage("Drawing the band"):
-        curves = [np.concatenate(objective.observations.predict(row, times)) for row in draws[:MOST_CURVES]]
+        curves = [
+            np.concatenate(objective.observations.predict(row, times))
+            for row in progress.counted(draws[:MOST_CURVES], "draws")
+        ]
     return np.asarray(np.quantile(curves, QUANTILES[::2], axis=0))
 
 

@@ -4,12 +4,14 @@ import copy
 import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import stats
 
 from continuation import progress
 from continuation.compiled.arrays import Matrix, Vector
+from continuation.deadlines import Part, TimeLimit
 from continuation.errors import ComputationError, InputError
 from continuation.expressions.names import canonical, display, listed
 from continuation.expressions.scope import located
@@ -47,6 +49,7 @@ def fit(
     weights: Weights | None = None,
     profile: bool = False,
     draws: int = 0,
+    time_limit: float | None = None,
 ) -> Fit:
     """Fit the parameters and initial states in `free` to a CSV or .xlsx file of times and of quantities of the model.
 
@@ -56,13 +59,14 @@ def fit(
     rows, or maps each fitted column to the heading of its own. `profile` adds profile-likelihood intervals, and `draws`
     so many draws from the posterior, which `sweep` takes.
     """
-    model = as_model(model)
+    model, limit = as_model(model), TimeLimit(time_limit)
     windows = _read_free(model, free)
     _check_options(starts, seed, likelihood, draws)
     observations = Observations(model, data, windows, time_unit, weights)
     objective, wants_intervals = Objective(observations, LIKELIHOODS[likelihood]), bool(profile or draws)
     _check_data(objective, wants_intervals)
-    optima = _search(model, objective, starts, seed)
+    if not (optima := _search(model, objective, starts, seed, limit)):
+        return Fit.blank(model, windows, limit, likelihood=likelihood, observations=observations.size).announced()
     best, means = optima[0], objective.means(optima[0].fractions)
     assert means is not None
     _check_means(objective, means)
@@ -74,29 +78,40 @@ def fit(
     if wants_intervals and misfit < EXACT and not objective.likelihood.is_of_counts:
         problems.append(Gap.FIT_EXACT())
     elif wants_intervals:
-        profiles = profile_intervals(objective, optima, linear.spreads) if profile else profiles
-        drawn = sample(objective, optima, draws, seed) if draws else drawn
+        if profile:
+            profiles = profile_intervals(objective, optima, linear.spreads, limit)
+        if draws:
+            drawn = limit.run(Part.DRAWS, lambda: sample(objective, optima, draws, seed)) or drawn
+    curves = partial(fitted_series, objective, best.fractions, linear)
+    if len(drawn.fractions):
+        series = limit.run(Part.BAND, lambda: curves(drawn.fractions)) or curves(drawn.fractions[:0])
+    else:
+        series = curves(drawn.fractions if draws else None)
     notes = [*_linear_notes(objective, linear), *profiles.notes, *drawn.notes]
     notes += _residual_notes(objective, best, means, wants_intervals and misfit >= EXACT)
     names = list(linear.estimates)
-    return Fit(
-        model=_fitted_model(model, observations, best.fractions, linear.estimates),
-        windows=tuple(windows),
-        estimates=linear.estimates,
-        errors=_by_name(names, np.sqrt(np.diag(linear.covariance))),
-        unidentifiable=tuple(linear.vague),
-        observations=observations.size,
-        misfit=misfit,
-        series=fitted_series(objective, best.fractions, linear, drawn.fractions if draws else None),
-        likelihood=likelihood,
-        dispersion=dict(zip(observations.data, best.dispersion.tolist(), strict=False)),
-        covariance={name: _by_name(names, row) for name, row in zip(names, linear.covariance, strict=True)},
-        intervals=profiles.intervals,
-        draws=_draw_columns(model, observations, drawn.fractions) if draws else {},
-        chain=drawn.chain,
-        notes=sentences([*observations.notes, *notes]),
-        problems=sentences([*problems, *profiles.problems, *drawn.problems]),
-    ).announced()
+    return (
+        Fit(
+            model=_fitted_model(model, observations, best.fractions, linear.estimates),
+            windows=tuple(windows),
+            estimates=linear.estimates,
+            errors=_by_name(names, np.sqrt(np.diag(linear.covariance))),
+            unidentifiable=tuple(linear.vague),
+            observations=observations.size,
+            misfit=misfit,
+            series=series,
+            likelihood=likelihood,
+            dispersion=dict(zip(observations.data, best.dispersion.tolist(), strict=False)),
+            covariance={name: _by_name(names, row) for name, row in zip(names, linear.covariance, strict=True)},
+            intervals=profiles.intervals,
+            draws=_draw_columns(model, observations, drawn.fractions) if draws else {},
+            chain=drawn.chain,
+            notes=sentences([*observations.notes, *notes]),
+            problems=sentences([*problems, *profiles.problems, *drawn.problems]),
+        )
+        .under(limit)
+        .announced()
+    )
 
 
 def _read_free(model: Model, free: Vary) -> list[Window]:
@@ -136,17 +151,21 @@ def _check_data(objective: Objective, wants_intervals: bool) -> None:
         )
 
 
-def _search(model: Model, objective: Objective, starts: int, seed: int) -> list[Optimum]:
-    """Where each start leads, the best first."""
+def _search(model: Model, objective: Objective, starts: int, seed: int, limit: TimeLimit) -> list[Optimum]:
+    """Where each start leads that there is time for, the best first."""
     windows, current = objective.windows, {**model.initial, **model.parameters}
     objective.observations.integrator.point({w.name: 0.0 for w in windows if w.name in model.states})
     first = np.array([w.fraction(np.clip(current.get(w.name, w.value(0.5)), w.low, w.high)) for w in windows])
     optima = []
     for number, guess in enumerate([first, *stats.qmc.LatinHypercube(len(windows), rng=seed).random(starts - 1)], 1):
         with progress.stage(f"Fitting, start {number} of {starts}"):
-            optima.append(objective.optimum(guess))
+            if (optimum := limit.run(Part.STARTS, partial(objective.optimum, guess))) is None:
+                break
+        optima.append(optimum)
     optima.sort(key=lambda optimum: optimum.deviance)
-    if not np.isfinite(optima[0].deviance):
+    if not (optima and np.isfinite(optima[0].deviance)):
+        if limit.unfinished:
+            return []
         raise ComputationError(f"{model.name}: the integration failed from every start. Narrow the bounds.")
     return optima
 

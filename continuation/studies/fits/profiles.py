@@ -1,6 +1,7 @@
 """Profile-likelihood intervals: move one unknown, and fit the others again, until the fit is significantly worse."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.optimize import brentq
 
 from continuation import progress
 from continuation.compiled.arrays import Vector
+from continuation.deadlines import Part, TimeLimit
 from continuation.expressions.names import display
 from continuation.outcomes.statements import Finding, Gap, Stated
 from continuation.studies.fits.objective import Objective, Optimum
@@ -32,7 +34,7 @@ class _ProfileLostError(Exception):
         self.gap, self.at = gap, at
 
 
-def profile_intervals(objective: Objective, optima: Sequence[Optimum], spreads: Vector) -> Profiles:
+def profile_intervals(objective: Objective, optima: Sequence[Optimum], spreads: Vector, limit: TimeLimit) -> Profiles:
     """`optima` are those of all starts, the best first. An interval spans all of them that fit well enough.
 
     `spreads` are the fractions' standard errors, which set the first steps.
@@ -48,13 +50,15 @@ def profile_intervals(objective: Objective, optima: Sequence[Optimum], spreads: 
         for side, start, sign, bound in (("lower", ordered[0], -1, window.low), ("upper", ordered[-1], 1, window.high)):
             try:
                 with progress.stage(f"Profiling {name}, {side} end"):
-                    fraction = profile.end(start, sign * step)
+                    fraction = limit.run(Part.PROFILES, partial(profile.end, start, sign * step))
             except _ProfileLostError as lost:
                 place = {w.name: float(w.value(at)) for w, at in zip(objective.windows, lost.at.fractions, strict=True)}
                 found.problems.append(lost.gap(name=name, side=side, place=place))
                 fraction, end = None, ProfileEnd.FAILED
             else:
                 end = ProfileEnd.OPEN if fraction is None else ProfileEnd.CLOSED
+            if Part.PROFILES in limit.unfinished:
+                end = ProfileEnd.UNFINISHED
             if end is ProfileEnd.OPEN:
                 found.notes.append(Finding.INTERVAL_OPEN(name=name, side=side, bound=float(bound)))
             values.append(None if fraction is None else float(window.value(fraction)))

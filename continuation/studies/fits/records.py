@@ -7,6 +7,7 @@ from enum import StrEnum
 import numpy as np
 
 from continuation.compiled.arrays import Vector
+from continuation.deadlines import Part
 from continuation.outcomes.statements import assignments, counted
 from continuation.results.result import Result, Table, column_table
 
@@ -30,6 +31,7 @@ class ProfileEnd(StrEnum):
     CLOSED = "closed"
     OPEN = "open"  # the data allow the bound itself
     FAILED = "failed"
+    UNFINISHED = "unfinished"  # time ran out
 
 
 @dataclass(frozen=True)
@@ -78,18 +80,20 @@ class Fit(Result):
     def draw_count(self) -> int:
         return max(map(len, self.draws.values()), default=0)
 
-    def sentences(self) -> list[str]:
+    def _sentences(self) -> list[str]:
         counts = f"{counted(len(self.estimates), 'unknown')} to {counted(self.observations, 'observation')}"
         if self.likelihood != "normal":
             counts += f" by the {self.likelihood.replace('poisson', 'Poisson').replace('-', ' ')} likelihood"
         lines = [f"Fitted {counts}, with a typical misfit of {100 * self.misfit:.3g}%: {assignments(self.estimates)}."]
+        if Part.STARTS in self.unfinished:
+            lines.append("That is the best of the starts that were finished. Another might have led to a better fit.")
         lines += [f"The variance of {name} is μ + μ²/k, with k = {k:.3g}." for name, k in self.dispersion.items()]
         if self.chain and self.draw_count:
             worth = f"{self.chain.effective_size:,.0f} independent ones"
             lines.append(f"Took {counted(self.draw_count, 'draw')} from a chain that mixed, and is worth {worth}.")
         return lines
 
-    def tables(self) -> dict[str, Table]:
+    def _tables(self) -> dict[str, Table]:
         rows = [[w.name, self.estimates[w.name], self.errors[w.name], w.low, w.high] for w in self.windows]
         points = [
             [name, *row]

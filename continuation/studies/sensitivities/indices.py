@@ -8,6 +8,7 @@ import numpy as np
 
 from continuation import progress
 from continuation.compiled.arrays import Matrix, Vector
+from continuation.deadlines import Part, TimeLimit
 from continuation.errors import IncompleteWarning, InputError, silenced
 from continuation.expressions.names import display, listed, name_latex
 from continuation.outcomes.statements import Gap, sentences
@@ -55,7 +56,7 @@ class SensitivityIndices(Result):
     values: Vector  # and the quantity's, or NaN
     reasons: tuple[str, ...]  # why it has none there, or ""
 
-    def sentences(self) -> list[str]:
+    def _sentences(self) -> list[str]:
         subject, lines = self.title[0].upper() + self.title[1:] if self.title.startswith("the ") else self.title, []
         if self.value is not None:
             lines.append(f"{subject} is {self.value:.6g}.")
@@ -68,6 +69,8 @@ class SensitivityIndices(Result):
             found = f"the greatest PRCC are those of {listed(strong[:MOST_NAMED])}"
             if len(strong) < 2:
                 found = f"the only significant PRCC is that of {strong[0]}" if strong else "no PRCC is significant"
+            if self.unfinished and len(strong) < 2:  # more samples may make more of them significant
+                found = f"the greatest PRCC is that of {self.shown(ranked[0].name)} ({ranked[0].prcc:+.2f})"
             lines.append(f"{over}, {found}.")
         return lines
 
@@ -79,7 +82,7 @@ class SensitivityIndices(Result):
     def shown(self, name: str) -> str:
         return f"{display(name)} at the start" if name in self.model.states else display(name)
 
-    def tables(self) -> dict[str, Table]:
+    def _tables(self) -> dict[str, Table]:
         rows = [[i.name, i.value, i.elasticity, i.prcc, i.p_value, i.distribution] for i in self.indices]
         columns = [*(column.tolist() for column in (*self.draws.values(), self.values)), self.reasons]
         samples = list(zip(range(1, self.samples + 1), *columns, strict=True))
@@ -109,16 +112,20 @@ def tabular(result: SensitivityIndices, symbol: Callable[[str], str]) -> str:
     return "\n".join([*lines, r"\hline", r"\end{tabular}"]) + "\n"
 
 
-def indices_of(quantity: Quantity, sampling: Sampling) -> SensitivityIndices:
-    model, samples = quantity.model, sampling.samples
+def indices_of(quantity: Quantity, sampling: Sampling, limit: TimeLimit) -> SensitivityIndices:
+    model = quantity.model
     inputs, rows, notes = sampling.draw(model, quantity.inputs)
     names = [item.name for item in inputs]
     with progress.stage("Differentiating"), silenced(IncompleteWarning):
-        present, slopes, problems = quantity.at_present()
-    found = sampling.in_chunks(quantity.measure, names, rows, quantity.chunk)
+        at_present = limit.run(Part.ELASTICITIES, quantity.at_present)
+    if at_present is None:
+        return SensitivityIndices.blank(model, quantity.windows, limit, of=quantity.name, title=quantity.title)
+    present, slopes, problems = at_present
+    rows, found = sampling.in_chunks(quantity.measure, names, rows, quantity.chunk, limit)
+    samples = len(found)
     values, failed = np.array([item.value for item in found]), sum(bool(item.failure) for item in found)
     absent = int(np.isnan(values).sum()) - failed
-    if absent == samples and math.isnan(present.value) and not (present.failure or problems):
+    if absent == samples and math.isnan(present.value) and not (present.failure or problems or limit.unfinished):
         raise InputError(f"{model.name}: there is {quantity.absence}, at the present values or in any sample.")
     correlations, chances, obstacles = _correlations(rows, values)
     ranks = {
@@ -152,7 +159,7 @@ def indices_of(quantity: Quantity, sampling: Sampling) -> SensitivityIndices:
         reasons=tuple(item.failure or (quantity.absence if math.isnan(item.value) else "") for item in found),
         notes=(*_exceptions(quantity, present, found, absent), *obstacles, *quantity.notes, *notes),
         problems=sentences(gaps),
-    )
+    ).under(limit)
 
 
 def _correlations(rows: Matrix, values: Vector) -> tuple[Vector, Vector, list[str]]:

@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeVar
 
 from continuation import progress
 from continuation.compiled.arrays import Matrix
+from continuation.deadlines import Part, TimeLimit, keep
 from continuation.errors import ComputationError, ContinuationError, InputError
 from continuation.model.model import Model
 from continuation.results.windows import Vary
@@ -55,16 +56,26 @@ class Sampling:
         inputs, notes = read_inputs(model, present, self.inputs, self.spread)
         return inputs, latin_hypercube(model, inputs, self.samples, self.seed), notes
 
-    def in_chunks(self, work: Callable[..., list[T]], names: Sequence[str], rows: Matrix, size: int) -> list[T]:
-        """`work(names, some rows, stop=)` for all the rows, in order. The chunks do not depend on the threads."""
-        firsts, parts = range(0, len(rows), size), dict[int, list[T]]()
-        jobs = ((first, (names, rows[first : first + size])) for first in firsts)
-        try:
+    def in_chunks(
+        self, work: Callable[..., list[T]], names: Sequence[str], rows: Matrix, size: int, limit: TimeLimit
+    ) -> tuple[Matrix, list[T]]:
+        """The rows that there is time for, and `work(names, some rows, stop=)` for them, in order.
+
+        The chunks do not depend on the threads. The rows are in no order, so any of them are a random sample.
+        """
+        parts: dict[int, list[T]] = {}
+        jobs = ((first, (names, rows[first : first + size])) for first in range(0, len(rows), size))
+
+        def run() -> None:
             with contextlib.closing(run_jobs(work, jobs, self.scheduler, self.wait)) as finished:
-                for _ in firsts:
-                    with progress.stage(f"Sampling: {sum(map(len, parts.values())):,} of {len(rows):,} done"):
-                        first, part = next(finished)
-                    parts[first] = part
+                for first, part in finished:
+                    parts[first] = keep(part)
+                    advance(len(part))
+
+        try:
+            with progress.stage("Sampling"), progress.tally(len(rows), "samples") as advance:
+                limit.run(Part.SAMPLES, run, list)
         except ComputationError as error:  # unlike a sweep, this keeps nothing
             raise ComputationError(str(error).removesuffix(RESUME).strip()) from None
-        return [item for first in firsts for item in parts[first]]
+        numbers = [first + k for first in sorted(parts) for k in range(len(parts[first]))]
+        return rows[numbers], [item for first in sorted(parts) for item in parts[first]]

@@ -10,6 +10,7 @@ import numpy as np
 
 from continuation import progress
 from continuation.compiled.arrays import Matrix, Vector
+from continuation.deadlines import Part, TimeLimit
 from continuation.errors import ComputationError, ContinuationError, InputError
 from continuation.expressions.names import canonical, display, listed
 from continuation.model.model import Model, with_definitions_freed
@@ -26,7 +27,7 @@ from continuation.studies.sensitivities.indices import SensitivityIndices, indic
 from continuation.studies.sensitivities.inputs import how_sampled
 from continuation.studies.sensitivities.quantities import CourseValue
 from continuation.studies.sensitivities.questions import read_quantity
-from continuation.studies.sensitivities.ranks import partial_rank_correlations
+from continuation.studies.sensitivities.ranks import SPARE_SAMPLES, partial_rank_correlations
 from continuation.studies.sensitivities.runs import Runs, integrator_of, runs_of
 from continuation.studies.sensitivities.samples import Sampling, stop_if
 from continuation.studies.sweeps.sweep import WAIT
@@ -47,7 +48,7 @@ class Sensitivity(Result):
     elasticities: Mapping[str, Mapping[str, float]]  # of R0, folds and onsets, at the values in [parameters]
     own: tuple[str, ...] = ()  # the inputs that were given their own distributions
 
-    def sentences(self) -> list[str]:
+    def _sentences(self) -> list[str]:
         sampled = how_sampled(self.own, len(next(iter(self.prcc.values()))), self.spread)
         lines = [f"PRCC at t = {self.time[-1]:g}, from {self.samples:,} samples of {sampled}."]
         for title, rows in self.elasticities.items():
@@ -59,7 +60,7 @@ class Sensitivity(Result):
     def latex(self) -> str:
         raise InputError(f"{self.model.name}: the LaTeX is the table of one quantity. Add --of, as in --of R0.")
 
-    def tables(self) -> dict[str, Table]:
+    def _tables(self) -> dict[str, Table]:
         inputs = list(next(iter(self.prcc.values())))
         last = [[name, *(round(float(rows[name][-1]), 2) + 0.0 for rows in self.prcc.values())] for name in inputs]
         courses = [
@@ -92,6 +93,7 @@ def sensitivity(
     seed: int = 0,
     scheduler: str | None = None,
     wait: float = WAIT,
+    time_limit: float | None = None,
 ) -> Sensitivity: ...
 @overload
 def sensitivity(
@@ -108,6 +110,7 @@ def sensitivity(
     seed: int = 0,
     scheduler: str | None = None,
     wait: float = WAIT,
+    time_limit: float | None = None,
 ) -> SensitivityIndices: ...
 def sensitivity(
     model: Source,
@@ -123,6 +126,7 @@ def sensitivity(
     seed: int = 0,
     scheduler: str | None = None,
     wait: float = WAIT,
+    time_limit: float | None = None,
 ) -> Sensitivity | SensitivityIndices:
     """Rank the inputs of the quantity `of`, as in "R0", "fold:beta", "onset:epsilon", "I", "peak:I" or "total:deaths".
 
@@ -135,15 +139,20 @@ def sensitivity(
     """
     model = with_definitions_freed(as_model(model), [canonical(str(name)) for name, _ in named_ranges(inputs or [])])
     sampling = Sampling(inputs, samples, spread, seed, scheduler, wait)
+    limit = TimeLimit(time_limit)
     check_incidence(model)
     if of is not None:
-        return indices_of(read_quantity(model, of, vary, time, start, hold), sampling).announced()
+        return indices_of(read_quantity(model, of, vary, time, start, hold), sampling, limit).announced()
     vary = ranged_parameters(model) if vary is None else vary
     windows = read_request(model, vary, range(len(model.parameters) + 1))[1]
-    return _over_time(model, runs_of(model, time, start, hold, follows_formulas=False), windows, sampling).announced()
+    return _over_time(
+        model, runs_of(model, time, start, hold, follows_formulas=False), windows, sampling, limit
+    ).announced()
 
 
-def _over_time(model: Model, runs: Runs, windows: Sequence[Window], sampling: Sampling) -> Sensitivity:
+def _over_time(
+    model: Model, runs: Runs, windows: Sequence[Window], sampling: Sampling, limit: TimeLimit
+) -> Sensitivity:
     span, unit = runs.span, stated_unit(model, None)
     inputs, rows, remarks = sampling.draw(runs.model, runs.present)
     years = period_edges(model, YEARLY, unit, span.low, span.high)
@@ -153,7 +162,11 @@ def _over_time(model: Model, runs: Runs, windows: Sequence[Window], sampling: Sa
     totals = [total for total, period in PERIODS.items() if total == YEARLY or period == unit]
     earlier = np.array([np.maximum(times - length_of(total, unit), span.low) for total in totals])
     names = [item.name for item in inputs]
-    courses = sampling.in_chunks(functools.partial(_courses, runs, times, earlier), names, rows, CourseValue.chunk)
+    rows, courses = sampling.in_chunks(
+        functools.partial(_courses, runs, times, earlier), names, rows, CourseValue.chunk, limit
+    )
+    if limit.unfinished and len(rows) < len(inputs) + SPARE_SAMPLES:
+        return Sensitivity.blank(model, (), limit)
     if failed := sum(course is None for course in courses):
         raise ComputationError(
             f"{model.name}: the integration failed for {failed} of {len(rows)} samples. "
@@ -164,7 +177,7 @@ def _over_time(model: Model, runs: Runs, windows: Sequence[Window], sampling: Sa
     quantities = [*model.states, *(f"{total} {name}" for total in totals for name in model.outputs)]
     try:
         with progress.stage("Differentiating the thresholds"):
-            slopes, problems = elasticities(model, windows)
+            slopes, problems = limit.run(Part.ELASTICITIES, lambda: elasticities(model, windows)) or ({}, [])
         notes = []
     except InputError as error:
         slopes, problems, notes = {}, [], [f"No thresholds: {error}"]
@@ -174,7 +187,7 @@ def _over_time(model: Model, runs: Runs, windows: Sequence[Window], sampling: Sa
         notes.append("The span is shorter than a year, so a yearly total is that since its start.")
     return Sensitivity(
         model=model,
-        samples=sampling.samples,
+        samples=len(rows),
         spread=sampling.spread,
         seed=sampling.seed,
         time=frozen(times),
@@ -183,7 +196,7 @@ def _over_time(model: Model, runs: Runs, windows: Sequence[Window], sampling: Sa
         own=tuple(item.name for item in inputs if item.is_own),
         notes=(*notes, *runs.notes, *remarks),
         problems=tuple(problems),
-    )
+    ).under(limit)
 
 
 def _courses(

@@ -15,6 +15,7 @@ import numpy as np
 from continuation import progress
 from continuation.analyses.critical import telling_parameter
 from continuation.compiled.arrays import Indices, Vector
+from continuation.deadlines import Part, TimeLimit
 from continuation.epidemic.split import check_split
 from continuation.errors import InputError
 from continuation.expressions.names import canonical, display, listed
@@ -31,7 +32,7 @@ from continuation.studies.sweeps.chunks import HEADER, Chunks, Columns, compute_
 from continuation.studies.sweeps.designs import Design, Draws
 from continuation.studies.sweeps.rechecks import recheck
 from continuation.studies.sweeps.stamps import Stamp
-from continuation.studies.sweeps.workers import run_jobs
+from continuation.studies.sweeps.workers import RESUME, run_jobs
 
 SAMPLES = 1000
 CHUNK = 4000  # samples
@@ -83,10 +84,13 @@ class Sweep(Result):
     table: str
     histograms: Mapping[str, Histogram] = field(default_factory=dict)  # of the same as `intervals`
     bands: DiagramBands | None = None
+    left: int = 0  # the samples that there was no time for. With any, the others are in the table but not summed up
 
-    def sentences(self) -> list[str]:
-        window, done = self.windows[0], self.samples - self.failed
+    def _sentences(self) -> list[str]:
+        window, done = self.windows[0], self.samples - self.failed - self.left
         lines = [f"Analysed {done:,} of {self.samples:,} {self.design} of {listed(map(display, self.sampled))}."]
+        if self.left:
+            return [*lines, f"They are in {self.table}. {RESUME}"]
         for name, item in self.intervals.items():
             subject = name if name == "R0" else f"The {name} in {display(window.name)}"
             low, median, high = written(item, SENTENCE_DIGITS)
@@ -100,7 +104,7 @@ class Sweep(Result):
             lines.append(f"More than one equilibrium is stable in {100 * self.bistable:.3g}% of them.")
         return lines
 
-    def tables(self) -> dict[str, Table]:
+    def _tables(self) -> dict[str, Table]:
         intervals = [[name, item.count, item.low, item.median, item.high] for name, item in self.intervals.items()]
         tables = {
             "intervals": Table(["quantity", "samples", "2.5%", "median", "97.5%"], intervals),
@@ -132,6 +136,7 @@ def sweep(
     chunk: int = CHUNK,
     wait: float = WAIT,
     band: int = BAND,
+    time_limit: float | None = None,
 ) -> Sweep:
     """Find R0, the fold and onset in the parameter `critical`, and what is stable, for many parameter values.
 
@@ -143,7 +148,10 @@ def sweep(
     """
     model, design = _read_design(as_model(model), vary, samples, grid, draws, seed)
     check_split(model)
-    model, (window,) = read_request(model, critical or telling_parameter(model), [1])
+    limit = TimeLimit(time_limit)
+    if not (critical := critical or limit.run(Part.SAMPLES, functools.partial(telling_parameter, model))):
+        return Sweep.blank(model, (), limit).announced()
+    model, (window,) = read_request(model, critical, [1])
     if scheduled := [name for name in design.names if name not in model.parameters]:
         raise InputError(f"{model.name}: {listed(scheduled)} cannot be sampled and also follow a schedule in t.")
     if not isinstance(chunk, int) or not 1 <= chunk <= 10**5:
@@ -154,7 +162,7 @@ def sweep(
         raise InputError(f"the band takes from 0 to {LARGEST_BAND:,} samples, not {band!r}.")
     if not isinstance(seed, int) or seed < 0:
         raise InputError(f"the seed must be a whole number of at least 0, not {seed!r}.")
-    folder = Path(f"{Path(model.name).stem}-sweep" if out is None else out)
+    folder = sweep_folder(model, out)
     chunks = Chunks(folder, Stamp(model, [*design.names, window.name], repr((design.identity, window, chunk))))
     numbers = range(-(-design.count // chunk))
 
@@ -165,51 +173,69 @@ def sweep(
         jobs = ((k, (model, window, design.names, design.rows(members(k)[rows]))) for k, rows in wanted)
         return run_jobs(compute_chunk, jobs, scheduler, wait)
 
-    rechecked = recheck(chunks, compute, window)
-    missing = [number for number in numbers if chunks.read(number) is None]
-    with contextlib.closing(compute((number, slice(None)) for number in missing)) as finished:
-        for done in range(len(numbers) - len(missing), len(numbers)):
-            with progress.stage(f"Sweeping: {done} of {len(numbers)} chunks done"):
-                chunks.write(*next(finished))
+    if (rechecked := limit.run(Part.SAMPLES, lambda: recheck(chunks, compute, window))) is None:
+        return Sweep.blank(model, [window], limit).announced()
+    missing = {number for number in numbers if chunks.read(number) is None}
 
-    parts = ((members(number), chunks.require(number)) for number in numbers)
+    def compute_missing() -> None:
+        with contextlib.closing(compute((number, slice(None)) for number in sorted(missing))) as finished:
+            for number, columns in finished:
+                chunks.write(number, columns)
+                missing.remove(number)
+                advance(1)
+
+    with progress.stage("Sweeping"), progress.tally(len(numbers), "chunks") as advance:
+        advance(len(numbers) - len(missing))
+        limit.run(Part.SAMPLES, compute_missing)
+    if len(missing) == len(numbers):
+        return Sweep.blank(model, [window], limit).announced()
+    left = sum(len(members(number)) for number in missing)
+    parts = ((members(number), chunks.require(number)) for number in numbers if number not in missing)
     with progress.stage("Writing the table"), tempfile.TemporaryFile(dir=folder) as scratch:
         summary = _RunningSummary(np.memmap(scratch, float, "w+", shape=(3, design.count)))
         table = write_atomically(folder / "sweep.csv", summary.lines(design, parts))
         intervals, done = summary.intervals(), summary.regions.total()
         histograms = summary.histograms()
-    gaps = (
-        [Gap.SAMPLES_FAILED(failed=f"{design.count - done:,}", total=f"{design.count:,}")]
-        if done < design.count
-        else []
-    )
-    chosen = chosen_samples(design.count, band if done else 0, seed)
-    bands = _trace_bands(model, window, design, chosen, scheduler, wait)
-    if (untraced := len(chosen) - (bands.samples if bands else 0)) > 0:
+    failed = design.count - left - done
+    gaps = [Gap.SAMPLES_FAILED(failed=f"{failed:,}", total=f"{design.count - left:,}")] if failed else []
+    if left:  # the first rows of a grid or a file are no sample of the rest
+        intervals, histograms = {}, {}
+        summary.regions.clear()
+    chosen, bands = chosen_samples(design.count, band if done else 0, seed), None
+    if len(chosen):
+        bands = limit.run(Part.BAND, lambda: _trace_bands(model, window, design, chosen, scheduler, wait))
+    if not limit.unfinished and (untraced := len(chosen) - (bands.samples if bands else 0)) > 0:
         gaps.append(Gap.BAND_SAMPLES_FAILED(failed=f"{untraced:,}", total=f"{len(chosen):,}"))
-    return Sweep(
-        model=model,
-        windows=(window,),
-        design=design.title,
-        sampled=tuple(design.names),
-        samples=design.count,
-        failed=design.count - done,
-        intervals=intervals,
-        regions={label: count / done for label, count in summary.regions.most_common()},
-        bistable=summary.bistable / done if done else None,
-        table=str(table),
-        histograms=histograms,
-        bands=bands,
-        notes=(*design.notes, *chunks.notes(), *rechecked),
-        problems=sentences(gaps),
-    ).announced()
+    return (
+        Sweep(
+            model=model,
+            windows=(window,),
+            design=design.title,
+            sampled=tuple(design.names),
+            samples=design.count,
+            failed=failed,
+            left=left,
+            intervals=intervals,
+            regions={label: count / done for label, count in summary.regions.most_common()},
+            bistable=summary.bistable / done if done and not left else None,
+            table=str(table),
+            histograms=histograms,
+            bands=bands,
+            notes=(*design.notes, *chunks.notes(), *rechecked),
+            problems=sentences(gaps),
+        )
+        .under(limit)
+        .announced()
+    )
+
+
+def sweep_folder(model: Model, out: str | os.PathLike[str] | None) -> Path:
+    return Path(f"{Path(model.name).stem}-sweep" if out is None else out)
 
 
 def _trace_bands(
     model: Model, window: Window, design: Design, chosen: Indices, scheduler: str | None, wait: float
 ) -> DiagramBands | None:
-    if not len(chosen):
-        return None
     firsts, traced = range(0, len(chosen), BAND_JOB), {}
     jobs = ((k, (model, window, design.names, design.rows(chosen[k : k + BAND_JOB]))) for k in firsts)
     with contextlib.closing(run_jobs(trace_segments, jobs, scheduler, wait)) as finished:

@@ -12,7 +12,7 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPo
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
-from continuation import progress
+from continuation import deadlines, progress
 from continuation.errors import ComputationError, ContinuationError, InputError, missing_extra
 from continuation.threads import processors
 from continuation.version import build
@@ -49,11 +49,12 @@ def _feed(
     waiting = iter(jobs)
     running: dict[Future[T], int] = {}
     while True:
+        deadlines.check()
         for number, arguments in itertools.islice(waiting, max(2 * workers() + 1 - len(running), 0)):
             running[submit(function, *arguments, **options)] = number
         if not running:
             return
-        for future in wait(running, timeout=1.0, return_when=FIRST_COMPLETED).done:
+        for future in wait(running, timeout=deadlines.TICK, return_when=FIRST_COMPLETED).done:
             yield running.pop(future), future.result()
 
 
@@ -70,6 +71,7 @@ class Cluster:
         """How many the workers have. With none, wait for one to join."""
         deadline, is_told = time.monotonic() + self._wait, False
         while not (workers := self._workers()):
+            deadlines.check()
             text = f"The cluster has no workers. Waiting up to {self._wait:g} s for one"
             if time.monotonic() > deadline:
                 cure = "Start some, or wait longer with --wait."

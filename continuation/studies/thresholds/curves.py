@@ -68,7 +68,7 @@ def _at_strengths(basins: Basins, fixed: Mapping[str, float], window: Window, ho
     answers: dict[float, Answers] = {}
     values = window.value(np.linspace(0, 1, STRENGTHS)).tolist()
     for turn in range(1 + HALVINGS):
-        for value in values:
+        for value in progress.counted(values, "strengths"):
             with progress.stage(f"{display(window.name)} = {value:.4g}"):
                 answers[value] = pushed_one(basins, Campaign({**fixed, window.name: value}), home, is_drawn=False)
         known = sorted(answers)

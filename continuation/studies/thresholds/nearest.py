@@ -77,7 +77,8 @@ class Rays:
         """The distance is in the weight of the cheapest parameter."""
         for reach in REACHES:
             with progress.stage("scanning rays"):
-                borders = [self._border(item, sizes, direction, reach) for direction in _directions(len(self.names))]
+                directions = progress.counted(list(_directions(len(self.names))), "rays")
+                borders = [self._border(item, sizes, direction, reach) for direction in directions]
             if found := sorted(filter(None, borders), key=lambda border: border.distance):
                 break
         turned = list[Border]()

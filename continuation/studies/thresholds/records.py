@@ -76,10 +76,10 @@ class Tipping(Result):
     diagram: Diagram | None = None  # along the varied parameter
     map: Regions | None = None  # of two parameters that may change for good
 
-    def sentences(self) -> list[str]:
+    def _sentences(self) -> list[str]:
         return list(self.findings)
 
-    def tables(self) -> dict[str, Table]:
+    def _tables(self) -> dict[str, Table]:
         states, names = self.model.states, list(dict.fromkeys(k for item in self.thresholds for k in item.parameters))
         measures = [measure for kind, measure in MEASURES.items() if any(x.kind == kind for x in self.thresholds)]
         periods = ["period"] if any(item.period for item in self.attractors) else []

@@ -1,6 +1,7 @@
 """What pushes a model from one attractor to another, and what removes an attractor for good."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from continuation import progress
 from continuation.analyses.attractors import attractor_name, autonomous, public_attractors, with_attractors
 from continuation.analyses.regions import regions
 from continuation.basins.basins import Basins, states_of
+from continuation.deadlines import Part, TimeLimit, keep
 from continuation.errors import ContinuationError, IncompleteWarning, silenced
 from continuation.model.model import Model, rates_use_time, with_definitions_freed
 from continuation.outcomes.statements import Finding, Stated, sentences
@@ -20,6 +22,7 @@ from continuation.studies.thresholds.pushes import Campaign, Push
 from continuation.studies.thresholds.questions import Amounts, Names, Questions, read_questions
 from continuation.studies.thresholds.records import Tipping, TippingCurve, TippingThreshold
 
+FAILURES = (Finding.SHOCK_FAILS, Finding.CAMPAIGN_FAILS)
 MAP_ROOM = 1.6  # times the farthest of the nearest changes: the reach of the map around the present values
 MAP_FACTOR = 1e3  # the most by which the map moves a cheap parameter, unless a nearest change goes further
 
@@ -31,6 +34,7 @@ def tipping(
     campaign: Amounts | None = None,
     nearest: Names | None = None,
     vary: Vary | None = None,
+    time_limit: float | None = None,
 ) -> Tipping:
     """Find what takes the model from each of its attractors to another. Schedules are set aside.
 
@@ -40,7 +44,7 @@ def tipping(
     attractor. With none of these, an epidemic model is asked all three. `vary` follows a shock or a campaign across the
     values of one parameter at which there are several attractors.
     """
-    typed = as_model(model)
+    typed, limit = as_model(model), TimeLimit(time_limit)
     typed, windows = read_request(typed, vary, [1]) if vary else (typed, ())
     for names in (campaign, [nearest] if isinstance(nearest, str) else nearest):
         typed = with_definitions_freed(typed, list(map(str, names))) if isinstance(names, Mapping | Sequence) else typed
@@ -50,44 +54,70 @@ def tipping(
     if questions.campaign and not questions.strength:
         pushes.append(Campaign(questions.campaign))
     with progress.stage("Tipping"):
-        (basins, here, problems), (found, curves) = with_attractors(plain, lambda b: _pushed(b, pushes, questions))
+        work = partial(_pushed, pushes=pushes, questions=questions)
+        if pushed := limit.run(Part.THRESHOLDS, lambda: with_attractors(plain, work), (Basins, Answers)):
+            (basins, here, problems), (found, curves) = pushed
+        elif begun := limit.kept(Basins):
+            basins, here, problems, found, curves = begun[-1], None, [], _so_far(limit), []
+        else:
+            return Tipping.blank(typed, windows, limit).announced()
         if questions.weights:
-            found.take(nearest_changes(basins, questions.weights, _to_remove(basins, questions)))
+            job = partial(nearest_changes, basins, questions.weights, _to_remove(basins, questions))
+            found.take(limit.run(Part.THRESHOLDS, job) or Answers())
         along = None
-        if windows:
-            more, curves, along = along_parameter(plain, windows[0], pushes)
+        if windows and (across := limit.run(Part.CURVES, lambda: along_parameter(plain, windows[0], pushes))):
+            more, curves, along = across
             found.take(more)
         plane, notes = None, _set_aside(typed)
         try:
-            plane = _map(basins, questions, found.thresholds)
+            if len(questions.weights) == 2:
+                plane = limit.run(Part.MAP, lambda: _map(basins, questions, found.thresholds))
         except ContinuationError as error:  # the thresholds do not rest on it
             notes.append(Finding.MAP_LEFT_OUT(reason=str(error).removeprefix(f"{typed.name}: ")))
     attractors = public_attractors(basins)
     opening = [Finding.ATTRACTORS(count=len(attractors), names=[item.name for item in attractors])]
     if len(attractors) < 2 and (pushes or questions.strength):
         opening = [*opening, Finding.NOTHING_TO_TIP_TO()] if attractors else [Finding.NONE_TO_TIP()]
+    if here is None:  # a run might yet have led to another attractor
+        opening = []
     parts = filter(None, (along, plane))
-    return Tipping(
-        model=typed,
-        windows=windows or tuple(filter(None, [questions.strength])),
-        attractors=attractors,
-        thresholds=tuple(found.thresholds),
-        findings=tuple(map(str, [*opening, *found.findings])),
-        shock=questions.shock.direction if questions.shock else None,
-        weights=questions.weights or None,
-        curves=tuple(curves),
-        diagram=along,
-        map=plane,
-        notes=sentences([*notes, *here.notes]),
-        problems=sentences([*problems, *found.gaps, *(problem for part in parts for problem in part.problems)]),
-    ).announced()
+    return (
+        Tipping(
+            model=typed,
+            windows=windows or tuple(filter(None, [questions.strength])),
+            attractors=attractors,
+            thresholds=tuple(found.thresholds),
+            findings=tuple(map(str, [*opening, *found.findings])),
+            shock=questions.shock.direction if questions.shock else None,
+            weights=questions.weights or None,
+            curves=tuple(curves),
+            diagram=along,
+            map=plane,
+            notes=sentences([*notes, *(here.notes if here else ())]),
+            problems=sentences([*problems, *found.gaps, *(problem for part in parts for problem in part.problems)]),
+        )
+        .under(limit)
+        .announced()
+    )
+
+
+def _so_far(limit: TimeLimit) -> Answers:
+    """The thresholds of the pushes that were finished, unless an attractor is missing."""
+    found, basins = Answers(), limit.kept(Basins)
+    for answers in limit.kept(Answers) if len(basins) == 1 and not basins[0].has_unsettled else ():
+        if answers.thresholds:
+            found.thresholds += answers.thresholds
+            found.findings += [finding for finding in answers.findings if finding.statement not in FAILURES]
+            found.gaps += answers.gaps
+    return found
 
 
 def _pushed(basins: Basins, pushes: Sequence[Push], questions: Questions) -> tuple[Answers, list[TippingCurve]]:
     """Unasked, nothing is said of what does not tip."""
     found, curves = Answers(), list[TippingCurve]()
+    keep(basins)
     for push in pushes:
-        found.take(pushed_all(basins, push))
+        found.take(keep(pushed_all(basins, push)))
     if questions.strength:
         more, curves = against_strength(basins, questions.campaign, questions.strength)
         found.take(more)
@@ -117,7 +147,7 @@ def _to_remove(basins: Basins, questions: Questions) -> list[int]:
 def _map(basins: Basins, questions: Questions, thresholds: Sequence[TippingThreshold]) -> Regions | None:
     """Around the present values, if two parameters may change."""
     model, nearest = basins.dynamics.model, [item for item in thresholds if item.distance]
-    if len(questions.weights) != 2 or not nearest:
+    if not nearest:
         return None
     reach, windows = MAP_ROOM * max(item.amount for item in nearest), []
     for name, weight in questions.weights.items():

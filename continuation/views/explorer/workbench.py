@@ -15,6 +15,7 @@ from continuation.analyses.timed import forced_model
 from continuation.analyses.widening import is_one_region, surroundings
 from continuation.branches.branches import trace_branches
 from continuation.collocation.forcing import find_forcing
+from continuation.deadlines import TimeLimit
 from continuation.epidemic.split import check_split
 from continuation.errors import ContinuationError, InputError
 from continuation.expressions.names import display, listed
@@ -181,7 +182,7 @@ def _map_with_surroundings(model: Model, vary: Vary) -> Regions:
 def _diagram_with_cycles(model: Model, vary: Vary) -> Diagram:
     (window,) = read_request(model, vary, [1])[1]
     found = trace_branches(Dynamics(model, [window]), window, MAX_STEP)
-    return diagram_of(found, (), follow_cycles(found, MAX_STEP, None))
+    return diagram_of(found, (), follow_cycles(found, MAX_STEP, None, TimeLimit(None)))
 
 
 def _holding(window: Window, value: float) -> Window:

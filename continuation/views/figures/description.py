@@ -144,6 +144,7 @@ class Chart:
     hidden_curves: list[str] = field(default_factory=list)  # the names of those that lie along others
     features: set[Feature] = field(default_factory=set)
     critical_parameters: list[str] = field(default_factory=list)  # those whose critical values are drawn
+    caution: str = ""  # above the frame: what its result lacks
     azimuth: float = 0.0  # degrees, of the view of three axes
 
     @property

@@ -1,6 +1,7 @@
 """Draw any result, and save the drawing."""
 
 import io
+import textwrap
 from collections.abc import Callable
 from typing import Any
 
@@ -9,13 +10,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from continuation.errors import InputError
+from continuation.expressions.names import listed
 from continuation.model.model import Model
 from continuation.results.result import Result
 from continuation.studies.exact.comparison import Comparison
+from continuation.studies.sensitivities.indices import SensitivityIndices
+from continuation.studies.sweeps.sweep import Sweep
+from continuation.studies.thresholds.records import Tipping
+from continuation.views.figures import style
 from continuation.views.figures.branch_figure import diagram_chart
 from continuation.views.figures.comparison_figure import draw_comparison
 from continuation.views.figures.cycle_figure import cycles_chart
-from continuation.views.figures.description import Chart
+from continuation.views.figures.description import Axis, Chart
 from continuation.views.figures.fit_figure import fit_chart
 from continuation.views.figures.flow_figure import draw_flows, flows_of
 from continuation.views.figures.plane_figure import onset_chart, regions_chart
@@ -23,15 +29,16 @@ from continuation.views.figures.portrait_figure import portrait_chart
 from continuation.views.figures.portrait_map_figure import Gallery, draw_gallery, gallery_of
 from continuation.views.figures.printed import SIZE, draw_flat, size_of
 from continuation.views.figures.printed_surface import draw_spatial
-from continuation.views.figures.sensitivity_figure import indices_chart, sensitivity_chart
+from continuation.views.figures.sensitivity_figure import index_views, indices_chart, sensitivity_chart
 from continuation.views.figures.surface_figure import surface_chart
-from continuation.views.figures.sweep_figure import sweep_chart
+from continuation.views.figures.sweep_figure import sweep_chart, sweep_views
 from continuation.views.figures.time_figure import scenarios_chart, simulation_chart
-from continuation.views.figures.tipping_figure import tipping_chart
+from continuation.views.figures.tipping_figure import tipping_chart, tipping_views
 
 Drawable = Chart | Model | Comparison | Gallery  # all but the first are only printed, and draw themselves
 
 COMPARISON_SIZES = {False: SIZE, True: (9.0, 3.6)}  # inches, by whether it is over a plane
+CAUTION_WIDTH, CAUTION_HEIGHT = 64, 0.97  # characters in a line; and of three axes, which fill their figure
 FORMATS = ("png", "svg", "pdf")
 _CHARTS: dict[str, Callable[..., Chart | Gallery]] = {
     "diagram": diagram_chart,
@@ -74,16 +81,45 @@ def plot(
 
 
 def describe(subject: Result | Model, x: str | None = None, y: str | None = None, log: bool | None = None) -> Drawable:
+    if isinstance(subject, Result) and _is_empty(subject):
+        return Chart([Axis(name, "", (0.0, 1.0), ticks={}) for name in "xy"], caution=_caution(subject))
     if isinstance(subject, Model | Comparison):
         return subject
     if getattr(subject, "command", None) not in _CHARTS:
         raise InputError(f"there is no figure of {type(subject).__name__}.")
-    return _CHARTS[subject.command](subject, x, y, log)
+    described = _CHARTS[subject.command](subject, x, y, log)
+    if subject.unfinished and isinstance(described, Chart):
+        described.caution = _caution(subject)
+    return described
+
+
+def _is_empty(result: Result) -> bool:
+    """Whether it was cut short before it had anything to draw."""
+    if result.is_blank or not result.unfinished:
+        return result.is_blank
+    if isinstance(result, Tipping):
+        return not tipping_views(result)
+    if isinstance(result, Sweep):
+        return not sweep_views(result)
+    if isinstance(result, SensitivityIndices):
+        return not index_views(result)
+    return _lacks_subject(result)
+
+
+def _lacks_subject(result: Result) -> bool:
+    needs = {"critical": "onset_curve", "cycles": "cycles"}.get(result.command)
+    return needs is not None and not getattr(result, needs)
+
+
+def _caution(result: Result) -> str:
+    if result.is_blank:
+        return "Incomplete: nothing was finished"
+    return textwrap.fill(f"Incomplete: stopped before the end of the {listed(result.unfinished)}", CAUTION_WIDTH)
 
 
 def has_figure(result: Result) -> bool:
-    if needs := {"critical": "onset_curve", "cycles": "cycles"}.get(result.command):
-        return bool(getattr(result, needs))
+    if _is_empty(result) or _lacks_subject(result):
+        return False
     return result.command in _CHARTS or isinstance(result, Comparison)
 
 
@@ -106,6 +142,10 @@ def _draw(subject: Drawable, ax: Axes) -> Axes:
         draw_spatial(subject, ax)
     else:
         draw_flat(subject, ax)
+    if isinstance(subject, Chart) and subject.caution:
+        ax.set_title(
+            subject.caution, loc="left", y=CAUTION_HEIGHT if subject.is_spatial else None, size=9, color=style.VERMILION
+        )
     return ax
 
 

@@ -26,7 +26,7 @@ def surface_chart(result: Surface, x: str | None = None, y: str | None = None, l
     def placed(values: Mapping[str, float]) -> list[float]:
         return [float(window.fraction(values[window.name])) for window in result.windows]
 
-    cuts = volume.bistable_cuts(result)
+    cuts = [] if result.unfinished else volume.bistable_cuts(result)  # which are maps, and would take their own time
     chart = Chart([window_axis(result.model, w) for w in result.windows], azimuth=volume.best_azimuth(result, cuts))
     for sheet in result.sheets:
         _add_sheet(chart, result, sheet)

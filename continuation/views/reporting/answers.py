@@ -83,7 +83,11 @@ def _maps_with(report: Report, is_wanted: Callable[[Region], object]) -> str:
     """Such as "the map of δ and β"; empty if no map has such a region."""
     chosen = [part for part in report.regions if any(map(is_wanted, part.regions))]
     if len(chosen) > 1:
-        return "every map" if len(chosen) == len(report.regions) else f"{len(chosen)} of the maps"
+        return (
+            "every map"
+            if len(chosen) == len(report.regions) and not report.unfinished
+            else f"{len(chosen)} of the maps"
+        )
     return f"the map of {listed(style.label(window.name) for window in chosen[0].windows)}" if chosen else ""
 
 
@@ -131,6 +135,8 @@ def _persistence(report: Report, digits: Digits) -> Iterator[Answer]:
     if spans:
         others = f" Or, moving another alone: {'; '.join(spans[1:])}." if spans[1:] else ""
         yield Answer(PERSISTS, spans[0], f"With the others held.{others}")
+    elif report.unfinished:
+        yield Answer(PERSISTS, "not known", "The report was stopped before its search was finished.")
     elif waves := _cycles_below_threshold(report):
         intervals = waves[0].facts["intervals"]
         where = intervals.written(style.label(intervals.name), digits.number)
@@ -202,7 +208,8 @@ def proved(report: Report) -> Answer:
     kinds = [kind for kind in Kind if all(part.proof and kind in part.proof.kinds for part in done)]
     missing = listed([KINDS[kind].name for kind in kinds], "or")
     names = listed(style.label(part.windows[0].name) for part in done)
-    which = "every diagram" if len(done) == len(report.diagrams) else f"{len(done)} of {len(report.diagrams)} diagrams"
+    total = len(report.windows if report.unfinished else report.diagrams)
+    which = "every diagram" if len(done) == total else f"{len(done)} of {total} diagrams"
     detail = f"By exact algebra, no {missing} is missing in {names}."
     if Kind.HOPF not in kinds:
         return Answer(

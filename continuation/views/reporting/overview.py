@@ -17,7 +17,7 @@ from continuation.analyses.regions import regions
 from continuation.analyses.surface import Surface, surface
 from continuation.analyses.timed import forced_model
 from continuation.analyses.widening import is_one_region, surroundings, widened_note
-from continuation.deadlines import Part, ProcessorSeconds, TimeLimit
+from continuation.deadlines import Part, ProcessorSeconds, TimeLimit, unlimited
 from continuation.errors import ContinuationError, IncompleteWarning, InputError, silenced
 from continuation.expressions.names import display
 from continuation.model.model import Model, field_of, from_dict, state_name
@@ -41,9 +41,9 @@ from continuation.studies.sensitivities.sensitivity import sensitivity
 from continuation.studies.thresholds.records import Tipping
 from continuation.studies.thresholds.tipping import tipping
 
-PATIENCE = 20.0  # seconds for each piece of exact algebra
-PROOF_PATIENCE = 15.0  # and for the proof of each diagram
-MAP_PATIENCE = 60.0  # and for the cycles of each map, each question of tipping, and the portrait
+PATIENCE = ProcessorSeconds(20)  # for each piece of exact algebra
+PROOF_PATIENCE = ProcessorSeconds(15)  # and for the proof of each diagram
+MAP_PATIENCE = ProcessorSeconds(60)  # and for the cycles of each map, each question of tipping, and the portrait
 R0_SAMPLES = 1000  # for its PRCC
 SQUEEZED = 0.01  # of a window: a critical value nearer than this to zero is shown on a logarithmic axis
 
@@ -86,17 +86,17 @@ class Report(Result):
         """The sentences on stable cycles."""
         return [str(finding) for finding in stable_cycles(self)]
 
-    def sentences(self) -> list[str]:
+    def _sentences(self) -> list[str]:
         onsets = [part.findings[0] for part in self.critical if part.onset is not None]
         folds = [part.findings[-1] for part in self.critical if part.folds]
         eradication = [part.eradication for part in self.critical[:1] if part.eradication]
-        absent = sentences(_absent_along_each(self))
+        absent = () if self.unfinished else sentences(_absent_along_each(self))
         proved = [
             part.elimination.sentence for part in self.critical if part.elimination and part.elimination.intervals
         ]
         return [" ".join(present_sentences(self)), *onsets, *folds, *absent, *eradication, *proved, *self.waves()]
 
-    def tables(self) -> dict[str, Table]:
+    def _tables(self) -> dict[str, Table]:
         return {"parameters": Table(["parameter", "value"], list(self.model.parameters.items()), bulk=True)}
 
 
@@ -130,12 +130,17 @@ def stable_cycles(report: Report) -> list[Stated]:
     return [finding for part in report.diagrams for finding in stability(part) if finding.statement in wanted]
 
 
-def gather(model: Source, vary: Vary | None = None, meanwhile: Callable[[Result | Model], object] = id) -> Report:
+def gather(
+    model: Source,
+    vary: Vary | None = None,
+    meanwhile: Callable[[Result | Model], object] = id,
+    time_limit: float | None = None,
+) -> Report:
     """Run every analysis on the parameters in `vary`, or on all that have ranges; maps use the first three.
 
     The exact algebra runs in other processes. While it does, `meanwhile` gets the model and the results, to draw.
     """
-    model = as_model(model)
+    model, limit = as_model(model), TimeLimit(time_limit)
     vary = vary or ranged_parameters(model)
     if not vary:
         raise InputError(
@@ -143,8 +148,9 @@ def gather(model: Source, vary: Vary | None = None, meanwhile: Callable[[Result 
         )
     model, windows = read_request(model, vary, range(1, len(model.parameters) + 2))
     with silenced(IncompleteWarning):
-        here = equilibria(model)
-        work = _Work(model, may_widen=are_defaults(vary), has_number=here.R0 is not None)
+        if (here := limit.run(Part.SECTIONS, lambda: equilibria(model))) is None:
+            return Report.blank(model, windows, limit, equilibria=Equilibria.blank(model, (), limit))
+        work = _Work(model, limit, may_widen=are_defaults(vary), has_number=here.R0 is not None)
         criticals = [work.run(critical, [window], cycles=False) if model.epidemic else None for window in windows]
         shown = [legible(window, values) for window, values in zip(windows, criticals, strict=True)]
         diagrams = list(filter(None, map(work.diagram, shown)))
@@ -159,8 +165,9 @@ def gather(model: Source, vary: Vary | None = None, meanwhile: Callable[[Result 
             at_point = work.run(descartes, [], time_limit=PATIENCE)
             parts["comparison"] = work.run(descartes, shown[:2], time_limit=PATIENCE) if at_point else None
             drawable: list[Result | Model] = [model, *diagrams, *maps, *filter(None, parts.values())]
-            for part in drawable:
-                meanwhile(part)
+            with unlimited():
+                for part in drawable:
+                    meanwhile(part)
             return parts | {"regions": tuple(maps), "descartes": at_point}
 
         def closed_forms() -> dict[str, Any]:
@@ -183,14 +190,15 @@ def gather(model: Source, vary: Vary | None = None, meanwhile: Callable[[Result 
     )
     problems = [*(problem for part in report.parts() for problem in part.problems), *sorted(sentences(work.faults))]
     notes = tuple(sorted(sentences(work.omissions)))
-    return replace(report, omissions=tuple(work.omissions), notes=notes, problems=sentences(problems))
+    return replace(report, omissions=tuple(work.omissions), notes=notes, problems=sentences(problems)).under(limit)
 
 
 class _Work:
     """Runs the parts of a report. One that fails leaves a note."""
 
-    def __init__(self, model: Model, may_widen: bool, has_number: bool) -> None:
+    def __init__(self, model: Model, limit: TimeLimit, may_widen: bool, has_number: bool) -> None:
         self._model, self._may_widen, self._has_number = model, may_widen, has_number
+        self._limit = limit
         self.omissions: list[Stated] = []
         self.faults: list[Stated] = []  # the failures that no message of ours explains
 
@@ -204,7 +212,9 @@ class _Work:
         left_out = functools.partial(Finding.LEFT_OUT_IN if names else Finding.LEFT_OUT, command=command, names=names)
         try:
             with progress.stage(f"{command.capitalize()} {', '.join(names)}"):
-                return job()
+                if finished := self._limit.run(Part.SECTIONS, lambda: [job()]):
+                    return finished[0]
+            self.omissions.append(left_out(reason=Finding.STOPPED_BEFORE()))
         except CancelledError:
             raise
         except ContinuationError as error:
@@ -253,7 +263,7 @@ class _Work:
 
     def _in_time(self, command: str, chosen: Sequence[Window], job: Callable[[], Result]) -> Result | None:
         budget = TimeLimit(ProcessorSeconds(MAP_PATIENCE))
-        found: Result | None = budget.run(Part.SECTIONS, lambda: self._attempt(command, chosen, job))
+        found: Result | None = self._attempt(command, chosen, lambda: budget.run(Part.SECTIONS, job))
         if budget.unfinished:
             self.omissions.append(Finding.LEFT_OUT(command=command, reason=Finding.OUT_OF_TIME(seconds=MAP_PATIENCE)))
         return found
@@ -292,8 +302,12 @@ class _Work:
     def _map(self, pair: Sequence[Window], contour: list[str]) -> Regions | None:
         plain: Regions | None = self.run(regions, pair, contour=contour)
         notes = []
-        if plain and self._may_widen and is_one_region(plain):
-            around = surroundings(plain, regions)
+        is_bare = plain and self._may_widen and is_one_region(plain)
+        if (
+            plain
+            and is_bare
+            and (around := self._attempt("regions", pair, functools.partial(surroundings, plain, regions)))
+        ):
             wider = (
                 self.run(regions, around.windows, contour=contour)
                 if around.windows and around.windows != plain.windows
@@ -302,8 +316,8 @@ class _Work:
             plain, notes = wider or plain, [widened_note(pair, around.windows) if wider else around.sentence]
         if plain and not obstacle(self._model) and any(curve.kind == Kind.HOPF for curve in plain.curves):
             budget = TimeLimit(ProcessorSeconds(MAP_PATIENCE))
-            job = functools.partial(self.run, regions, plain.windows, cycles=True, contour=contour)
-            plain = budget.run(Part.CYCLES, job) or plain
+            job = functools.partial(regions, self._model, as_vary(plain.windows), cycles=True, contour=contour)
+            plain = self._attempt("regions", plain.windows, lambda: budget.run(Part.CYCLES, job)) or plain
             if budget.unfinished:
                 notes.append(str(Finding.MAP_OUT_OF_TIME(seconds=MAP_PATIENCE)))
         return plain and replace(plain, notes=(*plain.notes, *notes))

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from continuation import progress
+from continuation.deadlines import unlimited
 from continuation.readers.reader import Source, as_model
 from continuation.results.windows import Vary
 from continuation.storage import write_atomically
@@ -19,26 +20,38 @@ from continuation.views.reporting.paper import paper
 
 
 def report(
-    model: Source, vary: Vary | None = None, *, out: str | os.PathLike[str] | None = None, latex: bool = False
+    model: Source,
+    vary: Vary | None = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    latex: bool = False,
+    time_limit: float | None = None,
 ) -> Report:
     """Run every analysis and write report.html into the folder `out`, by default <model>-report.
 
     With `latex`, write report.tex there too: the model, the thresholds, the figures and the methods, for a paper.
     The files that an earlier report left in that folder are replaced or removed.
     """
-    return write_report(model, vary, out, FORMATS, latex)[0].announced()
+    return write_report(model, vary, out, FORMATS, latex, time_limit)[0].announced()
 
 
 def write_report(
-    model: Source, vary: Vary | None, out: str | os.PathLike[str] | None, formats: Sequence[str], latex: bool
+    model: Source,
+    vary: Vary | None,
+    out: str | os.PathLike[str] | None,
+    formats: Sequence[str],
+    latex: bool,
+    time_limit: float | None = None,
 ) -> tuple[Report, list[Path]]:
     """The result, and the files that people open."""
     model = as_model(model)
     for suffix in formats:
         check_format(suffix)
     folder = Folder(Path(f"{Path(model.name).stem}-report" if out is None else out), [*formats, *["pdf"] * latex])
-    result = gather(model, vary, meanwhile=folder.draw)
-    with progress.stage("Writing the report"):
+    result = gather(model, vary, folder.draw, time_limit)
+    if result.is_blank:  # which should not take the place of an earlier report
+        return result, []
+    with progress.stage("Writing the report"), unlimited():
         folder.add(result)
         result = replace(result, problems=(*result.problems, *folder.faults))
         pages = {"report.html": report_page(result, folder)} | ({"report.tex": paper(result, folder)} if latex else {})
