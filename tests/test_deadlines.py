@@ -118,7 +118,7 @@ def test_a_long_branch_is_kept_as_far_as_it_came(reads, tmp_path):
 
 def test_diagram_with_cycles(reads, tmp_path):
     vary = {"p": (-0.5, 0.5)}
-    whole, parts = cut_short(lambda s: ct.diagram(BAUTIN, vary, cycles=True, time_limit=s), reads, tmp_path, 5 * CUTS)
+    whole, parts = cut_short(lambda s: ct.diagram(BAUTIN, vary, cycles=True, time_limit=s), reads, tmp_path)
     assert any(part.cycle_branches for part in parts)
     for part in parts:
         assert are_among(places(part.cycle_points), places(whole.cycle_points)) and part.multistable is None
