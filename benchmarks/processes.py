@@ -13,8 +13,9 @@ from typing import NamedTuple
 from benchmarks.timing import medians, show, show_seconds
 
 ROOT = Path(__file__).parents[1]
-RELEASED = "703386a"
-DIAGRAM = ("-m", "continuation", "diagram", "ioud", "--vary", "beta", "--json")
+DIAGRAM = ("diagram", "ioud", "--vary", "beta")
+MAP = ("regions", "ioud", "--vary", "epsilon", "--vary", "beta")
+CYCLES = ("diagram", "benchmarks/hodgkin-huxley.toml", "--vary", "I=0:200", "--cycles")
 # A child starts with its parent's peak memory as its own, so a small process stands between.
 _SCALES = """import resource, subprocess, sys
 status = subprocess.call(sys.argv[1:])
@@ -37,17 +38,26 @@ def python(*words: object, environment: Mapping[str, str] | None = None, weighed
     return Run(time.perf_counter() - start, peak, run.stdout)
 
 
+def imports() -> float:
+    """The unit of the times of commands, which moves with the machine as they do."""
+    return medians(lambda: python("-c", "import numpy, scipy.linalg"), rounds=7)[0]
+
+
+def show_imports(work: str, seconds: float, most: float) -> None:
+    unit = imports()
+    show(work, f"{seconds:.3g} s, or {seconds / unit:.1f} imports", f"{most:g} imports", seconds <= most * unit)
+
+
 def startup() -> None:
+    """Each is a command of its own, so the later ones cannot use what the first had in memory."""
     with tempfile.TemporaryDirectory() as folder:
-        cache = {"CONTINUATION_CACHE": folder}
-        show_seconds("The very first run", python(*DIAGRAM, environment=cache).seconds, 45)
-        ours, imports = medians(
-            lambda: python(*DIAGRAM, environment=cache), lambda: python("-c", "import numba, scipy.linalg"), rounds=9
-        )
-        text = f"{ours:.2f} s; importing numba and scipy.linalg {imports:.2f} s: {ours / imports:.2f}×"
-        show("A warm diagram command", text, "within 2×", ours < 2 * imports)
-        fresh = python("-m", "continuation", "diagram", "suapr", "--vary", "beta1", environment=cache)
-        show_seconds("A new five-state model, first diagram", fresh.seconds, 3)
+        run = functools.partial(python, "-m", "continuation", environment={"CONTINUATION_CACHE": folder})
+        first = run(*DIAGRAM).seconds
+        show_imports("The first diagram, from an empty cache", first, 50)
+        together = first + run(*MAP).seconds + run(*CYCLES).seconds
+        show_imports("The first diagram, map and cycles together", together, 110)
+        show_imports("A warm diagram command", medians(lambda: run(*DIAGRAM), rounds=9)[0], 2)
+        show_seconds("A new five-state model, first diagram", run("diagram", "suapr", "--vary", "beta1").seconds, 3)
 
 
 def patches() -> None:
@@ -104,18 +114,10 @@ def draws() -> None:
 
 
 def report() -> None:
-    """The released commit is taken from git, and both have their caches filled first."""
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "archive", RELEASED], cwd=ROOT, check=True, capture_output=True).stdout
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        command = ("-P", "-m", "continuation", "report", "ioud", "--out", f"{folder}/out")
-        places = {"PYTHONPATH": str(ROOT)}, {"PYTHONPATH": folder, "CONTINUATION_CACHE": f"{folder}/cache"}
-        jobs = [functools.partial(python, *command, environment=place) for place in places]
-        for job in jobs:
-            job()
-        ours, released = medians(*jobs, rounds=3)
-    text = f"{ours:.1f} s; the release {RELEASED} {released:.1f} s: {ours / released:.2f}×"
-    show("report ioud", text, "no slower", ours <= released)
+        job = functools.partial(python, "-m", "continuation", "report", "ioud", "--out", folder)
+        job()
+        show_imports("A warm report on IOUD", medians(job, rounds=3)[0], 24)
 
 
 def figures() -> None:

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import continuation as ct
+from continuation.compiled.decorators import entry
+from continuation.compiled.records import Record, callback, method
 from continuation.views.figures.plot import figure_of, render
 
 
@@ -50,3 +52,32 @@ def test_simulations_in_threads():
 @pytest.mark.filterwarnings("error:constrained_layout")
 def test_a_surface_is_laid_out(ioud):
     assert render(figure_of(ct.surface(ioud, ["delta", "epsilon", "beta"])), "png").startswith(b"\x89PNG")
+
+
+def test_cycles_compile():
+    """In polar coordinates r' = r(p - r²) and θ' = 2."""
+    model = ct.Model({"x": "x*(p - x^2 - y^2) - 2*y", "y": "y*(p - x^2 - y^2) + 2*x"}, {"p": 1})
+    assert [cycle.period for cycle in ct.cycles(model).cycles] == pytest.approx([np.pi])
+
+
+class Failing(Record):
+    @callback
+    def ask(self, x: float) -> float:
+        return 1 / x
+
+    @method
+    def count(self, step: int) -> float:
+        return len(range(0, 6, step))
+
+
+@entry
+def ask_and_count(record: Failing, x: float, step: int) -> float:
+    return record.ask(x) + record.count(step)
+
+
+def test_no_exception_is_lost_in_compiled_code():
+    assert ask_and_count(Failing(), 4, 2) == 3.25
+    with pytest.raises(ZeroDivisionError):
+        ask_and_count(Failing(), 0, 2)
+    with pytest.raises(RuntimeError, match="A kernel raised"):
+        ask_and_count(Failing(), 4, 0)

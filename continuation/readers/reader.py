@@ -13,8 +13,6 @@ from continuation.errors import InputError, ModelWarning, warn
 from continuation.expressions.names import canonical, suggest
 from continuation.model.model import LABELS, Model, from_dict, parameter_name, state_name
 from continuation.model.remarks import labels_from, trailing_comments
-from continuation.readers.sbml import read_sbml
-from continuation.readers.xpp import read_xpp
 from continuation.storage import decode, read_bytes, write_atomically
 
 Source = Model | str | os.PathLike[str]  # a model, a catalogue name or a path
@@ -87,8 +85,12 @@ def _load(model: str | os.PathLike[str]) -> Model:
         raise InputError(f"{typed}: no such file, and no catalogue model of that name.{hint}")
     content, name = read_bytes(typed, LARGEST_FILE), os.fsencode(Path(typed).name).decode(errors="replace")
     if name.lower().endswith(_XPP_SUFFIXES):
+        from continuation.readers.xpp import read_xpp
+
         return read_xpp(decode(content), name)
     if name.lower().endswith(_SBML_SUFFIXES):
+        from continuation.readers.sbml import read_sbml
+
         return read_sbml(decode(content).lstrip(), name)
     return read_model(content, name)
 
