@@ -8,6 +8,8 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import TypeVar
 
+from continuation import deadlines
+
 T = TypeVar("T")
 Listener = Callable[[str], None]
 
@@ -37,8 +39,10 @@ def listen(listener: Listener) -> Iterator[None]:
 
 
 @contextmanager
-def stage(text: str) -> Iterator[None]:
-    """Mark a piece of work that may take a while."""
+def stage(text: str, may_stop: bool = True) -> Iterator[None]:
+    """Mark a piece of work that may take a while. None is begun after the deadline, unless it looks at that itself."""
+    if may_stop:
+        deadlines.check()
     token = _stages.set((*_stages.get(), _Stage(text)))
     try:
         _announce()

@@ -109,7 +109,7 @@ def follow(family: OrbitFamily, start: Orbit, most_intervals: float) -> HalfBran
 
     while True:
         threads.stop_if_cancelled()
-        with progress.stage(f"{rows.length} orbits, period {orbit.period:.4g}"):
+        with progress.stage(f"{rows.length} orbits, period {orbit.period:.4g}", may_stop=False):
             latest = family.advance(orbit, rows.length == 0)
         rows, intervals = rows.followed_by(latest.rows), intervals + latest.rows.length * orbit.intervals
         left = left or _first_far_row(rows, latest.rows.length)
