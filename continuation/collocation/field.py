@@ -12,6 +12,7 @@ import numpy as np
 from continuation.compiled.arrays import Flags, Matrix, Vector
 from continuation.compiled.decorators import kernel
 from continuation.compiled.records import method
+from continuation.compiled.routines import call_routine
 from continuation.expressions.switches import switches_by
 from continuation.vector_field import Dynamics, Face
 from continuation.vector_field.face_field import FaceField, call_with_limits
@@ -32,6 +33,7 @@ class OrbitField(FaceField):
     rates: Vector  # g
     terms: Vector  # the size of its terms
     slopes: Matrix  # (m, m + free): by y, by t and by the parameters
+    rates_address: int  # of the model's function that gives no slopes
 
     def __init__(
         self, dynamics: Dynamics, face: Face, signs: Vector, parameters: Sequence[int], clock: int | None
@@ -41,17 +43,13 @@ class OrbitField(FaceField):
         self.laws, self.damping = sum(anchor in face for anchor in dynamics.field.anchors), dynamics.point[-1]
         self.is_kinked = bool(switches_by(dynamics.field.graph, dynamics.field.rates, dynamics.n))
         self.stretches, self.rates, self.terms = np.ones((3, self.m))
-        self.slopes = np.zeros((self.m, self.m + self.free))
+        self.slopes, self.rates_address = np.zeros((self.m, self.m + self.free)), dynamics.code.rates_alone.address
 
     @method
     def evaluate(self, y: Vector, time: float) -> None:
         """Fill `rates`, `terms` and `slopes`, and the absent states' block of `jacobian`."""
         n, m, variables, output, jacobian = self.n, self.m, self.variables, self.output, self.jacobian
-        for j in range(m):
-            self.stretches[j] = self.signs[j] * math.exp(y[j]) if self.is_logarithmic[j] else 1.0
-            self.values[variables[j]] = self.stretches[j] if self.is_logarithmic[j] else y[j]
-        if self.is_forced:
-            self.values[variables[n + CLOCK]] = time
+        _set_values(self, y, time)
         call_with_limits(self, self.address, self.slopes_start)
         for k in range(len(self.rows)):
             jacobian[self.rows[k], self.columns[k]] = output[self.slopes_start + self.entries[k]]
@@ -63,6 +61,25 @@ class OrbitField(FaceField):
             self.slopes[i, i] -= self.rates[i] if self.is_logarithmic[i] else 0.0
             for j in range(self.free):
                 self.slopes[i, m + j] = jacobian[i, n + j] * inverse
+
+
+@kernel
+def evaluate_rates(field: OrbitField, y: Vector, time: float) -> None:
+    """Fill `rates` alone."""
+    _set_values(field, y, time)
+    call_routine(field.rates_address, (field.values, field.direction, field.output))
+    for i in range(field.m):
+        rate = field.output[field.variables[i]]
+        field.rates[i] = rate / field.stretches[i] if field.is_logarithmic[i] else rate
+
+
+@kernel
+def _set_values(field: OrbitField, y: Vector, time: float) -> None:
+    for j in range(field.m):
+        field.stretches[j] = field.signs[j] * math.exp(y[j]) if field.is_logarithmic[j] else 1.0
+        field.values[field.variables[j]] = field.stretches[j] if field.is_logarithmic[j] else y[j]
+    if field.is_forced:
+        field.values[field.variables[field.n + CLOCK]] = time
 
 
 @kernel

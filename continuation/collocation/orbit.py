@@ -80,7 +80,7 @@ class Orbit:
     def intervals(self) -> int:
         return len(self.times) - 1
 
-    @property
+    @functools.cached_property
     def turns(self) -> Vector:
         """Of each angle, in one period."""
         angles = self.space.angles
@@ -316,7 +316,10 @@ class OrbitSpace:
 
     def solved(self, guess: Orbit, along: bool = False, load: float = LOAD, least: int = 0) -> Solved | None:
         """The same on a mesh that fits it; at right angles to its tangent if `along`."""
-        found = self.corrected(guess, guess.tangent if along else None)
+        return self.fitted(self.corrected(guess, guess.tangent if along else None), along, load, least)
+
+    def fitted(self, found: Solved | None, along: bool = False, load: float = LOAD, least: int = 0) -> Solved | None:
+        """An orbit that was corrected on one mesh, solved for on a mesh that fits it."""
         for turn in range(MOST_ADAPTATIONS):
             if found is None:
                 break

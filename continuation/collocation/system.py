@@ -32,7 +32,7 @@ from continuation.arclength import problem
 from continuation.arclength.metric import Metric, span
 from continuation.arclength.problem import CurvePoint, Problem
 from continuation.collocation.condensation import Condensation, Intervals, propagator, set_row
-from continuation.collocation.field import CLOCK, PARAMETER, OrbitField, set_parameter
+from continuation.collocation.field import CLOCK, PARAMETER, OrbitField, evaluate_rates, set_parameter
 from continuation.collocation.floquet import MatrixProduct, distance_from_one
 from continuation.collocation.kinks import SplitInterval
 from continuation.collocation.mesh import DEGREE, GAUSS_POINTS, GAUSS_WEIGHTS, Mesh, node
@@ -264,7 +264,7 @@ def _own_propagators(system: OrbitSystem, u: Vector) -> None:
 def _mirror(system: OrbitSystem, u: Vector, k: int, out: Vector) -> None:
     """The w for which I − wwᵀ takes the flow at the start of an interval to the first axis."""
     m, square = system.field.m, 0.0
-    system.field.evaluate(u[DEGREE * k * m :], 0.0)
+    evaluate_rates(system.field, u[DEGREE * k * m :], 0.0)
     for i in range(m):
         out[i] = system.field.rates[i] / system.mesh.units[i]
         square += out[i] ** 2

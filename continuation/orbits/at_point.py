@@ -21,9 +21,10 @@ from continuation.deadlines import keep
 from continuation.errors import InputError
 from continuation.model.model import Model, field_of, from_dict, own_parameters, unused_name
 from continuation.normal_forms.coefficients import Complex
-from continuation.orbits.cycle_set import CycleSet, Effort, widened
+from continuation.orbits.beyond import widened
+from continuation.orbits.cycle_set import CycleSet, Effort
 from continuation.orbits.events import FINE_LOAD, resolving_modes
-from continuation.orbits.identity import are_same, separation
+from continuation.orbits.identity import are_same, are_within
 from continuation.outcomes.statements import Stated
 from continuation.results.windows import Window
 from continuation.tolerances import MAX_STEP
@@ -65,7 +66,7 @@ class OrbitsAtPoint:
         return any(len(flags) > 1 and all(flags) for flags in attracting.values())
 
     def is_roughly_known(self, guess: Orbit) -> bool:
-        return any(separation(other, guess) < ROUGHLY for other in self.orbits)
+        return any(are_within(other, guess, ROUGHLY) for other in self.orbits)
 
 
 def orbits_at_point(model: Model, is_forced: bool, period: float | None) -> OrbitsAtPoint:

@@ -12,7 +12,7 @@ from continuation.collocation.system import NEAR_ONE, NEUTRAL, OrbitTest
 from continuation.orbits import limits
 from continuation.orbits.events import BothSides, name_event
 from continuation.orbits.following import STEP_FACTOR, Advance, Ending, OrbitBranch, shrunk
-from continuation.orbits.identity import gaps_to_path, separation, steps_near
+from continuation.orbits.identity import are_within, gaps_to_path, steps_near
 from continuation.orbits.segments import OrbitRows, Segment, run_stepper
 from continuation.orbits.turns import AT_POINT, find_vertex, rename_turns
 from continuation.outcomes.ends import End, Evidence, Meaning, StopReason
@@ -140,11 +140,13 @@ class BranchFamily:
         if latest.rows.length <= FEWEST_NEW:
             return None
         middle = latest.rows.orbit_near(latest.rows.length // 2)
-        if not any(branch.contains(latest.last) and branch.contains(middle) for branch in self._known):
+        holding = (branch for branch in self._known if branch.contains(latest.last) and branch.contains(middle))
+        if (joined := next(holding, None)) is None:
             return None
-        if latest.stop == StopReason.PAUSED and separation(rows.orbits[0], middle) < CLEAR:
+        if latest.stop == StopReason.PAUSED and are_within(rows.orbits[0], middle, CLEAR):
             return None  # the two branches that leave a pitchfork cannot be told apart yet
-        own = [branch.rows for branch in self._known if branch.space is middle.space]
+        likeliest_first = sorted(self._known, key=lambda branch: branch is not joined)
+        own = [branch.rows for branch in likeliest_first if branch.space is middle.space]
         new = np.flatnonzero([not any(steps_near(signature, other) for other in own) for signature in rows.signatures])
         return Ending(Meaning(End.JOINED, Evidence.CORRECTS_TO_BRANCH), new[-1] + 1 if len(new) > FEWEST_NEW else 0)
 

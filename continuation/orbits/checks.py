@@ -117,12 +117,14 @@ def is_repeated(guesses: Sequence[Orbit]) -> bool:
 
     Beside a bifurcation, and where errors grow fast, two different orbits may be too close to tell apart.
     """
-    for one, other in itertools.combinations(guesses, 2):
-        if (own := other.seen_from(one.space)) and gaps_to_rows(one.signature, own.signature[None])[0] < ALIKE:
-            first, second = one.space.corrected(one), other.space.corrected(other)
-            if first and second and not first.has_multiplier_near_one() and first.logarithms.max() < MOST_GROWTH:
-                own = second.orbit.seen_from(one.space)
-                if own and are_same(first.orbit, own):
+    for k, one in enumerate(guesses):
+        later = {other: own.signature for other in guesses[k + 1 :] if (own := other.seen_from(one.space))}
+        gaps = gaps_to_rows(one.signature, np.reshape([*later.values()], (-1, len(one.signature))))
+        alike = list(itertools.compress(later, gaps < ALIKE))
+        first = one.space.corrected(one) if alike else None
+        if first and not first.has_multiplier_near_one() and first.logarithms.max() < MOST_GROWTH:
+            for second in filter(None, (other.space.corrected(other) for other in alike)):
+                if (own := second.orbit.seen_from(one.space)) and are_same(first.orbit, own):
                     return True
     return False
 

@@ -13,20 +13,18 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation import deadlines
-from continuation.branches.branches import Branches, sketch_branches
+from continuation.branches.branches import Branches
 from continuation.branches.special_points import SpecialPoint
-from continuation.collocation.forcing import Forcing, drains_empty_state
+from continuation.collocation.forcing import Forcing
 from continuation.collocation.orbit import Orbit
 from continuation.compiled.arrays import Matrix, Vector
-from continuation.errors import InputError
-from continuation.model.model import Model
 from continuation.model.timed import typed_name
-from continuation.orbits import starts
+from continuation.orbits import beyond, starts
 from continuation.orbits.branch_family import FEWEST_NEW, BranchFamily
 from continuation.orbits.checks import failed_checks
 from continuation.orbits.events import OrbitPoint
 from continuation.orbits.following import HalfBranch, OrbitBranch, follow, joined, turned_round
-from continuation.orbits.identity import gap_between_curves, gaps_to_path, gaps_to_rows, separation
+from continuation.orbits.identity import are_within, gap_between_curves, gaps_to_path, gaps_to_rows, separation
 from continuation.orbits.limits import STILL
 from continuation.orbits.segments import OrbitRows
 from continuation.orbits.simulated.simulations import Simulations
@@ -35,21 +33,18 @@ from continuation.orbits.turns import AT_POINT
 from continuation.outcomes.ends import BranchEnd, End, Evidence, StopReason
 from continuation.outcomes.kinds import KINDS, Kind
 from continuation.outcomes.statements import MOST_GAPS, Gap, Stated
-from continuation.results.windows import Window, spread_out
+from continuation.results.windows import spread_out
 from continuation.tolerances import MAX_STEP, SAME_VALUE
-from continuation.vector_field import Dynamics
 
 UNSTABLE_DEPTH = 1  # doublings in a row of an orbit that is unstable on both sides, as those can be without number
 UNSTABLE_DELAY = 4  # a branch from such an orbit waits as one from a stable orbit of so many times its period
 MOST_BRANCHES, BRANCH_SHARE = 144, 0.5  # and the share of the intervals that half of one may have
-WIDER, INSIDE = 10.0, 1e-3  # how far branches are sought beyond the window, and how far within it they are taken up
-OUTER_CHOICES = 9  # of ever less width, for the window of that search
 USUAL_STATES, COST_POWER = 4, 1.5  # with more states an interval counts for more, as that power of their number
 SLICES, RUNS = 10, 3  # values of the parameter at which to simulate, and random starts at each on each face
 BY_TORUS = 1.5 / SLICES  # of the window
 BY_EDGES = (0.003, 0.997)  # of the window
 NARROWEST_SIMULATED = 1e-5  # of the window, between two special points; in a wider one there are simulations too
-NEAR_POINT = 5 * AT_POINT
+NEAR_POINT, SAME_POINT = 5 * AT_POINT, 0.1 * AT_POINT
 NEAR_EDGE = 1e-3  # of the window
 SHIFTS = (1e-3, 1e-4, 1e-5, 1e-6)  # of the window, off a special point
 MOST_TURNS = 8  # at no fold, on half a branch; any more are noise
@@ -174,42 +169,17 @@ class CycleSet:
         return bool((np.abs(on_tori - self.window.fraction(value)) < BY_TORUS).any())
 
     def _search_outside(self) -> None:
-        """No simulation finds a saddle cycle, but its branch may come from a Hopf point or a fold beyond the window."""
-        wide, forcing = self._outer_window(), self.spaces.forcing
-        try:
-            equilibria = sketch_branches(
-                Dynamics(self.dynamics.model, [wide]), wide, 2 * MAX_STEP, self.equilibria.roots
-            )
-        except InputError:  # the model has no isolated equilibria there
+        if (equilibria := beyond.outer_equilibria(self.equilibria, self.spaces.forcing)) is None:
             return
-        outer = CycleSet(equilibria, forcing, MAX_STEP, OUTSIDE, float(self.window.value(0.5)))
+        outer = CycleSet(equilibria, self.spaces.forcing, MAX_STEP, OUTSIDE, float(self.window.value(0.5)))
         outer._hopf = [p for p in outer._hopf if not self.window.low < p.point[equilibria.index] < self.window.high]
         outer.start_at_hopf_points()
-        for branch, row in itertools.product(self.branches, (0, -1)):
-            if branch.ends[row].cause == StopReason.EDGE:
-                start = outer.spaces.adopted(branch.rows.orbit_near(row))
-                if start.intervals < OUTSIDE.intervals / 100 and (found := start.space.corrected(start)):
-                    outer.add(found.orbit)
-        for value in self.window.value([INSIDE, 1 - INSIDE]).tolist():
-            for guess in map(self.spaces.adopted, outer.guesses_at(value)):
-                found = guess.space.solved(guess.with_parameters([value]))
-                if found and found.orbit.copies() == 1:
-                    self.add(found.orbit)
-
-    def _outer_window(self) -> Window:
-        """Under a forcing, it stops short of values at which the model has no meaning."""
-        model, forcing, window = self.dynamics.model, self.spaces.forcing, self.window
-        if forcing is None:
-            return widened(model, window, WIDER)
-        if any(forcing.powers):  # the period has no bound at 0
-            window = replace(window, log=window.low > 0)
-        choices = [widened(model, window, WIDER**power) for power in np.linspace(1, 0, OUTER_CHOICES).tolist()]
-
-        def farthest(ends: list[float]) -> float:
-            moved = ((end, model.with_parameters({window.name: end})) for end in ends)
-            return next((end for end, at in moved if not drains_empty_state(at, forcing.period(end))), ends[0])
-
-        return replace(window, low=farthest([w.low for w in choices]), high=farthest([w.high for w in choices]))
+        for orbit in beyond.leaving_orbits(self.branches, self.window, outer.spaces):
+            if not outer._is_known(orbit) and outer._has_budget():
+                outer._keep(None, outer._follow(orbit, 0), 0)
+                outer._finish()
+        for orbit in beyond.entering_orbits(outer.branches, self.window, self.spaces):
+            self.add(orbit)
 
     def _has_budget(self) -> bool:
         """Whether one more branch may be traced. If not, that is a gap."""
@@ -286,7 +256,7 @@ class CycleSet:
             points.append(OrbitPoint(Kind(limit.name), limit.value, half.last))
         self._mark_slivers(points, half.rows.parameters[:1, 0].tolist())
         for point in filter(None, map(self._beside_families, points)):
-            if not any(self._are_one(point, other) for other in self.points):
+            if not self._is_listed(point):
                 self.points.append(point)
                 if point.kind in STARTING and point.parameter not in self._families:
                     self._waiting.append(WaitingBranch(self._rank(point), functools.partial(self._leave, point, depth)))
@@ -330,8 +300,8 @@ class CycleSet:
         return last.repeated(0.5) if end.name == Kind.PERIOD_DOUBLING else self.spaces.without_faded(last) or last
 
     def _point_at(self, guess: Orbit, kind: Kind, reach: float = AT_POINT) -> OrbitPoint | None:
-        gaps = {point: separation(guess, point.orbit) for point in self.points if point.kind == kind}
-        return min((point for point in gaps if gaps[point] < reach), key=gaps.__getitem__, default=None)
+        near = (point for point in self.points if point.kind == kind and are_within(guess, point.orbit, reach))
+        return min(near, key=lambda point: separation(guess, point.orbit), default=None)
 
     def extend_to_points(self) -> None:
         """A branch stops just short of the point at which it meets another, as its equations are singular there."""
@@ -389,18 +359,15 @@ class CycleSet:
         for shift, sign in itertools.product(SHIFTS, signs):
             value = float(window.value(window.fraction(guess.parameter) + sign * shift))
             found = window.low < value < window.high and guess.space.solved(guess.with_parameters([value]))
-            if found and separation(guess, found.orbit) < NEAR_POINT:
+            if found and are_within(guess, found.orbit, NEAR_POINT):
                 return found.orbit
         return None
 
-    def _are_one(self, point: OrbitPoint, other: OrbitPoint) -> bool:
-        """Whether two branches have met the same point. Each has stopped short of a limit at a period of its own."""
-        if point.kind != other.kind or point.orbit.space is not other.orbit.space:
-            return False
-        if np.ptp(self.window.fraction([point.parameter, other.parameter])) > SAME_VALUE:
-            return False
-        compare = separation if KINDS[point.kind].has_period else gap_between_curves
-        return compare(point.orbit, other.orbit) < 0.1 * AT_POINT
+    def _is_listed(self, point: OrbitPoint) -> bool:
+        """Whether another branch has met the same point."""
+        places = self.window.fraction([other.parameter for other in self.points])
+        near = np.flatnonzero(np.abs(places - self.window.fraction(point.parameter)) <= SAME_VALUE)
+        return any(_are_one(point, self.points[k]) for k in near)
 
     def _isolated(self) -> Iterator[OrbitBranch]:
         return (b for b in self.branches if b.rows.length > 1 and all(end.name != End.NEUTRAL for end in b.ends))
@@ -418,12 +385,13 @@ class CycleSet:
         return False
 
 
-def widened(model: Model, window: Window, factor: float) -> Window:
-    """It passes zero only if the states may."""
-    if window.log or (model.nonnegative and window.low >= 0):
-        return replace(window, low=window.low / factor, high=window.high * factor)
-    reach = 0.5 * factor * max(window.high - window.low, abs(window.low), abs(window.high))
-    return replace(window, low=window.low - reach, high=window.high + reach)
+def _are_one(point: OrbitPoint, other: OrbitPoint) -> bool:
+    """Two points at one value. Each branch has stopped short of a limit at a period of its own."""
+    if point.kind != other.kind or point.orbit.space is not other.orbit.space:
+        return False
+    if KINDS[point.kind].has_period:
+        return are_within(point.orbit, other.orbit, SAME_POINT)
+    return gap_between_curves(point.orbit, other.orbit) < SAME_POINT
 
 
 def _start_at(kind: Kind, orbit: Orbit) -> HalfBranch:

@@ -17,6 +17,7 @@ from continuation.roots.stability import spectra
 FINE_LOAD = 0.5 * LOAD  # which makes the error 256 times smaller
 FIRST_OFFSET, LAST_OFFSET, FURTHEST = 1e-5, 1e-11, 1e-2  # along the branch, in the secant method
 MOST_SECANTS = 6
+UNCORRECTED, ALL_BUT_ZERO = 1e-8, 1e-5  # so short a step, from so small a test, needs no correction and is the last
 STANDING = 1e-3  # of the unit tangent: at a fold, the parameter's part is smaller
 ON_CIRCLE, NEAR_CIRCLE = 0.05, 1.0  # in ln|μ|; the second allows for a test too steep to be located well
 REAL = 1e-9  # the sine of a real multiplier's angle
@@ -148,6 +149,8 @@ def _refined(orbit: Orbit, test: int) -> Solved | None:
             return None
         gone, step = gone + step, step * following.tests[test] / (found.tests[test] - following.tests[test])
         found = following
+        if abs(step) < UNCORRECTED and abs(found.tests[test]) < ALL_BUT_ZERO:
+            return found._replace(orbit=found.orbit.stepped(step))
         if abs(step) < LAST_OFFSET or not abs(gone + step) < furthest:
             break
     return found if abs(step) < 1e3 * LAST_OFFSET else None

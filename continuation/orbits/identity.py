@@ -30,16 +30,23 @@ class GapsToSteps(NamedTuple):
     is_ahead: Flags  # whether the step starts out towards it
 
 
-def separation(orbit: Orbit, other: Orbit) -> float:
-    """The greatest gap between two orbits: in the first one's ranges, in ln T, and in the windows."""
+def separation(orbit: Orbit, other: Orbit, reach: float = FAR_APART) -> float:
+    """The greatest gap between two orbits: in the first one's ranges, in ln T, and in the windows.
+
+    One that is beyond the `reach` may be greater still.
+    """
     space = orbit.space
     if other.space.key != space.key or not np.array_equal(orbit.turns, other.turns):
         return np.inf
     lead = len(space.windows) + 1
     gap = float(np.abs(orbit.signature - other.signature)[:lead].max())
-    if gap > FAR_APART:
+    if gap > reach:
         return gap
     return max(gap, gap_between_curves(orbit, other))
+
+
+def are_within(orbit: Orbit, other: Orbit, reach: float) -> bool:
+    return separation(orbit, other, reach) < reach
 
 
 def gap_between_curves(orbit: Orbit, other: Orbit) -> float:
@@ -64,7 +71,7 @@ def gap_between_curves(orbit: Orbit, other: Orbit) -> float:
 
 
 def are_same(orbit: Orbit, other: Orbit) -> bool:
-    return separation(orbit, other) < orbit.space.same_orbit
+    return are_within(orbit, other, orbit.space.same_orbit)
 
 
 def steps_near(signature: Vector, rows: OrbitRows) -> list[int]:

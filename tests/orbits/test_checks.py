@@ -12,6 +12,7 @@ from continuation.branches.branches import trace_branches
 from continuation.collocation.forcing import find_forcing
 from continuation.orbits import checks
 from continuation.orbits.at_point import OrbitsAtPoint
+from continuation.orbits.beyond import outer_window
 from continuation.orbits.cycle_set import CycleSet
 from continuation.orbits.simulated import search
 from continuation.outcomes.statements import Gap
@@ -158,4 +159,4 @@ def test_a_chaotic_transient_is_no_chaos(r, lasts):
 
 
 def test_no_cycle_is_sought_where_the_seasons_make_a_rate_negative(seasons):
-    assert 0.8 < seasons._outer_window().high <= 1
+    assert 0.8 < outer_window(seasons.dynamics.model, seasons.window, seasons.spaces.forcing).high <= 1

@@ -9,7 +9,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from continuation.collocation.field import CLOCK, OrbitField, set_parameter
+from continuation.collocation.field import CLOCK, OrbitField, evaluate_rates, set_parameter
 from continuation.compiled.arrays import TINY, Matrix, Vector
 from continuation.compiled.decorators import entry, kernel
 from continuation.compiled.records import Record
@@ -119,7 +119,7 @@ def _follow_with_twin(flow: Flow, here: Vector, step: float, there: Vector) -> N
     if _try_step(flow, twin, step, ahead) == math.inf:
         for i in range(m):
             ahead[i] = there[i] + twin[i] - here[i]
-    flow.field.evaluate(there, there[m])
+    evaluate_rates(flow.field, there, there[m])
     for i in range(0 if flow.field.is_forced else m):
         along += (ahead[i] - there[i]) * flow.field.rates[i] / flow.units[i] ** 2
         speed += (flow.field.rates[i] / flow.units[i]) ** 2
@@ -173,7 +173,7 @@ def _try_step(flow: Flow, here: Vector, step: float, there: Vector) -> float:
     for i in range(m):
         trial[i] = here[i] + 2.0 * k[0, i]
     for stage in range(2, 4):
-        field.evaluate(trial, here[m] + (1.0 - INSIDE) * h)
+        evaluate_rates(field, trial, here[m] + (1.0 - INSIDE) * h)
         for i in range(m):
             k[stage, i] = field.rates[i] + (k[0, i] - k[1, i] - (8.0 / 3.0 * k[2, i] if stage == 3 else 0.0)) / h
         flow.factors.solve(m, k[stage])

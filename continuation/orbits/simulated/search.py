@@ -101,7 +101,7 @@ def simulate(
             _add_twin(flow, ranges[-1], is_first=leg == len(SHORT_LEGS))
         if (rows := _leg(space, flow, parameter, calls)) is None:
             return RunOutcome(Motion.SETTLED)
-        past = np.vstack([past[-3 * len(rows) :], rows]) if len(past) and rows[0, -1] > past[-1, -1] else rows
+        past = stacked([past[-3 * len(rows) :], rows]) if len(past) and rows[0, -1] > past[-1, -1] else rows
         spans, gaps = _stroboscope(space, past, parameter) if space.forcing else _returns(space, past)
         ranges.append(_ranges(space, rows))
         peaks.append(rows[:, :-1].max(axis=0) * ~space.is_turning)
@@ -251,18 +251,24 @@ def _restart(flow: Flow, start: Vector) -> None:
 
 def _leg(space: OrbitSpace, flow: Flow, parameter: float, calls: int) -> Matrix | None:
     """Rows of y and the time. None if the run comes to rest or leaves."""
-    parts: list[Matrix] = []
+    parts, may_skip = list[Matrix](), space.angles.any()
     for _ in range(calls):
         outcome = run(flow, parameter)
-        if not flow.turns.any() and _skips_turns(space, flow):
+        if may_skip and not flow.turns.any() and _skips_turns(space, flow):
             _restart(flow, _wrapped(space, flow.rows[flow.count - 1, :-1]))
             parts, flow.turns[:] = [], space.angles
             outcome = run(flow, parameter)
-        if outcome != FlowOutcome.MOVING or ((flow.rows[:, :-1] < space.low) | (flow.rows[:, :-1] > space.high)).any():
+        rows = flow.rows.copy(order="F")
+        if outcome != FlowOutcome.MOVING or ((rows[:, :-1] < space.low) | (rows[:, :-1] > space.high)).any():
             return None
-        parts.append(flow.rows[1:].copy())
+        parts.append(rows[1:])
         flow.rows[0] = flow.rows[-1]
-    return np.vstack(parts)
+    return stacked(parts)
+
+
+def stacked(parts: list[Matrix]) -> Matrix:
+    """Stored by columns, along which numpy takes ranges some ten times as fast."""
+    return np.concatenate(parts, out=np.empty((sum(map(len, parts)), parts[0].shape[1]), order="F"))
 
 
 def _skips_turns(space: OrbitSpace, flow: Flow) -> bool:

@@ -139,7 +139,8 @@ class Settler:
             count, is_full = len(leg.section.times), len(leg.rows) >= MOST_STEPS - search.STEPS
             is_last = laps >= MOST_LAPS or is_full
             repeat = leg.section.later(0.5).repeats_after(SETTLED)
-            if is_full and math.isfinite(run.flow.pace) and not repeat:  # the twin is too stiff to be followed
+            is_twin_too_stiff = is_full and count < MOST_LAPS and math.isfinite(run.flow.pace)
+            if is_twin_too_stiff and not repeat:
                 run.flow.pace = math.inf
                 continue
             if repeat and run.flow.tolerance > PRECISE:

@@ -22,7 +22,7 @@ from continuation.compiled.arrays import Matrix, Vector
 from continuation.model.timed import typed_name
 from continuation.orbits import starts
 from continuation.orbits.events import REAL
-from continuation.orbits.identity import separation
+from continuation.orbits.identity import are_within
 from continuation.orbits.simulated import search
 from continuation.orbits.simulated.search import Motion
 from continuation.orbits.simulated.settling import Settler
@@ -98,7 +98,7 @@ class Simulations:
         second = orbit.values(0.5 + 0.5 * node_times(half.times)) - half.winding
         guess = replace(half, u=np.append(0.5 * (half.nodes + second), half.u[space.clock :]))
         found = space.solved(guess) if space.stepper(guess)[1].amplitude > search.NEARLY else None
-        is_cycle = found and space.stepper(found.orbit)[1].amplitude > AT_REST and space.is_inside(found.orbit)
+        is_cycle = found and not _is_at_rest(found.orbit) and space.is_inside(found.orbit)
         return found.orbit if found and is_cycle and (np.abs(found.logarithms) > NEUTRAL).all() else None
 
     def keeps_moving(self, value: float, state: Vector) -> bool:
@@ -161,7 +161,7 @@ class Simulations:
                 space.is_planar
                 and cycle
                 and len(nest) < MOST_NESTED
-                and all(separation(x, cycle) > search.ASIDE for x in nest)
+                and not any(are_within(x, cycle, search.ASIDE) for x in nest)
             ):
                 nest.append(cycle)
                 runs += [(start, -sense) for start in search.beside(cycle)]
@@ -191,9 +191,14 @@ class Simulations:
 
         Chaos holds saddle cycles without number, and those are left.
         """
-        space, found = guess.space, guess.space.solved(guess)
+        space, found = guess.space, guess.space.corrected(guess)
+        if found and _is_at_rest(found.orbit):
+            return None
+        if found and (copies := found.orbit.copies()) > 1:  # a mesh is fitted to one of them, and not to all
+            found = space.corrected(found.orbit.repeated(1 / copies))
+        found = space.fitted(found)
         while found and found.orbit.intervals < MOST_INTERVALS:
-            if space.stepper(found.orbit)[1].amplitude < AT_REST or (found.orbit.heights() < 2 * FADED).any():
+            if _is_at_rest(found.orbit) or (found.orbit.heights() < 2 * FADED).any():
                 return None
             if (copies := found.orbit.copies()) == 1:
                 own = found.logarithms[: space.own_multipliers]
@@ -202,3 +207,7 @@ class Simulations:
                 return found if is_wanted and space.is_inside(found.orbit) else None
             found = space.solved(found.orbit.repeated(1 / copies))
         return None
+
+
+def _is_at_rest(orbit: Orbit) -> bool:
+    return orbit.space.stepper(orbit)[1].amplitude < AT_REST
