@@ -35,7 +35,7 @@ def crossover() -> None:
     """On full matrices. Ours skip zeros, so sparse ones favour them more."""
     for name, routine, workspace, chosen, sizes in (
         ("LU", _lu, Factors, lapack.LU_CROSSOVER, (8, 16, 32, 48, 64, 128)),
-        ("Eigenvalues", _eigenvalues, Spectrum, lapack.EIGENVALUE_CROSSOVER, (8, 32, 64, 128, 192, 256)),
+        ("Eigenvalues", _eigenvalues, Spectrum, lapack.EIGENVALUE_CROSSOVER, (8, 32, 128, 256, 384, 512)),
     ):
         ratios = []
         for size in sizes:

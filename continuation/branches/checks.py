@@ -110,7 +110,7 @@ class Checks:
         rows, ours = np.nonzero(listed[:, [self._index]] == levels)
         found = self._finder.search(self._finder.places(levels), STARTS, (listed[rows], ours), strict=False)
         roots, _, places, _ = found.picked(self._curve_set.are_traceable(found.points))
-        is_large = self._dynamics.is_sparse  # and then `spectra` checks stability, at fewer points
+        is_large = self._dynamics.is_large  # and then `spectra` checks stability, at fewer points
         verdicts = np.full(len(roots), UNDECIDED) if is_large else stability.unstable_counts(self._dynamics, roots)
         for k in differing_places(ours, unstable[rows], places, verdicts):
             old, new = unstable[rows][ours == k], verdicts[places == k]
@@ -126,7 +126,7 @@ class Checks:
 
     def spectra(self) -> Iterator[FailedCheck]:
         """Along a large model's branch each full spectrum checks the stretch before it. This checks the last."""
-        for path in self._paths if self._dynamics.is_sparse else ():
+        for path in self._paths if self._dynamics.is_large else ():
             decided = np.flatnonzero(path.unstable != UNDECIDED)
             rows = decided[[0, -1]] if len(decided) else decided
             counts = stability.unstable_counts(self._dynamics, path.points[rows])

@@ -30,6 +30,7 @@ SWITCHED_OFF = 1e-14  # of its typical size: what rounding leaves of a state who
 MOST_EVENTS = 300  # on a curve that stalls
 MOST_LOST = 1e-4  # of the window
 LEAST_CAPACITY = 64  # points; with fewer, the short first steps of each call would take over
+LARGE_CAPACITY = 1024  # for a large model, whose system calls Python at each point, and so hears Ctrl-C
 
 
 @dataclass(eq=False)
@@ -92,9 +93,9 @@ class ModelTracer(Tracer):
         self.keeps_ties = False  # see symmetry.py
         self.enough = CONVERGED  # see `Equations`
         capacity = int(min(max(WORK_AT_A_TIME / dynamics.n**3, LEAST_CAPACITY), CAPACITY))
-        super().__init__(self._workspace().problem, max_step, capacity)
+        super().__init__(self._workspace().problem, max_step, LARGE_CAPACITY if dynamics.is_large else capacity)
         self.metric = metric_for(dynamics, sizes, face, windows, kind.extra_unknowns)
-        self.uses_threads = max_step < FINE and not dynamics.is_sparse
+        self.uses_threads = max_step < FINE and not dynamics.is_large
         self.watch(self.problem.default_tests)
 
     def watch(self, tests: Collection[int]) -> None:
@@ -132,7 +133,7 @@ class ModelTracer(Tracer):
     def _workspace(self) -> Stepper:
         def build() -> Stepper:
             kind = self.kind
-            if kind is EquilibriumSystem and self.dynamics.is_sparse:
+            if kind is EquilibriumSystem and self.dynamics.is_large:
                 from continuation.systems.large_equilibrium import LargeEquilibriumSystem  # a slow import
 
                 kind = LargeEquilibriumSystem

@@ -1,13 +1,16 @@
-"""R0 along a curve for a large sparse model: the method of `reproduction.py`, without forming FV⁻¹."""
+"""R0 along a curve for a large model: the method of `reproduction.py`, without forming FV⁻¹."""
+
+from collections.abc import Callable
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
+from continuation.compiled.arrays import Vector
 from continuation.compiled.records import callback, method
 from continuation.epidemic.reproduction import LONGEST_INFECTION, NextGeneration, evaluate_gains
 from continuation.linalg.rightmost import Rightmost
-from continuation.linalg.sparse import Decomposition, SparsityPattern
+from continuation.linalg.sparse import SparsityPattern
 from continuation.vector_field import Dynamics
 
 SETTLED = 1e-12  # relative, in R0
@@ -25,7 +28,7 @@ class LargeNextGeneration(NextGeneration):
         position[np.delete(np.arange(dynamics.n), infected)] = np.arange(m)
         position[infected] = np.arange(m, dynamics.n)
         rows, columns = position[code.rows], position[code.columns]
-        self._uninfected = Rightmost(0, m, rows, columns)
+        self._uninfected = Rightmost(0, m, rows, columns, dynamics.is_sparse)
         self._own_slopes = rows[np.maximum(rows, columns) < m], columns[np.maximum(rows, columns) < m]
         self._last_slopes, self._is_stable = np.empty(0), False
         self._first = m
@@ -33,7 +36,7 @@ class LargeNextGeneration(NextGeneration):
         self._gain_places = (self.receivers[self.gain_rows], self.gain_columns)
         inside = (np.minimum(rows, columns) >= m) & (columns < dynamics.n)
         rows, columns = np.hstack([(rows[inside] - m, columns[inside] - m), self._gain_places])
-        self._losses = SparsityPattern(self._count, rows, columns)
+        self._losses = SparsityPattern(self._count, rows, columns, dynamics.is_sparse)
         self._gain_entries = self._losses.positions(*self._gain_places)
         self._vector = np.ones(self._count)
 
@@ -69,22 +72,22 @@ class LargeNextGeneration(NextGeneration):
         losses[self._gain_entries] += gains
         if not np.isfinite(losses).all():
             return np.nan
-        factors = self._losses.factor(losses)
-        durations = factors.solve(np.ones(self._count))
+        solve = self._losses.solver(losses)
+        durations = solve(np.ones(self._count))
         if not ((durations > 0) & (durations < LONGEST_INFECTION)).all():
             return np.nan
-        return self._radius(csr_array((gains, self._gain_places), (self._count, self._count)), factors)
+        return self._radius(csr_array((gains, self._gain_places), (self._count, self._count)), solve)
 
-    def _radius(self, gains: csr_array, losses: Decomposition) -> float:
+    def _radius(self, gains: csr_array, solve: Callable[[Vector], Vector]) -> float:
         """For x > 0, the radius of V⁻¹F lies between the least and greatest of (V⁻¹Fx)/x (Collatz and Wielandt)."""
         for _ in range(POWER_STEPS):
-            image = losses.solve(gains @ self._vector)
+            image = solve(gains @ self._vector)
             if not (image > 0).all():
                 break
             ratios, self._vector = image / self._vector, image / image.max()
             if ratios.min() > (1 - SETTLED) * ratios.max():
                 return float(ratios.max())
-        generation = LinearOperator(gains.shape, lambda x: losses.solve(gains @ x.ravel()), dtype=float)
+        generation = LinearOperator(gains.shape, lambda x: solve(gains @ x.ravel()), dtype=float)
         if self._count >= FEWEST_INFECTED and gains.data.any():
             try:
                 (value,), vectors = eigs(generation, 1, v0=self._vector, tol=SETTLED)

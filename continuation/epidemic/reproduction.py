@@ -31,7 +31,7 @@ class NextGeneration(Record):
     spectrum: Spectrum
     receivers: Indices  # the infected states that have new infections, counted among the infected
     gains: int  # the address of the model's function for the non-zeros of F
-    gain_rows: Indices  # the receiver of each
+    gain_rows: Indices  # the receiver of each, in order
     gain_columns: Indices
     losses: lu.Factors  # V
     work: Vector
@@ -60,14 +60,14 @@ class NextGeneration(Record):
     def spectral_radius(self) -> float:
         """Only the receivers' rows of F are non-zero, so FV⁻¹ has the same radius as its block of those."""
         spectrum, receivers, gains, x = self.spectrum, self.receivers, self.search.field.output, self.work
-        size, count = len(self.work), len(receivers)
+        size, count, slope = len(self.work), len(receivers), 0
         evaluate_gains(self)
         if not _factor_losses(self, gains):
             return math.nan
         for k in range(count):
             clear(x, size)
-            for slope in range(len(self.gain_rows)):
-                x[self.gain_columns[slope]] += gains[slope] if self.gain_rows[slope] == k else 0.0
+            while slope < len(self.gain_rows) and self.gain_rows[slope] == k:
+                x[self.gain_columns[slope]], slope = gains[slope], slope + 1
             self.losses.solve_transposed(size, x)
             for other in range(count):
                 spectrum.block[k, other] = x[receivers[other]]

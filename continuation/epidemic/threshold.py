@@ -91,12 +91,12 @@ class Threshold:
 
     def _follow(self, start: Vector, parameters: Matrix, out: Matrix) -> int:
         kind = NextGeneration
-        if self.dynamics.is_sparse:
+        if self.dynamics.is_large:
             from continuation.epidemic.large_reproduction import LargeNextGeneration  # a slow import
 
             kind = LargeNextGeneration
         follow = functools.partial(reproduction_numbers, kind, self.dynamics, self.face, self._indices)
-        if len(parameters) < 2 * RUN or self.dynamics.is_sparse:
+        if len(parameters) < 2 * RUN or self.dynamics.is_large:
             return follow(start, parameters, out)
         firsts = np.empty((-(-len(parameters) // RUN), out.shape[1]))  # each run's first state, for threads to share
         starts = np.tile(start, (follow(start, parameters[::RUN].copy(), firsts), 1))

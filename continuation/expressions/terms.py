@@ -9,6 +9,7 @@ from continuation.errors import InputError
 from continuation.expressions.graph import Graph
 
 MOST_STEPS = 200_000  # definitions can stand for exponentially many terms
+LONG_SUM = 16  # terms
 SUMS = ("add", "sub")
 _COMPARISONS = {"lt": "<", "le": "<="}
 
@@ -61,16 +62,29 @@ def distributed(graph: Graph, term: Term, factor: int) -> list[Term]:
 
 
 def expanded(graph: Graph, terms: Iterable[Term], is_kept: Callable[[Term, int], bool]) -> list[Term]:
-    """The terms multiplied out over every sum, except where `is_kept(term, that sum)`."""
+    """The terms multiplied out over every sum, except where `is_kept(term, that sum)`.
+
+    A product of long sums is kept too, as two totals of n groups would make n² terms in each group's equation.
+    """
     found, waiting = [], list(terms)[::-1]
     while waiting:
         term = waiting.pop()
-        if (factor := next((node for node in sums_in(graph, term) if not is_kept(term, node)), None)) is None:
+        if (factor := _next_sum(graph, term, is_kept)) is None:
             found.append(term)
         else:
             waiting += distributed(graph, term, factor)[::-1]
         _limit(len(found))
     return found
+
+
+def _next_sum(graph: Graph, term: Term, is_kept: Callable[[Term, int], bool]) -> int | None:
+    long = []
+    for node in sums_in(graph, term):
+        if not is_kept(term, node):
+            if len(terms_of(graph, node)) <= LONG_SUM:
+                return node
+            long.append(node)
+    return long[0] if len(long) == 1 else None
 
 
 def node_of(graph: Graph, terms: Iterable[Term]) -> int:

@@ -27,6 +27,7 @@ class Spectrum(Record):
     words: Indices  # for LAPACK
     work: Vector
     graph: IndexTable  # for `blocks`
+    largest_block: int  # of the last matrix
 
     def __init__(self, size: int, crossover: int = lapack.EIGENVALUE_CROSSOVER) -> None:
         self.block, self.real, self.imaginary = np.zeros((size, size)), np.zeros(size), np.zeros(size)
@@ -47,11 +48,11 @@ class Spectrum(Record):
 @kernel
 def _eigenvalues(spectrum: Spectrum, size: int, offset: int, warm: bool) -> float:
     a, real, imaginary = spectrum.block, spectrum.real, spectrum.imaginary
-    largest_block = blocks.decouple(a, size, spectrum.graph)  # the rest passes over the zeros that this leaves
+    spectrum.largest_block = blocks.decouple(a, size, spectrum.graph)  # the rest passes over the zeros that it leaves
     norm = _balance(a, size)
     if not norm < math.inf:  # LAPACK could hang on it
         return math.nan
-    if largest_block > spectrum.words[lapack.CROSSOVER]:
+    if spectrum.largest_block > spectrum.words[lapack.CROSSOVER]:
         return norm + lapack.spectrum(a, size, spectrum.words, real[offset:], imaginary[offset:], spectrum.work)
     _to_hessenberg(a, size)
     last, sweeps = size - 1, 0

@@ -15,7 +15,7 @@ from continuation.compiled.routines import call_routine, library_routine
 
 # The largest sizes for which the hand-written routines are quicker; `make benchmark ONLY=crossover` measures them.
 LU_CROSSOVER = 64
-EIGENVALUE_CROSSOVER = 192
+EIGENVALUE_CROSSOVER = 384
 _GETRF, _GETRS, _GEEV, _SIZE, _STRIDE, _ONE, _STATUS, _WORK_SIZE, _LETTER, CROSSOVER, _PIVOTS = range(11)
 _N, _T = ord("N"), ord("T")
 

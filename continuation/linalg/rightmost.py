@@ -1,8 +1,9 @@
-"""Follow the eigenvalues of a large sparse matrix that are nearest to crossing the imaginary axis.
+"""Follow the eigenvalues of a large matrix that are nearest to crossing the imaginary axis.
 
 Shift-invert Arnoldi finds a few around zero, and around the frequencies of the least damped pairs. All the others keep
 the sides on which the last full spectrum had them. That is computed at the start, whenever a followed one crosses,
-and when the matrix has changed by enough for another to cross.
+and when the matrix has changed by enough for another to cross. A matrix whose diagonal blocks are all small gets its
+full spectrum every time.
 """
 
 import numpy as np
@@ -10,7 +11,10 @@ from numpy.typing import NDArray
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from continuation.compiled.arrays import EPSILON, Indices, Matrix, Vector
+from continuation.compiled.decorators import entry
+from continuation.linalg.eigen import Spectrum
 from continuation.linalg.sparse import SparsityPattern
+from continuation.tolerances import LARGE_STATES
 
 Complex = NDArray[np.complex128]
 
@@ -24,18 +28,18 @@ FULL_ERROR = 64 * EPSILON  # of the largest eigenvalue
 SAFE_SHARE = 0.5  # of the distance from the axis to the nearest that is not followed
 MOST_BETWEEN = 64  # updates between two full spectra
 ROWS_FOR_AN_UPDATE = 100  # a full spectrum waits for one update for each so many rows, as it costs that many more
-SMALL_BLOCK = 48  # up to this size, the full spectrum is quicker
 
 
 class Rightmost:
     """For one diagonal block. `update` gives the followed `values`, and their `error`."""
 
-    def __init__(self, offset: int, size: int, rows: Indices, columns: Indices) -> None:
+    def __init__(self, offset: int, size: int, rows: Indices, columns: Indices, is_sparse: bool = True) -> None:
         """`rows` and `columns` are those of the non-zeros of the whole matrix."""
         inside = (np.minimum(rows, columns) >= offset) & (np.maximum(rows, columns) < offset + size)
         self._block, self._size = slice(offset, offset + size), size
         entries = rows[inside] - offset, columns[inside] - offset
-        self._pattern = SparsityPattern(size, *entries) if size > SMALL_BLOCK else None
+        self._pattern = SparsityPattern(size, *entries, is_sparse) if size > LARGE_STATES else None
+        self._spectrum = Spectrum(size)
         self._start = np.sin(np.arange(1.0, size + 1) ** 2) + 1  # arbitrary, and the same in every run
         self.values: Complex = np.empty(0, complex)
         self._others, self._entries = self.values, np.empty(0)  # the rest of the last full spectrum, and its matrix
@@ -48,6 +52,11 @@ class Rightmost:
         return self._count(self._others) + self._count(self.values)
 
     @property
+    def growing(self) -> int:
+        """How many are right of the axis, by however little."""
+        return sum(int((values.real > 0).sum()) for values in (self._others, self.values))
+
+    @property
     def unstable_pairs(self) -> int:
         return sum(int(((values.real > 0) & (values.imag > 0)).sum()) for values in (self._others, self.values))
 
@@ -58,12 +67,13 @@ class Rightmost:
         return float((1 - 2 * odd) * np.abs(self.values).min()) if self._size else 1.0
 
     def forget(self) -> None:
+        self._spectrum.largest_block = self._size
         self._shifts, self._around_zero = list[complex](), AROUND_ZERO
 
     def update(self, matrix: Matrix, fully: bool) -> bool:
         """Return whether the eigenvalues have values. If `fully`, all of them are followed."""
-        if self._pattern is None or fully:
-            self.values, self._others = self._full(matrix), self.values[:0]
+        if self._pattern is None or fully or self._spectrum.largest_block <= LARGE_STATES:
+            self.values, self._others, self._shifts = self._full(matrix), self.values[:0], []
             return bool(np.isfinite(self.error))
         entries, self._since = self._pattern.entries(matrix, self._block.start), self._since + 1
         if not np.isfinite(entries).all():
@@ -73,9 +83,11 @@ class Rightmost:
         if followed is not None and not has_crossed and not self._is_due(self._pattern, entries):
             self.values = followed
             return True
-        spectrum, others = self._full(matrix), self._count(self._others)
-        self._others = _without(spectrum, self.values[:0] if followed is None else followed)
-        self.has_missed |= followed is not None and self._since > 1 and self._count(self._others) != others
+        spectrum = self._full(matrix)
+        others = _without(spectrum, self.values[:0] if followed is None else followed)
+        if followed is not None and self._since > 1 and self._count(others) != self._count(self._others):
+            self.has_missed |= self._count(spectrum) != self.unstable or not self._has_newcomer(followed)
+        self._others = others
         if followed is None or not has_crossed:  # at a crossing, the tests must stay as they are
             self._shifts = _shifts_for(spectrum)
             followed = self._near_shifts([spectrum] * len(self._shifts))
@@ -83,19 +95,24 @@ class Rightmost:
         self.values, self._entries, self._since = followed, entries, 0
         return True
 
+    def _has_newcomer(self, followed: Complex) -> bool:
+        """Whether one that was not followed has come nearer a shift than one that was, and taken its place."""
+        old, other = (np.abs(followed[:, None] - values).min(axis=1) for values in (self.values, self._others))
+        return bool((other < old).any())
+
     def _is_due(self, pattern: SparsityPattern, entries: Vector) -> bool:
         """Whether the matrix has changed by enough to take another eigenvalue to the axis, if it were normal."""
         change = np.bincount(pattern.rows, np.abs(entries - self._entries)).max()
         may_have_crossed = change > SAFE_SHARE * np.abs(self._others.real).min(initial=np.inf)
-        is_affordable = self._since >= self._size // ROWS_FOR_AN_UPDATE
+        is_affordable = self._since >= round(self._size / ROWS_FOR_AN_UPDATE)
         return bool(self._since >= MOST_BETWEEN or (may_have_crossed and is_affordable))
 
     def _full(self, matrix: Matrix) -> Complex:
-        block = matrix[self._block, self._block]
-        if not np.isfinite(block).all():
+        self._spectrum.block[:] = matrix[self._block, self._block]
+        if not np.isfinite(_compute(self._spectrum)):
             self.error = np.nan
             return self.values
-        spectrum = np.linalg.eigvals(block).astype(complex) if self._size else self.values
+        spectrum = self._spectrum.real + 1j * self._spectrum.imaginary
         self.error = FULL_ERROR * np.abs(spectrum).max(initial=0.0)
         return spectrum
 
@@ -108,7 +125,7 @@ class Rightmost:
             shifted = entries.astype(complex if shift.imag else float)
             shifted[pattern.diagonal] -= shift if shift.imag else shift.real
             try:
-                inverse = LinearOperator((self._size, self._size), pattern.factor(shifted).solve, dtype=shifted.dtype)
+                inverse = LinearOperator((self._size, self._size), pattern.solver(shifted), dtype=shifted.dtype)
                 count, start = 1 if shift.imag else self._around_zero, self._start.astype(shifted.dtype)
                 options = {"v0": start, "tol": TOLERANCE, "maxiter": MOST_RESTARTS, "return_eigenvectors": False}
                 groups.append(shift + 1 / eigs(inverse, count, **options))
@@ -129,6 +146,11 @@ class Rightmost:
                 is_new = (np.abs(found[:, None] - values) > np.sqrt(TOLERANCE) * np.abs(values)).all(axis=1)
                 values = np.append(values, found[is_new])
         return np.append(values, values[values.imag > 0].conj())
+
+
+@entry
+def _compute(spectrum: Spectrum) -> float:
+    return spectrum.compute(len(spectrum.real), 0, False)
 
 
 def _without(spectrum: Complex, values: Complex) -> Complex:

@@ -3,7 +3,10 @@
 Kernels still fill a dense `matrix`, but only at the entries of its pattern, and factoring leaves it as it is.
 """
 
+from collections.abc import Callable
+
 import numpy as np
+from scipy.linalg import get_lapack_funcs
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import SuperLU, splu
 
@@ -20,9 +23,10 @@ SMALL_SUPERNODES = {"relax": 1, "panel_size": 1}  # a model's Jacobian has no la
 class SparsityPattern:
     """The entries of a square matrix that may be non-zero, with the diagonal, in an order that gives little fill."""
 
-    def __init__(self, size: int, rows: Indices, columns: Indices) -> None:
+    def __init__(self, size: int, rows: Indices, columns: Indices, is_sparse: bool = True) -> None:
         cells = np.unique(np.append(columns * size + rows, np.arange(size) * (size + 1)))
         self.size, (columns, rows) = size, np.divmod(cells, size)
+        self._is_sparse = is_sparse
         sample = csc_array((np.where(rows == columns, 2.0 * size, 1.0), (rows, columns)))
         self.places = splu(sample, ORDERING).perm_c.astype(np.int64)  # where each row and column goes
         self.order = self.places.argsort()
@@ -48,6 +52,16 @@ class SparsityPattern:
             nudged = entries.copy()
             nudged[self.diagonal] += EPSILON * (np.abs(entries).max() or 1.0) * np.linspace(1, 2, self.size)
             return Decomposition(self, self._factor(nudged))
+
+    def solver(self, entries: Vector) -> Callable[[Vector], Vector]:
+        """By SuperLU, or by LAPACK if the pattern is not sparse. The entries may be complex."""
+        if self._is_sparse:
+            return self.factor(entries).solve
+        matrix = np.zeros((self.size, self.size), entries.dtype, order="F")
+        matrix[self.rows, self.columns] = entries
+        decompose, substitute = get_lapack_funcs(("getrf", "getrs"), (matrix,))
+        factors, pivots, _ = decompose(matrix, overwrite_a=True)
+        return lambda b: substitute(factors, pivots, b)[0]
 
     def _factor(self, entries: Vector) -> SuperLU:
         matrix = csc_array((entries, *self._indices), shape=(self.size, self.size))

@@ -107,13 +107,15 @@ def crossing_tangents(dynamics: Dynamics, point: Vector, columns: list[int], sca
     """
     block, weights = np.ix_(columns[:-1], columns), scale / scale[:-1, None]
     matrix = dynamics.jacobian(point)[block] * weights
-    directions = np.eye(len(point))[columns] * scale[:, None]
-    bends = np.array([dynamics.curvature(point, e)[block] * weights for e in directions])
-    if not (np.isfinite(matrix).all() and np.isfinite(bends).all()):
+    if not np.isfinite(matrix).all():
         return np.empty((0, len(columns)))
     left, _, right = np.linalg.svd(matrix)
-    plane = right[-2:]
-    curvatures, axes = np.linalg.eigh(plane @ (left[:, -1] @ bends) @ plane.T)
+    plane, directions = right[-2:], np.zeros((2, len(point)))
+    directions[:, columns] = plane * scale
+    bends = np.array([dynamics.curvature(point, direction)[block] * weights for direction in directions])
+    if not np.isfinite(bends).all():
+        return np.empty((0, len(columns)))
+    curvatures, axes = np.linalg.eigh(left[:, -1] @ bends @ plane.T)
     tangents = np.array([[1, 1], [1, -1]]) * (np.sqrt(np.abs(curvatures[::-1])) + TINY) @ axes.T @ plane
     return tangents / np.abs(tangents).max(axis=1, keepdims=True) * scale
 

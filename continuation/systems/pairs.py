@@ -64,9 +64,7 @@ def pair_product(carried: PairSign, spectrum: Eigenvalues, stop: int) -> tuple[f
     if second < math.inf and y[first] == 0.0 and y[other] == 0.0:
         error = max(error, (errors[first] + errors[other]) / (least + second))
         pairs += x[first] + x[other] > 0.0
-    sign = _carried_sign(carried, growing, pairs)
-    carried.sign, carried.growing, carried.pairs = sign, growing if error < 1.0 else NO_POINT, pairs
-    return sign * product, exponent, error
+    return carry_sign(carried, growing, pairs, error < 1.0) * product, exponent, error
 
 
 @kernel
@@ -79,10 +77,14 @@ def _has_conjugate(spectrum: Eigenvalues, i: int, stop: int) -> bool:
 
 
 @kernel
-def _carried_sign(carried: PairSign, growing: int, pairs: int) -> float:
-    """If a real eigenvalue has crossed too, as beside a Bogdanov–Takens point, only the count of pairs can tell."""
-    if carried.kept_growing == NO_POINT:
-        return 1.0
-    change = abs(growing - carried.kept_growing)
-    turns = abs(pairs - carried.kept_pairs) if change % 2 else change // 2
-    return -carried.kept_sign if turns % 2 else carried.kept_sign
+def carry_sign(carried: PairSign, growing: int, pairs: int, is_clear: bool) -> float:
+    """The sign at a point with these counts.
+
+    If a real eigenvalue has crossed too, as beside a Bogdanov–Takens point, only the count of pairs can tell.
+    """
+    carried.sign, carried.growing, carried.pairs = 1.0, growing if is_clear else NO_POINT, pairs
+    if carried.kept_growing != NO_POINT:
+        change = abs(growing - carried.kept_growing)
+        turns = abs(pairs - carried.kept_pairs) if change % 2 else change // 2
+        carried.sign = -carried.kept_sign if turns % 2 else carried.kept_sign
+    return carried.sign

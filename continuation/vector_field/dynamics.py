@@ -18,6 +18,7 @@ from continuation.model.model import Model, exact_values, field_of, is_nonnegati
 from continuation.outcomes.statements import Place
 from continuation.results.records import frozen
 from continuation.results.windows import GOLDEN, Window
+from continuation.tolerances import LARGE_STATES
 from continuation.vector_field.angles import Angles
 
 # Where a state is zero, a slope may be infinite, as that of √x is, or have no value but a limit.
@@ -25,7 +26,7 @@ STEEP = 1e30  # stands in for an infinite one
 NEARLY_ZERO = 1e-60  # the limit is taken with the state at this value; its fourth power still has one
 TOWARDS_ZERO = (1e-20, 1e-40, NEARLY_ZERO)  # or, if a small power keeps it moving, from the state at these
 SETTLED = 1e-10  # relative; a slope that moves by less between the last two has reached its limit
-SPARSE_STATES, SPARSE_SHARE = 100, 0.1  # with more states, and a smaller share of slopes that are not zero
+SPARSE_SHARE = 0.1  # a large model with a smaller share of slopes that are not zero is sparse
 MOST_WORKSPACES = 256  # for one model in one thread
 
 T = TypeVar("T")
@@ -38,7 +39,8 @@ class Dynamics:
         """If `windows` are given, no other parameter will be moved."""
         self.model, self.field = model, field_of(model)
         self.code, self.n = code_for(self.field), len(model.states)
-        self.is_sparse = self.n > SPARSE_STATES and (self.code.columns < self.n).sum() < SPARSE_SHARE * self.n**2
+        self.is_large = self.n > LARGE_STATES
+        self.is_sparse = self.is_large and (self.code.columns < self.n).sum() < SPARSE_SHARE * self.n**2
         self.low, self.high = bounds_of(model)
         self.angles = Angles(model, set(model.parameters) if windows is None else {w.name for w in windows})
         self.low[self.angles.states], self.high[self.angles.states] = self.angles.seams()

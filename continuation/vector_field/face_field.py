@@ -19,7 +19,8 @@ from continuation.compiled.records import Record, method
 from continuation.compiled.routines import call_routine
 from continuation.linalg.lu import Factors
 from continuation.linalg.vectors import is_finite
-from continuation.vector_field.dynamics import SPARSE_STATES, STEEP, TOWARDS_ZERO, Dynamics, limit_of
+from continuation.tolerances import LARGE_STATES
+from continuation.vector_field.dynamics import STEEP, TOWARDS_ZERO, Dynamics, limit_of
 from continuation.vector_field.faces import Face
 
 _limit_of = kernel(limit_of)
@@ -59,7 +60,7 @@ class FaceField(Record):
         on_face = (rows < len(face)) & (columns >= 0) & ((columns < len(face)) | (columns >= n))
         self.entries = np.concatenate([np.flatnonzero(on_face), np.flatnonzero((columns >= 0) & ~on_face)])
         self.slope_count, self.face_entries = len(code.rows), int(on_face.sum())
-        self.is_sparse = dynamics.is_sparse and len(face) > SPARSE_STATES
+        self.is_sparse = dynamics.is_sparse and len(face) > LARGE_STATES
         self.rows, self.columns = rows[self.entries], columns[self.entries]
         self.output = np.zeros(max(code.first.size, len(code.gain_rows)))
         self.nudged, self.nearby = self.values.copy(), np.zeros((len(TOWARDS_ZERO), len(self.output)))

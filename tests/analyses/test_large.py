@@ -26,8 +26,8 @@ def test_a_conservation_law_among_many_states():
     assert dict(ct.Model(ring, initial=dict.fromkeys(ring, 2)).parameters) == {"total_x0": 600}
 
 
-def test_thirty_patches_are_sparse_and_have_the_special_points_of_one():
-    model = patch_model(30)
+def test_many_patches_are_sparse_and_have_the_special_points_of_one():
+    model = patch_model(41)
     result = ct.diagram(model, "beta")
     assert (Dynamics(model).is_sparse, result.complete) == (True, True)
     assert [(p.kind, p.R0) for p in result.points] == [
@@ -39,7 +39,7 @@ def test_thirty_patches_are_sparse_and_have_the_special_points_of_one():
 
 def test_unequal_patches_that_are_weakly_joined():
     """R0 is the radius of FV⁻¹, with no gap in its spectrum to speak of, and one patch after another could invade."""
-    count, weights = 60, 1 + 0.5 * np.sin(np.arange(60.0))
+    count, weights = 90, 1 + 0.5 * np.sin(np.arange(90.0))
     rates = {f"S{k}": f"1 - S{k} - beta*{w}*S{k}*I{k}" for k, w in enumerate(weights)}
     gains = {f"I{k}": f"beta*{w}*S{k}*I{k}" for k, w in enumerate(weights)}
     rates |= {f"I{k}": f"{gains[f'I{k}']} - 2*I{k} + 0.01*(I{(k - 1) % count} - I{k})" for k in range(count)}
@@ -53,20 +53,24 @@ def test_unequal_patches_that_are_weakly_joined():
 
 
 def chain_with_oscillators(count, *dampings):
-    """Slow real modes crowd around zero, and the pairs are far from them, at frequencies of 7, 14 and so on."""
-    rates = {f"x{k}": f"1 + {f'x{k - 1}' if k else 'u1'}/1000 - {0.01 * (k + 1):g}*x{k}" for k in range(count)}
+    """Slow real modes crowd around zero, and the pairs are far from them, at frequencies of 7, 14 and so on.
+
+    The chain's end feeds back, by next to nothing, so that the Jacobian has no smaller blocks.
+    """
+    inputs = ["(" + " + ".join(f"u{k + 1}" for k in range(len(dampings))) + ")", *(f"x{k}" for k in range(count))]
+    rates = {f"x{k}": f"1 + {inputs[k]}/1000 - {0.01 * (k + 1):g}*x{k}" for k in range(count)}
     for k, damping in enumerate(dampings, 1):
         rates[f"u{k}"] = f"({damping})*(u{k} - 1) - {7 * k}*v{k}"
-        rates[f"v{k}"] = f"{7 * k}*(u{k} - 1) + ({damping})*v{k}"
+        rates[f"v{k}"] = f"{7 * k}*(u{k} - 1) + ({damping})*v{k} + ({inputs[-1]} - 1)/1000"
     return ct.Model(rates, {"p": 0})
 
 
 @pytest.mark.parametrize(
     ("count", "dampings", "crossings"),
     [
-        (110, ["p - 0.6"], [(0.6, 7)]),
-        (110, ["100*(p - 0.6)", "100*(0.4 - p)"], [(0.4, 14), (0.6, 7)]),
-        (110, ["0.04 - (p - 0.5)^2", "-0.01", "-0.01"], [(0.3, 7), (0.7, 7)]),
+        (170, ["p - 0.6"], [(0.6, 7)]),
+        (170, ["100*(p - 0.6)", "100*(0.4 - p)"], [(0.4, 14), (0.6, 7)]),
+        (170, ["0.04 - (p - 0.5)^2", "-0.01", "-0.01"], [(0.3, 7), (0.7, 7)]),
         (300, ["1000*(0.01 - (p - 0.5)^2)"], [(0.4, 7), (0.6, 7)]),
     ],
     ids=["followed", "opposite ways", "behind less damped pairs", "seen late and traced again"],
@@ -75,6 +79,15 @@ def test_hopf_points_far_from_the_slow_modes(count, dampings, crossings):
     result = ct.diagram(chain_with_oscillators(count, *dampings), {"p": (0, 1)})
     assert (result.complete, {p.kind for p in result.points}) == (True, {"hopf"})
     assert np.array([(p.parameters["p"], p.frequency) for p in result.points]) == pytest.approx(np.array(crossings))
+
+
+def test_branches_that_cross_inside_a_large_face():
+    rates = {"y": "(y - 1)*(p - y + (x169 - y)/2)", "x0": "y - x0"} | {
+        f"x{k + 1}": f"170*(x{k} - x{k + 1})" for k in range(169)
+    }
+    result = ct.diagram(ct.Model(rates, {"p": 0.7}), {"p": (0.5, 1.5)}, max_step=0.1)
+    assert (result.complete, len(result.branches)) == (True, 2)
+    assert [(p.kind, p.parameters["p"]) for p in result.points] == [("branch-point", pytest.approx(1, rel=1e-9))]
 
 
 def test_two_pairs_that_cross_together_are_one_multiple_point():

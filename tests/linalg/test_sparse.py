@@ -6,6 +6,7 @@ from scipy.linalg import block_diag
 
 from continuation.compiled.arrays import Vector
 from continuation.compiled.decorators import entry
+from continuation.linalg import rightmost
 from continuation.linalg.lu import Factors
 from continuation.linalg.rightmost import Rightmost
 from continuation.linalg.sparse import SparseFactors, SparsityPattern
@@ -49,13 +50,14 @@ def test_a_singular_matrix_gives_its_null_vector_and_a_nan_is_refused():
 def family(p):
     """A real eigenvalue crosses at 1 and then grows far from zero. A fast pair crosses at 2."""
     pair = [[0.1 * (p - 2), -30], [30, 0.1 * (p - 2)]]
-    rest = np.diag(-np.linspace(0.5, 9, 77)) + 0.2 * np.eye(77, k=1)
-    return block_diag([[3 * (p - 1)]], pair, rest)
+    rest = np.diag(-np.linspace(0.5, 9, 297)) + 0.2 * np.eye(297, k=1)
+    return block_diag([[3 * (p - 1)]], pair, rest) + 1e-9 * np.roll(np.eye(300), 1, axis=1)  # one block
 
 
-def test_the_count_of_unstable_modes_needs_few_full_spectra(monkeypatch):
-    followed, full, eigvals = Rightmost(0, 80, *np.nonzero(family(0.5))), [], np.linalg.eigvals
-    monkeypatch.setattr(np.linalg, "eigvals", lambda matrix: full.append(1) or eigvals(matrix))
+@pytest.mark.parametrize("is_sparse", [True, False])
+def test_the_count_of_unstable_modes_needs_few_full_spectra(monkeypatch, is_sparse):
+    followed, full, compute = Rightmost(0, 300, *np.nonzero(family(0.5)), is_sparse), [], rightmost._compute
+    monkeypatch.setattr(rightmost, "_compute", lambda spectrum: full.append(1) or compute(spectrum))
     for p in np.linspace(0.51, 3, 40):
         assert followed.update(family(p), False)
         assert followed.unstable == (p > 1) + 2 * (p > 2)
