@@ -16,8 +16,10 @@ from continuation.arclength.buffer import Rows
 from continuation.arclength.seeds import CAUSES, SeedOutcome, SeedTable, trace_seeds
 from continuation.arclength.tracer import CorrectedPoints, TracedCurve, terminal_end
 from continuation.branches.paths import ModelTracer, Path
+from continuation.branches.reduced import subspace_of
 from continuation.compiled.arrays import Flags, IndexTable, Indices, Matrix
 from continuation.outcomes.ends import BranchEnd, End
+from continuation.vector_field.subspaces import Subspace
 
 LONGEST = 2048  # points; the curves of an owner that has more may be handed back
 ENOUGH = 1e-6  # a scaled Newton step, after which a point errs by its square, and its tangent by as much as it
@@ -32,6 +34,7 @@ class BatchedCurves(TracedCurve):
     owners: Indices
     settings: Matrix  # for each curve, a point with the values that are held along it
     columns: list[int]  # the variable that each unknown is
+    subspace: Subspace | None = None  # whose ties give the states that are no unknowns
 
     @functools.cached_property
     def curves(self) -> Indices:
@@ -58,7 +61,7 @@ class BatchedCurves(TracedCurve):
         points = self.settings.take(self.curves if rows is None else self.curves[rows], axis=0)
         u = (self.u if rows is None else self.u.take(rows, axis=0)) if u is None else u
         points[:, self.columns] = u[:, : len(self.columns)]
-        return points
+        return self.subspace.filled(points) if self.subspace else points
 
     def only(self, kept: Flags) -> "BatchedCurves":
         """The curves that are flagged."""
@@ -67,7 +70,8 @@ class BatchedCurves(TracedCurve):
         rows = Rows(self.u, self.tangents, self.unstable, self.events).picked(np.flatnonzero(kept[self.curves]))
         ends = [end for end, is_kept in zip(self.ends, kept.repeat(2), strict=True) if is_kept]
         starts = np.append(0, np.diff(self.starts)[kept].cumsum())
-        return BatchedCurves(self.metric, *rows, ends, starts, self.owners[kept], self.settings[kept], self.columns)
+        place = starts, self.owners[kept], self.settings[kept], self.columns
+        return BatchedCurves(self.metric, *rows, ends, *place, self.subspace)
 
 
 class BatchOutcome(NamedTuple):
@@ -82,7 +86,7 @@ class Batch:
 
     def __init__(self, tracer: ModelTracer, tests: Collection[int] | None = None, is_rough: bool = False) -> None:
         """If `tests` are given, no others are watched. If `is_rough`, tangents and tests need only six digits."""
-        self.tracer, self.face = tracer, tracer.face
+        self.tracer, self.face, self.subspace = tracer, tracer.face, subspace_of(tracer.kind)
         if is_rough:
             tracer.enough = ENOUGH
         if tests is not None:
@@ -105,6 +109,8 @@ class Batch:
         """The corrected guesses as points, and which of them lie on a curve, strictly inside the bounds."""
         found, points, metric = self.correct(guesses), guesses.copy(), self.tracer.metric
         points[:, self.tracer.columns] = found.u[:, : len(self.tracer.columns)]
+        if self.subspace:
+            self.subspace.filled(points)
         return points, found.converged & ((found.u > metric.low) & (found.u < metric.high)).all(axis=1)
 
     def trace_through(self, seeds: Matrix, owners: Indices, are_guesses: bool = False) -> BatchOutcome:
@@ -122,6 +128,8 @@ class Batch:
         jobs = [slice(firsts[run.start], firsts[run.stop]) for run in runs]
         shares = threads.each(lambda rows: self._trace(seeds[rows], owners[rows], are_guesses), jobs)
         group, outcomes = self._joined([part for share in shares for part in share], seeds, owners)
+        if self.subspace:
+            self.subspace.filled(seeds)
         doubled, is_left = owners[outcomes == SeedOutcome.DOUBLED.value], outcomes == SeedOutcome.LEFT.value
         if has_old and len(group.owners):
             is_old = self._are_held(group.points(group.starts[:-1] + np.diff(group.starts) // 3), group.owners)
@@ -136,7 +144,7 @@ class Batch:
         tangents[:, path.tracer.columns] = path.tangents[:, : len(path.tracer.columns)]
         rows = self.tracer.unknowns(points), self.tracer.unknowns(tangents), path.unstable, path.events
         place = np.array([0, len(path.u)]), np.array([owner]), path.points[:1].copy(), self.tracer.columns
-        return self._keep(BatchedCurves(self.tracer.metric, *rows, list(path.ends), *place))
+        return self._keep(BatchedCurves(self.tracer.metric, *rows, list(path.ends), *place, self.subspace))
 
     def _keep(self, group: BatchedCurves) -> BatchedCurves:
         self.curve_groups.append(group)
@@ -184,7 +192,7 @@ class Batch:
         names |= {test: terminal_end(problem, test) for test in problem.terminal_tests}
         place = np.concatenate([(0,), table[:, 1]]), owners[traced], seeds[traced], self.tracer.columns
         ends = [names[end] for end in table[:, 2:].ravel().tolist()]
-        return BatchedCurves(self.tracer.metric, *rows, ends, *place), outcomes
+        return BatchedCurves(self.tracer.metric, *rows, ends, *place, self.subspace), outcomes
 
 
 class _KernelOutput(NamedTuple):

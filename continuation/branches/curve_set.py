@@ -9,6 +9,7 @@ from continuation import threads
 from continuation.arclength.bounds import OVERFLOWING
 from continuation.branches.multiple import simple_kind
 from continuation.branches.paths import ModelTracer, Path
+from continuation.branches.reduced import end_on_subspaces, subspace_of, tracer_for
 from continuation.branches.special_points import SpecialPoint
 from continuation.compiled.arrays import Flags, Matrix, Vector
 from continuation.outcomes.ends import End, Evidence
@@ -17,6 +18,7 @@ from continuation.results.windows import Window
 from continuation.systems import CrossingSystem, FoldSystem, SystemType
 from continuation.vector_field import Dynamics, Face, Sizes
 from continuation.vector_field.sizes import CROSSING_FLOOR, metric_for
+from continuation.vector_field.subspaces import Subspaces
 
 MOST_CURVES = 4096
 LONGEST_LANDING = 1e-5  # scaled
@@ -32,6 +34,8 @@ class CurveSet:
         self.dynamics, self.sizes, self.windows, self.max_step = dynamics, sizes, windows, max_step
         self.paths: list[Path] = []
         self.keeps_ties = False  # which is needed once a multiple point has been met
+        self.subspaces: Subspaces | None = None  # of a symmetric model, if curves are traced in those
+        self.takes_images = False  # whether a curve in one stands for its images there too
         self._stalls, self._ready = 0, dict[tuple[ModelTracer, bytes], Path | None]()
         self._untraced: list[tuple[SystemType, Face, Vector]] = []
         self._tracers: dict[tuple[SystemType, Face, bool], ModelTracer] = {}
@@ -42,8 +46,8 @@ class CurveSet:
     def tracer(self, kind: SystemType, face: Face, swapped: bool = False) -> ModelTracer:
         if (key := (kind, face, swapped)) not in self._tracers:
             windows = self.windows[::-1] if swapped else self.windows
-            self._tracers[key] = ModelTracer(self.dynamics, self.sizes, kind, face, windows, self.max_step)
-        self._tracers[key].keeps_ties = self.keeps_ties
+            self._tracers[key] = tracer_for(self.dynamics, self.sizes, kind, face, windows, self.max_step)
+        self._tracers[key].keeps_ties = self.keeps_ties and not subspace_of(kind)
         return self._tracers[key]
 
     def trace_ahead(self, kind: SystemType, groups: Mapping[Face, Matrix]) -> None:
@@ -68,6 +72,8 @@ class CurveSet:
                 continue
             if kind is FoldSystem:
                 self._end_on_faces(path)
+            if self.subspaces and subspace_of(kind):
+                end_on_subspaces(path, self.subspaces)
             self.paths.append(path)
             self._stalls += End.STALLED in path.end_names
             seeds = seeds[~self._holds(path, seeds)]
@@ -143,6 +149,12 @@ class CurveSet:
         return seeds
 
     def _holds(self, path: Path, seeds: Matrix) -> Flags:
+        if self.takes_images and (subspace := subspace_of(path.tracer.kind)):
+            images = subspace.within.images(seeds)
+            return np.asarray(self._lie_on(path, images).reshape(-1, len(subspace.within)).any(axis=1))
+        return self._lie_on(path, seeds)
+
+    def _lie_on(self, path: Path, seeds: Matrix) -> Flags:
         """Whether each seed is on the path. One at its very end, where states vanish, has no size to be judged by."""
         if (held := path.holds(seeds)).all():
             return held

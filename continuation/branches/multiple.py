@@ -13,6 +13,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from continuation.branches.reduced import InSubspace
 from continuation.branches.special_points import MULTIPLE, SpecialPoint
 from continuation.compiled.arrays import Vector
 from continuation.model.codegen import Tie
@@ -50,7 +51,7 @@ class MultipleCrossing:
 
 
 def simple_kind(kind: SystemType) -> SystemType:
-    return kind.simple if isinstance(kind, MultipleCrossing) else kind
+    return kind.simple if isinstance(kind, MultipleCrossing | InSubspace) else kind
 
 
 def kind_through(

@@ -14,9 +14,11 @@ from continuation.arclength.events import KINK, NO_EVENT
 from continuation.branches import special_points
 from continuation.branches.curve_set import CurveSet
 from continuation.branches.junctions import SAME_FORK, SAME_JUNCTION
-from continuation.branches.multiple import MultipleCrossing
+from continuation.branches.multiple import MultipleCrossing, simple_kind
 from continuation.branches.paths import Path
-from continuation.branches.special_points import SpecialPoint
+from continuation.branches.reduced import face_of, point_on_wall, subspace_of
+from continuation.branches.special_points import MULTIPLE, SpecialPoint
+from continuation.branches.walls import WALL
 from continuation.compiled.arrays import Vector
 from continuation.deadlines import keep
 from continuation.normal_forms import coefficients
@@ -33,6 +35,7 @@ from continuation.systems.border import Border
 from continuation.tolerances import LINE_MARGIN
 from continuation.vector_field import Dynamics, Faces
 from continuation.vector_field.faces import ON_FACE
+from continuation.vector_field.subspaces import NEARLY
 
 LINES = 5  # across each window, in each round
 BESIDE = 1e-3  # of a window: how far from a codimension-2 point its own lines pass
@@ -71,7 +74,10 @@ class Curves:
     def __init__(self, curve_set: CurveSet, survey: Survey) -> None:
         self._curve_set, self.survey, self.faces, self.paths = curve_set, survey, survey.faces, curve_set.paths
         self.dynamics, self.windows, self.sizes = curve_set.dynamics, curve_set.windows, curve_set.sizes
+        self.subspaces = curve_set.subspaces = survey.subspaces
+        curve_set.takes_images = True
         self.specials: list[SpecialPoint] = []
+        self.originals: dict[SpecialPoint, SpecialPoint] = {}  # of those that are images of another
         self.lyapunov: dict[Path, Vector] = {}  # at each row of a Hopf curve
         self.is_settled = False  # whether the audit has ended by finding nothing new
         self._indices = self.dynamics.indices(self.windows)
@@ -87,8 +93,8 @@ class Curves:
     def look_through(self, places: Sequence[Vector]) -> bool:
         """Draw diagrams through these places of the unit square. Return whether they met a new curve."""
         count = len(self.paths)
-        for place, axis in itertools.product(self.survey.places(places), (0, 1)):
-            self.survey.diagram(axis, place)
+        for place in self.survey.places(places):
+            self.survey.through(place, is_root=False)
         self.grow()
         self.join()
         return len(self.paths) > count
@@ -96,7 +102,8 @@ class Curves:
     def audit(self, stops: Sequence[Sequence[float]]) -> bool:
         for turn in range(1, MOST_ROUNDS):
             levels = [(axis, level) for axis in (0, 1) for level in spread_out(LINES - 2, turn)]
-            centres = [self._place(special) for special in self.specials if special not in self._visited]
+            new = (special for special in self.specials if special not in self._visited)
+            centres = [self._place(special) for special in new if special not in self.originals]
             for k, centre in enumerate(centres := [*centres, *self._new_corners()]):
                 if any(np.abs(centre - other).max() < SAME_MEETING for other in centres[:k]):
                     continue  # a mirror image
@@ -110,10 +117,10 @@ class Curves:
         return False
 
     def _new_corners(self) -> list[Vector]:
-        """The places at which curves meet a kink, or change their kind along one. Other curves begin there."""
+        """The places at which curves meet a kink or a wall, or change their kind along a kink. Other curves begin there."""
         known = len(self._corners)
         for path in (path for path in self.paths if not isinstance(path.tracer.kind, Border)):
-            for place in self.survey.fractions(path.points[_rows_at_kinks(path)]):
+            for place in self.survey.fractions(path.points[[*_rows_at_kinks(path), *np.flatnonzero(path.events == WALL)]]):
                 if all(np.abs(place - other).max() > SAME_MEETING for other in self._corners):
                     self._corners.append(place)
         return self._corners[known:]
@@ -148,9 +155,10 @@ class Curves:
             for path in self._curve_set.trace_through(kind, face, seeds):
                 rows = [] if path.is_noisy else np.flatnonzero(path.events >= 0).tolist()
                 found = [_name_event(path, row) for row in rows]
-                if kind is HopfSystem:
+                if simple_kind(kind) is HopfSystem and kind.type is None:
                     self.lyapunov[path], degenerate = lyapunov_along(path)
                     found += degenerate
+                found += self._extend_to_walls(path)
                 for special in filter(None, found):
                     self._add(special)
         lines, self._read = list(self.survey.diagrams.values())[self._read :], len(self.survey.diagrams)
@@ -158,6 +166,15 @@ class Curves:
             tracer = self._curve_set.tracer(kind, face)
             seeds = tracer.points(tracer.correct_all(tracer.unknowns(guesses)).u)
             list(self._curve_set.trace_through(kind, face, seeds))
+
+    def _extend_to_walls(self, path: Path) -> list[SpecialPoint]:
+        """Return the cusps there: a fold curve ends on a curve of pitchforks where those change their side."""
+        rows = [row for row in (0, -1) if path.events[row] == WALL]
+        if not (self.subspaces and rows):
+            return []
+        path.points[rows] = [point_on_wall(path, row, self.subspaces) for row in rows]
+        tips = path.points[rows] if simple_kind(path.tracer.kind) is FoldSystem else ()
+        return [SpecialPoint(Kind.CUSP, tip, self.faces.of(tip)) for tip in tips]
 
     def _add(self, special: SpecialPoint) -> None:
         """Keep a point once. Beside a tricritical point, rounding gives a fold curve several cusps."""
@@ -168,11 +185,21 @@ class Curves:
         kinds = (Kind.CUSP, Kind.ONSET) if special.kind == Kind.CUSP else (special.kind,)
         twins = [p for p in self.specials if p.kind in kinds]
         close = SAME_JUNCTION if special.kind != Kind.CUSP else SAME_MEETING
-        level = [p for p in twins if np.abs(self._place(p) - self._place(special)).max() < SAME_MEETING]
+        places = self.survey.fractions(np.reshape([p.point for p in twins], (-1, len(special.point))))
+        level = list(itertools.compress(twins, np.abs(places - self._place(special)).max(axis=1) < SAME_MEETING))
         if not any(
             self._curve_set.nearest(special.point, *pair) for pair in ((twins, close), (level, SAME_MEETING_STATE))
         ):
-            self.specials.append(special)
+            self.specials += self._with_images(special)
+
+    def _with_images(self, special: SpecialPoint) -> list[SpecialPoint]:
+        if not self.subspaces:
+            return [special]
+        subspace, point = self.subspaces.around(special.point, NEARLY)
+        images = subspace.images.images(point[None])
+        found = [SpecialPoint(special.kind, at, self.faces.of(at), details=special.details) for at in images]
+        self.originals |= dict.fromkeys(found[1:], found[0])
+        return found
 
     def _place(self, special: SpecialPoint) -> Vector:
         return self.survey.fractions(special.point)
@@ -180,7 +207,7 @@ class Curves:
     def _join_ends(self) -> None:
         """End each curve that stops on another exactly at their common point."""
         for path, (side, row) in itertools.product(self.paths, enumerate((0, -1))):
-            end, point, is_fold = path.ends[side], path.points[row], path.tracer.kind is FoldSystem
+            end, point, is_fold = path.ends[side], path.points[row], simple_kind(path.tracer.kind) is FoldSystem
             if end.is_unexplained_stall and not path.is_noisy and (junction := self._junction(path, point)):
                 path.points[row] = junction.point
                 path.ends[side] = end.explained(Kind.BRANCH_POINT, Evidence.AT_SPECIAL_POINT)
@@ -188,7 +215,7 @@ class Curves:
                     self._add(junction)
                 continue
             face = self.faces.of(point)
-            has_landed = face != path.tracer.face and face in self.faces.all
+            has_landed = face != face_of(path.tracer) and face in self.faces.all
             if has_landed and is_fold and self._has_one_zero(point):
                 self._add(SpecialPoint(Kind.ONSET, point.copy(), face))
             if (has_landed and not isinstance(path.tracer.kind, Border)) or end.name == Kind.BOGDANOV_TAKENS:
@@ -209,7 +236,7 @@ class Curves:
         """The point of a curve of branch points at which a curve stalled. Its own equations are singular there."""
         for other in (p for p in self.paths if p is not path and p.tracer.kind.name == Kind.BRANCH_POINT):
             found = other.tracer.correct_all(other.tracer.unknowns(point[None]), metric=other.metric)
-            met = SpecialPoint(Kind.CUSP, other.tracer.points(found.u)[0], path.tracer.face)
+            met = SpecialPoint(Kind.CUSP, other.tracer.points(found.u)[0], face_of(path.tracer))
             states = np.abs(met.point - point)[: self.dynamics.n] / self.sizes.typical
             apart = np.abs(self._place(met) - self.survey.fractions(point)).max()
             if found.converged[0] and states.max() < SAME_MEETING_STATE**2 and apart < SAME_JUNCTION:
@@ -230,23 +257,24 @@ def _rows_at_kinks(path: Path) -> list[int]:
 
 def _name_event(path: Path, row: int) -> SpecialPoint | None:
     tracer, point, test = path.tracer, path.points[row].copy(), path.events[row]
+    system = tracer.kind if isinstance(tracer.kind, MultipleCrossing) else simple_kind(tracer.kind)
     frequencies = len(special_points.frequencies_at(tracer.dynamics, point))
     if test == Test.DOUBLE_ZERO:
         kind = Kind.BOGDANOV_TAKENS
-    elif test == Test.QUADRATIC and tracer.kind is FoldSystem:
+    elif test == Test.QUADRATIC and system is FoldSystem:
         if np.abs(path.tangents[row] / path.metric.scale_at(path.u[row]))[: len(tracer.face)].max() < STANDING:
             return None  # at a cusp the curve runs along the null vector; here a whole coupling changes sign
         kind = Kind.CUSP
     elif test == Test.QUADRATIC and is_onset(path, row):
         kind = Kind.ONSET
-    elif test == Test.PAIR and tracer.kind is HopfSystem and frequencies > 1:
+    elif test == Test.PAIR and system is HopfSystem and frequencies > 1:
         kind = Kind.DOUBLE_HOPF
-    elif test == (Test.ZERO if tracer.kind is HopfSystem else Test.PAIR) and frequencies:
+    elif test == (Test.ZERO if system is HopfSystem else Test.PAIR) and frequencies:
         kind = Kind.ZERO_HOPF
     else:
         return None
-    details = {"type": tracer.kind.type} if isinstance(tracer.kind, MultipleCrossing) else {}
-    return SpecialPoint(kind, point, tracer.face, details=details)
+    details = {"type": MULTIPLE} if tracer.kind.type == MULTIPLE else {}
+    return SpecialPoint(kind, point, face_of(tracer), details=details)
 
 
 def is_onset(path: Path, row: int) -> bool:
@@ -257,11 +285,14 @@ def is_onset(path: Path, row: int) -> bool:
     """
     dynamics, face, units = path.tracer.dynamics, path.tracer.face, path.tracer.sizes.local(path.points[row])
     rows = np.clip([row, row - FAR_ROWS, row + FAR_ROWS], 0, len(path.u) - 1).tolist()
-    if path.tracer.kind is not InvasionSystem:  # along a curve of pitchforks, the test is nothing but rounding
-        beside = (SpecialPoint(Kind.BRANCH_POINT, path.points[k], face, CrossingSystem) for k in rows[1:])
+    points = path.points
+    if subspace := subspace_of(path.tracer.kind):
+        dynamics, points = subspace.reduced(dynamics), subspace.bare(points)
+    if simple_kind(path.tracer.kind) is not InvasionSystem:  # along a curve of pitchforks, the test is nothing but rounding
+        beside = (SpecialPoint(Kind.BRANCH_POINT, points[k], face, CrossingSystem) for k in rows[1:])
         return any(special_points.branch_point_type(dynamics, p, units)["type"] == "transcritical" for p in beside)
     at, *around = (invasion_coefficient(path, other, units) for other in rows)
-    invaders = [coefficients.invasion_vectors(dynamics, path.points[k], face, units)[0] for k in rows[1:]]
+    invaders = [coefficients.invasion_vectors(dynamics, points[k], face, units)[0] for k in rows[1:]]
     negative = np.delete((np.array(invaders) < 0) & (dynamics.low >= 0), face, axis=1)
     vanishes = abs(at.value) < special_points.VANISHED * max(abs(other.value) for other in around)
     return vanishes and any(other.sign() for other in around) and not negative.any()
@@ -269,6 +300,8 @@ def is_onset(path: Path, row: int) -> bool:
 
 def invasion_coefficient(path: Path, row: int, units: Vector) -> coefficients.Coefficient:
     dynamics, point, face = path.tracer.dynamics, path.points[row], path.tracer.face
+    if subspace := subspace_of(path.tracer.kind):
+        dynamics, point = subspace.reduced(dynamics), subspace.bare(point)
     return coefficients.quadratic(dynamics, point, *coefficients.invasion_vectors(dynamics, point, face, units), face)
 
 
@@ -295,7 +328,7 @@ def lyapunov_along(path: Path) -> tuple[Vector, list[SpecialPoint]]:
         except (ValueError, RuntimeError):  # a pole, where it has no value
             continue
         if abs(coefficient(point).value) < 1e-3 * max(abs(values[before].value), abs(values[after].value)):
-            specials.append(SpecialPoint(Kind.GENERALIZED_HOPF, point, tracer.face))
+            specials.append(SpecialPoint(Kind.GENERALIZED_HOPF, point, face_of(tracer)))
     column = np.full(len(path.u), np.nan)
     column[rows] = [values[row].value for row in rows]
     return column, specials

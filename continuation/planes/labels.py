@@ -20,7 +20,7 @@ from continuation.planes.curves import Curves
 from continuation.planes.polygons import Shape, outlines, pieces, values_at
 from continuation.results.records import region_name
 from continuation.results.windows import GOLDEN, spread_out
-from continuation.roots.finder import STARTS_AT_A_POINT, RootFinder
+from continuation.roots.finder import STARTS_AT_A_POINT
 from continuation.survey.waypoints import Blocks, Label, labels_of, solved_labels
 from continuation.tolerances import NARROWEST_GAP
 
@@ -58,7 +58,7 @@ class Labels:
 
     def __init__(self, found: Curves, strains: Blocks) -> None:
         self._found, self._survey, self._strains = found, found.survey, strains
-        self.finder = RootFinder(found.dynamics, found.faces, found.windows, found.survey.roots())
+        self.finder = found.survey.lines.new_finder(found.survey.roots())
         self.shapes, self.problems = list[Shape](), list[Stated]()
 
     def lines(self) -> Iterator[WrongLabel]:

@@ -9,21 +9,21 @@ Where either fails, diagrams are drawn through that place. Their special points 
 import functools
 import itertools
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from continuation import threads
-from continuation.branches.branches import Branches
+from continuation.branches.reduced import subspace_of
 from continuation.compiled.arrays import Matrix
 from continuation.outcomes.statements import Gap, Stated
 from continuation.results.windows import Window, spread_out
 from continuation.roots import stability
-from continuation.roots.finder import RootFinder
 from continuation.surfaces.families import Family
 from continuation.surfaces.meshing import ACCURACY, TriangleMesh, are_on, mesh
 from continuation.surfaces.triangles import is_pierced
 from continuation.survey.detached import DetachedFolds
-from continuation.survey.survey import MOST_FALSE_FOLDS, Survey, seeds_on
+from continuation.survey.survey import MOST_FALSE_FOLDS, Survey
 from continuation.systems import CrossingSystem
 from continuation.vector_field import Dynamics
 
@@ -73,18 +73,19 @@ class MeshedBox:
 
     def missing_points(self) -> Matrix:
         """Special points that lie on no sheet."""
-        lines, none = list[Branches](), self._survey.roots()[:0]
+        specials = [self._survey.roots()[:0]]
         for probe, kinds in self.samples.items():
             if self._is_explained(probe, kinds):
                 continue
             if not self._is_explained(probe, self.sample([probe], is_hard=True)[probe]):
                 axis, fractions = probe
-                lines.append(self._survey.diagram(axis, self._survey.places([np.insert(fractions, axis, 0.5)])[0]))
-        missing = self._off(_special_points(lines, none))
+                (place,) = self._survey.places([np.insert(fractions, axis, 0.5)])
+                specials.append(self._survey.through(place, False, [axis]))
+        missing = self._off(np.concatenate(specials))
         folds, roots = self.detached
         for row in np.flatnonzero(~are_on(self.meshes, self._survey.fractions(folds), OFF_SHEET))[:MOST_FALSE_FOLDS]:
             if not len(missing):
-                missing = self._off(_special_points(self._survey.through(roots[row]), none))
+                missing = self._off(self._survey.through(roots[row]))
         return missing
 
     def jobs(self) -> list[Callable[[], Meshed]]:
@@ -94,6 +95,9 @@ class MeshedBox:
         for (kind, face), seeds in reversed(groups.items()):
             has_crossings = (CrossingSystem, face) in groups
             family = Family(self._dynamics, self._survey.faces, sizes, self._windows, kind, face, has_crossings)
+            if subspaces := subspace_of(kind) and self._survey.subspaces:
+                family = replace(family, subspaces=subspaces)
+                seeds = subspaces.standard(seeds, subspace_of(kind))
             jobs.append(functools.partial(mesh, family.freed_at(seeds), seeds, levels, self._max_step))
         return jobs
 
@@ -104,7 +108,7 @@ class MeshedBox:
     def sample(self, probes: Sequence[Probe] = ALL_PROBES, is_hard: bool = False) -> dict[Probe, list[list[int]]]:
         """At each stop of each probe, the numbers of unstable modes of the equilibria."""
         places = self._survey.places([[*at[:axis], stop, *at[axis:]] for axis, at in probes for stop in STOPS])
-        finder = RootFinder(self._dynamics, self._survey.faces, self._windows, self._hints)
+        finder = self._survey.lines.new_finder(self._hints)
         if is_hard:
             roots = finder.at_places(places, HARD_STARTS)
         else:
@@ -123,7 +127,3 @@ class MeshedBox:
 
     def _off(self, points: Matrix) -> Matrix:
         return points[~are_on(self.meshes, self._survey.fractions(points), OFF_SHEET)] if len(points) else points
-
-
-def _special_points(lines: Sequence[Branches], none: Matrix) -> Matrix:
-    return np.vstack([none, *(special.point for line in lines for _, special in seeds_on(line))])

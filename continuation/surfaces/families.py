@@ -10,7 +10,9 @@ import numpy as np
 
 from continuation.branches.batches import Batch, BatchedCurves
 from continuation.branches.curve_set import CurveSet
+from continuation.branches.multiple import simple_kind
 from continuation.branches.paths import ModelTracer
+from continuation.branches.reduced import InSubspace, face_of, tracer_for
 from continuation.compiled.arrays import Flags, Indices, Matrix, Vector
 from continuation.compiled.decorators import entry, kernel
 from continuation.compiled.records import Record
@@ -20,6 +22,7 @@ from continuation.systems import CrossingSystem, FoldSystem, InvasionSystem, Sys
 from continuation.vector_field import Dynamics, Face, Faces, Sizes
 from continuation.vector_field.faces import ON_FACE
 from continuation.vector_field.sizes import CROSSING_FLOOR, ROUNDING_SIZE
+from continuation.vector_field.subspaces import WALL_DISTANCE, Subspaces
 
 TRACE = 1e-12  # of its typical size: a guess that leaves no more of a non-negative state was taking it to zero
 COLLAPSE = 1e-3  # and so was one that leaves no more than this of what it began with, and less than ON_FACE
@@ -69,6 +72,7 @@ class Family:
     kind: SystemType
     face: Face
     has_crossings: bool = False  # whether there are branch points inside the face
+    subspaces: Subspaces | None = None  # if the sheets are in one of those, and the face is its leaders
 
     @functools.cached_property
     def scales(self) -> ShapeScales:
@@ -106,7 +110,7 @@ class SlicePlanes:
         self._crossings = None
         if family.has_crossings and family.kind is FoldSystem and family.dynamics.code.kinked:
             self._crossings = Batch(self._tracer(CrossingSystem, family.face))
-        self._smaller = family.faces.within(family.face)
+        self._smaller = family.faces.within(face_of(self._batch.tracer))
         self._traces = np.where(family.dynamics.low < 0, ON_FACE, TRACE) * family.sizes.typical
         self._owners: dict[float, int] = {}
         self._curve_sets: dict[float, CurveSet] = {}  # for the curves that the batch hands back
@@ -115,7 +119,7 @@ class SlicePlanes:
         """The new curves through some points of the sheets; or near some guesses, which are on the planes."""
         owners = [self._owners.setdefault(value, len(self._owners)) for value in seeds[:, self.index].tolist()]
         curve_groups, left, *_ = self._batch.trace_through(seeds, np.array(owners, np.int64), are_guesses)
-        if are_guesses and (len(self._smaller) or self._crossings):
+        if are_guesses and (len(self._smaller) or self._crossings or self._family.subspaces):
             kept = (group.only(~self._have_slid(group.settings, seeds)) for group in curve_groups)
             curve_groups, left = [group for group in kept if len(group.owners)], left[~self._have_slid(left, seeds)]
         for value in dict.fromkeys(left[:, self.index].tolist()):
@@ -133,10 +137,14 @@ class SlicePlanes:
         """A fold curve reaches a face by extrapolation. The curve of branch points has that end to full precision."""
         ends, present = ends.copy(), ends[:, list(self._family.face)] != 0
         patterns = {tuple(row) for row in present.tolist() if not all(row)}
-        for pattern in patterns if self._family.kind is FoldSystem else ():
+        for pattern in patterns if simple_kind(self._family.kind) is FoldSystem else ():
             face = tuple(state for state, is_present in zip(self._family.face, pattern, strict=True) if is_present)
             rows = np.flatnonzero((present == pattern).all(axis=1))
-            batch, points = Batch(self._tracer(InvasionSystem, face), ()), ends[rows]
+            kind: SystemType = InvasionSystem
+            if subspaces := self._family.subspaces:
+                subspace = subspaces.around(ends[rows[0]])[0]
+                kind, face = InSubspace(InvasionSystem, subspace), subspace.leaders
+            batch, points = Batch(self._tracer(kind, face), ()), ends[rows]
             columns, here = batch.tracer.columns, batch.correct(points, with_tests=True)
             points[:, columns] = here.u + SECANT_STEP * here.tangents
             old, new = here.tests[:, Test.QUADRATIC], batch.correct(points, with_tests=True).tests[:, Test.QUADRATIC]
@@ -145,11 +153,11 @@ class SlicePlanes:
             points[:, columns] = here.u + distances[:, None] * here.tangents
             moves = np.abs(points - ends[rows])[:, columns]
             is_near &= (moves < NEAR_ONSET * batch.tracer.metric.scale_at(here.u)).all(axis=1)
-            ends[rows[is_near]] = points[is_near]
+            ends[rows[is_near]] = (batch.subspace.filled(points) if batch.subspace else points)[is_near]
         return ends
 
     def _tracer(self, kind: SystemType, face: Face) -> ModelTracer:
-        return ModelTracer(self._family.dynamics, self._family.sizes, kind, face, self._free, self._max_step)
+        return tracer_for(self._family.dynamics, self._family.sizes, kind, face, self._free, self._max_step)
 
     def _have_slid(self, points: Matrix, guesses: Matrix) -> Flags:
         """A guess can slide onto a smaller face, whose branch points solve the same equations.
@@ -164,6 +172,8 @@ class SlicePlanes:
             is_absent[row] |= is_faint[row] & (states[row] < COLLAPSE * np.abs(own[nearest, : len(self._traces)]))
         is_within = np.asarray(np.all(is_absent[:, None] | self._smaller, axis=2))
         have_slid = np.asarray(is_within.any(axis=1))
+        if self._family.subspaces and self._batch.subspace:
+            have_slid |= self._family.subspaces.are_more_even(points, self._batch.subspace, WALL_DISTANCE)
         if self._crossings and len(points):
             met, are_found = self._crossings.solutions(points)
             gaps = np.abs(self._family.shape(met) - self._family.shape(points)).max(axis=1)
@@ -175,5 +185,6 @@ class SlicePlanes:
             family = self._family
             dynamics = family.dynamics.moved({family.windows[self.axis].name: value})
             self._curve_sets[value] = CurveSet(dynamics, family.sizes, self._free, self._max_step)
+            self._curve_sets[value].subspaces = family.subspaces
             self._curve_sets[value].tracer(family.kind, family.face).watch(family.kind.shaping_tests)
         return self._curve_sets[value]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.branches.batches import BatchedCurves
+from continuation.branches.reduced import subspace_of
 from continuation.compiled.arrays import TINY, Flags, IndexTable, Matrix, Vector
 from continuation.deadlines import keep
 from continuation.outcomes.statements import MOST_GAPS, Gap, Stated
@@ -19,6 +20,7 @@ AUDIT = ((0.1613, 0.8317), (0.5081, 0.5147), (0.8409, 0.1731))  # and the furthe
 ACCURACY = 1e-3  # of the window: how near the mesh every traced point must be
 NEAR_MISS = 0.02  # of the window: a point so near a mesh, but not on it, gets a slice of its own
 UNMET = 2.0  # as a flatness: no cross section meets the slices
+COMPARED = 16  # triangles, to tell whether two meshes are of one sheet
 APART, LEVEL = 0.02, 1e-4  # of the window, between points that show an edge's slope; and a slope that is none
 
 
@@ -83,6 +85,29 @@ def _mended(
         stack.add_slices(np.clip((close[:, [axis]] // THIN + (0, 1)) * THIN, 0, 1))  # one on each side
         return compared()
     return meshes, missed
+
+
+def with_images(meshes: Sequence[TriangleMesh]) -> list[TriangleMesh]:
+    """The meshes of a symmetric model stand for their images too. Give each of those once."""
+    found = list[TriangleMesh]()
+    for item in meshes:
+        if (subspace := subspace_of(item.family.kind)) is None:
+            found.append(item)
+            continue
+        for element in range(len(subspace.images)):
+            image = item._replace(points=subspace.images.moved(item.points, element))
+            if not any(other.family is item.family and _is_same(image, other) for other in found):
+                found.append(image)
+    return found
+
+
+def _is_same(item: TriangleMesh, other: TriangleMesh) -> bool:
+    """Whether some triangles' middles are each as near a vertex of another mesh as its sides are long."""
+    n, triangles = item.family.dynamics.n, item.triangles[:: 1 + len(item.triangles) // COMPARED]
+    ours, theirs = (np.hstack([x.corners, x.points[:, :n] / item.family.sizes.spread]) for x in (item, other))
+    corners = ours[triangles]
+    sides = np.ptp(corners, axis=1).max(axis=1)
+    return all(np.abs(theirs - at).max(axis=1).min() < side for at, side in zip(corners.mean(axis=1), sides, strict=True))
 
 
 def are_on(meshes: Sequence[TriangleMesh], places: Matrix, reach: float) -> Flags:

@@ -127,6 +127,8 @@ class Slices:
         rows, columns = np.empty(len(group.starts), np.int64), np.array(group.columns)
         curves = group.u, group.events, group.starts, group.settings, columns
         _write_vertices(*curves, self._scales, self.points, self.shape, self.count, rows)
+        if group.subspace:
+            group.subspace.filled(self.points[self.count : rows[-1]])
         self.count = int(rows[-1])
         ends_shape = self.shape[rows.repeat(2)[1:-1] - np.arange(len(group.ends)) % 2]
         ends_shape[:, self._axis] = 0.0

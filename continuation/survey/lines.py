@@ -15,7 +15,7 @@ Any other line needs `Branches`, whose curves then take the place of those found
 import functools
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,12 +25,12 @@ from continuation.branches.batches import Batch, BatchedCurves
 from continuation.branches.branches import Branches
 from continuation.branches.checks import differing_places
 from continuation.branches.junctions import SAME_JUNCTION
-from continuation.branches.paths import ModelTracer
+from continuation.branches.reduced import tracer_for
 from continuation.branches.special_points import ON_AXIS
 from continuation.compiled.arrays import Flags, Indices, Matrix, Vector
 from continuation.results.windows import GOLDEN, Window
 from continuation.roots import stability
-from continuation.roots.finder import RootFinder, Roots
+from continuation.roots.finder import Guesses, RootFinder, Roots
 from continuation.systems import EquilibriumSystem, FoldSystem, HopfSystem, InvasionSystem, SystemType, Test
 from continuation.tolerances import SAME_VALUE, SLICE_MARGIN
 from continuation.vector_field import Dynamics, Face, Faces, Sizes
@@ -41,8 +41,10 @@ STOP_STARTS = 4  # at each stop, on each face
 SAMPLE_STARTS = 2  # at each place of a check
 BESIDE, BESIDE_STARTS = 0.02, 20  # of the window, from an invasion whose branch is missing; and the starts there
 ROAMING_STARTS = 192  # in all, for each set of lines
-MOST_HANDOVERS = 4  # rounds in which lines take equilibria from those that they meet
+MOST_HANDOVERS = 10  # rounds in which lines take equilibria from those that they meet
 _EVENTS = ((Test.TURNING_POINT, 1, FoldSystem), (Test.ZERO, 1, InvasionSystem), (Test.PAIR, 2, HopfSystem))
+
+Traced = list[tuple[Batch, BatchedCurves]]
 
 
 class LinePoints(NamedTuple):
@@ -70,17 +72,23 @@ class Lines:
     def __init__(self, dynamics: Dynamics, faces: Faces, windows: Sequence[Window]) -> None:
         self._dynamics, self._faces, self._windows = dynamics, faces, windows
         self._indices = np.array(dynamics.indices(windows))
-        self.finder = RootFinder(dynamics, faces, windows)
+        self.finder = self.new_finder()
         self.axes, self.places, self.is_regular = np.empty(0, np.int64), self.finder.known_roots, np.empty(0, bool)
         self.roamed = self.finder.known_roots  # equilibria anywhere in the box
         self._specials: dict[tuple[SystemType, Face], list[LinePoints]] = defaultdict(list)
-        self._batches: dict[tuple[int, Face], Batch] = {}
+        self._batches: dict[tuple[int, SystemType, Face], Batch] = {}
         self._unchecked = self.axes
+
+    def new_finder(self, hints: Matrix | None = None) -> RootFinder:
+        return RootFinder(self._dynamics, self._faces, self._windows, hints)
 
     @functools.cached_property
     def sizes(self) -> Sizes:
         """Those of the equilibria that were known when the first branch was traced."""
-        return Sizes.of_most(self._dynamics, self.finder.known_roots, self.places[:0])
+        return self.sizes_with(self.places[:0])
+
+    def sizes_with(self, specials: Matrix) -> Sizes:
+        return Sizes.of_most(self._dynamics, self.finder.known_roots, specials)
 
     def add(self, axes: Indices, places: Matrix, stops: Sequence[Vector]) -> Indices:
         """Trace more lines, which stop at the values `stops[axis]`. Return the numbers of the irregular ones."""
@@ -88,12 +96,7 @@ class Lines:
         table = np.full((len(self.axes), max(map(len, stops))), np.nan)
         for axis, values in enumerate(stops):
             table[lines[axes == axis], : len(values)] = values
-        landings, invasions = self._read(self._carry(table))
-        if len((lone := self._unmet(invasions, landings)).lines):
-            more = self._read(self._trace_beside(lone))
-            landings, invasions = LinePoints.joined([landings, more[0]]), LinePoints.joined([invasions, more[1]])
-            lone = self._unmet(invasions, landings)
-        self.is_regular[lone.lines] = self.is_regular[self._unmet(landings, invasions).lines] = False
+        self._connect(self._carry(table))
         self._unchecked = np.append(self._unchecked, lines[self.is_regular[lines]])
         return lines[~self.is_regular[lines]]
 
@@ -101,7 +104,7 @@ class Lines:
         """Sample the new lines, and roam from them. Return the numbers of those that turn out not to be regular."""
         lines, self._unchecked = self._unchecked[self.is_regular[self._unchecked]], self._unchecked[:0]
         if len(lines):
-            self._check(lines)
+            self.is_regular[self._sample(lines)[0]] = False
         return lines[~self.is_regular[lines]]
 
     def adopt(self, axis: int, diagram: Branches) -> int:
@@ -109,7 +112,7 @@ class Lines:
         (line,) = self._number(np.array([axis]), diagram.dynamics.point[None], False).tolist()
         self.finder.learn(diagram.roots)
         for path in diagram.paths:
-            self._batch(axis, path.tracer.face).adopt(path, line)
+            self._batch(axis, EquilibriumSystem, path.tracer.face).adopt(path, line)
         return int(line)
 
     def specials(self) -> dict[tuple[SystemType, Face], LinePoints]:
@@ -128,7 +131,7 @@ class Lines:
                 rows, columns = np.nonzero((below[:-1] != below[1:]) & is_step[:, None])
                 points = group.points(rows, group.reaching(rows, table[lines[rows], columns]))
                 unstable = np.maximum(group.unstable[rows], group.unstable[rows + 1])
-                parts.append((points, unstable, lines[rows] * table.shape[1] + columns))
+                parts.append(_with_copies(batch, points, unstable, lines[rows] * table.shape[1] + columns))
         return LineEquilibria(*map(np.concatenate, zip(*parts, strict=True)))
 
     def stable_steps(self) -> Iterator[tuple[Face, tuple[Matrix, Matrix]]]:
@@ -137,7 +140,9 @@ class Lines:
             for group in batch.curve_groups:
                 is_stable = np.maximum(group.unstable[:-1], group.unstable[1:]) == 0
                 rows = np.flatnonzero(is_stable & (group.curves[:-1] == group.curves[1:]))
-                yield batch.face, (group.points(rows), group.points(rows + 1))
+                (starts,), (stops,) = (_with_copies(batch, group.points(at)) for at in (rows, rows + 1))
+                for face, own in self._faces.grouped(starts).items() if batch.subspace else [(batch.face, slice(None))]:
+                    yield face, (starts[own], stops[own])
 
     def some_points(self, face: Face, most: int) -> Matrix:
         """Points along all the branches on a face."""
@@ -164,7 +169,16 @@ class Lines:
         self.is_regular = np.append(self.is_regular, np.full(len(axes), is_regular))
         return np.arange(len(self.axes) - len(axes), len(self.axes))
 
-    def _carry(self, table: Matrix) -> list[tuple[Face, BatchedCurves]]:
+    def _connect(self, traced: Traced) -> None:
+        """Read new curves, and see that their ends on smaller faces and their invasions match."""
+        landings, invasions = self._read(traced)
+        if len((lone := self._unmet(invasions, landings)).lines):
+            more = self._read(self._trace_beside(lone))
+            landings, invasions = LinePoints.joined([landings, more[0]]), LinePoints.joined([invasions, more[1]])
+            lone = self._unmet(invasions, landings)
+        self.is_regular[lone.lines] = self.is_regular[self._unmet(landings, invasions).lines] = False
+
+    def _carry(self, table: Matrix) -> Traced:
         """Trace the lines, until those that meet at a stop have the same number of equilibria there."""
         places, cells = self.places_of(table)
         numbers: dict[tuple[float, ...], int] = {}
@@ -175,6 +189,8 @@ class Lines:
         known, asked, traced = None, np.arange(len(stops)), []
         if not len(self.finder.known_roots):
             known = self.finder.search(stops, -(-SIZING_STARTS // len(stops))).guesses
+        elif first := lines.min():
+            known = self._on_older_lines(stops, first)
         for _ in range(MOST_HANDOVERS):
             roots = self.finder.search(stops[asked], STOP_STARTS, known)
             if not len(self.finder.known_roots):
@@ -190,23 +206,37 @@ class Lines:
         self.is_regular[lines[np.isin(nodes, asked)]] = False
         return traced
 
-    def _trace(self, roots: Roots, through: Indices) -> list[tuple[Face, BatchedCurves]]:
-        def along(job: tuple[Batch, Matrix, Indices]) -> list[tuple[Face, BatchedCurves]]:
+    def _on_older_lines(self, stops: Matrix, count: int) -> Guesses:
+        """The equilibria of those of the first lines that pass through some stops."""
+        is_held = self.axes[:count, None] != np.arange(len(self._indices))
+        differs = self.places[:count, None, self._indices] != stops[:, self._indices]
+        is_met, table = ~(differs & is_held[:, None]).any(axis=2), np.full((len(self.axes), len(stops)), np.nan)
+        table[:count] = np.where(is_met, stops[:, self._indices[self.axes[:count]]].T, np.nan)
+        points, _, cells = self.at(table)
+        return points, cells % len(stops)
+
+    def _trace(self, roots: Roots, through: Indices) -> Traced:
+        def along(job: tuple[Batch, Matrix, Indices]) -> Traced:
             batch, seeds, lines = job
             curve_groups, _, left, doubled = batch.trace_through(seeds, lines)
             spoilt.extend([left, doubled])
-            return [(batch.face, group) for group in curve_groups]
+            return [(batch, group) for group in curve_groups]
 
         jobs, spoilt = [], [self.axes[:0]]
-        for face, rows in sorted(self._faces.grouped(roots.points).items(), key=lambda item: -len(item[0])):
-            for axis, lines in enumerate(through[:, roots.places[rows]]):
+        for kind, face, seeds, places in sorted(self._seeds(roots), key=lambda item: -len(item[1])):
+            for axis, lines in enumerate(through[:, places]):
                 if (is_wanted := (lines >= 0) & self.is_regular[lines]).any():
-                    jobs.append((self._batch(axis, face), roots.points[rows][is_wanted], lines[is_wanted]))
+                    jobs.append((self._batch(axis, kind, face), seeds[is_wanted], lines[is_wanted]))
         traced = [item for part in threads.each(along, jobs) for item in part]
         self.is_regular[np.concatenate(spoilt)] = False
         return traced
 
-    def _trace_beside(self, invasions: LinePoints) -> list[tuple[Face, BatchedCurves]]:
+    def _seeds(self, roots: Roots) -> Iterator[tuple[SystemType, Face, Matrix, Indices]]:
+        """The roots and their places, by the system and face of their branches."""
+        for face, rows in self._faces.grouped(roots.points).items():
+            yield EquilibriumSystem, face, roots.points[rows], roots.places[rows]
+
+    def _trace_beside(self, invasions: LinePoints) -> Traced:
         """A branch leaves each invasion, on one side or the other. Search for it there."""
         places, lines = invasions.points.repeat(2, axis=0), invasions.lines.repeat(2)
         offsets, through = np.resize([-BESIDE, BESIDE], len(lines)), np.full((len(self._windows), len(lines)), -1)
@@ -216,26 +246,39 @@ class Lines:
             places[own, index], through[axis, own] = window.value(fractions), lines[own]
         return self._trace(self.finder.search(places, BESIDE_STARTS, strict=False), through)
 
-    def _read(self, traced: Sequence[tuple[Face, BatchedCurves]]) -> tuple[LinePoints, LinePoints]:
+    def _read(self, traced: Traced) -> tuple[LinePoints, LinePoints]:
         """Record the special points of new curves, and note the lines that fail the bookkeeping.
 
         Return the curves' ends on smaller faces, and their invasions.
         """
         landings, invasions = ([LinePoints(self.places[:0], self.axes[:0])] for _ in range(2))
-        for face, group in traced:
-            rows, changes, spoilt = _events(group)
+        for batch, group in traced:
+            rows, changes, spoilt = self._events(group)
             tests, is_known = group.events[rows], (group.events[rows] == Test.PAIR.value) & (changes == 0)
             for test, change, kind in _EVENTS:
                 if (chosen := (tests == test.value) & (changes == change)).any():
                     marks = LinePoints(group.points(rows[chosen]), group.owners[group.curves[rows[chosen]]])
                     is_known[chosen] = self._oscillate(marks.points) if kind is HopfSystem else True
-                    self._specials[kind, face].append(marks)
+                    self._record(kind, batch, marks)
                     if kind is InvasionSystem:
                         invasions.append(marks)
             self.is_regular[group.owners[group.curves[np.append(spoilt, rows[~is_known])]]] = False
             tips = group.landings
             landings.append(LinePoints(group.points(tips), group.owners[group.curves[tips]]))
         return LinePoints.joined(landings), LinePoints.joined(invasions)
+
+    def _record(self, kind: SystemType, batch: Batch, marks: LinePoints) -> None:
+        self._specials[kind, batch.face].append(marks)
+
+    def _events(self, group: BatchedCurves) -> tuple[Indices, Indices, Indices]:
+        """The events' rows, by how much each changes the number of unstable modes, and rows where that is not clear."""
+        decided, rows = np.flatnonzero(group.unstable != UNDECIDED), np.flatnonzero(group.events != NO_EVENT)
+        curves, counts = (np.concatenate([[-1], column[decided], [-1]]) for column in (group.curves, group.unstable))
+        is_inside = curves[:-1] == curves[1:]  # for each gap between decided rows
+        changes, gaps = np.abs(np.diff(counts)) * is_inside, decided.searchsorted(rows)
+        events = np.bincount(gaps, minlength=len(changes))
+        unexplained = decided[np.flatnonzero((changes > 0) & (events == 0))]
+        return rows, changes[gaps], np.append(unexplained, rows[~is_inside[gaps] | (events[gaps] > 1)])
 
     def _unmet(self, marks: LinePoints, others: LinePoints) -> LinePoints:
         """Those on regular lines that coincide with none of the others."""
@@ -255,8 +298,11 @@ class Lines:
             same &= np.abs(window.fraction(points[:, index]) - window.fraction(others[:, index])) < SAME_VALUE
         return np.asarray(same)
 
-    def _check(self, lines: Indices) -> None:
-        """Sample each line in both halves, at places that differ from line to line, and at one edge."""
+    def _sample(self, lines: Indices) -> tuple[Indices, Roots]:
+        """Solve each line in both halves, at places that differ from line to line, and at one edge.
+
+        Return the lines that fail, and the roots with their lines for places.
+        """
         inner = 0.5 * ((GOLDEN * (1 + lines[:, None])) % 1 + (0, 1))
         table = self.values(lines, np.column_stack([inner, np.where(lines % 2, SLICE_MARGIN, 1 - SLICE_MARGIN)]))
         (places, cells), listed = self.places_of(table), self.at(table)
@@ -267,21 +313,18 @@ class Lines:
         found = self.finder.search(places, SAMPLE_STARTS, known, roaming=roaming, strict=cells % 3 < 2)
         self.roamed = np.concatenate([self.roamed, found.points[found.roamed]])
         fresh = cells[found.places[~found.roamed]], stability.unstable_counts(self._dynamics, found.fixed)
-        self.is_regular[differing_places(listed.cells, listed.unstable, *fresh) // 3] = False
+        failed = differing_places(listed.cells, listed.unstable, *fresh) // 3
+        return failed, found._replace(places=cells[found.places] // 3)
 
-    def _batch(self, axis: int, face: Face) -> Batch:
-        if (axis, face) not in self._batches:
-            tracer = ModelTracer(self._dynamics, self.sizes, EquilibriumSystem, face, [self._windows[axis]], LINE_STEP)
-            self._batches[axis, face] = Batch(tracer, is_rough=True)
-        return self._batches[axis, face]
+    def _batch(self, axis: int, kind: SystemType, face: Face) -> Batch:
+        if (key := (axis, kind, face)) not in self._batches:
+            tracer = tracer_for(self._dynamics, self.sizes, kind, face, [self._windows[axis]], LINE_STEP)
+            self._batches[key] = Batch(tracer, is_rough=True)
+        return self._batches[key]
 
 
-def _events(group: BatchedCurves) -> tuple[Indices, Indices, Indices]:
-    """The events' rows, by how much each changes the number of unstable modes, and rows at which that is not clear."""
-    decided, rows = np.flatnonzero(group.unstable != UNDECIDED), np.flatnonzero(group.events != NO_EVENT)
-    curves, counts = (np.concatenate([[-1], column[decided], [-1]]) for column in (group.curves, group.unstable))
-    is_inside = curves[:-1] == curves[1:]  # for each gap between decided rows
-    changes, gaps = np.abs(np.diff(counts)) * is_inside, decided.searchsorted(rows)
-    events = np.bincount(gaps, minlength=len(changes))
-    unexplained = decided[np.flatnonzero((changes > 0) & (events == 0))]
-    return rows, changes[gaps], np.append(unexplained, rows[~is_inside[gaps] | (events[gaps] > 1)])
+def _with_copies(batch: Batch, points: Matrix, *columns: Indices) -> tuple[Any, ...]:
+    """Points on a batch's branches, and what is known of each; with their images in the other copies of its subspace."""
+    if batch.subspace is None:
+        return points, *columns
+    return batch.subspace.copies.images(points), *(column.repeat(len(batch.subspace.copies)) for column in columns)

@@ -10,15 +10,18 @@ from continuation import progress
 from continuation.branches.branches import Branches, trace_branches
 from continuation.branches.checks import irregularities
 from continuation.branches.multiple import MultipleCrossing, kind_through, simple_kind
+from continuation.branches.reduced import InSubspace, in_subspace
 from continuation.branches.special_points import SpecialPoint
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.outcomes.statements import MOST_GAPS, Gap, Stated
 from continuation.results.windows import Window, fractions_in
 from continuation.survey.detached import DetachedFolds, find_detached_folds
 from continuation.survey.lines import LINE_STEP, Lines
+from continuation.survey.symmetric import SymmetricLines
 from continuation.systems import CrossingSystem, FoldSystem, HopfSystem, InvasionSystem, SystemType
 from continuation.tolerances import MAX_STEP
 from continuation.vector_field import Dynamics, Face, Faces, Sizes
+from continuation.vector_field.subspaces import Subspaces
 
 NUDGE = 1.7e-5  # more for each further window, so that no lines meet on a diagonal, where two rates are equal
 MOST_FALSE_FOLDS = (
@@ -36,7 +39,13 @@ class Survey:
     def __init__(self, dynamics: Dynamics, faces: Faces, windows: Sequence[Window]) -> None:
         self._dynamics, self.faces, self._windows = dynamics, faces, windows
         self._indices = dynamics.indices(windows)
-        self.lines, self.diagrams = Lines(dynamics, faces, windows), dict[int, Branches]()
+        self.subspaces, self.diagrams = Subspaces.of(dynamics, windows), dict[int, Branches]()
+        self.lines = (
+            SymmetricLines(dynamics, faces, windows, self.subspaces)
+            if self.subspaces
+            else Lines(dynamics, faces, windows)
+        )
+        self._reduced: dict[SpecialPoint, tuple[InSubspace, Vector] | None] = {}
         self._problems, self.multiples, self._roamed = list[Stated](), list[MultipleCrossing](), 0
 
     @property
@@ -76,7 +85,13 @@ class Survey:
                 found = trace_branches(found.dynamics, found.window, MAX_STEP, self.faces, None, seeds)
         self.diagrams[self.lines.adopt(axis, found)] = found
         gaps = [problem for problem in found.problems if problem not in self.faces.problems]
+        if self.subspaces:
+            self.subspaces.measure(found.roots)
+            self._reduced |= {p: in_subspace(found.dynamics, self.subspaces, p) for p in found.specials}
         for special in (special for special in found.specials if special.is_multiple):
+            if reduced := self._reduced.get(special):
+                special.system = reduced[0]
+                continue
             units = found.sizes.local(special.point)
             special.system = kind_through(found.dynamics, self._windows, special, units, self.multiples)
             if special.system and special.system not in self.multiples:
@@ -87,9 +102,17 @@ class Survey:
             self._problems.append(Gap.ON_LINE(place=held, gap=gaps[0]))
         return found
 
-    def through(self, root: Vector) -> list[Branches]:
-        """Draw a diagram along each window, through an equilibrium."""
-        return [self.diagram(axis, root, root[None].copy()) for axis in range(len(self._windows))]
+    def through(self, place: Vector, is_root: bool = True, axes: Iterable[int] | None = None) -> Matrix:
+        """Search hard along some windows, or all, through a place or an equilibrium. Return the special points."""
+        seeds, points = place[None].copy() if is_root else None, [self.roots()[:0]]
+        axes = range(len(self._windows)) if axes is None else axes
+        if isinstance(self.lines, SymmetricLines):
+            lines = self.lines.add_through(place, points[0] if seeds is None else seeds)
+            points += [marks.points[np.isin(marks.lines, lines)] for marks in self.lines.specials().values()]
+            axes = np.flatnonzero(~self.lines.is_regular[lines]).tolist()
+        for axis in axes:
+            points += [special.point[None] for _, special in seeds_on(self.diagram(axis, place, seeds))]
+        return np.concatenate(points)
 
     def places(self, fractions: ArrayLike) -> Matrix:
         """The places at some rows of fractions of the windows."""
@@ -113,7 +136,10 @@ class Survey:
         groups = defaultdict(list, {key: [marks.points] for key, marks in self.lines.specials().items()})
         for line in self.diagrams.values():
             for kind, special in seeds_on(line):
-                groups[kind, special.face].append(special.point)
+                if reduced := self._reduced.get(special):
+                    groups[reduced[0], reduced[0].subspace.leaders].append(reduced[1])
+                else:
+                    groups[kind, special.face].append(special.point)
         return {key: np.vstack(groups[key]) for key in sorted(groups, key=lambda key: (_rank(key[0]), key[1]))}
 
     def breaks(self) -> dict[int, list[float]]:
@@ -130,7 +156,7 @@ class Survey:
         return found
 
     def sizes(self) -> Sizes:
-        return Sizes.of_most(self._dynamics, self.roots(), np.vstack([self.roots()[:0], *self.seeds().values()]))
+        return self.lines.sizes_with(np.vstack([self.roots()[:0], *self.seeds().values()]))
 
     def detached_folds(self) -> DetachedFolds:
         """Those of the roaming starts since the last call."""

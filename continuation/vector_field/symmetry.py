@@ -97,6 +97,12 @@ def dimension_within(ties: Sequence[Tie], vectors: NDArray[Any], units: Vector) 
     return vectors.shape[1] - (int(np.linalg.matrix_rank(np.array(rows), EQUAL_ENTRIES)) if rows else 0)
 
 
+def keeping(ties: Sequence[Tie], vectors: Matrix) -> Vector:
+    """The combination of some rows that best keeps the ties."""
+    excesses = np.array([vectors[:, state] - sign * vectors[:, leader] for state, leader, sign in ties])
+    return tied(ties, np.linalg.svd(excesses)[2][-1] @ vectors) if ties else vectors[-1]
+
+
 def _equal(columns: Sequence[tuple[NDArray[Any], Vector]]) -> tuple[Tie, ...]:
     """The ties that hold in each of some vectors, within their errors. A leader is the first of its kind."""
     values, errors = (np.array(part).T for part in zip(*columns, strict=True))
