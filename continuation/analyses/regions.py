@@ -1,7 +1,7 @@
 """A plane of two parameters, divided by its bifurcation curves and labelled by what is stable."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from continuation import progress, threads
 from continuation.analyses.diagram import no_equilibrium, public_points
 from continuation.analyses.equilibria import model_notes
 from continuation.analyses.widening import is_one_region, surroundings
+from continuation.branches.reduced import images_of
 from continuation.deadlines import Part, TimeLimit
 from continuation.epidemic.numbers import Numbers
 from continuation.epidemic.split import check_split
@@ -113,19 +114,21 @@ def _regions(
         numbers = Numbers(Threshold(dynamics, found.faces, windows), windows)
         blocks = numbers.blocks or separable_groups(dynamics, found.faces)
         labels = limit.run(Part.LABELS, partial(label_regions, found, blocks))
+    form_at = cache(lambda at: normal_form(dynamics, at, found.sizes.local(at.point), windows))
     for special in (special for special in found.specials if not special.details):
-        special.details = normal_form(dynamics, special, found.sizes.local(special.point), windows)
+        special.details = form_at(found.originals.get(special, special))
     curves = (
         Curve(
             path.tracer.kind.name,
-            **dynamics.coordinates(windows, path.points),
+            **dynamics.coordinates(windows, points),
             ends=path.end_names,
             type=path.tracer.kind.type,
-            strain=numbers.strain_at(path.points[len(path.u) // 2], path.tracer.kind.name),
+            strain=numbers.strain_at(points[len(path.u) // 2], path.tracer.kind.name),
             lyapunov=frozen(found.lyapunov[path]) if path in found.lyapunov else None,
-            at_threshold=numbers.is_at_threshold(path.points[len(path.u) // 2], path.tracer.kind.name),
+            at_threshold=numbers.is_at_threshold(points[len(path.u) // 2], path.tracer.kind.name),
         )
         for path in found.paths
+        for points in images_of(path)
     )
     shapes = labels.shapes if labels else []
     part = cycle_regions.free_cycles(found, shapes, blocks, max_step, limit) if cycles else MapCycles()

@@ -22,7 +22,7 @@ from continuation.results.records import Sheet, Waypoint, frozen
 from continuation.results.result import Result, Table, column_table, path_tables
 from continuation.results.windows import Vary, Window, read_max_step, read_request
 from continuation.surfaces.box import mesh_box
-from continuation.surfaces.meshing import AUDIT, GRID, TriangleMesh
+from continuation.surfaces.meshing import AUDIT, GRID, TriangleMesh, with_images
 from continuation.survey.survey import Survey
 from continuation.survey.waypoints import waypoints
 from continuation.systems.kink import AT_KINK
@@ -101,7 +101,7 @@ def _sheets(
 ) -> tuple[Sheet, ...]:
     numbers = Numbers(Threshold(dynamics, faces, windows), windows)
     sheets = []
-    for family, points, _, triangles in meshes:
+    for family, points, _, triangles in with_images(meshes):
         kind, vertices = family.kind, dynamics.coordinates(windows, dynamics.clipped(points))
         middle = points[len(points) // 2]
         sheets.append(

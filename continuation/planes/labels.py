@@ -14,12 +14,14 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from continuation.branches.paths import Path
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.outcomes.statements import Gap, Stated
 from continuation.planes.curves import Curves
 from continuation.planes.polygons import Shape, outlines, pieces, values_at
 from continuation.results.records import region_name
 from continuation.results.windows import GOLDEN, spread_out
+from continuation.roots import stability
 from continuation.roots.finder import STARTS_AT_A_POINT
 from continuation.survey.waypoints import Blocks, Label, labels_of, solved_labels
 from continuation.tolerances import NARROWEST_GAP
@@ -30,6 +32,8 @@ NEAR_BORDER = 3e-3  # of the window
 INSIDE, AROUND = 3, 5  # samples in each region: anywhere, and near its borders
 LABEL_STARTS = 32  # in each round, on each face; once a check has failed, labels get the whole search
 SAMPLE_STARTS, SAMPLE_RUNS = 8, 1  # a sample that disagrees then gets it too
+MANY_CURVES = 8  # a plane with more may have many equilibria at a place
+GROWING = 1e-4  # of the greatest eigenvalue; a mode that seems to grow more slowly may be a critical one
 OFF_BORDER = 1e-5  # of the window: a line is not compared nearer to an outline
 
 
@@ -37,7 +41,7 @@ class WrongLabel(NamedTuple):
     place: Vector  # in the unit square
     found: Label
     shape: Shape
-    line: int | None = None  # on which it arose
+    line: int = -1  # on which it arose, if any
 
 
 def label_regions(found: Curves, strains: Blocks) -> "Labels":
@@ -59,12 +63,16 @@ class Labels:
     def __init__(self, found: Curves, strains: Blocks) -> None:
         self._found, self._survey, self._strains = found, found.survey, strains
         self.finder = found.survey.lines.new_finder(found.survey.roots())
+        if len(found.paths) > MANY_CURVES:
+            self.finder.more_guesses = found.survey.lines.beside
         self.shapes, self.problems = list[Shape](), list[Stated]()
 
     def lines(self) -> Iterator[WrongLabel]:
-        """A line that was not searched as a diagram may itself be at fault. It is drawn again before it is believed."""
+        """A line that was not searched as a diagram may be at fault. Unless a whole search agrees, it is drawn again."""
         wrong = list(self._on_lines())
-        suspects = {item.line for item in wrong if item.line is not None and self._survey.lines.is_regular[item.line]}
+        doubted = [item for item in wrong if self._survey.lines.is_regular[item.line]]
+        solved = self._solve([item.place for item in doubted], STARTS_AT_A_POINT) if doubted else []
+        suspects = {item.line for item, label in zip(doubted, solved, strict=True) if label != item.found}
         for line in sorted(suspects):
             self._survey.redraw(line)
         return self._on_lines() if suspects else iter(wrong)
@@ -98,12 +106,17 @@ class Labels:
                     yield WrongLabel(places[k], label, shape, int(cells[k]) // table.shape[1])
 
     def label(self, starts: int) -> list[Shape]:
-        groups, parts = defaultdict(list), pieces(outlines(self._found))
+        groups, parts = defaultdict(list), pieces(outlines(self._found, self._borders()))
         labels = self._solve(shapely.get_coordinates(shapely.point_on_surface(parts)), starts)
         for label, piece in zip(labels, parts, strict=True):
             groups[label].append(piece)
         joined = {key: shapely.get_parts(shapely.union_all(own)) if own[1:] else own for key, own in groups.items()}
         return [Shape(label, part) for label, own in joined.items() for part in own]
+
+    def _borders(self) -> list[Path]:
+        """Of many curves, most are of equilibria that are unstable on both sides. No label changes on those."""
+        paths = self._found.paths
+        return [path for path in paths if len(paths) <= MANY_CURVES or _may_be_border(path)]
 
     def _solve(self, places: Sequence[Vector] | Matrix, starts: int) -> list[Label]:
         roots = self.finder.at_places(self._survey.places(places), starts)
@@ -112,6 +125,13 @@ class Labels:
     def gap(self, item: WrongLabel) -> Stated:
         found, given = (region_name(label.text, label.strains) for label in (item.found, item.shape.label))
         return Gap.WRONG_LABEL(place=values_at(self._found.windows, item.place), right=found, wrong=given)
+
+
+def _may_be_border(path: Path) -> bool:
+    if path.tracer.dynamics.code.kinked or path.tracer.dynamics.is_sparse:
+        return True
+    values = stability.spectra(path.tracer.dynamics, path.points)
+    return not (values.real.max(axis=1) > GROWING * np.abs(values).max(axis=1)).all()
 
 
 def places_in(polygon: shapely.Polygon) -> Iterator[Vector]:

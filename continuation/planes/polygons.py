@@ -27,8 +27,10 @@ class Shape(NamedTuple):
     polygon: shapely.Polygon
 
 
-def outlines(found: Curves) -> list[Matrix]:
-    return [part for path in found.paths if len(path.u) > 1 for part in _outline(found, path)]
+def outlines(found: Curves, paths: Sequence[Path] | None = None) -> list[Matrix]:
+    """Of some of the curves, or of all."""
+    paths = found.paths if paths is None else paths
+    return [part for path in paths if len(path.u) > 1 for part in _outline(found, path)]
 
 
 def pieces(curves: Iterable[Matrix]) -> list[shapely.Polygon]:

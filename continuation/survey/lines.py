@@ -30,7 +30,8 @@ from continuation.branches.special_points import ON_AXIS
 from continuation.compiled.arrays import Flags, Indices, Matrix, Vector
 from continuation.results.windows import GOLDEN, Window
 from continuation.roots import stability
-from continuation.roots.finder import Guesses, RootFinder, Roots
+from continuation.roots.finder import Guesses, Roots
+from continuation.survey.finder import SurveyFinder
 from continuation.systems import EquilibriumSystem, FoldSystem, HopfSystem, InvasionSystem, SystemType, Test
 from continuation.tolerances import SAME_VALUE, SLICE_MARGIN
 from continuation.vector_field import Dynamics, Face, Faces, Sizes
@@ -79,8 +80,8 @@ class Lines:
         self._batches: dict[tuple[int, SystemType, Face], Batch] = {}
         self._unchecked = self.axes
 
-    def new_finder(self, hints: Matrix | None = None) -> RootFinder:
-        return RootFinder(self._dynamics, self._faces, self._windows, hints)
+    def new_finder(self, hints: Matrix | None = None) -> SurveyFinder:
+        return SurveyFinder(self._dynamics, self._faces, self._windows, hints)
 
     @functools.cached_property
     def sizes(self) -> Sizes:
@@ -133,6 +134,18 @@ class Lines:
                 unstable = np.maximum(group.unstable[rows], group.unstable[rows + 1])
                 parts.append(_with_copies(batch, points, unstable, lines[rows] * table.shape[1] + columns))
         return LineEquilibria(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def beside(self, places: Matrix) -> Guesses:
+        """For each place of a plane, the equilibria level with it on the nearest line to each of its four sides."""
+        table = np.full((len(self.axes), len(places)), np.nan)
+        for axis, (along, across) in enumerate((self._indices, self._indices[::-1])):
+            lines = np.flatnonzero(self.axes == axis)
+            lines = lines[self.places[lines, across].argsort()]
+            ranks = self.places[lines, across].searchsorted(places[:, across])
+            for side in (-1, 0) if len(lines) else ():
+                table[lines[(ranks + side).clip(0, len(lines) - 1)], np.arange(len(places))] = places[:, along]
+        points, _, cells = self.at(table)
+        return points, cells % len(places)
 
     def stable_steps(self) -> Iterator[tuple[Face, tuple[Matrix, Matrix]]]:
         """The points at which the steps along stable branches start and stop, by their face."""

@@ -17,7 +17,8 @@ from continuation.branches.reduced import InSubspace, critical_block, kind_at
 from continuation.compiled.arrays import Indices, Matrix, Vector
 from continuation.model.codegen import Tie
 from continuation.results.windows import Window, spread_out
-from continuation.roots.finder import Guesses, RootFinder, Roots
+from continuation.roots.finder import Guesses, Roots
+from continuation.survey.finder import SurveyFinder
 from continuation.survey.lines import LinePoints, Lines, Traced
 from continuation.systems import EquilibriumSystem, SystemType
 from continuation.vector_field import Dynamics, Face, Faces, Sizes, symmetry
@@ -30,7 +31,7 @@ MOST_MENDS = 2
 STOPS = 5  # on a line that meets no others
 
 
-class SymmetricFinder(RootFinder):
+class SymmetricFinder(SurveyFinder):
     """It tries one of each set of guesses that are images of each other, and gives all the images of each root."""
 
     def __init__(
@@ -68,7 +69,7 @@ class SymmetricLines(Lines):
         self._invasions: list[LinePoints] = []
         super().__init__(dynamics, faces, windows)
 
-    def new_finder(self, hints: Matrix | None = None) -> RootFinder:
+    def new_finder(self, hints: Matrix | None = None) -> SurveyFinder:
         return SymmetricFinder(self._dynamics, self._faces, self._windows, hints, self._subspaces)
 
     def sizes_with(self, specials: Matrix) -> Sizes:
