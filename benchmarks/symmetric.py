@@ -26,6 +26,7 @@ PLANE = {"a": (1.0, 2.6), "m": (0.004, 0.12)}
 BOX = PLANE | {"k": (0.9, 1.1)}
 IMPORTS = 30  # for a warm command
 LEVELS = (0.01, 0.12, 0.3, 0.5, 0.8)  # of each patch's first state, at the oracle's starts
+SCATTERED = 600  # more, over three decades
 NEWTON_STEPS, SAME_ROOT = 40, 1e-6
 OFF_BORDER = 2e-4  # of the windows; nearer to a border, no label is compared
 OFF_SHEET = 4e-3
@@ -81,7 +82,8 @@ class Patches(NamedTuple):
 
     def unstable_counts(self, a: float, m: float, k: float = 1.0) -> list[int]:
         """The number of growing modes of each equilibrium."""
-        x = np.kron(list(itertools.product(LEVELS, repeat=self.count)), 0.1 ** np.arange(self.classes))
+        scattered = 10.0 ** np.random.default_rng(0).uniform(-3, 0, (SCATTERED, self.count))
+        x = np.kron([*itertools.product(LEVELS, repeat=self.count), *scattered], 0.1 ** np.arange(self.classes))
         roots = [np.zeros((1, x.shape[1]))]
         for _ in range(NEWTON_STEPS):
             rates, slopes = self.linearized(x, a, m, k)

@@ -19,7 +19,8 @@ from continuation.vector_field import Dynamics, Face, Sizes, symmetry
 from continuation.vector_field.subspaces import NEARLY, SAME, Subspace, Subspaces
 
 CRITICAL = 1e-6  # of the greatest eigenvalue
-DEGREE, APART, FURTHEST = 3, 1.5, 60.0  # of an extrapolation to a wall; and its points' distances from there, in ratio
+DEGREE, APART, FURTHEST = 3, 1.5, 200.0  # of an extrapolation to a wall; and its points' distances from there, in ratio
+WALL_ERROR = 1e-5  # scaled: the most that its last point may change it
 NEAR_STALL = 0.02  # relative; the states of a curve part as the square root of its parameters' distance, or the fourth
 
 
@@ -126,8 +127,8 @@ def end_on_subspaces(path: Path, subspaces: Subspaces) -> None:
             path.ends[k] = path.ends[k].explained(Kind.BRANCH_POINT, Evidence.ON_FACE)
 
 
-def point_on_wall(path: Path, row: int, subspaces: Subspaces) -> Vector:
-    """Where a curve that ends at a wall, in its first or last row, would meet it."""
+def point_on_wall(path: Path, row: int, subspaces: Subspaces) -> Vector | None:
+    """Where a curve that ends at a wall, in its first or last row, would meet it. None if it only runs beside it."""
     points, n = path.points[:: -1 if row else 1], path.tracer.dynamics.n
     ties = subspaces.ties_near(points[0], NEARLY)
     excesses = np.array([points[:, j] - sign * points[:, k] for j, k, sign in ties]) / subspaces.units[:n].max()
@@ -137,9 +138,16 @@ def point_on_wall(path: Path, row: int, subspaces: Subspaces) -> Vector:
             break
         if distances[other] / distances[rows[-1]] > APART:
             rows.append(other)
-    weights = np.linalg.inv(np.vander(distances[rows] / distances[0], increasing=True))[0]
-    point = points[0] + weights @ (points[rows] - points[0])
-    return symmetry.tied(ties, point)
+    if len(rows) < 2:
+        return None
+    rough, move = (
+        np.linalg.inv(np.vander(distances[own] / distances[0], increasing=True))[0] @ (points[own] - points[0])
+        for own in (rows[:-1], rows)
+    )
+    tracer = path.tracer
+    error = np.abs(move - rough)[tracer.columns] / path.metric.scale_at(path.u[row])[: len(tracer.columns)]
+    point = symmetry.tied(ties, points[0] + move)
+    return point if error.max() < WALL_ERROR and tracer.is_inside(tracer.unknowns(point[None]))[0] else None
 
 
 def images_of(path: Path) -> list[Matrix]:

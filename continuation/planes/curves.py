@@ -169,12 +169,13 @@ class Curves:
 
     def _extend_to_walls(self, path: Path) -> list[SpecialPoint]:
         """Return the cusps there: a fold curve ends on a curve of pitchforks where those change their side."""
-        rows = [row for row in (0, -1) if path.events[row] == WALL]
-        if not (self.subspaces and rows):
-            return []
-        path.points[rows] = [point_on_wall(path, row, self.subspaces) for row in rows]
-        tips = path.points[rows] if simple_kind(path.tracer.kind) is FoldSystem else ()
-        return [SpecialPoint(Kind.CUSP, tip, self.faces.of(tip)) for tip in tips]
+        cusps = []
+        for row in (row for row in (0, -1) if path.events[row] == WALL):
+            if self.subspaces and (tip := point_on_wall(path, row, self.subspaces)) is not None:
+                path.points[row] = tip
+                if simple_kind(path.tracer.kind) is FoldSystem:
+                    cusps.append(SpecialPoint(Kind.CUSP, tip, self.faces.of(tip)))
+        return cusps
 
     def _add(self, special: SpecialPoint) -> None:
         """Keep a point once. Beside a tricritical point, rounding gives a fold curve several cusps."""

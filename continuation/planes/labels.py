@@ -23,6 +23,7 @@ from continuation.results.records import region_name
 from continuation.results.windows import GOLDEN, spread_out
 from continuation.roots import stability
 from continuation.roots.finder import STARTS_AT_A_POINT
+from continuation.survey.lines import LinePoints
 from continuation.survey.waypoints import Blocks, Label, labels_of, solved_labels
 from continuation.tolerances import NARROWEST_GAP
 
@@ -63,19 +64,28 @@ class Labels:
     def __init__(self, found: Curves, strains: Blocks) -> None:
         self._found, self._survey, self._strains = found, found.survey, strains
         self.finder = found.survey.lines.new_finder(found.survey.roots())
-        if len(found.paths) > MANY_CURVES:
+        self._is_crowded = len(found.paths) > MANY_CURVES
+        if self._is_crowded:
             self.finder.more_guesses = found.survey.lines.beside
         self.shapes, self.problems = list[Shape](), list[Stated]()
 
     def lines(self) -> Iterator[WrongLabel]:
         """A line that was not searched as a diagram may be at fault. Unless a whole search agrees, it is drawn again."""
-        wrong = list(self._on_lines())
-        doubted = [item for item in wrong if self._survey.lines.is_regular[item.line]]
-        solved = self._solve([item.place for item in doubted], STARTS_AT_A_POINT) if doubted else []
-        suspects = {item.line for item, label in zip(doubted, solved, strict=True) if label != item.found}
-        for line in sorted(suspects):
-            self._survey.redraw(line)
-        return self._on_lines() if suspects else iter(wrong)
+        for is_mended in (False, True) if self._is_crowded else (True,):
+            wrong, lines = list(self._on_lines()), self._survey.lines
+            if not (doubted := [item for item in wrong if lines.is_regular[item.line]]):
+                return iter(wrong)
+            roots = self.finder.at_places(self._survey.places([item.place for item in doubted]))
+            solved = solved_labels(self._found.dynamics, roots, len(doubted), self._strains)
+            suspects = sorted({item.line for item, label in zip(doubted, solved, strict=True) if label != item.found})
+            if not suspects:
+                return iter(wrong)
+            if not is_mended:
+                lines.mend(LinePoints(roots.points, np.array([item.line for item in doubted])[roots.places]))
+                suspects = [line for line in {item.line for item in doubted} if not lines.is_regular[line]]
+            for line in sorted(suspects):
+                self._survey.redraw(line)
+        return self._on_lines()
 
     def samples(self) -> Iterator[WrongLabel]:
         pairs = [(shape, place) for shape in self.shapes for place in places_in(shape.polygon)]
@@ -115,8 +125,7 @@ class Labels:
 
     def _borders(self) -> list[Path]:
         """Of many curves, most are of equilibria that are unstable on both sides. No label changes on those."""
-        paths = self._found.paths
-        return [path for path in paths if len(paths) <= MANY_CURVES or _may_be_border(path)]
+        return [path for path in self._found.paths if not self._is_crowded or _may_be_border(path)]
 
     def _solve(self, places: Sequence[Vector] | Matrix, starts: int) -> list[Label]:
         roots = self.finder.at_places(self._survey.places(places), starts)
@@ -139,7 +148,7 @@ def places_in(polygon: shapely.Polygon) -> Iterator[Vector]:
     if inner.is_empty:
         return
     around = shapely.line_interpolate_point(inner.boundary, spread_out(AROUND, 0), normalized=True)
-    yield from shapely.get_coordinates(around)
+    yield from shapely.get_coordinates(around[shapely.contains(polygon, around)])  # a thin one's buffer may be inside out
     corners, turns = np.reshape(inner.bounds, (2, 2)), np.arange(1, 20 * INSIDE)
     places = corners[0] + np.ptp(corners, axis=0) * (np.outer(turns, [GOLDEN, GOLDEN**0.5]) % 1)
     yield from places[shapely.contains_xy(inner, *places.T)][:INSIDE]

@@ -28,6 +28,7 @@ from continuation.branches.junctions import SAME_JUNCTION
 from continuation.branches.reduced import tracer_for
 from continuation.branches.special_points import ON_AXIS
 from continuation.compiled.arrays import Flags, Indices, Matrix, Vector
+from continuation.normal_forms import coefficients
 from continuation.results.windows import GOLDEN, Window
 from continuation.roots import stability
 from continuation.roots.finder import Guesses, Roots
@@ -42,6 +43,8 @@ STOP_STARTS = 4  # at each stop, on each face
 SAMPLE_STARTS = 2  # at each place of a check
 BESIDE, BESIDE_STARTS = 0.02, 20  # of the window, from an invasion whose branch is missing; and the starts there
 ROAMING_STARTS = 192  # in all, for each set of lines
+CLEARLY_NEGATIVE = 1e-6  # of the greatest entry of an eigenvector
+MANY_ROOTS, MOST_MENDS = 12, 2  # at the samples of one line; and how often it may then be mended
 MOST_HANDOVERS = 10  # rounds in which lines take equilibria from those that they meet
 _EVENTS = ((Test.TURNING_POINT, 1, FoldSystem), (Test.ZERO, 1, InvasionSystem), (Test.PAIR, 2, HopfSystem))
 
@@ -105,8 +108,12 @@ class Lines:
         """Sample the new lines, and roam from them. Return the numbers of those that turn out not to be regular."""
         lines, self._unchecked = self._unchecked[self.is_regular[self._unchecked]], self._unchecked[:0]
         if len(lines):
-            self.is_regular[self._sample(lines)[0]] = False
+            self._check(lines)
         return lines[~self.is_regular[lines]]
+
+    def mend(self, seeds: LinePoints) -> None:
+        """Give regular lines the branches through some more equilibria."""
+        self._connect(self._trace_on(seeds))
 
     def adopt(self, axis: int, diagram: Branches) -> int:
         """Make a diagram's branches those of a new line, and return its number."""
@@ -185,11 +192,22 @@ class Lines:
     def _connect(self, traced: Traced) -> None:
         """Read new curves, and see that their ends on smaller faces and their invasions match."""
         landings, invasions = self._read(traced)
-        if len((lone := self._unmet(invasions, landings)).lines):
+        if len((lone := self._admissible(self._unmet(invasions, landings))).lines):
             more = self._read(self._trace_beside(lone))
             landings, invasions = LinePoints.joined([landings, more[0]]), LinePoints.joined([invasions, more[1]])
-            lone = self._unmet(invasions, landings)
+            lone = self._admissible(self._unmet(invasions, landings))
         self.is_regular[lone.lines] = self.is_regular[self._unmet(landings, invasions).lines] = False
+
+    def _admissible(self, invasions: LinePoints) -> LinePoints:
+        """No branch leaves one at which non-negative states would invade with both signs."""
+        dynamics, is_kept = self._dynamics, np.ones(len(invasions.lines), bool)
+        for row, point in enumerate(invasions.points):
+            face, units = self._faces.of(point), self.sizes.local(point)
+            invaders = (coefficients.invasion_vectors(dynamics, point, face, units)[0] / units)[
+                ~self._faces.flags(face) & (dynamics.low == 0)
+            ]
+            is_kept[row] = not -invaders.min(initial=0.0) > CLEARLY_NEGATIVE * invaders.max(initial=0.0) > 0
+        return LinePoints(invasions.points[is_kept], invasions.lines[is_kept])
 
     def _carry(self, table: Matrix) -> Traced:
         """Trace the lines, until those that meet at a stop have the same number of equilibria there."""
@@ -243,6 +261,11 @@ class Lines:
         traced = [item for part in threads.each(along, jobs) for item in part]
         self.is_regular[np.concatenate(spoilt)] = False
         return traced
+
+    def _trace_on(self, seeds: LinePoints) -> Traced:
+        through = np.where(self.axes == np.arange(len(self._windows))[:, None], np.arange(len(self.axes)), -1)
+        errors = np.zeros((len(seeds.lines), self._dynamics.n))
+        return self._trace(Roots(seeds.points, errors, seeds.lines, np.zeros(len(errors), bool)), through)
 
     def _seeds(self, roots: Roots) -> Iterator[tuple[SystemType, Face, Matrix, Indices]]:
         """The roots and their places, by the system and face of their branches."""
@@ -310,6 +333,19 @@ class Lines:
         for window, index in zip(self._windows, self._indices, strict=True):
             same &= np.abs(window.fraction(points[:, index]) - window.fraction(others[:, index])) < SAME_VALUE
         return np.asarray(same)
+
+    def _check(self, lines: Indices) -> None:
+        """With many equilibria, the first starts may well miss some. Such a line gets those, and is sampled afresh."""
+        failed, roots = self._sample(lines)
+        for _ in range(MOST_MENDS):
+            lines = np.unique(failed[np.bincount(roots.places, minlength=len(self.axes))[failed] > MANY_ROOTS])
+            if not len(lines):
+                break
+            self.is_regular[np.setdiff1d(failed, lines)] = False
+            rows = np.isin(roots.places, lines) & ~roots.roamed
+            self.mend(LinePoints(roots.points[rows], roots.places[rows]))
+            failed, roots = self._sample(lines)
+        self.is_regular[failed] = False
 
     def _sample(self, lines: Indices) -> tuple[Indices, Roots]:
         """Solve each line in both halves, at places that differ from line to line, and at one edge.

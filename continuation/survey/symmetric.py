@@ -12,22 +12,22 @@ from typing import Any
 
 import numpy as np
 
+from continuation.arclength.events import JUMP, NO_EVENT
 from continuation.branches.batches import Batch, BatchedCurves
 from continuation.branches.reduced import InSubspace, critical_block, kind_at
-from continuation.compiled.arrays import Indices, Matrix, Vector
+from continuation.compiled.arrays import Flags, Indices, Matrix, Vector
 from continuation.model.codegen import Tie
 from continuation.results.windows import Window, spread_out
 from continuation.roots.finder import Guesses, Roots
 from continuation.survey.finder import SurveyFinder
 from continuation.survey.lines import LinePoints, Lines, Traced
-from continuation.systems import EquilibriumSystem, SystemType
+from continuation.systems import EquilibriumSystem, SystemType, Test
 from continuation.vector_field import Dynamics, Face, Faces, Sizes, symmetry
 from continuation.vector_field.subspaces import NEARLY, SAME, Subspace, Subspaces
 
 LEAVING = 8e-3  # relative: how far from a branch point the branches that leave are started
 SAME_JUNCTION = 5e-3  # of the window, between the values at which two branches seem to meet
 MOST_GENERATIONS = 12  # of branches that leave branches that leave others
-MOST_MENDS = 2
 STOPS = 5  # on a line that meets no others
 
 
@@ -49,8 +49,7 @@ class SymmetricFinder(SurveyFinder):
         if not len(found.points):
             return found
         subspaces.measure(found.points)
-        owners = np.where(found.roamed, -1 - np.arange(len(found.places)), found.places)
-        kept, parts = subspaces.distinct(found.points, owners), []
+        kept, parts = self._distinct(found), []
         for subspace, points, rows in subspaces.sort(found.points[kept]):
             images, rows = subspace.images.images(points), kept[rows].repeat(len(subspace.images))
             is_wanted = ~found.roamed[rows] | (np.arange(len(rows)) % len(subspace.images) == 0)
@@ -59,6 +58,18 @@ class SymmetricFinder(SurveyFinder):
         order = rows.argsort(kind="stable")
         errors = (found.errors / subspaces.units).max(axis=1, keepdims=True) * subspaces.units
         return Roots(points[order], *(column[rows[order]] for column in (errors, found.places, found.roamed)))
+
+    def _are_isolated(self, roots: Roots, strict: Flags) -> Flags:
+        """Images do not count towards the most that are believed."""
+        self._subspaces.measure(roots.points)
+        keep = np.zeros(len(roots.points), bool)
+        keep[self._distinct(roots)] = True
+        keep[keep] = super()._are_isolated(roots.picked(keep), strict)
+        return keep
+
+    def _distinct(self, roots: Roots) -> Indices:
+        owners = np.where(roots.roamed, -1 - np.arange(len(roots.places)), roots.places)
+        return self._subspaces.distinct(roots.points, owners)
 
 
 class SymmetricLines(Lines):
@@ -96,7 +107,7 @@ class SymmetricLines(Lines):
         stops = [np.append(w.value(spread_out(STOPS, 0)), place[k]) for w, k in zip(self._windows, self._indices, strict=True)]
         self.add(axes, self.finder.places([place[self._indices]] * len(axes)), stops)
         roots = np.concatenate([seeds, self.finder.at_places(self.places[[first]]).points])
-        self._connect(self._trace_on(LinePoints(np.tile(roots, (len(axes), 1)), first + axes.repeat(len(roots)))))
+        self.mend(LinePoints(np.tile(roots, (len(axes), 1)), first + axes.repeat(len(roots))))
         self.check()
         return first + axes
 
@@ -122,7 +133,7 @@ class SymmetricLines(Lines):
             self.is_regular[group.owners] = False
         self.is_regular[unmet.lines] = False
 
-    def _coincide(self, points: Matrix, others: Matrix) -> Any:
+    def _coincide(self, points: Matrix, others: Matrix) -> Flags:
         """The two may be images of each other."""
         gaps = np.abs(self._subspaces.standard(points) - self._subspaces.standard(others))
         same = (gaps[:, : self._dynamics.n] < LEAVING * self._subspaces.units).all(axis=1)
@@ -132,6 +143,8 @@ class SymmetricLines(Lines):
 
     def _events(self, group: BatchedCurves) -> tuple[Indices, Indices, Indices]:
         """Without those on a more symmetric branch. A curve that ends on the edge there has strayed onto it."""
+        is_zero = np.pad(group.events == Test.ZERO, 1)  # PAIR jumps there if two eigenvalues are as far either side
+        group.events[(group.events == JUMP) & (is_zero[:-2] | is_zero[2:])] = NO_EVENT
         rows, changes, spoilt = super()._events(group)
         subspace, tips = group.subspace, np.setdiff1d(group.tips, group.landings)
         assert subspace is not None
@@ -190,19 +203,3 @@ class SymmetricLines(Lines):
         guesses = np.tile(point, (2 * len(directions), 1))
         guesses[:, :n] += LEAVING * units * np.concatenate([directions, -directions])
         return guesses[((guesses[:, :n] >= dynamics.low) & (guesses[:, :n] <= dynamics.high)).all(axis=1)]
-
-    def _trace_on(self, seeds: LinePoints) -> Traced:
-        through = np.where(self.axes == np.arange(len(self._windows))[:, None], np.arange(len(self.axes)), -1)
-        errors = np.zeros((len(seeds.lines), self._dynamics.n))
-        return self._trace(Roots(seeds.points, errors, seeds.lines, np.zeros(len(errors), bool)), through)
-
-    def _sample(self, lines: Indices) -> tuple[Indices, Roots]:
-        """Patches have many equilibria. A line that lacks some is given their branches, and is sampled afresh."""
-        failed, roots = super()._sample(lines)
-        for _ in range(MOST_MENDS):
-            if not len(failed):
-                break
-            rows = np.isin(roots.places, failed) & ~roots.roamed
-            self._connect(self._trace_on(LinePoints(roots.points[rows], roots.places[rows])))
-            failed, roots = super()._sample(np.unique(failed))
-        return failed, roots

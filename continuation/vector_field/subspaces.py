@@ -18,7 +18,7 @@ from continuation.vector_field.group import Group, find_group
 from continuation.vector_field.reduction import ReducedCode, blocks_of
 
 SAME = 1e-7  # relative: two states of a computed equilibrium that differ by less are equal
-WALL_DISTANCE = 1e-3  # a curve ends where two come so near, if it would be more symmetric with them equal
+WALL_DISTANCE = 2e-4  # a curve ends where two come so near, if it would be more symmetric with them equal
 NEARLY = 1.5 * WALL_DISTANCE
 DECAY = 4.0  # spare variables decay at a power of two above this many times the greatest eigenvalue
 MEASURED = 16  # equilibria, at which that is read
