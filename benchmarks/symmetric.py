@@ -3,9 +3,8 @@
 That oracle shares no code with the package, and knows nothing of symmetry.
 """
 
+import functools
 import itertools
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -17,6 +16,7 @@ import shapely
 import sympy
 
 import continuation as ct
+from benchmarks.processes import python
 from benchmarks.timing import medians, show
 from continuation.analyses.surface import Surface
 from continuation.compiled.arrays import Matrix
@@ -161,9 +161,10 @@ def commands() -> None:
     for command, patches, windows in jobs:
         with tempfile.TemporaryDirectory() as folder:
             model, path = patches.model(), Path(folder) / "patches.toml"
-            path.write_text(model.to_toml())
+            path.write_text(_toml(model))
             options = [word for name, (low, high) in windows.items() for word in ("--vary", f"{name}={low}:{high}")]
-            ours, base = _runner("-m", "continuation", command, str(path), *options), _runner("-c", "import numpy, scipy.linalg")
+            ours = functools.partial(python, "-m", "continuation", command, path, *options)
+            base = functools.partial(python, "-c", "import numpy, scipy.linalg")
             ours()
             seconds, unit = medians(ours, base, rounds=3)
         if faults := _faults(patches, getattr(ct, command)(model, windows), random):
@@ -202,5 +203,6 @@ def _faults(patches: Patches, result: Regions | Surface, random: np.random.Gener
     return list(faults_of_map(patches, result, random))
 
 
-def _runner(*arguments: str) -> Callable[[], object]:
-    return lambda: subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+def _toml(model: ct.Model) -> str:
+    tables = ([f"[{key}]", *(f"{k} = {v!r}" for k, v in model.to_dict()[key].items())] for key in ("equations", "parameters"))
+    return "\n".join(["nonnegative = true", *itertools.chain(*tables)])

@@ -83,8 +83,7 @@ class Labels:
             if not is_mended:
                 lines.mend(LinePoints(roots.points, np.array([item.line for item in doubted])[roots.places]))
                 suspects = [line for line in {item.line for item in doubted} if not lines.is_regular[line]]
-            for line in sorted(suspects):
-                self._survey.redraw(line)
+            self._survey.redraw(np.array(sorted(suspects), np.int64))
         return self._on_lines()
 
     def samples(self) -> Iterator[WrongLabel]:

@@ -13,6 +13,7 @@ Any other line needs `Branches`, whose curves then take the place of those found
 """
 
 import functools
+import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -29,7 +30,7 @@ from continuation.branches.reduced import tracer_for
 from continuation.branches.special_points import ON_AXIS
 from continuation.compiled.arrays import Flags, Indices, Matrix, Vector
 from continuation.normal_forms import coefficients
-from continuation.results.windows import GOLDEN, Window
+from continuation.results.windows import GOLDEN, Window, spread_out
 from continuation.roots import stability
 from continuation.roots.finder import Guesses, Roots
 from continuation.survey.finder import SurveyFinder
@@ -44,7 +45,9 @@ SAMPLE_STARTS = 2  # at each place of a check
 BESIDE, BESIDE_STARTS = 0.02, 20  # of the window, from an invasion whose branch is missing; and the starts there
 ROAMING_STARTS = 192  # in all, for each set of lines
 CLEARLY_NEGATIVE = 1e-6  # of the greatest entry of an eigenvector
-MANY_ROOTS, MOST_MENDS = 12, 2  # at the samples of one line; and how often it may then be mended
+MANY_ROOTS = 8  # with more at one place, the lines are crowded
+MOST_MENDS = 4  # of a crowded line
+FINE_STEP, FINE_STOPS, ASIDE = 0.02, 12, 1.3e-4  # of one that takes the place of another; the last is of the windows
 MOST_HANDOVERS = 10  # rounds in which lines take equilibria from those that they meet
 _EVENTS = ((Test.TURNING_POINT, 1, FoldSystem), (Test.ZERO, 1, InvasionSystem), (Test.PAIR, 2, HopfSystem))
 
@@ -80,8 +83,10 @@ class Lines:
         self.axes, self.places, self.is_regular = np.empty(0, np.int64), self.finder.known_roots, np.empty(0, bool)
         self.roamed = self.finder.known_roots  # equilibria anywhere in the box
         self._specials: dict[tuple[SystemType, Face], list[LinePoints]] = defaultdict(list)
-        self._batches: dict[tuple[int, SystemType, Face], Batch] = {}
-        self._unchecked = self.axes
+        self._batches: dict[tuple[int, SystemType, Face, float], Batch] = {}
+        self._unchecked, self._fine = self.axes, self.axes
+        self.mends = 0
+        self.is_crowded = False  # whether some place has many equilibria, as coupled patches do
 
     def new_finder(self, hints: Matrix | None = None) -> SurveyFinder:
         return SurveyFinder(self._dynamics, self._faces, self._windows, hints)
@@ -94,15 +99,57 @@ class Lines:
     def sizes_with(self, specials: Matrix) -> Sizes:
         return Sizes.of_most(self._dynamics, self.finder.known_roots, specials)
 
-    def add(self, axes: Indices, places: Matrix, stops: Sequence[Vector]) -> Indices:
-        """Trace more lines, which stop at the values `stops[axis]`. Return the numbers of the irregular ones."""
+    def add(self, axes: Indices, places: Matrix, stops: Sequence[Vector], models: Indices | None = None) -> Indices:
+        """Trace more lines, which stop at the values `stops[axis]`. Return the numbers of the irregular ones.
+
+        If each has an older line close beside it for a model, it starts from that one's equilibria, in short steps.
+        """
         lines = self._number(axes, places, True)
         table = np.full((len(self.axes), max(map(len, stops))), np.nan)
         for axis, values in enumerate(stops):
             table[lines[axes == axis], : len(values)] = values
-        self._connect(self._carry(table))
+        known = None
+        if models is not None:
+            self._fine, beside = np.append(self._fine, lines), np.full(table.shape, np.nan)
+            beside[models] = table[lines]
+            points, _, cells = self.at(beside)
+            rows, columns = np.divmod(cells, table.shape[1])
+            known = points, lines[models.searchsorted(rows)] * table.shape[1] + columns
+        self._connect(self._carry(table, known))
         self._unchecked = np.append(self._unchecked, lines[self.is_regular[lines]])
         return lines[~self.is_regular[lines]]
+
+    def add_through(self, place: Vector, seeds: Matrix) -> Indices:
+        """Trace a line along each axis, with some equilibria at a place and all that a whole search finds there.
+
+        Return the lines' numbers.
+        """
+        axes, first, values = np.arange(len(self._windows)), len(self.axes), place[self._indices]
+        pairs = zip(self._windows, values, strict=True)
+        stops = [np.append(window.value(spread_out(FINE_STOPS, 0)), value) for window, value in pairs]
+        self.add(axes, self.finder.places([values] * len(axes)), stops)
+        roots = np.concatenate([seeds, self.finder.at_places(self.places[[first]]).points])
+        self.mend(LinePoints(np.tile(roots, (len(axes), 1)), first + axes.repeat(len(roots))))
+        self.check()
+        return first + axes
+
+    def replace(self, lines: Indices) -> Indices:
+        """Among many branches, some lie so close that a long step goes from one to another, and a diagram is slow.
+
+        So trace and check a line beside each irregular one, in short steps. Return those that need a diagram.
+        """
+        is_new = ~np.isin(lines, self._fine) & self.is_crowded
+        if not len(models := np.unique(lines[is_new])):
+            return lines
+        places, first = self.places[models], len(self.axes)
+        for window, index in zip(self._windows, self._indices, strict=True):
+            fractions = window.fraction(places[:, index])
+            places[:, index] = window.value(fractions + np.copysign(ASIDE, 0.5 - fractions))
+        self.add(self.axes[models], places, [w.value(spread_out(FINE_STOPS, 0)) for w in self._windows], models)
+        if len(new := first + np.flatnonzero(self.is_regular[first:])):
+            self._unchecked = np.setdiff1d(self._unchecked, new)
+            self._check(new)
+        return np.append(lines[~is_new], first + np.flatnonzero(~self.is_regular[first:]))
 
     def check(self) -> Indices:
         """Sample the new lines, and roam from them. Return the numbers of those that turn out not to be regular."""
@@ -114,6 +161,7 @@ class Lines:
     def mend(self, seeds: LinePoints) -> None:
         """Give regular lines the branches through some more equilibria."""
         self._connect(self._trace_on(seeds))
+        self.mends += 1
 
     def adopt(self, axis: int, diagram: Branches) -> int:
         """Make a diagram's branches those of a new line, and return its number."""
@@ -209,8 +257,11 @@ class Lines:
             is_kept[row] = not -invaders.min(initial=0.0) > CLEARLY_NEGATIVE * invaders.max(initial=0.0) > 0
         return LinePoints(invasions.points[is_kept], invasions.lines[is_kept])
 
-    def _carry(self, table: Matrix) -> Traced:
-        """Trace the lines, until those that meet at a stop have the same number of equilibria there."""
+    def _carry(self, table: Matrix, guesses: Guesses | None) -> Traced:
+        """Trace the lines, until those that meet at a stop have the same number of equilibria there.
+
+        Any `guesses` are for cells of the table.
+        """
         places, cells = self.places_of(table)
         numbers: dict[tuple[float, ...], int] = {}
         nodes = np.array([numbers.setdefault(tuple(row), len(numbers)) for row in places[:, self._indices].tolist()])
@@ -218,7 +269,9 @@ class Lines:
         through = np.full((len(self._windows), len(stops)), -1)  # the line along each axis at each stop
         through[self.axes[lines], nodes] = lines
         known, asked, traced = None, np.arange(len(stops)), []
-        if not len(self.finder.known_roots):
+        if guesses:
+            known = guesses[0], nodes[cells.searchsorted(guesses[1])]
+        elif not len(self.finder.known_roots):
             known = self.finder.search(stops, -(-SIZING_STARTS // len(stops))).guesses
         elif first := lines.min():
             known = self._on_older_lines(stops, first)
@@ -230,6 +283,7 @@ class Lines:
             points, _, found = self.at(np.where(self.is_regular[:, None], table, np.nan))
             counts, most = np.bincount(found, minlength=table.size)[cells], np.zeros(len(stops), np.int64)
             np.maximum.at(most, nodes, counts)
+            self.is_crowded |= bool(most.max() > MANY_ROOTS)
             if not (is_short := (counts < most[nodes]) & self.is_regular[lines]).any():
                 return traced
             asked, met = np.unique(nodes[is_short]), nodes[cells.searchsorted(found)]
@@ -253,11 +307,12 @@ class Lines:
             spoilt.extend([left, doubled])
             return [(batch, group) for group in curve_groups]
 
-        jobs, spoilt = [], [self.axes[:0]]
+        jobs, spoilt, steps = [], [self.axes[:0]], np.full(len(self.axes), LINE_STEP)
+        steps[self._fine] = FINE_STEP
         for kind, face, seeds, places in sorted(self._seeds(roots), key=lambda item: -len(item[1])):
-            for axis, lines in enumerate(through[:, places]):
-                if (is_wanted := (lines >= 0) & self.is_regular[lines]).any():
-                    jobs.append((self._batch(axis, kind, face), seeds[is_wanted], lines[is_wanted]))
+            for (axis, lines), step in itertools.product(enumerate(through[:, places]), np.unique(steps).tolist()):
+                if (is_wanted := (lines >= 0) & self.is_regular[lines] & (steps[lines] == step)).any():
+                    jobs.append((self._batch(axis, kind, face, step), seeds[is_wanted], lines[is_wanted]))
         traced = [item for part in threads.each(along, jobs) for item in part]
         self.is_regular[np.concatenate(spoilt)] = False
         return traced
@@ -337,11 +392,9 @@ class Lines:
     def _check(self, lines: Indices) -> None:
         """With many equilibria, the first starts may well miss some. Such a line gets those, and is sampled afresh."""
         failed, roots = self._sample(lines)
-        for _ in range(MOST_MENDS):
-            lines = np.unique(failed[np.bincount(roots.places, minlength=len(self.axes))[failed] > MANY_ROOTS])
-            if not len(lines):
+        for _ in range(MOST_MENDS if self.is_crowded else 0):
+            if not len(lines := np.unique(failed)):
                 break
-            self.is_regular[np.setdiff1d(failed, lines)] = False
             rows = np.isin(roots.places, lines) & ~roots.roamed
             self.mend(LinePoints(roots.points[rows], roots.places[rows]))
             failed, roots = self._sample(lines)
@@ -365,9 +418,9 @@ class Lines:
         failed = differing_places(listed.cells, listed.unstable, *fresh) // 3
         return failed, found._replace(places=cells[found.places] // 3)
 
-    def _batch(self, axis: int, kind: SystemType, face: Face) -> Batch:
-        if (key := (axis, kind, face)) not in self._batches:
-            tracer = tracer_for(self._dynamics, self.sizes, kind, face, [self._windows[axis]], LINE_STEP)
+    def _batch(self, axis: int, kind: SystemType, face: Face, step: float = LINE_STEP) -> Batch:
+        if (key := (axis, kind, face, step)) not in self._batches:
+            tracer = tracer_for(self._dynamics, self.sizes, kind, face, [self._windows[axis]], step)
             self._batches[key] = Batch(tracer, is_rough=True)
         return self._batches[key]
 

@@ -12,7 +12,7 @@ from continuation.branches.checks import irregularities
 from continuation.branches.multiple import MultipleCrossing, kind_through, simple_kind
 from continuation.branches.reduced import InSubspace, in_subspace
 from continuation.branches.special_points import SpecialPoint
-from continuation.compiled.arrays import Matrix, Vector
+from continuation.compiled.arrays import Indices, Matrix, Vector
 from continuation.outcomes.statements import MOST_GAPS, Gap, Stated
 from continuation.results.windows import Window, fractions_in
 from continuation.survey.detached import DetachedFolds, find_detached_folds
@@ -27,6 +27,7 @@ NUDGE = 1.7e-5  # more for each further window, so that no lines meet on a diago
 MOST_FALSE_FOLDS = (
     4  # detached ones, through which the diagrams meet nothing new; the rest are then taken to be false too
 )
+DIGITS = 12  # lines at fractions that agree to so many are one
 MOST_HINTS = 200  # known equilibria around which a diagram starts its search
 _ORDER = (InvasionSystem, CrossingSystem, FoldSystem, HopfSystem)  # each kind's curves may end on the earlier kinds'
 
@@ -54,24 +55,26 @@ class Survey:
 
     def draw(self, lines: Iterable[Line], stops: Sequence[Sequence[float]]) -> None:
         """Trace lines, searching at some fractions of each window. Lines that meet at those share what they find."""
-        if not (lines := list(dict.fromkeys((axis, tuple(fractions)) for axis, fractions in lines))):
+        if not (lines := list(dict.fromkeys((axis, tuple(round(at, DIGITS) for at in fractions)) for axis, fractions in lines))):
             return
         axes = np.array([axis for axis, _ in lines])
         nudges = NUDGE * np.arange(len(self._windows))
         middles = np.array([[*fractions[:axis], 0.5, *fractions[axis:]] for axis, fractions in lines])
         places = self.places(middles + nudges)
-        values = [w.value(np.add(at, nudge)) for w, at, nudge in zip(self._windows, stops, nudges, strict=True)]
-        for line in self.lines.add(axes, places, values):
-            self.redraw(line)
+        values = [w.value(np.add([round(x, DIGITS) for x in at], nudge)) for w, at, nudge in zip(self._windows, stops, nudges, strict=True)]
+        self.redraw(self.lines.add(axes, places, values))
 
     def check(self) -> bool:
         """Check the lines that are new, and draw those that fail again. Return whether all of them passed."""
-        return not [self.redraw(line) for line in self.lines.check()]
+        mends, failed = self.lines.mends, self.lines.check()
+        self.redraw(failed)
+        return not len(failed) and self.lines.mends == mends
 
-    def redraw(self, line: int) -> Branches:
-        """Give a line the whole search, audit and checks of a diagram."""
-        self.lines.is_regular[line] = False
-        return self.diagram(int(self.lines.axes[line]), self.lines.places[line])
+    def redraw(self, lines: Indices) -> None:
+        """Give some lines the whole search, audit and checks of a diagram, unless others can take their place."""
+        self.lines.is_regular[lines] = False
+        for line in self.lines.replace(lines):
+            self.diagram(int(self.lines.axes[line]), self.lines.places[line])
 
     def diagram(self, axis: int, place: Vector, seeds: Matrix | None = None) -> Branches:
         """Draw the diagram along one window, with the other parameters as they are at a place."""
@@ -106,7 +109,7 @@ class Survey:
         """Search hard along some windows, or all, through a place or an equilibrium. Return the special points."""
         seeds, points = place[None].copy() if is_root else None, [self.roots()[:0]]
         axes = range(len(self._windows)) if axes is None else axes
-        if isinstance(self.lines, SymmetricLines):
+        if self.lines.is_crowded:
             lines = self.lines.add_through(place, points[0] if seeds is None else seeds)
             points += [marks.points[np.isin(marks.lines, lines)] for marks in self.lines.specials().values()]
             axes = np.flatnonzero(~self.lines.is_regular[lines]).tolist()

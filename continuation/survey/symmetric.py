@@ -28,7 +28,6 @@ from continuation.vector_field.subspaces import NEARLY, SAME, Subspace, Subspace
 LEAVING = 8e-3  # relative: how far from a branch point the branches that leave are started
 SAME_JUNCTION = 5e-3  # of the window, between the values at which two branches seem to meet
 MOST_GENERATIONS = 12  # of branches that leave branches that leave others
-STOPS = 5  # on a line that meets no others
 
 
 class SymmetricFinder(SurveyFinder):
@@ -97,19 +96,6 @@ class SymmetricLines(Lines):
         points = np.concatenate([self.places[:0], *(g.points(np.arange(0, len(g.u), stride)) for g in groups)])
         points = np.concatenate([points, *(s.images.images(own) for s, own, _ in self._subspaces.sort(points))])
         return points[self._faces.grouped(points).get(face, [])]
-
-    def add_through(self, place: Vector, seeds: Matrix) -> Indices:
-        """Trace a line along each axis, with some equilibria at a place and all that a whole search finds there.
-
-        Return the lines' numbers.
-        """
-        axes, first = np.arange(len(self._windows)), len(self.axes)
-        stops = [np.append(w.value(spread_out(STOPS, 0)), place[k]) for w, k in zip(self._windows, self._indices, strict=True)]
-        self.add(axes, self.finder.places([place[self._indices]] * len(axes)), stops)
-        roots = np.concatenate([seeds, self.finder.at_places(self.places[[first]]).points])
-        self.mend(LinePoints(np.tile(roots, (len(axes), 1)), first + axes.repeat(len(roots))))
-        self.check()
-        return first + axes
 
     def _seeds(self, roots: Roots) -> Iterator[tuple[SystemType, Face, Matrix, Indices]]:
         """With all their images within each subspace, so that its branches are all there."""

@@ -32,7 +32,7 @@ def test_they_have_the_special_points_of_the_diagrams(model, vary):
     breaks = survey.breaks()
     assert sum(map(len, breaks.values())) > 5
     for line, values in breaks.items():
-        diagram = survey.redraw(line)
+        diagram = survey.diagram(int(survey.lines.axes[line]), survey.lines.places[line])
         assert sorted(values) == pytest.approx([p.point[diagram.index] for p in diagram.specials], rel=1e-9)
 
 
