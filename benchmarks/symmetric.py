@@ -45,31 +45,31 @@ class Patches(NamedTuple):
     """Users recruit others, the more so the more they are. Patches exchange each class at the rate m."""
 
     graph: str
-    count: int
+    size: int
     classes: int = 1  # users; then those in treatment; then those who have recovered
     alone: float = 0.3  # the share of recruitment that needs no peers
-    leaving: float = 0.5
+    leaving: float = 0.625
     spread: float = 0.0  # by which recruitment differs from one patch to the next
 
     def __str__(self) -> str:
         unequal = f", {self.spread:g} apart" if self.spread else ""
-        return f"{self.count} patches of {self.classes}, {self.graph}{unequal}"
+        return f"{self.size} patches of {self.classes}, {self.graph}{unequal}"
 
     def rates(self, x: Sequence[Any], a: Any, m: Any, k: Any) -> list[Any]:
         """For numbers, arrays or symbols. The states are listed patch by patch."""
         rates = []
-        for patch in range(self.count):
+        for patch in range(self.size):
             own = x[patch * self.classes : (patch + 1) * self.classes]
             recruited = a * (1 + self.spread * patch) * own[0] * (self.alone + k * own[0]) * (1 - sum(own))
-            rates += [recruited - self.leaving * own[0] * 1.25]
+            rates += [recruited - self.leaving * own[0]]
             rates += [0.2 * earlier - 2 * later for earlier, later in itertools.pairwise(own)]
-        for pair, offset in itertools.product(GRAPHS[self.graph](self.count), range(self.classes)):
+        for pair, offset in itertools.product(GRAPHS[self.graph](self.size), range(self.classes)):
             i, j = (patch * self.classes + offset for patch in pair)
             rates[i], rates[j] = rates[i] + m * (x[j] - x[i]), rates[j] + m * (x[i] - x[j])
         return rates
 
     def model(self) -> ct.Model:
-        names = [f"{name}{patch}" for patch in range(self.count) for name in "UTR"[: self.classes]]
+        names = [f"{name}{patch}" for patch in range(self.size) for name in "UTR"[: self.classes]]
         rates = self.rates(sympy.symbols(names), *sympy.symbols("a m k"))
         equations = {name: str(rate).replace("**", "^") for name, rate in zip(names, rates, strict=True)}
         return ct.Model(equations, {"a": 1.6, "m": 0.02, "k": 1.0}, nonnegative=True, name=str(self))
@@ -82,8 +82,8 @@ class Patches(NamedTuple):
 
     def unstable_counts(self, a: float, m: float, k: float = 1.0) -> list[int]:
         """The number of growing modes of each equilibrium."""
-        scattered = 10.0 ** np.random.default_rng(0).uniform(-3, 0, (SCATTERED, self.count))
-        x = np.kron([*itertools.product(LEVELS, repeat=self.count), *scattered], 0.1 ** np.arange(self.classes))
+        scattered = 10.0 ** np.random.default_rng(0).uniform(-3, 0, (SCATTERED, self.size))
+        x = np.kron([*itertools.product(LEVELS, repeat=self.size), *scattered], 0.1 ** np.arange(self.classes))
         roots = [np.zeros((1, x.shape[1]))]
         for _ in range(NEWTON_STEPS):
             rates, slopes = self.linearized(x, a, m, k)
@@ -181,9 +181,9 @@ def random_patches(count: int = RANDOM_MODELS, seed: int = 0) -> None:
         random = np.random.default_rng([seed, number])
         is_surface, is_unequal = number % 4 == 3, number % 6 == 4
         size = int(random.integers(2, 5 if is_surface or is_unequal else 6))
-        rates = random.uniform((0.2, 0.45), (0.35, 0.55)).round(3).tolist()
+        alone, leaving = random.uniform((0.22, 0.55), (0.38, 0.7)).round(3).tolist()
         spread = float(10.0 ** -random.integers(2, 5)) if is_unequal else 0.0
-        patches = Patches(str(random.choice(list(GRAPHS))), size, int(random.integers(1, 4)), *rates, spread)
+        patches = Patches(str(random.choice(list(GRAPHS))), size, int(random.integers(1, 4)), alone, leaving, spread)
         start = time.process_time()
         result = ct.surface(patches.model(), BOX) if is_surface else ct.regions(patches.model(), PLANE)
         slowest = max(slowest, time.process_time() - start)
@@ -204,5 +204,7 @@ def _faults(patches: Patches, result: Regions | Surface, random: np.random.Gener
 
 
 def _toml(model: ct.Model) -> str:
-    tables = ([f"[{key}]", *(f"{k} = {v!r}" for k, v in model.to_dict()[key].items())] for key in ("equations", "parameters"))
+    tables = (
+        [f"[{key}]", *(f"{k} = {v!r}" for k, v in model.to_dict()[key].items())] for key in ("equations", "parameters")
+    )
     return "\n".join(["nonnegative = true", *itertools.chain(*tables)])

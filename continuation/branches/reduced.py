@@ -22,6 +22,7 @@ CRITICAL = 1e-6  # of the greatest eigenvalue
 DEGREE, APART, FURTHEST = 3, 1.5, 200.0  # of an extrapolation to a wall; and its points' distances from there, in ratio
 WALL_ERROR = 1e-5  # scaled: the most that its last point may change it
 NEAR_STALL = 0.02  # relative; the states of a curve part as the square root of its parameters' distance, or the fourth
+_SYSTEMS: dict[Kind, SystemType] = {Kind.FOLD: FoldSystem, Kind.HOPF: HopfSystem, Kind.BRANCH_POINT: InvasionSystem}
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,7 @@ def in_subspace(dynamics: Dynamics, subspaces: Subspaces, special: SpecialPoint)
     values = np.linalg.eigvals(slopes) - 1j * special.details.get("frequency", 0.0)
     if np.sort(np.abs(values))[1] < CRITICAL * np.abs(values).max():
         return None
-    simple: SystemType = {Kind.FOLD: FoldSystem, Kind.HOPF: HopfSystem}.get(special.kind, InvasionSystem)
+    simple = _SYSTEMS[special.kind]
     if simple is InvasionSystem:
         own = np.abs(np.linalg.eigvals(slopes[np.ix_(subspace.leaders, subspace.leaders)]))
         if own.min(initial=np.inf) < 2 * np.abs(values).min() + 1e-12 * np.abs(values).max():

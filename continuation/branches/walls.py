@@ -18,7 +18,7 @@ from continuation.outcomes.kinds import Kind
 from continuation.systems import EquilibriumSystem, FoldSystem, HopfSystem, InvasionSystem, SystemType, Test
 from continuation.vector_field.subspaces import WALL_DISTANCE, Subspace
 
-WALL = len(Test)  # the number of the test
+WALL = len(Test)  # the number of the test, which their tracer always watches
 _ENDS: Mapping[int, End | Kind] = {WALL: Kind.BRANCH_POINT}
 
 
@@ -50,7 +50,7 @@ def _inherited(member: Any) -> Any:
 
 
 class WalledEquilibria(EquilibriumSystem):
-    test_count, terminal_tests, default_tests = WALL + 1, _ENDS, (*EquilibriumSystem.default_tests, WALL)
+    test_count, terminal_tests = WALL + 1, _ENDS
     walls: Walls
     other_tests = _inherited(EquilibriumSystem.tests)
 
@@ -61,7 +61,7 @@ class WalledEquilibria(EquilibriumSystem):
 
 
 class WalledFolds(FoldSystem):
-    test_count, terminal_tests, default_tests = WALL + 1, _ENDS, (*FoldSystem.default_tests, WALL)
+    test_count, terminal_tests = WALL + 1, _ENDS
     walls: Walls
     other_tests = _inherited(FoldSystem.tests)
 
@@ -72,7 +72,7 @@ class WalledFolds(FoldSystem):
 
 
 class WalledInvasions(InvasionSystem):
-    test_count, terminal_tests, default_tests = WALL + 1, _ENDS, (*InvasionSystem.default_tests, WALL)
+    test_count, terminal_tests = WALL + 1, _ENDS
     walls: Walls
     other_tests = _inherited(InvasionSystem.tests)
 
@@ -83,7 +83,7 @@ class WalledInvasions(InvasionSystem):
 
 
 class WalledHopfPoints(HopfSystem):
-    test_count, default_tests = WALL + 1, (*HopfSystem.default_tests, WALL)
+    test_count = WALL + 1
     terminal_tests: ClassVar[Mapping[int, End | Kind]] = {**HopfSystem.terminal_tests, **_ENDS}
     walls: Walls
     other_tests = _inherited(HopfSystem.tests)

@@ -117,10 +117,12 @@ class Curves:
         return False
 
     def _new_corners(self) -> list[Vector]:
-        """The places at which curves meet a kink or a wall, or change their kind along a kink. Other curves begin there."""
+        """Where curves meet a kink or a wall, or change their kind along a kink. Other curves begin there."""
         known = len(self._corners)
         for path in (path for path in self.paths if not isinstance(path.tracer.kind, Border)):
-            for place in self.survey.fractions(path.points[[*_rows_at_kinks(path), *np.flatnonzero(path.events == WALL)]]):
+            for place in self.survey.fractions(
+                path.points[[*_rows_at_kinks(path), *np.flatnonzero(path.events == WALL)]]
+            ):
                 if all(np.abs(place - other).max() > SAME_MEETING for other in self._corners):
                     self._corners.append(place)
         return self._corners[known:]
@@ -289,7 +291,9 @@ def is_onset(path: Path, row: int) -> bool:
     points = path.points
     if subspace := subspace_of(path.tracer.kind):
         dynamics, points = subspace.reduced(dynamics), subspace.bare(points)
-    if simple_kind(path.tracer.kind) is not InvasionSystem:  # along a curve of pitchforks, the test is nothing but rounding
+    if (
+        simple_kind(path.tracer.kind) is not InvasionSystem
+    ):  # along a curve of pitchforks, the test is nothing but rounding
         beside = (SpecialPoint(Kind.BRANCH_POINT, points[k], face, CrossingSystem) for k in rows[1:])
         return any(special_points.branch_point_type(dynamics, p, units)["type"] == "transcritical" for p in beside)
     at, *around = (invasion_coefficient(path, other, units) for other in rows)

@@ -70,7 +70,7 @@ class Labels:
         self.shapes, self.problems = list[Shape](), list[Stated]()
 
     def lines(self) -> Iterator[WrongLabel]:
-        """A line that was not searched as a diagram may be at fault. Unless a whole search agrees, it is drawn again."""
+        """A line that is no diagram may be at fault. Unless a whole search agrees, it is mended or drawn again."""
         for is_mended in (False, True) if self._is_crowded else (True,):
             wrong, lines = list(self._on_lines()), self._survey.lines
             if not (doubted := [item for item in wrong if lines.is_regular[item.line]]):
@@ -147,7 +147,9 @@ def places_in(polygon: shapely.Polygon) -> Iterator[Vector]:
     if inner.is_empty:
         return
     around = shapely.line_interpolate_point(inner.boundary, spread_out(AROUND, 0), normalized=True)
-    yield from shapely.get_coordinates(around[shapely.contains(polygon, around)])  # a thin one's buffer may be inside out
+    yield from shapely.get_coordinates(
+        around[shapely.contains(polygon, around)]
+    )  # a thin one's buffer may be inside out
     corners, turns = np.reshape(inner.bounds, (2, 2)), np.arange(1, 20 * INSIDE)
     places = corners[0] + np.ptp(corners, axis=0) * (np.outer(turns, [GOLDEN, GOLDEN**0.5]) % 1)
     yield from places[shapely.contains_xy(inner, *places.T)][:INSIDE]

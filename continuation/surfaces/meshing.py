@@ -107,7 +107,9 @@ def _is_same(item: TriangleMesh, other: TriangleMesh) -> bool:
     ours, theirs = (np.hstack([x.corners, x.points[:, :n] / item.family.sizes.spread]) for x in (item, other))
     corners = ours[triangles]
     sides = np.ptp(corners, axis=1).max(axis=1)
-    return all(np.abs(theirs - at).max(axis=1).min() < side for at, side in zip(corners.mean(axis=1), sides, strict=True))
+    return all(
+        np.abs(theirs - at).max(axis=1).min() < side for at, side in zip(corners.mean(axis=1), sides, strict=True)
+    )
 
 
 def are_on(meshes: Sequence[TriangleMesh], places: Matrix, reach: float) -> Flags:

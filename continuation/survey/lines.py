@@ -426,7 +426,7 @@ class Lines:
 
 
 def _with_copies(batch: Batch, points: Matrix, *columns: Indices) -> tuple[Any, ...]:
-    """Points on a batch's branches, and what is known of each; with their images in the other copies of its subspace."""
+    """Points on a batch's branches, and what is known of each; with their images in all copies of its subspace."""
     if batch.subspace is None:
         return points, *columns
     return batch.subspace.copies.images(points), *(column.repeat(len(batch.subspace.copies)) for column in columns)

@@ -55,13 +55,20 @@ class Survey:
 
     def draw(self, lines: Iterable[Line], stops: Sequence[Sequence[float]]) -> None:
         """Trace lines, searching at some fractions of each window. Lines that meet at those share what they find."""
-        if not (lines := list(dict.fromkeys((axis, tuple(round(at, DIGITS) for at in fractions)) for axis, fractions in lines))):
+        if not (
+            lines := list(
+                dict.fromkeys((axis, tuple(round(at, DIGITS) for at in fractions)) for axis, fractions in lines)
+            )
+        ):
             return
         axes = np.array([axis for axis, _ in lines])
         nudges = NUDGE * np.arange(len(self._windows))
         middles = np.array([[*fractions[:axis], 0.5, *fractions[axis:]] for axis, fractions in lines])
         places = self.places(middles + nudges)
-        values = [w.value(np.add([round(x, DIGITS) for x in at], nudge)) for w, at, nudge in zip(self._windows, stops, nudges, strict=True)]
+        values = [
+            w.value(np.add([round(x, DIGITS) for x in at], nudge))
+            for w, at, nudge in zip(self._windows, stops, nudges, strict=True)
+        ]
         self.redraw(self.lines.add(axes, places, values))
 
     def check(self) -> bool:

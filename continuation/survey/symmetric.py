@@ -17,7 +17,7 @@ from continuation.branches.batches import Batch, BatchedCurves
 from continuation.branches.reduced import InSubspace, critical_block, kind_at
 from continuation.compiled.arrays import Flags, Indices, Matrix, Vector
 from continuation.model.codegen import Tie
-from continuation.results.windows import Window, spread_out
+from continuation.results.windows import Window
 from continuation.roots.finder import Guesses, Roots
 from continuation.survey.finder import SurveyFinder
 from continuation.survey.lines import LinePoints, Lines, Traced
@@ -56,7 +56,7 @@ class SymmetricFinder(SurveyFinder):
         points, rows = map(np.concatenate, zip(*parts, strict=True))
         order = rows.argsort(kind="stable")
         errors = (found.errors / subspaces.units).max(axis=1, keepdims=True) * subspaces.units
-        return Roots(points[order], *(column[rows[order]] for column in (errors, found.places, found.roamed)))
+        return Roots(points[order], errors[rows[order]], found.places[rows[order]], found.roamed[rows[order]])
 
     def _are_isolated(self, roots: Roots, strict: Flags) -> Flags:
         """Images do not count towards the most that are believed."""
@@ -125,7 +125,7 @@ class SymmetricLines(Lines):
         same = (gaps[:, : self._dynamics.n] < LEAVING * self._subspaces.units).all(axis=1)
         for window, index in zip(self._windows, self._indices, strict=True):
             same &= np.abs(window.fraction(points[:, index]) - window.fraction(others[:, index])) < SAME_JUNCTION
-        return same
+        return np.asarray(same)
 
     def _events(self, group: BatchedCurves) -> tuple[Indices, Indices, Indices]:
         """Without those on a more symmetric branch. A curve that ends on the edge there has strayed onto it."""

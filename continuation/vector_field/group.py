@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from continuation.compiled.arrays import IndexTable, Indices, Matrix, Vector
+from continuation.compiled.arrays import Flags, IndexTable, Indices, Matrix, Vector
 from continuation.results.windows import GOLDEN, Window
 from continuation.vector_field.dynamics import Dynamics
 from continuation.vector_field.symmetry import MOST_STATES
@@ -68,7 +68,7 @@ def find_group(dynamics: Dynamics, windows: Sequence[Window]) -> Group | None:
     return max(found, key=len, default=None)
 
 
-def _search(dynamics: Dynamics, windows: Sequence[Window], is_anchored: bool, is_signed: Indices) -> Group | None:
+def _search(dynamics: Dynamics, windows: Sequence[Window], is_anchored: bool, is_signed: Flags) -> Group | None:
     """Only the states that are flagged may change sign."""
     n, even = dynamics.n, dynamics.point.copy()
     even[:n], even[-1] = np.where(is_signed, 0.0, GOLDEN / n), even[-1] if is_anchored else 0.0
@@ -77,7 +77,7 @@ def _search(dynamics: Dynamics, windows: Sequence[Window], is_anchored: bool, is
     if len(set(np.abs(slopes.diagonal()).astype(np.float32).tolist())) == n:
         return None
     is_infected = np.isin(np.arange(n), dynamics.field.infected)
-    candidates = []
+    candidates: list[list[tuple[int, int]]] = []
     for candidate in _commuting(slopes, list(zip(dynamics.low, dynamics.high, is_infected, strict=True)), is_signed):
         if candidate is None or len(candidates) == MOST_ELEMENTS:
             return None
@@ -92,7 +92,7 @@ def _search(dynamics: Dynamics, windows: Sequence[Window], is_anchored: bool, is
     return group
 
 
-def _keep_rates(dynamics: Dynamics, group: Group, point: Vector) -> Indices:
+def _keep_rates(dynamics: Dynamics, group: Group, point: Vector) -> Flags:
     """Which elements do. One that is no symmetry of the pull towards conserved totals must still keep those totals."""
     n, images = dynamics.n, group.images(point[None])
     outputs = np.nan_to_num(dynamics.code.first.each(images)[:, : 2 * n], posinf=0.0, neginf=0.0)
@@ -106,9 +106,7 @@ def _keep_rates(dynamics: Dynamics, group: Group, point: Vector) -> Indices:
     return np.asarray(is_kept)
 
 
-def _commuting(
-    matrix: Matrix, colours: Sequence[object], is_signed: Indices
-) -> Iterator[list[tuple[int, int]] | None]:
+def _commuting(matrix: Matrix, colours: Sequence[object], is_signed: Flags) -> Iterator[list[tuple[int, int]] | None]:
     """The source and sign of each state, for each element that commutes with a matrix. None says that it gave up."""
     n, entries, sizes = len(matrix), matrix.tolist(), np.abs(matrix)
     profiles = np.hstack([sizes.diagonal()[:, None], np.sort(sizes, axis=1), np.sort(sizes.T, axis=1)])

@@ -1,8 +1,8 @@
 """The equations in a subspace that ties define, written so that nothing in them is multiple.
 
 Let H be the symmetries that leave each point of the subspace where it is. The Jacobian there commutes with H. So it
-leaves invariant each eigenspace of an arbitrary symmetric sum of H's matrices, and it has the same eigenvalues in any two
-of those that H mixes. One of each kind is a *block*. The reduced equations have as many variables as the model:
+leaves invariant each eigenspace of an arbitrary symmetric sum of H's matrices, and it has the same eigenvalues in any
+two of those that H mixes. One of each kind is a *block*. The reduced equations have as many variables as the model:
 
     a leader                        is itself, and stands for the states that are tied to it
     another that H moves freely     is its distance from its tie: it is absent, or only the coupling keeps it tied

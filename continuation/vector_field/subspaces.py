@@ -68,7 +68,10 @@ class Subspace:
         n, leaders, images = len(self.floors), list(self.leaders), self.images
         if not leaders:
             return []
-        basis, evened = self.filled(np.eye(n)[leaders]).T, np.array([symmetry.tied(self._setting.even, x) for x in np.eye(n)])
+        basis, evened = (
+            self.filled(np.eye(n)[leaders]).T,
+            np.array([symmetry.tied(self._setting.even, x) for x in np.eye(n)]),
+        )
         changes = np.concatenate([basis[images.sources] * images.signs[:, :, None], [evened.T @ basis]]) - basis
         _, sizes, rows = np.linalg.svd(changes, full_matrices=False)
         points = np.einsum("wkj,wk->wj", rows, (rows @ _arbitrary(len(leaders))) * (sizes < SAME))

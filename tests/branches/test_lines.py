@@ -9,6 +9,7 @@ from support import case
 import continuation as ct
 from continuation.results.windows import read_request
 from continuation.survey.survey import Survey
+from continuation.systems import EquilibriumSystem
 from continuation.vector_field.dynamics import Dynamics
 from continuation.vector_field.faces import Faces
 
@@ -65,7 +66,7 @@ def test_a_line_that_is_not_regular_gets_a_diagram(rate):
 @pytest.mark.parametrize("damage", ["branch", "stability"])
 def test_the_samples_see_a_damaged_line(ioud, damage):
     survey = survey_of(ioud, {"epsilon": (0.01, 0.05), "beta": (0.1, 0.12)})
-    batch = survey.lines._batches[1, (0, 1, 2, 3)]
+    batch = survey.lines._batch(1, EquilibriumSystem, (0, 1, 2, 3))
     if damage == "branch":
         batch.curve_groups[0] = batch.curve_groups[0].only(np.arange(4) > 0)
     else:
