@@ -136,7 +136,7 @@ class Labels:
 
 
 def _may_be_border(path: Path) -> bool:
-    if path.tracer.dynamics.code.kinked or path.tracer.dynamics.is_sparse:
+    if path.tracer.dynamics.code.kinked or path.tracer.dynamics.is_large:
         return True
     values = stability.spectra(path.tracer.dynamics, path.points)
     return not (values.real.max(axis=1) > GROWING * np.abs(values).max(axis=1)).all()

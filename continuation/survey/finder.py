@@ -25,7 +25,7 @@ class SurveyFinder(RootFinder):
     def _are_isolated(self, roots: Roots, strict: Flags) -> Flags:
         """The roots of a continuum are singular, and so their stability is undecided."""
         places = roots.places[~roots.roamed]
-        if self.dynamics.is_sparse or np.bincount(places).max() > MOST_ROOTS:
+        if self.dynamics.is_large or np.bincount(places).max() > MOST_ROOTS:
             return super()._are_isolated(roots, strict)
         is_undecided = stability.unstable_counts(self.dynamics, roots.fixed) == UNDECIDED
         if np.bincount(places[is_undecided]).max(initial=0) >= CONTINUUM:
