@@ -54,6 +54,7 @@ class Faces:
         self._linear: dict[Face, bool] = {}
         self._within: dict[Face, FlagTable] = {}
         self.problems: list[Stated] = []
+        self._passing: list[Face] = []  # the largest of those that hold no equilibria but a smaller face's
         self._check_rates()
         found = self._enumerate(is_pruned=True)
         self.lasting = [face for face in found if self._is_defined(face)]
@@ -150,10 +151,10 @@ class Faces:
         return groups
 
     def within(self, face: Face) -> FlagTable:
-        """The states of each smaller lasting face that a face contains, whether or not the rates have values there."""
+        """The states of each smaller face that a face contains, whether or not the rates have values there."""
         if face not in self._within:
-            states = set(face)
-            smaller = [self.flags(other) for other in (*self.lasting, *self._undefined) if states > set(other)]
+            states, known = set(face), (*self.lasting, *self._passing, *self._undefined)
+            smaller = [self.flags(other) for other in known if states > set(other)]
             self._within[face] = np.array(smaller, bool).reshape(-1, self._dynamics.n)
         return self._within[face]
 
@@ -261,6 +262,7 @@ class Faces:
             together = self.around(self.flags((*face, *transient)))
             if self._decaying(together, extra := set(together) - set(face)) != extra:  # as two sexes breed
                 return self._next_faces(face, least, is_pruned=False)
+            self._passing.append(together)
         return larger
 
     def _decaying(self, face: Face, candidates: set[int]) -> set[int]:
