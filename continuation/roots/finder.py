@@ -228,7 +228,7 @@ class RootFinder:
             order = order[np.isin(order, suspects[~self._are_roots(points[suspects], errors[suspects])], invert=True)]
         states = np.abs(points[order, : dynamics.n])
         if len(rough := order[((errors[order] > ROUGH * states) & (states > 0)).any(axis=1)]):
-            order = order[np.isin(order, [k for k in rough if self._is_at_infinity(points[k])], invert=True)]
+            order = order[np.isin(order, self._at_infinity(points, rough), invert=True)]
         return Roots(points.take(order, axis=0), errors.take(order, axis=0), owners[order], marks[order] & ROAMED > 0)
 
     def _are_roots(self, points: Matrix, errors: Matrix) -> Flags:
@@ -242,20 +242,28 @@ class RootFinder:
             keep[k] = not self._has_underflowed(self._faces.of(points[k]), points[k])
         return keep
 
-    def _is_at_infinity(self, point: Vector) -> bool:
-        """Whether a point solves only the leading terms of the rates, so far out that the others are lost beside them.
+    def _at_infinity(self, points: Matrix, rows: Indices) -> list[int]:
+        """The rows that solve only the leading terms of the rates, so far out that the others are lost beside them.
 
         A root that is regular is true however far out it is. No size is assumed for the states: the lesser terms are
         read from the way in which all the terms shrink towards the origin.
         """
-        n, ray = self.dynamics.n, np.tile(point, (len(TOWARDS_ORIGIN), 1))
-        ray[:, :n] *= TOWARDS_ORIGIN[:, None]
-        terms = self.dynamics.code.first.each(ray)[:, n : 2 * n]
         with np.errstate(all="ignore"):
-            lowest = terms[-1] * (terms[-2] / terms[-1]) ** (len(ray) - 1)  # the terms of least degree, at the point
-            linear = (terms / TOWARDS_ORIGIN[:, None]).min(axis=0)  # at least those of degree one
-            is_dominated = terms[0] > DOMINANT * np.maximum(lowest, linear)
-        return bool(is_dominated.any()) and modes(self.dynamics, point).is_singular
+            here, near, nearest = self._terms_towards_origin(points[rows], TOWARDS_ORIGIN[[0, -2, -1]])
+            lowest = nearest * (near / nearest) ** (len(TOWARDS_ORIGIN) - 1)  # the terms of least degree, at the point
+            is_dominated = here > DOMINANT * lowest
+            if not (chosen := is_dominated.any(axis=1)).any():
+                return []
+            terms = self._terms_towards_origin(points[rows[chosen]], TOWARDS_ORIGIN)
+            linear = (terms / TOWARDS_ORIGIN[:, None, None]).min(axis=0)  # at least those of degree one
+            rows = rows[chosen][(is_dominated[chosen] & (terms[0] > DOMINANT * linear)).any(axis=1)]
+        return [row for row in rows.tolist() if modes(self.dynamics, points[row]).is_singular]
+
+    def _terms_towards_origin(self, points: Matrix, factors: Vector) -> Matrix:
+        """The sizes of the rates' terms: a table for each factor on the states, with a row for each point."""
+        n, rays = self.dynamics.n, np.tile(points, (len(factors), 1))
+        rays[:, :n] *= factors.repeat(len(points))[:, None]
+        return self.dynamics.code.first.each(rays)[:, n : 2 * n].reshape(len(factors), len(points), n)
 
     def _is_swamped(self, point: Vector, loose: Flags, sizes: Sizes) -> bool:
         """Whether a rate passes for zero only beside a huge term, as y − (1 − x)·exp(y) does at x = 1, y = 100."""
