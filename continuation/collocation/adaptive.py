@@ -80,7 +80,7 @@ class AdaptiveSystem(OrbitSystem):
         is_settled = point.last_step > min(SETTLED_STEP, 0.1 * old)
         if is_settled and (largest(mesh.loads, len(mesh.loads)) > UNEVEN * max(LOAD, mean) or self.travelled > STALE):
             self.has_failed = not _renew(self, point)
-        _measure_sizes(self, point.u)
+        self.measure_sizes(point.u)
         copy(mesh.times, self.meshes[self.count], len(mesh.times))
         copy(point.tests, self.verdicts[self.count], len(point.tests))
         self.first_log_period = self.first_log_period if self.count else log_period
@@ -94,6 +94,42 @@ class AdaptiveSystem(OrbitSystem):
         self.pauses = (
             self.has_failed or is_ending or is_full or (is_settled and (is_due or (is_unfit and self.count > 3)))
         )
+
+    @method
+    def refer_to(self, u: Vector) -> None:
+        """Take the units and the phase condition from an orbit."""
+        mesh, m, nodes, units = self.mesh, self.field.m, DEGREE * self.linear.count, self.mesh.units
+        measure_ranges(mesh, u)
+        for i in range(m):
+            depth = self.levels[i] - u[i]
+            depth = (depth if mesh.is_logarithmic[i] else abs(depth)) - mesh.ranges[i]
+            least = max(self.spreads[i], self.past_units[i])
+            units[i] = max(mesh.ranges[i], least, DEPTH_SHARE * depth if depth > 0.0 else 0.0)
+        widest = largest(units, m)
+        for i in range(m):
+            units[i] = units[i] if self.spreads[i] > 0.0 else max(units[i], FAINT * widest) if widest > 0.0 else 1.0
+        copy(u, self.reference, self.size)
+        for j in range(nodes * m):
+            self.metric.centre[j], self.metric.spread[j] = u[j], SPAN * units[j % m]
+        clear(self.linear.borders[0], self.size)
+        if not self.field.is_forced:
+            _set_phase(self, u, self.linear.borders[0])
+
+    @method
+    def measure_sizes(self, u: Vector) -> None:
+        mesh, m, count, spread, change = self.mesh, self.field.m, self.linear.count, 0.0, 0.0
+        for i in range(m):
+            mean = 0.0
+            for k in range(count):
+                mean += u[DEGREE * k * m + i] / count
+            for k in range(count):
+                spread += ((u[DEGREE * k * m + i] - mean) / mesh.units[i]) ** 2
+        for k in range(count if self.may_halve else 0):
+            value_at(mesh, u, mesh.times[k] + 0.5, 1.0, mesh.work)
+            for i in range(m):
+                change += ((mesh.work[i] - 0.5 * mesh.winding[i] - u[DEGREE * k * m + i]) / mesh.units[i]) ** 2
+        self.amplitude = math.inf if self.field.is_forced else math.sqrt(spread / count)
+        self.asymmetry = 0.5 * math.sqrt(change / count) if self.may_halve else math.inf
 
 
 @kernel
@@ -119,7 +155,7 @@ def _renew(system: AdaptiveSystem, point: CurvePoint) -> bool:
     _resample(system, point.tangent, 0.0)
     _resample(system, point.bend, 0.0)
     copy(system.new_times, mesh.times, len(mesh.times))
-    refer_to(system, point.u)
+    system.refer_to(point.u)
     system.weights(point.u, system.scale)
     length = math.sqrt(scaled_dot(point.tangent, point.tangent, system.scale, size))
     for j in range(size):
@@ -136,27 +172,6 @@ def _resample(system: AdaptiveSystem, u: Vector, turns: float) -> None:
         time = times[k] + (times[k + 1] - times[k]) * (index % DEGREE) / DEGREE
         value_at(system.mesh, u, time, turns, system.spare[index * system.field.m :])
     copy(system.spare, u, system.clock)
-
-
-@kernel
-def refer_to(system: AdaptiveSystem, u: Vector) -> None:
-    """Take the units and the phase condition from an orbit."""
-    mesh, m, nodes, units = system.mesh, system.field.m, DEGREE * system.linear.count, system.mesh.units
-    measure_ranges(mesh, u)
-    for i in range(m):
-        depth = system.levels[i] - u[i]
-        depth = (depth if mesh.is_logarithmic[i] else abs(depth)) - mesh.ranges[i]
-        least = max(system.spreads[i], system.past_units[i])
-        units[i] = max(mesh.ranges[i], least, DEPTH_SHARE * depth if depth > 0.0 else 0.0)
-    widest = largest(units, m)
-    for i in range(m):
-        units[i] = units[i] if system.spreads[i] > 0.0 else max(units[i], FAINT * widest) if widest > 0.0 else 1.0
-    copy(u, system.reference, system.size)
-    for j in range(nodes * m):
-        system.metric.centre[j], system.metric.spread[j] = u[j], SPAN * units[j % m]
-    clear(system.linear.borders[0], system.size)
-    if not system.field.is_forced:
-        _set_phase(system, u, system.linear.borders[0])
 
 
 @kernel
@@ -184,27 +199,10 @@ def _set_phase(system: AdaptiveSystem, u: Vector, phase: Vector) -> None:
         phase[j] /= math.sqrt(length * nodes)
 
 
-@kernel
-def _measure_sizes(system: AdaptiveSystem, u: Vector) -> None:
-    mesh, m, count, spread, change = system.mesh, system.field.m, system.linear.count, 0.0, 0.0
-    for i in range(m):
-        mean = 0.0
-        for k in range(count):
-            mean += u[DEGREE * k * m + i] / count
-        for k in range(count):
-            spread += ((u[DEGREE * k * m + i] - mean) / mesh.units[i]) ** 2
-    for k in range(count if system.may_halve else 0):
-        value_at(mesh, u, mesh.times[k] + 0.5, 1.0, mesh.work)
-        for i in range(m):
-            change += ((mesh.work[i] - 0.5 * mesh.winding[i] - u[DEGREE * k * m + i]) / mesh.units[i]) ** 2
-    system.amplitude = math.inf if system.field.is_forced else math.sqrt(spread / count)
-    system.asymmetry = 0.5 * math.sqrt(change / count) if system.may_halve else math.inf
-
-
 @entry
 def take_orbit(system: AdaptiveSystem, u: Vector) -> None:
-    refer_to(system, u)
-    _measure_sizes(system, u)
+    system.refer_to(u)
+    system.measure_sizes(u)
     system.weights(u, system.scale)
 
 

@@ -40,9 +40,7 @@ class Intervals(Record):
     @method
     def condense(self, k: int) -> None:
         """The commonest sizes have their own copies of the loops, which the compiler unrolls."""
-        if self.extra == 2 and self.m == 2:
-            _condense(self, 2, 2, k)
-        elif self.extra == 2 and self.m == 3:
+        if self.extra == 2 and self.m == 3:
             _condense(self, 3, 2, k)
         elif self.extra == 2 and self.m == 4:
             _condense(self, 4, 2, k)
@@ -52,6 +50,7 @@ class Intervals(Record):
 
 @inlined
 def _condense(intervals: Intervals, m: int, extra: int, k: int) -> None:
+    """Gaussian elimination. It takes two columns at a time, which halves the passes over the rows."""
     size, rows = DEGREE * m, intervals.rows
     first, width = k * size, size + m + extra
     for j in range(size):
@@ -63,19 +62,33 @@ def _condense(intervals: Intervals, m: int, extra: int, k: int) -> None:
         for column in range(width if best != j else 0):
             top[column], other[column] = other[column], top[column]
         inverse = top[j] = 1.0 / top[j]
-        for i in range(j + 1, size):
-            row = rows[first + i]
-            multiple = row[j] = row[j] * inverse
+        if j % 2 == 0:  # only as far as the choice of the next pivot needs
+            for i in range(j + 1, size):
+                row = rows[first + i]
+                multiple = row[j] = row[j] * inverse
+                row[j + 1] -= multiple * top[j + 1]
+        else:
+            above, multiple = rows[first + j - 1], top[j - 1]
             for column in range(j + 1, width):
-                row[column] -= multiple * top[column]
-    for j in range(size - 1, -1, -1):
-        top = rows[first + j]
+                top[column] -= multiple * above[column]
+            for i in range(j + 1, size):
+                rows[first + i, j] *= inverse
+                _subtract_pair(rows[first + i], above, top, j, j + 1, width)
+    for j in range(size - 1, 0, -2):
+        above, top = rows[first + j - 1], rows[first + j]
         for column in range(size, width):
             top[column] *= top[j]
-        for i in range(j):
-            row, multiple = rows[first + i], rows[first + i, j]
-            for column in range(size, width):
-                row[column] -= multiple * top[column]
+            above[column] = (above[column] - above[j] * top[column]) * above[j - 1]
+        for i in range(j - 1):
+            _subtract_pair(rows[first + i], above, top, j, size, width)
+
+
+@inlined
+def _subtract_pair(row: Vector, above: Vector, top: Vector, j: int, start: int, stop: int) -> None:
+    """Take the pivot rows of columns j − 1 and j from some columns of a row, times its entries in those two."""
+    of_above, of_top = row[j - 1], row[j]
+    for column in range(start, stop):
+        row[column] -= of_above * above[column] + of_top * top[column]
 
 
 @inlined

@@ -21,7 +21,19 @@ MOST_KINKS, PROBES, BISECTIONS = 4, 8, 36  # in an interval; the points at which
 INSIDE = 1e-7  # of the interval: the forcing may switch at its very ends
 
 
-class SplitInterval(Record):
+class SmoothInterval(Record):
+    """For a model with no kinks, which then need not compile the subclass."""
+
+    @method
+    def has_kinks(self, u: Vector, k: int) -> bool:
+        return False
+
+    @method
+    def collocate(self, u: Vector, k: int, scale: Vector, residual: Vector) -> float:
+        return math.nan
+
+
+class SplitInterval(SmoothInterval):
     field: OrbitField
     mesh: Mesh
     linear: Intervals

@@ -87,9 +87,14 @@ class Orbit:
         return np.divide(self.winding, angles, out=np.zeros(len(angles)), where=angles > 0).round()
 
     @functools.cached_property
+    def ranges(self) -> Vector:
+        """Of y at the nodes."""
+        return np.asarray(np.ptp(np.asfortranarray(self.nodes), axis=0))
+
+    @functools.cached_property
     def mesh(self) -> Mesh:
-        space, nodes = self.space, self.nodes
-        units = np.maximum(np.ptp(nodes, axis=0), np.maximum(space.spreads, self.past_units))
+        space = self.space
+        units = np.maximum(self.ranges, np.maximum(space.spreads, self.past_units))
         units = np.where(space.spreads > 0, units, np.maximum(units, FAINT * units.max() or 1.0))
         return Mesh(self.times.copy(), self.winding, space.pins(self.laps), space.is_logarithmic, units)
 
@@ -124,7 +129,7 @@ class Orbit:
 
     def resolution(self) -> Vector:
         """The range of each state, against which gaps between orbits are measured."""
-        ranges = np.ptp(self.nodes, axis=0)
+        ranges = self.ranges
         return np.maximum(ranges, max(STILL_SHARE * (ranges / self.mesh.units).max(), 0.01) * self.mesh.units)
 
     def values(self, times: Vector, vector: Vector | None = None) -> Matrix:
@@ -236,6 +241,7 @@ class OrbitSpace:
         is_beyond_zero = self.field.signs * np.sign(bounds) < 0
         self.low, self.high = np.sort(self.coordinates(np.where(is_beyond_zero, 0.0, bounds)), axis=0)
         self._steppers: dict[tuple[int, int], Stepper] = {}
+        self._even_meshes: dict[int, Vector] = {}
 
     @functools.cached_property
     def lean_field(self) -> OrbitField:
@@ -279,8 +285,11 @@ class OrbitSpace:
 
     def even_mesh(self, laps: int) -> Vector:
         """But for the kinks and the narrow pulses of a forcing."""
-        times, pins = np.linspace(0, 1, FEWEST_INTERVALS * laps + 1), self.stops(laps)
-        return np.union1d(times[np.abs(times[:, None] - pins).min(axis=1, initial=1) > 1e-3 / laps], [0, *pins, 1])
+        if laps not in self._even_meshes:
+            times, pins = np.linspace(0, 1, FEWEST_INTERVALS * laps + 1), self.stops(laps)
+            is_clear = np.abs(times[:, None] - pins).min(axis=1, initial=1) > 1e-3 / laps
+            self._even_meshes[laps] = np.union1d(times[is_clear], [0, *pins, 1])
+        return self._even_meshes[laps].copy()
 
     def stops(self, laps: int) -> Vector:
         marks = self.forcing.marks if self.forcing else ()
@@ -339,15 +348,16 @@ class OrbitSpace:
         """Numbers that do not depend on an orbit's start: its place in the windows, ln T, means and deviations."""
         m, count = len(self.face), times.shape[1] - 1
         nodes = np.concatenate([u[:, : self.clock], u[:, :m] + winding], axis=1).reshape(len(u), DEGREE * count + 1, m)
-        values = VALUES @ nodes[:, DEGREE * np.arange(count)[:, None] + np.arange(DEGREE + 1)]
+        by_place = np.stack([nodes[:, k::DEGREE][:, :count] for k in range(DEGREE + 1)], axis=1)  # in an interval
+        values = VALUES @ by_place.reshape(len(u), DEGREE + 1, count * m)
         units = np.where(self.is_logarithmic, LOG_UNIT, np.exp(self.levels))
         values = self.unwound(values.reshape(len(u), DEGREE * count, m), units)
-        weights = (np.diff(times)[..., None] * GAUSS_WEIGHTS).reshape(len(u), 1, DEGREE * count)
+        weights = (np.diff(times)[:, None] * GAUSS_WEIGHTS[:, None]).reshape(len(u), 1, DEGREE * count)
         means = weights @ values
         deviations = np.sqrt(weights @ (values - means) ** 2 + LEAST_DEVIATION**2)
         if self.forcing:  # its phase against the forcing tells orbits apart too
             laps = np.round(np.exp(u[:, self.clock]) / [self.forcing.period(*row[self.clock + 1 :]) for row in u])
-            moments = (times[:, :-1, None] + np.diff(times)[..., None] * GAUSS_POINTS).reshape(weights.shape)
+            moments = (times[:, None, :-1] + np.diff(times)[:, None] * GAUSS_POINTS[:, None]).reshape(weights.shape)
             means = means + (weights * np.cos(2 * np.pi * laps[:, None, None] * moments + 1)) @ (values - means)
         places = (window.fraction(u[:, self.clock + k]) for k, window in enumerate(self.windows, 1))
         return np.column_stack([*places, u[:, self.clock], means[:, 0], deviations[:, 0]])

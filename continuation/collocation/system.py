@@ -34,7 +34,7 @@ from continuation.arclength.problem import CurvePoint, Problem
 from continuation.collocation.condensation import Condensation, Intervals, propagator, set_row
 from continuation.collocation.field import CLOCK, PARAMETER, OrbitField, evaluate_rates, set_parameter
 from continuation.collocation.floquet import MatrixProduct, distance_from_one
-from continuation.collocation.kinks import SplitInterval
+from continuation.collocation.kinks import SmoothInterval, SplitInterval
 from continuation.collocation.mesh import DEGREE, GAUSS_POINTS, GAUSS_WEIGHTS, Mesh, node
 from continuation.compiled.arrays import EPSILON, Matrix, Vector
 from continuation.compiled.decorators import inlined, kernel
@@ -87,7 +87,7 @@ class OrbitSystem(Problem):
     absent_intervals: Intervals
     absent: MatrixProduct
     work: Matrix
-    split: SplitInterval
+    split: SmoothInterval
 
     def __init__(self, field: OrbitField, mesh: Mesh, metric: Metric) -> None:
         super().__init__(metric)
@@ -97,7 +97,8 @@ class OrbitSystem(Problem):
         self.period_powers = np.zeros(field.free - 1)
         self.own, self.absent = MatrixProduct(m - (not field.is_forced), count), MatrixProduct(absent, count)
         self.absent_intervals, self.gauss = Intervals(absent, count), np.array([GAUSS_POINTS, GAUSS_WEIGHTS])
-        self.work, self.split = np.zeros((m + 4, field.n)), SplitInterval(field, mesh, self.linear)
+        self.work = np.zeros((m + 4, field.n))
+        self.split = SplitInterval(field, mesh, self.linear) if field.is_kinked else SmoothInterval()
 
     @method
     def weights(self, u: Vector, scale: Vector) -> None:
@@ -121,7 +122,7 @@ class OrbitSystem(Problem):
         for k in range(self.linear.count):
             divergence = self.divergence
             for point in range(DEGREE):
-                if self.field.m == 2:  # as in `condense`
+                if self.field.m == 2:  # as in `Condensation.reduce`
                     _collocate(self, 2, u, k, point)
                 elif self.field.m == 3:
                     _collocate(self, 3, u, k, point)
@@ -129,7 +130,7 @@ class OrbitSystem(Problem):
                     _collocate(self, 4, u, k, point)
                 else:
                     _collocate(self, self.field.m, u, k, point)
-            if self.field.is_kinked and self.split.has_kinks(u, k):
+            if self.split.has_kinks(u, k):
                 self.divergence = divergence + self.split.collocate(u, k, self.scale, self.residual)
             self.linear.condense(k)
 

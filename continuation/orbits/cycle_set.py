@@ -17,7 +17,7 @@ from continuation.branches.branches import Branches
 from continuation.branches.special_points import SpecialPoint
 from continuation.collocation.forcing import Forcing
 from continuation.collocation.orbit import Orbit
-from continuation.compiled.arrays import Matrix, Vector
+from continuation.compiled.arrays import Flags, Matrix, Vector
 from continuation.model.timed import typed_name
 from continuation.orbits import beyond, starts
 from continuation.orbits.branch_family import FEWEST_NEW, BranchFamily
@@ -379,10 +379,14 @@ class CycleSet:
         """Whether a run has come to a branch where that attracts, or in a plane where it may repel too."""
         for branch in (branch for branch in self._isolated() if branch.space is guess.space):
             is_near = gaps_to_path(guess.signature, branch.rows.signatures).gaps < ROUGHLY
-            stable = branch.stable
-            if (is_near & (guess.space.is_planar | stable[:-1] | stable[1:])).any():
+            if is_near.any() and (guess.space.is_planar or _has_stable_end(branch, is_near)):
                 return True
         return False
+
+
+def _has_stable_end(branch: OrbitBranch, steps: Flags) -> bool:
+    stable = branch.stable
+    return bool((steps & (stable[:-1] | stable[1:])).any())
 
 
 def _are_one(point: OrbitPoint, other: OrbitPoint) -> bool:

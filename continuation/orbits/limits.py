@@ -189,9 +189,11 @@ def _is_linear(orbit: Orbit, time: Vector, saddle: Vector) -> bool:
 
 def _distances(orbit: Orbit, times: Vector, points: Matrix) -> Matrix:
     """From each point to the orbit at each of some times, in the orbit's ranges."""
-    angles, states = orbit.space.dynamics.angles, orbit.space.states(orbit.values(times))
-    offsets, ranges = states - points[:, None, : states.shape[1]], np.ptp(states, axis=0)
-    turns = angles.periods * np.round(offsets / np.where(angles.flags, angles.periods, np.inf))
-    sizes = np.abs(states).max(axis=0)
+    angles, states = orbit.space.dynamics.angles, orbit.space.states(orbit.values(times)).T.copy()  # a row for each
+    offsets, ranges = states - points[:, : len(states), None], np.ptp(states, axis=1)
+    if angles.flags.any():
+        turns = angles.periods[:, None] * np.round(offsets / np.where(angles.flags, angles.periods, np.inf)[:, None])
+        offsets -= turns[:, angles.leaders]
+    sizes = np.abs(states).max(axis=1)
     units = np.where(ranges > 1e-9 * sizes, ranges, sizes + 1e-9 * ranges.max())
-    return np.asarray(np.abs((offsets - turns[..., angles.leaders]) / units).max(axis=2))
+    return np.asarray(np.abs(offsets / units[:, None]).max(axis=1))

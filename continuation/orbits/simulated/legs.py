@@ -149,7 +149,7 @@ class TwinRun:
         self._reach = reach
         self.space, self.field, self._value, self._own = space, field, value, np.array(own)
         self.period = space.forcing.period(value) if space.forcing else math.inf
-        self.flow = search.new_flow(space, value, start, 1.0, field)
+        self.flow = search.launched(search.new_flow(space, value, field), start)
         self.flow.turns[:], self.sizes = space.angles, self.flow.sizes
         self.freedom = sum(own) - field.laws - (not space.forcing)  # the dimension of a section
         self._direction, self._ranges = np.zeros(len(start)), self.sizes

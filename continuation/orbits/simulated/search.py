@@ -83,17 +83,12 @@ def starts(space: OrbitSpace, unstable: Matrix, equilibria: Matrix, count: int, 
 
 
 def simulate(
-    space: OrbitSpace,
-    parameter: float,
-    start: Vector,
-    sense: float,
-    accounts_for: Callable[[Orbit], bool],
-    is_long: bool,
+    space: OrbitSpace, parameter: float, flow: Flow, accounts_for: Callable[[Orbit], bool], is_long: bool
 ) -> RunOutcome:
-    """Where one run ends, forward in time or backward. `accounts_for` tells whether a guess leads to an orbit."""
-    flow, past = new_flow(space, parameter, start, sense), np.empty((0, len(start) + 1))
+    """Where a run that was just launched ends. `accounts_for` tells whether a guess leads to an orbit."""
+    past, sense = np.empty((0, len(space.face) + 1)), flow.sense
     angles = np.count_nonzero(space.angles) + bool(space.forcing)
-    has_room = len(start) - space.field.laws + bool(space.forcing) > 2 or angles > 1  # Poincaré–Bendixson
+    has_room = len(space.face) - space.field.laws + bool(space.forcing) > 2 or angles > 1  # Poincaré–Bendixson
     tried, is_attracted, ranges, peaks = math.inf, False, list[Vector](), list[Vector]()
     for leg, calls in enumerate(SHORT_LEGS + LONG_LEGS if is_long and has_room else SHORT_LEGS):
         is_measured, is_late = leg >= len(SHORT_LEGS), leg >= len(SHORT_LEGS) - 1
@@ -197,7 +192,7 @@ def beside(orbit: Orbit) -> Matrix:
 
 def keeps_moving(space: OrbitSpace, parameter: float, start: Vector) -> bool:
     """Whether a run neither comes to rest nor leaves."""
-    return _leg(space, new_flow(space, parameter, start, 1.0), parameter, sum(SHORT_LEGS)) is not None
+    return _leg(space, launched(new_flow(space, parameter), start), parameter, sum(SHORT_LEGS)) is not None
 
 
 def state_after(space: OrbitSpace, parameter: float, start: Vector, time: float) -> Vector:
@@ -220,7 +215,7 @@ def _closer_guess(guess: Orbit) -> Orbit | None:
 
 def _precise_run(space: OrbitSpace, parameter: float, start: Vector, time: float, factor: float) -> Matrix | None:
     """With steps that are so many times shorter than usual."""
-    flow, parts = new_flow(space, parameter, start, 1.0), list[Matrix]()
+    flow, parts = launched(new_flow(space, parameter), start), list[Matrix]()
     flow.tolerance, flow.longest, flow.turns[:] = flow.tolerance / factor**3, min(flow.longest, time / 16), space.angles
     while flow.rows[0, -1] < time:
         if len(parts) > factor * sum(LONG_LEGS) or run(flow, parameter) == FlowOutcome.GONE:
@@ -230,16 +225,19 @@ def _precise_run(space: OrbitSpace, parameter: float, start: Vector, time: float
     return np.vstack(parts)
 
 
-def new_flow(space: OrbitSpace, parameter: float, start: Vector, sense: float, field: OrbitField | None = None) -> Flow:
-    """Its steps do not resolve turns at first, so that a fast spin dies away, or runs off, in a few of them.
-
-    A run beside others, on another thread, needs a `field` of its own.
-    """
+def new_flow(space: OrbitSpace, parameter: float, field: OrbitField | None = None) -> Flow:
+    """For one run after another. A run beside others, on another thread, needs a `field` of its own."""
     period = space.forcing.period(parameter) if space.forcing else math.inf
     stops = period * np.append(space.stops(1), 1.0) if space.forcing else np.empty(0)
-    flow = Flow(field or space.lean_field, np.zeros(len(start)), stops, STEPS)
+    flow = Flow(field or space.lean_field, np.zeros(len(space.face)), stops, STEPS)
     flow.sizes[:] = np.where(space.is_logarithmic, 1.0, np.exp(space.levels))
-    flow.sense, flow.longest, flow.growth = sense, period / STEPS_IN_A_PERIOD, math.nan
+    flow.longest = period / STEPS_IN_A_PERIOD
+    return flow
+
+
+def launched(flow: Flow, start: Vector, sense: float = 1.0) -> Flow:
+    """Its steps do not resolve turns at first, so that a fast spin dies away, or runs off, in a few of them."""
+    flow.sense, flow.growth, flow.turns[:] = sense, math.nan, 0.0
     _restart(flow, start)
     return flow
 

@@ -22,7 +22,7 @@ from continuation.compiled.arrays import Matrix, Vector
 from continuation.model.timed import typed_name
 from continuation.orbits import starts
 from continuation.orbits.events import REAL
-from continuation.orbits.identity import are_within
+from continuation.orbits.identity import are_within, gaps_to_rows
 from continuation.orbits.simulated import search
 from continuation.orbits.simulated.search import Motion
 from continuation.orbits.simulated.settling import Settler
@@ -37,6 +37,7 @@ DRIVEN_RUNS = 2  # times as many, under forcing or with an angle: such models of
 MOST_NESTED = 12  # cycles in a plane, from beside which runs start
 MOST_SHORTENED = 2  # parts of a guess that are tried before the whole: one lap, and two in case that has doubled
 UNDAMPED = 1e-10  # the ratio of real to imaginary part at a centre
+ALIKE = 0.5 * search.ASIDE  # in signatures
 AT_REST = 1e-6  # the amplitude of an orbit that is an equilibrium
 
 
@@ -132,12 +133,13 @@ class Simulations:
 
         def accounts_for(guess: Orbit) -> bool:
             """A run that winds slowly onto a cycle comes back best after many laps of it."""
-            counts = itertools.islice(guess.near_copies(search.NEARLY), MOST_SHORTENED)
-            return any(leads_to_attractor(guess.repeated(1 / count)) for count in counts) or leads_to_attractor(guess)
-
-        def leads_to_attractor(guess: Orbit) -> bool:
             if is_known(guess):
                 return True
+            counts = itertools.islice(guess.near_copies(search.NEARLY), MOST_SHORTENED)
+            parts = (guess.repeated(1 / count) for count in counts)
+            return any(is_known(part) or leads_to_attractor(part) for part in parts) or leads_to_attractor(guess)
+
+        def leads_to_attractor(guess: Orbit) -> bool:
             if self._spaces.adopted(guess).space.is_logarithmic.sum() > space.is_logarithmic.sum():
                 found.extend(self.reached_from(value, space.states(guess.nodes[:1]), is_known))  # it entered an orthant
                 return True
@@ -145,9 +147,12 @@ class Simulations:
                 found.append(solved.orbit)
             return solved is not None and (space.is_planar or solved.attracts())
 
+        flow = search.new_flow(space, value)
         while runs:
             start, sense = runs.pop(0)
-            outcome = search.simulate(space, value, start, sense, accounts_for, is_long and sense > 0)
+            outcome = search.simulate(
+                space, value, search.launched(flow, start, sense), accounts_for, is_long and sense > 0
+            )
             motion, cycle = outcome.motion, outcome.cycle
             irregular = self._lasting(space, value, outcome, accounts_for) if len(outcome.last) else None
             while found:
@@ -157,12 +162,7 @@ class Simulations:
             elif irregular:
                 self.irregular.append(irregular)
             is_long &= motion == Motion.SETTLED  # the others would only show the same
-            if (
-                space.is_planar
-                and cycle
-                and len(nest) < MOST_NESTED
-                and not any(are_within(x, cycle, search.ASIDE) for x in nest)
-            ):
+            if space.is_planar and cycle and len(nest) < MOST_NESTED and not _is_among(cycle, nest):
                 nest.append(cycle)
                 runs += [(start, -sense) for start in search.beside(cycle)]
 
@@ -183,7 +183,7 @@ class Simulations:
             verdicts.append(accounts_for(guess))
             return verdicts[-1]
 
-        search.simulate(home, value, start[0], 1.0, is_accounted_for, False)
+        search.simulate(home, value, search.launched(search.new_flow(home, value), start[0]), is_accounted_for, False)
         return None if any(verdicts) else IrregularRun(value, False, *settled.exponent, settled.period)
 
     def _settled(self, guess: Orbit) -> Solved | None:
@@ -207,6 +207,13 @@ class Simulations:
                 return found if is_wanted and space.is_inside(found.orbit) else None
             found = space.solved(found.orbit.repeated(1 / copies))
         return None
+
+
+def _is_among(cycle: Orbit, nest: list[Orbit]) -> bool:
+    """In a plane, where cycles cannot cross, two with like signatures need not be compared as curves."""
+    if nest and gaps_to_rows(cycle.signature, np.array([other.signature for other in nest])).min() < ALIKE:
+        return True
+    return any(are_within(other, cycle, search.ASIDE) for other in nest)
 
 
 def _is_at_rest(orbit: Orbit) -> bool:
