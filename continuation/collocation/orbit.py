@@ -164,13 +164,18 @@ class Orbit:
         return next(self.near_copies(SAME_ORBIT), 1)
 
     def near_copies(self, share: float) -> Iterator[int]:
-        """Each number of times, above 1, that it repeats itself to within a share of its ranges; the greatest first."""
-        nodes, allowed, turns = self.values(self.times), share * self.resolution(), self.turns
+        """Each number of times, above 1, that it repeats itself to within a share of its ranges; the greatest first.
+
+        A part in which it has not yet moved by that share is no copy.
+        """
+        nodes, allowed = self.values(self.times), share * self.resolution()
+        leaving = self.times[(np.abs(nodes - nodes[0]) >= allowed).any(axis=1).argmax()]
         counts = np.arange(self.intervals, 1, -1)
+        wholes = np.append(self.turns, self.laps if self.space.forcing else 0)
+        counts = counts[(counts * leaving < 1) & ~(wholes[:, None] % counts).any(axis=0)]
         is_back = np.abs(self.values(1 / counts) - nodes[0] - self.winding / counts[:, None]) < allowed
         for count in counts[is_back.all(axis=1)].tolist():
-            gaps = np.abs(self.values(self.times + 1 / count) - nodes - self.winding / count)
-            if (gaps < allowed).all() and not (self.space.forcing and self.laps % count) and not (turns % count).any():
+            if (np.abs(self.values(self.times + 1 / count) - nodes - self.winding / count) < allowed).all():
                 yield count
 
     def repeated(self, factor: float) -> "Orbit":

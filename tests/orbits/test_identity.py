@@ -52,3 +52,10 @@ def test_the_two_cycles_beside_a_fold_are_not_one(branch):
 
 def test_an_orbit_is_not_its_own_double(branch):
     assert not are_same(circle(branch.space, 1.5), circle(branch.space, 1.5).repeated(2))
+
+
+def test_a_short_part_of_an_orbit_is_no_copy_of_it(branch):
+    """On a fine mesh, the shortest shifts move it by less than the share."""
+    once = circle(branch.space, 1.5, intervals=300)
+    assert list(once.near_copies(0.05)) == []
+    assert list(once.repeated(2).repeated(2).near_copies(0.05)) == [4, 2]

@@ -222,7 +222,7 @@ def _precise_run(space: OrbitSpace, parameter: float, start: Vector, time: float
             return None
         parts.append(flow.rows[1 : flow.count].copy())
         flow.rows[0] = parts[-1][-1]
-    return np.vstack(parts)
+    return stacked(parts)
 
 
 def new_flow(space: OrbitSpace, parameter: float, field: OrbitField | None = None) -> Flow:
@@ -279,17 +279,19 @@ def _skips_turns(space: OrbitSpace, flow: Flow) -> bool:
 
 
 def _at(past: Matrix, times: Vector) -> Matrix:
-    return np.column_stack([np.interp(times, past[:, -1], column) for column in past[:, :-1].T])
+    return np.array([np.interp(times, past[:, -1], column) for column in past[:, :-1].T]).T
 
 
 def _wrapped(space: OrbitSpace, offsets: Matrix) -> Matrix:
     """Less the whole turns of any angles."""
     if not space.angles.any():
         return offsets
-    turns = space.angles * np.round(offsets / np.where(space.angles > 0, space.angles, np.inf))
-    return np.asarray(
-        offsets - turns[..., np.searchsorted(space.face, space.dynamics.angles.leaders[list(space.face)])]
-    )
+    wrapped, leaders = offsets.copy(order="K"), space.dynamics.angles.leaders[list(space.face)]
+    for k in np.flatnonzero(space.angles).tolist():
+        turns = space.angles[k] * np.round(offsets[..., k] / space.angles[k])
+        for follower in np.flatnonzero(leaders == space.face[k]).tolist():  # itself among them
+            wrapped[..., follower] -= turns
+    return wrapped
 
 
 def _ranges(space: OrbitSpace, loop: Matrix) -> Vector:
@@ -301,14 +303,15 @@ def _ranges(space: OrbitSpace, loop: Matrix) -> Vector:
 def _returns(space: OrbitSpace, past: Matrix) -> tuple[Matrix, Vector]:
     """The last times at which a run crossed the plane through a late point of it, and how far from that point."""
     units = _ranges(space, past[len(past) // 2 :])
-    moves = np.diff(past[:, :-1], axis=0) / units
-    end = len(moves) - 1 - int(np.argmax(np.square(moves[: -STEPS // 5 : -1]).sum(axis=1)))
-    offsets = _wrapped(space, past[: end + 1, :-1] - past[end, :-1]) / units
-    heights = offsets @ moves[end]
+    late = np.diff(past[-STEPS // 5 :, :-1], axis=0)[::-1] / units
+    back = int(np.argmax(np.square(late).sum(axis=1)))
+    end = len(past) - 2 - back
+    offsets = _wrapped(space, past[: end + 1, :-1] - past[end, :-1])
+    heights = offsets @ (late[back] / units)
     rows = np.flatnonzero((heights[:-2] < 0) & (heights[1:-1] >= 0))[::-1]
-    shares = (heights[rows] / (heights[rows] - heights[rows + 1]))[:, None]
-    gaps = np.abs(offsets[rows] + shares * moves[rows]).max(axis=1)
-    begins = past[rows, -1] + shares[:, 0] * (past[rows + 1, -1] - past[rows, -1])
+    shares, moves = heights[rows] / (heights[rows] - heights[rows + 1]), past[rows + 1] - past[rows]
+    gaps = np.abs((offsets[rows] + shares[:, None] * moves[:, :-1]) / units).max(axis=1)
+    begins = past[rows, -1] + shares * moves[:, -1]
     is_near = np.flatnonzero(gaps < 0.5)
     return np.column_stack([begins, np.full(len(rows), past[end, -1])])[is_near], gaps[is_near]
 
@@ -334,7 +337,8 @@ def _guess(
     stride: int = STEPS_FOR_AN_INTERVAL,
 ) -> Orbit | None:
     period = space.forcing.period(parameter) if space.forcing else math.inf
-    loop, laps = past[(past[:, -1] > begin) & (past[:, -1] < end)], max(1, round((end - begin) / period))
+    loop = past[past[:, -1].searchsorted(begin, "right") : past[:, -1].searchsorted(end)]
+    laps = max(1, round((end - begin) / period))
     sizes = np.where(space.is_logarithmic, 1.0, np.exp(space.levels))
     if len(loop) < STEPS_IN_A_PERIOD // 2 or not (
         space.forcing or (np.ptp(loop[:, :-1], axis=0) > 10 * FLAT * sizes).any()
