@@ -3,7 +3,7 @@
 import math
 import tempfile
 import warnings
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from benchmarks import auto
 from benchmarks.demos.catalogue import BRANCH_POINT, DEMOS, DOUBLING, FOLD, Demo
 from benchmarks.demos.clocks import Times, timed
 from benchmarks.demos.reference import INFINITE, PERIOD, STATES, VALUE, AutoBranch, AutoDemo, SpecialPoint
-from benchmarks.demos.same_branches import auto_runs
+from benchmarks.demos.same_branches import AutoRun, auto_runs
 from benchmarks.timing import show
 from continuation.results.diagram import Diagram
 
@@ -141,7 +141,7 @@ def auto_branches(demo: Demo) -> list[list[AutoBranch]]:
         return [program.branches(intervals) for intervals in MESHES]
 
 
-def demos(names: Collection[str] = DEMOS, lists_all: bool = False) -> None:
+def demos(names: Iterable[str] = DEMOS, lists_all: bool = False) -> None:
     if not auto.available():
         print(auto.MISSING)
         return
@@ -149,12 +149,11 @@ def demos(names: Collection[str] = DEMOS, lists_all: bool = False) -> None:
     total = Comparison(*([item for each in field for item in each] for field in zip(*results, strict=True)))
     is_met = not (total.missed or total.invented or total.missed_branches)
     show("Special points of cycles in AUTO's demos", _tally(total), "0, and 0", is_met)
-    for name in (name for name in names if name in CHAOTIC):
-        _report_speed(name)
 
 
 def _report(name: str, lists_all: bool) -> Comparison:
     demo = DEMOS[name]
+    runs = auto_runs(demo) if name in CHAOTIC else []  # which also compiles our side
     ours, times = timed(lambda: our_diagram(demo))
     result = compare(demo, ours, *auto_branches(demo))
     show(f"    {name}", f"{_tally(result)}; {times.wall:.1f} s")
@@ -164,21 +163,19 @@ def _report(name: str, lists_all: bool) -> Comparison:
         lines += [f"{word.replace('_', ' ')}: {point}" for point in getattr(result, word)]
     for line in lines:
         print(f"        {line}", flush=True)
+    if runs:
+        _report_speed(name, times, runs)
     return result
 
 
-def _report_speed(name: str) -> None:
-    """Our whole diagram, with its search and checks, against AUTO along its branches. Both are compiled already."""
-    demo = DEMOS[name]
-    with tempfile.TemporaryDirectory() as folder:
-        runs = list(auto_runs(demo, Path(folder) / "auto"))
-    _, ours = timed(lambda: our_diagram(demo))
+def _report_speed(name: str, ours: Times, runs: Sequence[AutoRun]) -> None:
+    """Our whole diagram, with its search and checks, against AUTO along its branches. Neither has to compile."""
     theirs = Times(*np.sum([run.times for run in runs], axis=0))
     ratio = ours.wall / theirs.wall
     text = f"{ours.wall:.1f} s; AUTO {theirs.wall:.1f} s: {ratio:.1f}×"
     text += f" ({ours.processors / theirs.processors:.1f}× in processor time)"
     target = f"within {MOST_TIMES_AUTO}×"
-    show(f"{name}, against AUTO on our {len(runs) // 2} branches", text, target, ratio <= MOST_TIMES_AUTO)
+    show(f"    {name}, against AUTO on our {len(runs) // 2} branches", text, target, ratio <= MOST_TIMES_AUTO)
     if lost := sum(not run.has_arrived for run in runs):
         print(f"        AUTO stopped short of {lost} of their {len(runs)} ends, which shortens its time", flush=True)
 

@@ -6,6 +6,7 @@ the branch, and a second run of just so many is timed. It searches for nothing a
 """
 
 import math
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -36,7 +37,12 @@ class AutoRun(NamedTuple):
     has_arrived: bool  # if not, AUTO is timed only to where it came nearest
 
 
-def auto_runs(demo: Demo, folder: Path) -> Iterator[AutoRun]:
+def auto_runs(demo: Demo) -> list[AutoRun]:
+    with tempfile.TemporaryDirectory() as folder:
+        return list(_runs_in(Path(folder) / "auto", demo))
+
+
+def _runs_in(folder: Path, demo: Demo) -> Iterator[AutoRun]:
     model, window = demo.model(), Window(demo.parameter, *demo.window)
     start = dict(zip(model.states, demo.start, strict=True))
     program = Auto(model, [demo.parameter], start, [demo.unit] * len(start), folder)

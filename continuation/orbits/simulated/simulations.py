@@ -150,9 +150,8 @@ class Simulations:
         flow = search.new_flow(space, value)
         while runs:
             start, sense = runs.pop(0)
-            outcome = search.simulate(
-                space, value, search.launched(flow, start, sense), accounts_for, is_long and sense > 0
-            )
+            launched = search.launched(flow, start, sense)
+            outcome = search.simulate(space, value, launched, accounts_for, is_long and sense > 0)
             motion, cycle = outcome.motion, outcome.cycle
             irregular = self._lasting(space, value, outcome, accounts_for) if len(outcome.last) else None
             while found:
