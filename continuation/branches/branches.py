@@ -5,12 +5,13 @@ searches on fresh slices go on until one finds nothing that is not on a traced b
 `checks.py`. One that fails sends the search back to that place, and is reported if it still fails.
 """
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 
 from continuation.arclength.events import JUMP, NO_EVENT
-from continuation.branches import junctions, kinks, special_points
+from continuation.branches import images, junctions, kinks, special_points
 from continuation.branches.checks import Checks, FailedCheck
 from continuation.branches.curve_set import CurveSet
 from continuation.branches.paths import Path
@@ -26,6 +27,7 @@ from continuation.roots.finder import Guesses, RootFinder, Roots
 from continuation.systems import CrossingSystem, EquilibriumSystem, InvasionSystem
 from continuation.tolerances import SLICE_MARGIN
 from continuation.vector_field import Dynamics, Face, Faces, Sizes, symmetry
+from continuation.vector_field.group import Group, find_group
 
 SLICES = 12
 STARTS = 20  # on each slice and face, in each round
@@ -37,6 +39,7 @@ COLLAPSED = 1e-9  # of its guess: a state that the corrector leaves so small is 
 NEAREST_ZERO = 1e-13  # of a window that starts at zero, where a small rate may still have a branch of its own
 HARD = 10  # times STARTS, where the usual number found too little
 MOST_MENDS = 2
+FEW_BRANCHES = 2  # with no more, symmetries are not worth looking for
 MOST_FAILURES_MENDED = 8  # in one round
 BESIDE_FAILURE = np.array([-1e-2, -1e-4, 1e-4, 1e-2])  # of the window
 
@@ -113,6 +116,7 @@ class Branches:
         self.specials: list[SpecialPoint] = []
         self.problems: list[Stated] = []
         self._found: dict[Path, list[SpecialPoint]] = {}  # each branch's own, before they are merged
+        self._originals: dict[Path, Path] = {}  # of each branch whose images have been added, and of each image
 
     def folds(self) -> list[SpecialPoint]:
         """The folds; in an epidemic model, those of endemic equilibria."""
@@ -139,8 +143,9 @@ class Branches:
         """Trace suspect and doubled branches again in double-double, and search hard beside each failure."""
         seeds = [failure.seeds for failure in failures if failure.seeds is not None]
         for path in dict.fromkeys([*self.curve_set.repeats(), *(failure.path for failure in failures if failure.path)]):
-            self.paths.remove(path)
-            del self._found[path]
+            if path not in self._found:  # it has gone with an image
+                continue
+            self._remove(path)
             path.tracer.is_precise = True
             seeds.append(path.points[np.flatnonzero(path.events == NO_EVENT)[1:-1][:: 1 + len(path.u) // SLICES]])
         fractions = self.window.fraction([failure.value for failure in failures])[:, None] + BESIDE_FAILURE
@@ -177,7 +182,31 @@ class Branches:
             for face, on_face in groups.items():
                 for path in self.curve_set.trace_through(EquilibriumSystem, face, on_face):
                     further += self._take_in(path)
+                    self._add_images()
             seeds = np.vstack(further if switches else further[:1])
+
+    @functools.cached_property
+    def _group(self) -> Group | None:
+        return find_group(self.dynamics, [self.window])
+
+    def _add_images(self) -> None:
+        """Of each branch that has none yet. The branches that leave those are the images of its own."""
+        if len(self.paths) <= FEW_BRANCHES or self._group is None:
+            return
+        for path in [path for path in self.paths if path not in self._originals]:
+            self._originals[path] = path
+            if all(end.is_complete for end in path.ends):
+                for image, element in images.add_images(self.curve_set, self._group, path):
+                    self._originals[image] = path
+                    self._found[image] = [images.image_of_point(self._group, element, p) for p in self._found[path]]
+
+    def _remove(self, path: Path) -> None:
+        """With its images, which have its faults."""
+        original = self._originals.get(path)
+        for twin in [twin for twin, source in self._originals.items() if source is original] or [path]:
+            self.paths.remove(twin)
+            del self._found[twin]
+            self._originals.pop(twin, None)
 
     def _without_noise(self, seeds: Matrix) -> Matrix:
         """Beside a multiple point, only a seed that keeps some of the symmetry can be trusted."""

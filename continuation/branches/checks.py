@@ -17,7 +17,7 @@ import numpy as np
 
 from continuation.arclength.events import JUMP, KINK, NO_EVENT, UNDECIDED
 from continuation.branches.curve_set import CurveSet
-from continuation.branches.junctions import SAME_FORK, beside_multiple
+from continuation.branches.junctions import SAME_FORK, multiples_beside
 from continuation.branches.kinks import turns_back
 from continuation.branches.paths import Path
 from continuation.branches.special_points import SpecialPoint
@@ -65,7 +65,8 @@ class Checks:
         return [*self.bookkeeping(), *self.index(), *self.samples(), *self.flow(), *self.spectra()]
 
     def bookkeeping(self) -> Iterator[FailedCheck]:
-        confirmed = set()
+        confirmed, multiples = set(), [special for special in self._specials if special.is_multiple]
+        places = np.reshape([special.point for special in self._specials], (-1, len(self._dynamics.point)))
         for path in self._paths:
             decided = np.flatnonzero(path.unstable != UNDECIDED)
             before, after = np.append(-1, decided), np.append(decided, len(path.u))
@@ -74,9 +75,9 @@ class Checks:
             for k in np.flatnonzero(is_notable).tolist():
                 rows = np.arange(max(before[k], 0), min(after[k] + 1, len(path.u)))
                 marked = rows[(path.events[rows] != NO_EVENT) | (rows == 0) | (rows == len(path.u) - 1)]
-                near = self._curve_set.around(path.points[marked], self._specials, SAME_FORK)
-                multiples = (p for p in self._specials if p.is_multiple and p not in near)
-                near += [p for p in multiples if beside_multiple(self._curve_set, path.points[marked], [p]).any()]
+                points = path.points[marked]
+                near = list(itertools.compress(self._specials, self._curve_set.are_near(places, points, SAME_FORK)))
+                near += [p for p in multiples_beside(self._curve_set, points, multiples) if p not in near]
                 allowed = sum(map(_most_modes, near))
                 if changes[k] or k in (0, len(before) - 1) or len(near) > 1 or len(rows) > len(marked) + 2:
                     confirmed.update(near)

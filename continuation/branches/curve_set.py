@@ -76,8 +76,9 @@ class CurveSet:
                 end_on_subspaces(path, self.subspaces)
             self.paths.append(path)
             self._stalls += End.STALLED in path.end_names
-            seeds = seeds[~self._holds(path, seeds)]
+            known = len(self.paths) - 1
             yield path
+            seeds = self._off_curves(kind, face, seeds, known)  # the caller may have added the path's images
 
     def nearest(self, point: Vector, specials: Sequence[SpecialPoint], tolerance: float) -> SpecialPoint | None:
         """The special point nearest a point, if it is within a scaled distance."""
@@ -113,8 +114,11 @@ class CurveSet:
 
     def repeats(self) -> list[Path]:
         """The curves that run along another."""
-        pairs = (pair for pair in itertools.permutations(self.paths, 2) if pair[0].tracer is pair[1].tracer)
-        return [path for path, other in pairs if other.holds(path.points[[len(path.u) // 3]])[0]]
+        found = []
+        for other in self.paths:
+            if alike := [path for path in self.paths if path.tracer is other.tracer and path is not other]:
+                found += itertools.compress(alike, other.holds(np.array([x.points[len(x.u) // 3] for x in alike])))
+        return found
 
     def problems(self) -> list[Stated]:
         """Each way in which the curves are known to be incomplete."""
@@ -142,8 +146,8 @@ class CurveSet:
             if vanishing.any() and not self.dynamics.rates(end)[vanishing].any():
                 path.points[-k], path.ends[k] = end, path.ends[k].explained(End.BOUNDARY, Evidence.ON_FACE)
 
-    def _off_curves(self, kind: SystemType, face: Face, seeds: Matrix) -> Matrix:
-        for path in self.paths:
+    def _off_curves(self, kind: SystemType, face: Face, seeds: Matrix, first: int = 0) -> Matrix:
+        for path in self.paths[first:]:
             if len(seeds) and (path.tracer.kind, path.tracer.face) == (kind, face):
                 seeds = seeds[~self._holds(path, seeds)]
         return seeds

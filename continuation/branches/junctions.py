@@ -1,5 +1,6 @@
 """Where branches meet: end each exactly on the branch point that it runs into, and keep each special point once."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -9,7 +10,7 @@ from continuation.branches import special_points
 from continuation.branches.curve_set import CurveSet
 from continuation.branches.paths import Path
 from continuation.branches.special_points import SpecialPoint
-from continuation.compiled.arrays import Flags, Matrix, Vector
+from continuation.compiled.arrays import Flags, FlagTable, Matrix, Vector
 from continuation.outcomes.ends import End, Evidence
 from continuation.outcomes.kinds import Kind
 from continuation.roots import stability
@@ -91,12 +92,30 @@ def distinct(curve_set: CurveSet, specials: Sequence[SpecialPoint]) -> list[Spec
 
 def beside_multiple(curve_set: CurveSet, points: Matrix, specials: Iterable[SpecialPoint]) -> Flags:
     """Which points are so near a multiple branch point that rounding hides the branches that leave it."""
-    (window,), dynamics, is_beside = curve_set.windows, curve_set.dynamics, np.zeros(len(points), bool)
-    for centre in (special.point for special in specials if special.is_multiple and special.kind == Kind.BRANCH_POINT):
-        index, gaps = dynamics.indices([window])[0], np.abs(points - centre)[:, : dynamics.n] / curve_set.sizes.typical
-        is_level = np.abs(window.fraction(points[:, index]) - window.fraction(centre[index])) < SAME_VALUE
-        is_beside |= is_level & (gaps.max(axis=1) < SAME_FORK)
-    return is_beside
+    return np.asarray(_are_beside(curve_set, points, _multiple(specials)).any(axis=1))
+
+
+def multiples_beside(curve_set: CurveSet, points: Matrix, specials: Iterable[SpecialPoint]) -> list[SpecialPoint]:
+    """The multiple branch points that any of some points is so near."""
+    centres = _multiple(specials)
+    return list(itertools.compress(centres, _are_beside(curve_set, points, centres).any(axis=0)))
+
+
+def _multiple(specials: Iterable[SpecialPoint]) -> list[SpecialPoint]:
+    return [special for special in specials if special.kind == Kind.BRANCH_POINT and special.is_multiple]
+
+
+def _are_beside(curve_set: CurveSet, points: Matrix, specials: Sequence[SpecialPoint]) -> FlagTable:
+    """A row for each point."""
+    if not specials:
+        return np.zeros((len(points), 0), bool)
+    (window,), dynamics, centres = curve_set.windows, curve_set.dynamics, np.array([p.point for p in specials])
+    index = dynamics.indices([window])[0]
+    are_beside = np.abs(window.fraction(points[:, index])[:, None] - window.fraction(centres[:, index])) < SAME_VALUE
+    rows, columns = np.nonzero(are_beside)
+    gaps = np.abs(points[rows] - centres[columns])[:, : dynamics.n] / curve_set.sizes.typical
+    are_beside[rows, columns] = gaps.max(axis=1) < SAME_FORK
+    return np.asarray(are_beside)
 
 
 def _repeats(curve_set: CurveSet, special: SpecialPoint, other: SpecialPoint) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from continuation import threads
+from continuation.arclength.events import UNDECIDED
 from continuation.arclength.metric import Metric
 from continuation.compiled.arrays import Flags, FlagTable, Indices, Matrix, Vector
 from continuation.errors import ContinuumError
@@ -16,7 +17,7 @@ from continuation.outcomes.statements import Gap, Stated
 from continuation.results.windows import Window, fractions_in
 from continuation.roots.flow import run_to_rest
 from continuation.roots.search import NEGLIGIBLE, search_for
-from continuation.roots.stability import modes
+from continuation.roots.stability import modes, unstable_counts
 from continuation.roots.starts import Starts
 from continuation.roots.trials import LOOSE, NO_ERROR, ROAMED, SUSPECT, Trials, search_face
 from continuation.vector_field import Dynamics, Face, Faces, Sizes
@@ -25,6 +26,7 @@ from continuation.vector_field.sizes import search_metric
 
 CONTINUUM = 5  # so many singular roots at one parameter value are no coincidence
 MOST_ROOTS = 200  # on one face at one parameter value; more suggests a periodic function of an unbounded state
+MOST_RATIONAL_ROOTS = 1000  # a rational model has no such function; six bistable patches have up to 3⁶
 STARTS_AT_A_POINT = 256  # a round, on each face
 LARGE = 20  # states on a face; beyond it, the starts are fewer, as each costs so much more
 FEWEST_STARTS = 2
@@ -286,21 +288,21 @@ class RootFinder:
 
     def _are_isolated(self, roots: Roots, strict: Flags) -> Flags:
         keep, points = np.ones(len(roots.points), bool), roots.points
+        most = MOST_RATIONAL_ROOTS if self.dynamics.code.is_rational else MOST_ROOTS
         groups = itertools.product(self._faces.grouped(points).items(), np.unique(roots.places))
         for (face, on_face), place in groups:
             if len(rows := np.array(on_face)[(roots.places[on_face] == place) & ~roots.roamed[on_face]]) < CONTINUUM:
                 continue
-            blocks = {
-                row: modes(self.dynamics, points[row], face).picked(slice(len(face))) for row in rows[:MOST_ROOTS]
-            }
+            doubtful = rows[:most][unstable_counts(self.dynamics, points[rows[:most]]) == UNDECIDED]
+            blocks = {row: modes(self.dynamics, points[row], face).picked(slice(len(face))) for row in doubtful}
             singular = [row for row, block in blocks.items() if block.is_singular]
             if len(singular) >= CONTINUUM:
                 if strict[place]:
                     raise ContinuumError(self._continuum(points[singular]))
                 keep[rows] = False
-            elif len(rows) > MOST_ROOTS:
-                keep[rows[np.argsort(np.abs(points[rows][:, face]).max(axis=1))[MOST_ROOTS:]]] = False
-                self.problems = [Gap.TOO_MANY_EQUILIBRIA(count=MOST_ROOTS)]
+            elif len(rows) > most:
+                keep[rows[np.argsort(np.abs(points[rows][:, face]).max(axis=1))[most:]]] = False
+                self.problems = [Gap.TOO_MANY_EQUILIBRIA(count=most)]
         return keep
 
     def _continuum(self, roots: Matrix) -> str:

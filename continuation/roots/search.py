@@ -42,7 +42,7 @@ NEGLIGIBLE = 1e-7  # of a state's typical size
 SAME = 1e-9  # the relative distance, beyond their rounding errors, at which two roots are one
 MOST_SLACK = 1e-3  # the largest relative distance that rounding errors may add to that
 ARRIVED = 1e-3  # of a step, and of each state
-MOST_RECALLED = 512  # roots at one place; any more may be found twice
+MOST_RECALLED = 1024  # roots at one place; any more may be found twice
 MOST_ERROR_SOLVES = 37  # with more states, each solve takes the errors of several equations, far apart in the list
 # A roaming start first moves the parameters freely, to where a small loop might lie, and then ever less.
 FIRST_REACH, REACH_DECAY = 30.0, 0.7  # windows that count as much as a state's size; and its factor at each step

@@ -92,3 +92,21 @@ def test_patches_with_a_fast_buffer_keep_their_folds():
     found, expected = (ct.diagram(model, {"beta": (0.65, 0.95)}) for model in (stiff, plain))
     folds = ([p.parameters["beta"] for p in result.points if p.kind == "fold"] for result in (found, expected))
     assert found.complete and next(folds) == pytest.approx(next(folds), rel=1e-7)
+
+
+def test_the_images_of_branches_hold_every_equilibrium_of_a_weakly_joined_ring():
+    count, d = 5, 0.02
+    moves = {k: f"{d}*(I{(k - 1) % count} - 2*I{k} + I{(k + 1) % count})" for k in range(count)}
+    rates = {f"I{k}": f"beta*I{k}*(1 - I{k})*(1 + 4*I{k}) - I{k} + {moves[k]}" for k in range(count)}
+    result = ct.diagram(ct.Model(rates, {"beta": 0.9}, nonnegative=True), {"beta": (0.5, 1.2)})
+    assert result.complete
+    ring = d * (np.roll(np.eye(count), 1, 0) + np.roll(np.eye(count), -1, 0) - 2 * np.eye(count))
+    for beta in (0.66, 0.69, 0.72):  # Newton's method from a grid
+        x = np.stack(np.meshgrid(*[np.linspace(0.02, 0.62, 6)] * count), axis=-1).reshape(-1, count)
+        for _ in range(30):
+            rates = beta * x * (1 - x) * (1 + 4 * x) - x + x @ ring
+            slopes = ring + np.eye(count) * (beta * (1 + 6 * x - 12 * x**2) - 1)[:, None]
+            x = x - np.linalg.solve(slopes, rates[..., None])[..., 0]
+        roots = x[(np.abs(rates).max(axis=1) < 1e-13) & (x.min(axis=1) > -1e-9)]
+        crossings = sum(np.count_nonzero(np.diff(branch.parameters["beta"] > beta)) for branch in result.branches)
+        assert crossings == len(np.unique(roots.round(7) + 0.0, axis=0))
