@@ -250,7 +250,10 @@ def test_algebra_that_gets_no_processor_spends_none_of_a_built_in_limit(monkeypa
         hours = itertools.count(0, 3600)
         monkeypatch.setattr("continuation.algebra.limits.time.monotonic", lambda: next(hours))
         assert job.results() and not job.is_late
-    with Job(ProcessorSeconds(1e-3), once, SIS, repr) as job, pytest.raises(ct.ComputationError, match="time limit"):
+    with (
+        Job(ProcessorSeconds(1e-3), once, SIS, ct.diagram, "beta") as job,
+        pytest.raises(ct.ComputationError, match="time limit"),
+    ):
         job.results()
 
 

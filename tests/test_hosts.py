@@ -128,7 +128,7 @@ def test_the_algebra_keeps_its_limit_when_its_parent_is_terminated(elsewhere, tm
 
 def test_algebra_that_stopped_itself_is_late_and_has_not_failed(elsewhere):
     with Job(0.05, elsewhere.endless, MODEL) as job:
-        job._process.wait(30)
+        job._child.process.wait(30)
         with pytest.raises(TimeLimitError):
             job.results()
 

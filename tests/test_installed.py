@@ -9,7 +9,8 @@ import pytest
 import continuation as ct
 from continuation.compiled.decorators import entry
 from continuation.compiled.records import Record, callback, method
-from continuation.views.figures.plot import figure_of, render
+from continuation.views.figures.plot import figure_of
+from continuation.views.figures.saving import render
 
 
 def test_the_published_critical_value(run):

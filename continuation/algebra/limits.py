@@ -3,33 +3,31 @@
 import contextlib
 import faulthandler
 import math
-import os
 import pickle
+import queue
 import signal
-import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from typing import Any, Self, TypeVar
 
 from continuation import deadlines
-from continuation.children import child_environment
+from continuation.children import Child, Ending
 from continuation.deadlines import ProcessorSeconds
 from continuation.errors import ComputationError, ContinuationError
-from continuation.interrupts import undone_on_interrupt
 from continuation.model.model import Model
 from continuation.tolerances import TIME_LIMIT
 
 T = TypeVar("T")
 
 USUAL_SHARE = 13.0  # seconds of it, for algebra without which there is still an answer
-POLL = 0.01  # seconds between two looks at a process
 MEMORY_LIMIT = 3 * 2**30  # bytes
 LONGEST_CAUSE = 200  # characters
 LONGEST_TIMER = 1e6  # seconds; a longer one may overflow
 _PROCESSOR_SIGNAL = getattr(signal, "SIGPROF", None)  # where there is none, as on Windows, the wall clock must do
 _TIMED_OUT = "Timeout ("  # how faulthandler begins its report
+_idle: ContextVar[list[Child] | None] = ContextVar("idle", default=None)  # processes that wait for a job
 
 
 class TimeLimitError(ComputationError):
@@ -90,41 +88,26 @@ class Job:
         self.is_late = False  # whether that was for lack of time
 
     def __enter__(self) -> Self:
-        with contextlib.ExitStack() as stack:
-            request, self._output, self._errors = (stack.enter_context(tempfile.TemporaryFile()) for _ in range(3))
-            request.write(self._request)
-            request.seek(0)
-            self._process = subprocess.Popen(
-                [
-                    sys.executable,
-                    "-P",
-                    "-m",
-                    __name__,
-                    str(min(float(self._seconds), LONGEST_TIMER)),
-                    str(int(self._is_by_processor)),
-                ],
-                stdin=request,
-                stdout=self._output,
-                stderr=self._errors,
-                env=child_environment(),
-            )
-            stack.enter_context(undone_on_interrupt(self._process.kill))
-            self._files = stack.pop_all()
+        self._idle, self._is_finished = _idle.get(), False
+        try:
+            self._child = (self._idle or []).pop()
+        except IndexError:
+            self._child = Child()
+        self._child.start(_limited, min(float(self._seconds), LONGEST_TIMER), self._is_by_processor, self._request)
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._process.kill()
-        self._process.wait()
-        self._files.close()
+        if self._is_finished and self._idle is not None:
+            self._idle.append(self._child)
+        else:
+            self._child.close()
 
     def results(self) -> list[Any]:
         """What it has yielded by its end or by the time limit. It is an error if that is nothing."""
-        status = self._wait()
-        found = self._read()
+        found, status = self._wait()
         if found and isinstance(found[-1], ContinuationError):
             raise found[-1]
-        self._errors.seek(0)
-        errors = self._errors.read().decode(errors="replace")
+        errors = self._child.errors() if status else ""
         is_interrupted = status is None and deadlines.is_interrupted()
         if status is None or _TIMED_OUT in errors or -status == _PROCESSOR_SIGNAL:
             self.is_late = True
@@ -142,24 +125,36 @@ class Job:
             f"{self._name}: the exact algebra {shortfall}. {cure} the limit with --time-limit.", shortfall
         )
 
-    def _wait(self) -> int | None:
-        """Its exit status, or None if it had to be stopped."""
-        while (status := self._process.poll()) is None:
+    def _wait(self) -> tuple[list[Any], int | None]:
+        """What it yielded; and 0 if that is all, or the status with which it died, or None if it had to be stopped."""
+        found, is_stopped = list[Any](), False
+        while True:
+            try:
+                answer = self._child.answers.get(timeout=deadlines.TICK)
+            except queue.Empty:
+                pass
+            else:
+                if answer is Ending.FINISHED:
+                    self._is_finished = not is_stopped
+                    return found, 0
+                if answer is Ending.DIED:
+                    return found, None if is_stopped else self._child.process.wait() or 1
+                found.append(answer)
             deadlines.check()
-            if time.monotonic() > self._deadline or deadlines.is_interrupted():
-                self._process.kill()
-                self._process.wait()
-                return None
-            time.sleep(POLL)
-        return status
+            if is_stopped := is_stopped or time.monotonic() > self._deadline or deadlines.is_interrupted():
+                self._child.process.kill()
 
-    def _read(self) -> list[Any]:
-        found = []
-        self._output.seek(0)
-        with contextlib.suppress(EOFError, pickle.UnpicklingError):  # the last may be cut short
-            while True:
-                found.append(pickle.load(self._output))
-        return found
+
+@contextlib.contextmanager
+def reusing_processes() -> Iterator[None]:
+    """Keep the process of each finished job for the next, which is then spared the imports."""
+    token = _idle.set(idle := [Child(__name__, "flint")])
+    try:
+        yield
+    finally:
+        _idle.reset(token)
+        for child in idle:
+            child.close()
 
 
 def finished(job: Job) -> list[Any]:
@@ -175,29 +170,24 @@ def once(model: Model, function: Callable[..., T], *arguments: Any) -> Iterator[
     yield function(model, *arguments)
 
 
-def _serve(seconds: float, is_by_processor: bool) -> None:
-    """Keep the limits here too, as the parent may be killed. Neither timer needs a turn of the interpreter."""
+def _limited(seconds: float, is_by_processor: bool, request: bytes) -> Iterator[Any]:
+    """The child keeps the limits too, as its parent may be killed. Neither timer needs a turn of the interpreter."""
     if is_by_processor:
         signal.signal(signal.SIGPROF, signal.SIG_DFL)  # which ends the process
         signal.setitimer(signal.ITIMER_PROF, seconds)
     else:
         faulthandler.dump_traceback_later(seconds, exit=True)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # a terminal sends it here too, but the parent decides
-    generator, arguments = pickle.load(sys.stdin.buffer)
     sys.set_int_max_str_digits(0)
     with contextlib.suppress(ImportError, ValueError, OSError):  # not every system has this limit
         import resource
 
         resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_LIMIT, MEMORY_LIMIT))
-    with os.fdopen(os.dup(sys.stdout.fileno()), "wb") as output:
-        os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # FLINT prints there when it runs out of memory
-        try:
-            for outcome in generator(*arguments):
-                output.write(pickle.dumps(outcome))
-                output.flush()
-        except ContinuationError as error:
-            pickle.dump(error, output)
-
-
-if __name__ == "__main__":
-    _serve(float(sys.argv[1]), sys.argv[2] == "1")
+    generator, arguments = pickle.loads(request)
+    try:
+        yield from generator(*arguments)
+    except ContinuationError as error:
+        yield error
+    if is_by_processor:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+    else:
+        faulthandler.cancel_dump_traceback_later()

@@ -246,9 +246,9 @@ def report(
     as_json: o.Json = False,
 ) -> None:
     """Write every analysis to one HTML file, by default in MODEL-report."""
-    from continuation.views.reporting.report import FORMATS, write_report
+    from continuation.views.reporting.report import write_report
 
-    result, pages = write_report(model, o.read_vary(vary), out, formats or FORMATS, latex, time_limit)
+    result, pages = write_report(model, o.read_vary(vary), out, formats, latex, time_limit)
     try:
         deliver(result, as_json)
     finally:

@@ -24,7 +24,8 @@ from continuation.studies.sensitivities.indices import SensitivityIndices
 from continuation.studies.sensitivities.sensitivity import Sensitivity
 from continuation.studies.sweeps.sweep import Sweep
 from continuation.studies.thresholds.records import Tipping
-from continuation.views.figures.plot import FORMATS, figure_of, has_figure, render
+from continuation.views.figures.plot import figure_of, has_figure
+from continuation.views.figures.saving import FORMATS, render
 from continuation.views.figures.sensitivity_figure import index_views
 from continuation.views.figures.sweep_figure import sweep_views
 from continuation.views.figures.tipping_figure import tipping_views

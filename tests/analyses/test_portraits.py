@@ -13,7 +13,8 @@ from continuation.basins import picture
 from continuation.basins.plane import Plane
 from continuation.results.portrait import NoBasin, pixel_centres
 from continuation.views.figures.interactive import as_plotly
-from continuation.views.figures.plot import describe, figure_of, render
+from continuation.views.figures.plot import describe, figure_of
+from continuation.views.figures.saving import render
 
 WELLS = ct.Model({"x": "x - x^3", "y": "-y"})
 SIR = {"S": "-3*S*I + w*R", "I": "3*S*I - I", "R": "I - w*R"}

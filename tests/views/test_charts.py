@@ -9,7 +9,8 @@ from continuation.outcomes.kinds import KINDS
 from continuation.views.figures import printed, style
 from continuation.views.figures.description import Axis, Chart, Markers, Span, Stroke
 from continuation.views.figures.interactive import DASHES, as_plotly
-from continuation.views.figures.plot import describe, figure_of, render
+from continuation.views.figures.plot import describe, figure_of
+from continuation.views.figures.saving import render
 from continuation.views.reporting.captions import caption_of
 
 RESULTS = {

@@ -10,7 +10,8 @@ import shapely
 import continuation as ct
 from continuation.views.figures import insets
 from continuation.views.figures.interactive import as_plotly
-from continuation.views.figures.plot import describe, figure_of, render
+from continuation.views.figures.plot import describe, figure_of
+from continuation.views.figures.saving import render
 from continuation.views.reporting.captions import caption_of
 
 EPIDEMIC = {"infected": ["I"], "transmission": "beta"}

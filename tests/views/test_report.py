@@ -19,6 +19,8 @@ from benchmarks import browser, papers
 from continuation.epidemic.split import check_split
 from continuation.results.result import Table
 from continuation.views.figures import volume
+from continuation.views.figures.description import Markers
+from continuation.views.figures.style import Look
 from continuation.views.reporting import folder as folders
 from continuation.views.reporting import markup, overview
 from continuation.views.reporting.digits import four_digits
@@ -291,12 +293,16 @@ def test_a_part_that_fails_is_a_note_in_its_place(tmp_path, monkeypatch):
     def regions(*_, **__):
         raise ZeroDivisionError
 
-    def render(figure, suffix):
-        return real(figure, suffix) if figure.axes[0].get_xlabel() != "b" else 1 / 0
+    def describe(subject, *axes):
+        """No process can draw such a marker."""
+        chart = real(subject, *axes)
+        if [window.name for window in subject.windows] == ["b"]:
+            chart.markers.append(Markers("", ([0], [0]), Look("black", "no shape")))
+        return chart
 
-    real = folders.render
+    real = folders.describe
     monkeypatch.setattr(overview, "regions", regions)
-    monkeypatch.setattr(folders, "render", render)
+    monkeypatch.setattr(folders, "describe", describe)
     with pytest.warns(ct.IncompleteWarning):
         result = ct.report(small(), {"a": (-1, 4), "b": (0, 1)}, out=tmp_path)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")

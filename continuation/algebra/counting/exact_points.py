@@ -32,6 +32,8 @@ from continuation.algebra.counting.elimination import (
 from continuation.algebra.counting.parts import bounds_of, signs_of
 from continuation.algebra.counting.pieces import Piece, on_piece, pieces
 from continuation.algebra.counting.solutions import (
+    Ball,
+    BallPolynomial,
     Line,
     Real,
     Solution,
@@ -51,6 +53,7 @@ from continuation.outcomes.kinds import Kind
 from continuation.results.windows import Window
 
 PRECISION = 512  # bits; a k-fold root is enclosed to a k-th of them
+LARGEST_SYLVESTER = 12  # rows
 TIGHT = 1e-20  # the largest relative radius of a ball that stands for one point
 IRRATIONAL = "a constant in the equations is not rational"
 AXIS_AT_KINK = "an eigenvalue may be on the imaginary axis just where a branch meets a kink"
@@ -129,11 +132,18 @@ class _ExactBranches:
         heads = {k: distinct(chain[0][1] for chain in group) for k, group in found.items()}
         self._heads = {k: [[univariate(c, n) for c in coefficients(p, k)] for p in heads[k]] for k in order}
         self._bounds = bounds_of(model)
+        self._prepared: dict[int, tuple[Polynomial, BallPolynomial]] = {}  # by identity, as a polynomial has no hash
+
+    def _value(self, polynomial: Polynomial, solution: Solution) -> Ball:
+        """Of one that is evaluated often. Preparing a long one takes several times as long as evaluating it."""
+        if id(polynomial) not in self._prepared:
+            self._prepared[id(polynomial)] = polynomial, BallPolynomial(polynomial)
+        return self._prepared[id(polynomial)][1].at(solution)
 
     def points(self, hopf: bool) -> Iterator[tuple[str, Place]]:
         condition, frequency = self.conditions(hopf)
         for solution in self._zeros(condition, "the test for these points may be zero along a whole branch"):
-            if math.prod((value_at(factor, solution) for factor in frequency), start=acb(1)).real < 0:
+            if math.prod((self._value(factor, solution) for factor in frequency), start=acb(1)).real < 0:
                 continue
             if self.kinks_at(solution):
                 raise ComputationError(f"{self._ring.model.name}: {AXIS_AT_KINK}.")
@@ -189,13 +199,13 @@ class _ExactBranches:
             inside = [acb(root) for root in roots if is_within(acb(root), *self._bounds[state])]
             found = [solution | {state: root} for solution in found for root in inside]
             ready = [p for p in self._equations if found and p.degrees()[state] > 0 and _is_known(p, found[0])]
-            found = [solution for solution in found if all(value_at(p, solution).contains(0) for p in ready)]
+            found = [solution for solution in found if all(self._value(p, solution).contains(0) for p in ready)]
         for solution in found:
             if any(value_at(divisor, solution).is_zero() for divisor in self._divisors):
                 continue
             if any(value_at(side.sign, solution).real < 0 for side in self.piece.inequalities):
                 continue
-            if all(value_at(p, solution).contains(0) for p in (*self._equations, *conditions)):
+            if all(self._value(p, solution).contains(0) for p in (*self._equations, *conditions)):
                 if not all(ball.real.rad() < TIGHT * (1 + abs(ball.real.mid())) for ball in solution.values()):
                     raise ComputationError(f"{self._ring.model.name}: a multiple root could not be enclosed.")
                 yield solution
@@ -226,11 +236,28 @@ def _eliminated(polynomial: Polynomial, pivot: Polynomial | None, state: int) ->
     if pivot is None:
         return None
     reduced = remainder(polynomial, pivot, state)
-    return pivot.resultant(reduced, state) if reduced.degrees()[state] > 0 else reduced
+    return _resultant(pivot, reduced, state) if reduced.degrees()[state] > 0 else reduced
+
+
+def _resultant(first: Polynomial, second: Polynomial, state: int) -> Polynomial:
+    """With one other variable, Sylvester's determinant in dense arithmetic is several times quicker."""
+    others = {k for p in (first, second) for k, degree in enumerate(p.degrees()) if degree > 0 and k != state}
+    size = first.degrees()[state] + second.degrees()[state]
+    if len(others) != 1 or size > LARGEST_SYLVESTER:
+        return first.resultant(second, state)
+    (other,), context, zero, rows = others, first.context(), fmpq_poly(), []
+    for polynomial in (first, second):
+        line = [univariate(part, other) for part in reversed(coefficients(polynomial, state))]
+        rows += [[zero] * k + line + [zero] * (size - len(line) - k) for k in range(size - len(line) + 1)]
+    terms = enumerate(_determinant(rows, zero + 1).coeffs())
+    return context.from_dict({tuple(k if j == other else 0 for j in range(context.nvars())): c for k, c in terms if c})
 
 
 def _determinant(rows: Rows, one: Polynomial) -> Polynomial:
-    """By Bareiss's elimination, in which every division is exact."""
+    """By Bareiss's elimination, in which every division is exact. Up to three rows, expanding multiplies less."""
+    if len(rows) == 3:
+        (a, b, c), (d, e, f), (g, h, i) = rows
+        return a * (e * i - f * h) - d * (b * i - c * h) + g * (b * f - c * e)
     rows, previous, sign = [list(row) for row in rows], one, 1
     while rows:
         if (k := next((k for k, row in enumerate(rows) if not row[0].is_zero()), None)) is None:

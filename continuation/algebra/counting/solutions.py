@@ -32,8 +32,12 @@ class BallPolynomial:
         self._steps: list[tuple[Ball, int, tuple[int, ...]]] = []  # a coefficient, the factors shared, and the others
         last: list[int] = []
         for powers, coefficient in list(polynomial.terms())[::-1]:
-            variables = [k for k, power in enumerate(powers) for _ in range(int(power))]
-            shared = len(list(itertools.takewhile(lambda pair: pair[0] == pair[1], zip(last, variables, strict=False))))
+            variables: list[int] = []
+            for k, power in enumerate(powers):
+                variables += [k] * int(power)
+            shared, most = 0, min(len(last), len(variables))
+            while shared < most and last[shared] == variables[shared]:
+                shared += 1
             self._steps.append((acb(coefficient), shared, tuple(variables[shared:])))
             last = variables
 

@@ -35,8 +35,9 @@ from continuation.views.figures.branch_figure import diagram_chart, present_rule
 from continuation.views.figures.description import Chart
 from continuation.views.figures.interactive import as_plotly
 from continuation.views.figures.plane_figure import regions_chart
-from continuation.views.figures.plot import figure_of, render
+from continuation.views.figures.plot import figure_of
 from continuation.views.figures.portrait_figure import portrait_chart
+from continuation.views.figures.saving import render
 from continuation.views.figures.surface_figure import surface_chart
 from continuation.views.figures.time_figure import course_chart
 from continuation.views.files import stem_of

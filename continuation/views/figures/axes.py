@@ -12,6 +12,7 @@ from continuation.results.windows import Window
 from continuation.views.figures import style
 from continuation.views.figures.description import Axis
 
+ELEVATION = 18.0  # degrees
 INVISIBLE = 0.01  # of the axis: a branch so near zero cannot be told from it
 NOTICEABLE = 0.1  # of the window: if so much of a branch is invisible, or all of one, the axis becomes logarithmic
 MARGIN = 0.04  # of the greatest height
@@ -77,3 +78,8 @@ def round_ticks(window: Window, power: str) -> dict[float, str]:
         for value in values
         if (value > 0 or not window.log) and -1e-9 <= window.fraction(value) <= 1 + 1e-9
     }
+
+
+def sight(azimuth: float) -> Vector:
+    around, up = np.radians([azimuth, ELEVATION])
+    return np.array([np.cos(around) * np.cos(up), np.sin(around) * np.cos(up), np.sin(up)])

@@ -1,11 +1,9 @@
 """Draw any result, and save the drawing."""
 
-import io
 import textwrap
 from collections.abc import Callable
 from typing import Any
 
-import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -17,7 +15,6 @@ from continuation.studies.exact.comparison import Comparison
 from continuation.studies.sensitivities.indices import SensitivityIndices
 from continuation.studies.sweeps.sweep import Sweep
 from continuation.studies.thresholds.records import Tipping
-from continuation.views.figures import style
 from continuation.views.figures.branch_figure import diagram_chart
 from continuation.views.figures.comparison_figure import draw_comparison
 from continuation.views.figures.cycle_figure import cycles_chart
@@ -27,8 +24,8 @@ from continuation.views.figures.flow_figure import draw_flows, flows_of
 from continuation.views.figures.plane_figure import onset_chart, regions_chart
 from continuation.views.figures.portrait_figure import portrait_chart
 from continuation.views.figures.portrait_map_figure import Gallery, draw_gallery, gallery_of
-from continuation.views.figures.printed import SIZE, draw_flat, size_of
-from continuation.views.figures.printed_surface import draw_spatial
+from continuation.views.figures.printed import SIZE, draw_flat
+from continuation.views.figures.saving import draw_chart, on_new_axes
 from continuation.views.figures.sensitivity_figure import index_views, indices_chart, sensitivity_chart
 from continuation.views.figures.surface_figure import surface_chart
 from continuation.views.figures.sweep_figure import sweep_chart, sweep_views
@@ -38,8 +35,7 @@ from continuation.views.figures.tipping_figure import tipping_chart, tipping_vie
 Drawable = Chart | Model | Comparison | Gallery  # all but the first are only printed, and draw themselves
 
 COMPARISON_SIZES = {False: SIZE, True: (9.0, 3.6)}  # inches, by whether it is over a plane
-CAUTION_WIDTH, CAUTION_HEIGHT = 64, 0.97  # characters in a line; and of three axes, which fill their figure
-FORMATS = ("png", "svg", "pdf")
+CAUTION_WIDTH = 64  # characters in a line
 _CHARTS: dict[str, Callable[..., Chart | Gallery]] = {
     "diagram": diagram_chart,
     "cycles": cycles_chart,
@@ -138,14 +134,8 @@ def _draw(subject: Drawable, ax: Axes) -> Axes:
         draw_comparison(subject, ax)
     elif isinstance(subject, Gallery):  # one pair of axes has room for its map alone
         draw_flat(subject.map, ax)
-    elif subject.is_spatial:
-        draw_spatial(subject, ax)
     else:
-        draw_flat(subject, ax)
-    if isinstance(subject, Chart) and subject.caution:
-        ax.set_title(
-            subject.caution, loc="left", y=CAUTION_HEIGHT if subject.is_spatial else None, size=9, color=style.VERMILION
-        )
+        draw_chart(subject, ax)
     return ax
 
 
@@ -157,21 +147,7 @@ def _on_new_axes(subject: Drawable, new_figure: Callable[..., Figure]) -> Axes:
         return ax
     if isinstance(subject, Gallery):
         return draw_gallery(subject, new_figure(layout="constrained"))
-    if isinstance(subject, Chart) and subject.is_spatial:  # matplotlib 3.10 cannot lay out its labels by itself
-        return _draw(subject, new_figure(figsize=(6.4, 5.6)).add_axes((0.0, 0.03, 1.0, 0.96), projection="3d"))
-    size = size_of(subject) if isinstance(subject, Chart) else COMPARISON_SIZES[len(subject.windows) == 2]
+    if isinstance(subject, Chart):
+        return on_new_axes(subject, new_figure)
+    size = COMPARISON_SIZES[len(subject.windows) == 2]
     return _draw(subject, new_figure(figsize=size, layout="constrained").add_subplot())
-
-
-def check_format(suffix: str) -> None:
-    if suffix not in FORMATS:
-        raise InputError(f'cannot write a figure as "{suffix}". Choose from {", ".join(FORMATS)}.')
-
-
-def render(figure: Figure, suffix: str) -> bytes:
-    check_format(suffix)
-    content = io.BytesIO()
-    with matplotlib.rc_context({"pdf.fonttype": 42}):  # journals refuse Type 3 fonts
-        figure.savefig(content, format=suffix, dpi=200)
-    figure.set_layout_engine("none")  # it is laid out now, and the next format need not do that again
-    return content.getvalue()

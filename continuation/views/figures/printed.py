@@ -48,6 +48,14 @@ SYMBOLS = {"circle": "o", "square": "s", "diamond": "D", "triangle": "^", "wedge
 SYMBOLS |= {"plus": "P", "cross": "x"}
 
 
+class _PlainTicks(ScalarFormatter):
+    """Only their common power of ten is set as mathematics, which takes far longer than text."""
+
+    def get_offset(self) -> str:
+        power = super().get_offset().partition("e")[2].replace("−", "-")
+        return rf"$\times\mathdefault{{10^{{{power}}}}}$" if power else ""
+
+
 class _NumberedPatch(PathPatch):
     number = ""
 
@@ -203,7 +211,8 @@ def set_axis(ax: Axes, letter: Literal["x", "y"], axis: Axis) -> None:
     elif axis.is_log:
         ax.set(**{f"{letter}scale": "log"})
     elif isinstance(drawn.get_major_formatter(), ScalarFormatter):  # unless the caller has chosen another
-        ax.ticklabel_format(axis=letter, useOffset=False, scilimits=(-3, 6), useMathText=True)
+        drawn.set_major_formatter(_PlainTicks(useOffset=False, useMathText=False))
+        ax.ticklabel_format(axis=letter, scilimits=(-3, 6))
         if letter == "x":
             low, high = axis.limits or ax.get_xlim()
             is_narrow = abs(high - low) < NARROW * max(abs(low), abs(high))

@@ -9,10 +9,9 @@ from mpl_toolkits.mplot3d.proj3d import proj_transform
 
 from continuation.errors import InputError
 from continuation.views.figures import style
-from continuation.views.figures.axes import round_ticks, window_of
+from continuation.views.figures.axes import ELEVATION, round_ticks, sight, window_of
 from continuation.views.figures.description import Chart, Facets
 from continuation.views.figures.printed import add_legend, draw_marks
-from continuation.views.figures.volume import ELEVATION, sight
 from continuation.views.typesetting.escaping import figure_label
 
 FAR_OPACITY = 0.25

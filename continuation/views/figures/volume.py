@@ -15,12 +15,12 @@ from continuation.model.model import Model
 from continuation.outcomes.kinds import Kind
 from continuation.results.records import Sheet
 from continuation.results.windows import Window, as_vary
+from continuation.views.figures.axes import sight
 
 CUTS = (0.25, 0.5, 0.75)  # of a window
 FINEST = 1e-3  # detail, as a share of the cube
 MOST_STATES = 30  # each cut is a region map, and larger models would be slow to draw
 VIEWS = (-60.0, -30.0, 30.0, 60.0, 120.0, 150.0, -150.0, -120.0)  # degrees
-ELEVATION = 18.0  # degrees
 SLANT = 0.4  # the share of their area that the sheets should show
 ON_THRESHOLD = 0.02  # of their largest values: infected states below it are at an onset, where they vanish
 
@@ -51,11 +51,6 @@ def _normals(result: Surface) -> Matrix:
     """Of every triangle in the cube."""
     corners = np.vstack([np.empty((0, 3, 3)), *(in_cube(result, sheet)[sheet.triangles] for sheet in result.sheets)])
     return np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-
-
-def sight(azimuth: float) -> Matrix:
-    around, up = np.radians([azimuth, ELEVATION])
-    return np.array([np.cos(around) * np.cos(up), np.sin(around) * np.cos(up), np.sin(up)])
 
 
 def bistable_cuts(result: Surface) -> list[Cut]:

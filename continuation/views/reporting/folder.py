@@ -1,9 +1,10 @@
 """The files of a report. Each figure is drawn once, and kept for the page and the paper."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from concurrent.futures import Future
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from continuation import progress
 from continuation.analyses.surface import Surface
@@ -22,10 +23,12 @@ from continuation.views.figures.cycle_figure import PERIOD
 from continuation.views.figures.description import Chart
 from continuation.views.figures.flow_figure import flows_of
 from continuation.views.figures.interactive import as_plotly
-from continuation.views.figures.plot import describe, figure_of, render
+from continuation.views.figures.plot import describe
+from continuation.views.figures.saving import Images
 from continuation.views.files import stem_of, views_of, write_data
 from continuation.views.reporting.captions import caption_of
 from continuation.views.reporting.overview import Report
+from continuation.views.reporting.press import Press
 
 MODEL_FILE = "report-model.toml"
 FLOWS = "flows"  # the stem of the flow diagram's files
@@ -43,54 +46,69 @@ class Plate:
     live: dict[str, Any] | None = None  # its interactive twin
 
 
+class _Ordered(NamedTuple):
+    plate: Plate  # as yet without its image
+    images: Future[Images]
+
+
 class Folder:
-    def __init__(self, path: Path, formats: Sequence[str]) -> None:
+    def __init__(self, path: Path, formats: Sequence[str], press: Press) -> None:
         self.path, self.formats = path, list(dict.fromkeys(formats))
         self.flows: Plate | None = None
         self.data: dict[str, list[Path]] = {}  # by the stem of each result
         self.faults: list[str] = []
-        self._plates: dict[str, tuple[object, list[Plate]]] = {}
+        self._press, self._plates = press, dict[str, list[Plate]]()
+        self._orders: dict[str, tuple[object, list[_Ordered]]] = {}  # by the stem: what is drawn, and its figures
 
     def add(self, report: Report) -> None:
-        """Write whatever of a finished report is not here yet."""
+        """Write the files of a finished report."""
         write_model(report.model, self.path / MODEL_FILE)
         for part in report.parts():
-            self.plates_of(part)
+            self.draw(part)
             self.data[stem_of(part)] = write_data(part, self.path)
+        self._press.finish()
+        self._plates = {stem: list(map(self._plate, orders)) for stem, (_, orders) in self._orders.items()}
+        self.flows = next(iter(self._plates.get(FLOWS, ())), None)
 
     def draw(self, subject: Result | Model) -> None:
+        """Order its figures. They are drawn again only if a proof has mended the diagram."""
         if isinstance(subject, Result):
-            self.plates_of(subject)
+            stem, content = stem_of(subject), subject.branches if isinstance(subject, Diagram) else subject
+            if stem not in self._orders or self._orders[stem][0] is not content:
+                self._orders[stem] = content, [self._order(subject, *view) for view in views_of(subject).items()]
             return
         try:
             flows_of(subject)
         except InputError:  # it is no model of compartments
             return
-        self.flows = self._draw(subject, FLOWS, {})
+        self._orders[FLOWS] = subject, [self._order(subject, FLOWS, {})]
 
     def plates_of(self, part: Result) -> list[Plate]:
-        """They are drawn again only if a proof has mended the diagram."""
-        stem, content = stem_of(part), part.branches if isinstance(part, Diagram) else part
-        if stem not in self._plates or self._plates[stem][0] is not content:
-            self._plates[stem] = content, [self._draw(part, *view) for view in views_of(part).items()]
-        return self._plates[stem][1]
+        """Of a part of the report that was added."""
+        return self._plates[stem_of(part)]
 
-    def _draw(self, subject: Result | Model, stem: str, axes: dict[str, str]) -> Plate:
+    def _order(self, subject: Result | Model, stem: str, axes: dict[str, str]) -> _Ordered:
         try:
             with progress.stage(f"Drawing {stem}"):
                 described = describe(subject, axes.get("x"), axes.get("y"))
-                figure = figure_of(described)
-                images = {suffix: render(figure, suffix) for suffix in dict.fromkeys(["png", *self.formats])}
                 is_live = isinstance(subject, Diagram | Regions | Surface) and axes.get("y") != PERIOD
                 live = as_plotly(described) if is_live and isinstance(described, Chart) else None
         except Exception as error:  # the rest of the report is still worth having
+            failure = Future[Images]()
+            failure.set_exception(error)
+            return _Ordered(Plate(stem, ""), failure)
+        plate = Plate(stem, caption_of(subject, described), _python(subject, stem, axes), live=live)
+        return _Ordered(plate, self._press.order(described, list(dict.fromkeys(["png", *self.formats]))))
+
+    def _plate(self, order: _Ordered) -> Plate:
+        stem = order.plate.stem
+        if error := order.images.exception():
             self.faults.append(f"The figure {stem} could not be drawn ({error!r:.200}).")
             return Plate(stem, self.faults[-1])
+        files, inches = order.images.result()
         for suffix in self.formats:
-            write_atomically(self.path / f"{stem}.{suffix}", images[suffix])
-        width, height = figure.get_size_inches()
-        caption, python = caption_of(subject, described), _python(subject, stem, axes)
-        return Plate(stem, caption, python, images["png"], (width, height), live)
+            write_atomically(self.path / f"{stem}.{suffix}", files[suffix])
+        return replace(order.plate, png=files["png"], inches=inches)
 
 
 def _python(subject: Result | Model, stem: str, axes: dict[str, str]) -> str:

@@ -135,10 +135,12 @@ def gather(
     vary: Vary | None = None,
     meanwhile: Callable[[Result | Model], object] = id,
     time_limit: float | None = None,
+    then: Callable[[], object] = tuple,
 ) -> Report:
     """Run every analysis on the parameters in `vary`, or on all that have ranges; maps use the first three.
 
-    The exact algebra runs in other processes. While it does, `meanwhile` gets the model and the results, to draw.
+    The exact algebra runs in other processes. While it does, `meanwhile` gets the model and each result as it comes, to
+    draw; and `then` is called once it has had them all.
     """
     model, limit = as_model(model), TimeLimit(time_limit)
     vary = vary or ranged_parameters(model)
@@ -157,18 +159,25 @@ def gather(
 
         def drawn() -> dict[str, Any]:
             """All that keeps this interpreter busy is in one thread."""
+            show(model, *diagrams)
             maps, box = work.maps(shown[:3])
+            show(*maps)
             parts: dict[str, Any] = {"cycles": work.cycles() if _suggest_cycles(here, diagrams, maps) else None}
             parts["surface"] = work.run(surface, box) if len(box) > 2 else None
-            parts |= work.tips(here, parts["cycles"], diagrams)
             parts["sensitivity"] = work.sensitivity() if here.R0 is not None else None
+            show(*parts.values())
+            parts |= (tips := work.tips(here, parts["cycles"], diagrams))
+            show(*tips.values())
             at_point = work.run(descartes, [], time_limit=PATIENCE)
             parts["comparison"] = work.run(descartes, shown[:2], time_limit=PATIENCE) if at_point else None
-            drawable: list[Result | Model] = [model, *diagrams, *maps, *filter(None, parts.values())]
-            with unlimited():
-                for part in drawable:
-                    meanwhile(part)
+            show(parts["comparison"])
+            then()
             return parts | {"regions": tuple(maps), "descartes": at_point}
+
+        def show(*subjects: Result | Model | None) -> None:
+            with unlimited():
+                for subject in filter(None, subjects):
+                    meanwhile(subject)
 
         def closed_forms() -> dict[str, Any]:
             general = work.run(formulas, [], apart=True, time_limit=PATIENCE) if model.epidemic else None
