@@ -9,14 +9,14 @@ import numpy as np
 from continuation.branches.paths import ModelTracer, Path
 from continuation.branches.special_points import MULTIPLE, SpecialPoint, frequencies_at
 from continuation.branches.walls import WALL, WALLED, Walls
-from continuation.compiled.arrays import Matrix, Vector
+from continuation.compiled.arrays import Flags, Matrix, Vector
 from continuation.outcomes.ends import Evidence
 from continuation.outcomes.kinds import Kind
 from continuation.results.windows import Window
 from continuation.systems import CrossingSystem, FoldSystem, HopfSystem, InvasionSystem, SystemType
 from continuation.systems.base import DefiningSystem
 from continuation.vector_field import Dynamics, Face, Sizes, symmetry
-from continuation.vector_field.subspaces import NEARLY, SAME, Subspace, Subspaces
+from continuation.vector_field.subspaces import NEARLY, SAME, WALL_DISTANCE, Subspace, Subspaces
 
 CRITICAL = 1e-6  # of the greatest eigenvalue
 DEGREE, APART, FURTHEST = 3, 1.5, 200.0  # of an extrapolation to a wall; and its points' distances from there, in ratio
@@ -45,12 +45,20 @@ class InSubspace:
     def extra_unknowns(self) -> int:
         return self.simple.extra_unknowns
 
+    @property
+    def wall_distance(self) -> float:
+        return self.subspace.breaking_distance if self.simple is InvasionSystem else WALL_DISTANCE
+
+    def are_clear(self, points: Matrix, subspaces: Subspaces) -> Flags:
+        """Which of its solutions are far enough from the walls to start a curve."""
+        return ~subspaces.are_more_even(points, self.subspace, self.wall_distance)
+
     def __call__(self, dynamics: Dynamics, sizes: Sizes, face: Face, windows: Sequence[Window]) -> DefiningSystem:
         reduced = self.subspace.reduced(dynamics)
         if self.simple not in WALLED:
             return self.simple(reduced, sizes, face, windows)
         system = WALLED[self.simple](reduced, sizes, face, windows)
-        system.walls = Walls(self.subspace)
+        system.walls = Walls(self.subspace, self.wall_distance)
         return cast(DefiningSystem, system)
 
 
@@ -131,7 +139,7 @@ def end_on_subspaces(path: Path, subspaces: Subspaces) -> None:
 def point_on_wall(path: Path, row: int, subspaces: Subspaces) -> Vector | None:
     """Where a curve that ends at a wall, in its first or last row, would meet it. None if it only runs beside it."""
     points, n = path.points[:: -1 if row else 1], path.tracer.dynamics.n
-    ties = subspaces.ties_near(points[0], NEARLY)
+    ties = subspaces.ties_near(points[0], NEARLY / WALL_DISTANCE * cast(InSubspace, path.tracer.kind).wall_distance)
     excesses = np.array([points[:, j] - sign * points[:, k] for j, k, sign in ties]) / subspaces.units[:n].max()
     distances, rows = excesses[np.abs(excesses[:, 0]).argmax()], [0]
     for other in range(1, len(points)):

@@ -16,7 +16,7 @@ from continuation.compiled.records import Record, method
 from continuation.outcomes.ends import End
 from continuation.outcomes.kinds import Kind
 from continuation.systems import EquilibriumSystem, FoldSystem, HopfSystem, InvasionSystem, SystemType, Test
-from continuation.vector_field.subspaces import WALL_DISTANCE, Subspace
+from continuation.vector_field.subspaces import Subspace
 
 WALL = len(Test)  # the number of the test, which their tracer always watches
 _ENDS: Mapping[int, End | Kind] = {WALL: Kind.BRANCH_POINT}
@@ -25,8 +25,10 @@ _ENDS: Mapping[int, End | Kind] = {WALL: Kind.BRANCH_POINT}
 class Walls(Record):
     ties: IndexTable  # a row for each tie of each wall: the wall's number, two unknowns and their sign
     floors: Vector  # the least size by which each unknown is measured
+    distance: float  # from the nearest, at which a curve ends
 
-    def __init__(self, subspace: Subspace) -> None:
+    def __init__(self, subspace: Subspace, distance: float) -> None:
+        self.distance = distance
         place = subspace.leaders.index
         rows = [(k, place(i), place(j), sign) for k, ties in enumerate(subspace.walls) for i, j, sign in ties]
         self.ties, self.floors = np.array(rows, np.int64).reshape(-1, 4), subspace.floors[list(subspace.leaders)]
@@ -41,7 +43,7 @@ def _beyond(walls: Walls, u: Vector) -> float:
         gap = max(gap, abs(a - b) / (max(max(abs(a), abs(b)), walls.floors[ties[row, 1]]) + TINY))
         if row + 1 == len(ties) or ties[row + 1, 0] != ties[row, 0]:
             nearest, gap = min(nearest, gap), 0.0
-    return nearest - WALL_DISTANCE
+    return nearest - walls.distance
 
 
 def _inherited(member: Any) -> Any:

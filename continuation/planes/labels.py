@@ -22,7 +22,7 @@ from continuation.planes.polygons import Shape, outlines, pieces, values_at
 from continuation.results.records import region_name
 from continuation.results.windows import GOLDEN, spread_out
 from continuation.roots import stability
-from continuation.roots.finder import STARTS_AT_A_POINT
+from continuation.roots.finder import STARTS_AT_A_POINT, Roots
 from continuation.survey.lines import LinePoints
 from continuation.survey.waypoints import Blocks, Label, labels_of, solved_labels
 from continuation.tolerances import NARROWEST_GAP
@@ -33,7 +33,6 @@ NEAR_BORDER = 3e-3  # of the window
 INSIDE, AROUND = 3, 5  # samples in each region: anywhere, and near its borders
 LABEL_STARTS = 32  # in each round, on each face; once a check has failed, labels get the whole search
 SAMPLE_STARTS, SAMPLE_RUNS = 8, 1  # a sample that disagrees then gets it too
-MANY_CURVES = 8  # a plane with more may have many equilibria at a place
 GROWING = 1e-4  # of the greatest eigenvalue; a mode that seems to grow more slowly may be a critical one
 OFF_BORDER = 1e-5  # of the window: a line is not compared nearer to an outline
 
@@ -64,9 +63,7 @@ class Labels:
     def __init__(self, found: Curves, strains: Blocks) -> None:
         self._found, self._survey, self._strains = found, found.survey, strains
         self.finder = found.survey.lines.new_finder(found.survey.roots())
-        self._is_crowded = len(found.paths) > MANY_CURVES
-        if self._is_crowded:
-            self.finder.more_guesses = found.survey.lines.beside
+        self._is_crowded = found.survey.lines.is_crowded
         self.shapes, self.problems = list[Shape](), list[Stated]()
 
     def lines(self) -> Iterator[WrongLabel]:
@@ -75,7 +72,7 @@ class Labels:
             wrong, lines = list(self._on_lines()), self._survey.lines
             if not (doubted := [item for item in wrong if lines.is_regular[item.line]]):
                 return iter(wrong)
-            roots = self.finder.at_places(self._survey.places([item.place for item in doubted]))
+            roots = self._roots([item.place for item in doubted], STARTS_AT_A_POINT)
             solved = solved_labels(self._found.dynamics, roots, len(doubted), self._strains)
             suspects = sorted({item.line for item, label in zip(doubted, solved, strict=True) if label != item.found})
             if not suspects:
@@ -91,7 +88,8 @@ class Labels:
         places = self._survey.places([place for _, place in pairs])
         if not pairs:
             return
-        roots = self.finder.search(places, SAMPLE_STARTS, self.finder.nearest(places), runs=SAMPLE_RUNS)
+        guesses = self._survey.lines.beside(places) if self._is_crowded else self.finder.nearest(places)
+        roots = self.finder.search(places, SAMPLE_STARTS, guesses, runs=SAMPLE_RUNS)
         labels = solved_labels(self._found.dynamics, roots, len(pairs), self._strains)
         for (shape, place), quick in zip(pairs, labels, strict=True):
             if quick != shape.label and (label := self._solve([place], STARTS_AT_A_POINT)[0]) != shape.label:
@@ -127,8 +125,14 @@ class Labels:
         return [path for path in self._found.paths if not self._is_crowded or _may_be_border(path)]
 
     def _solve(self, places: Sequence[Vector] | Matrix, starts: int) -> list[Label]:
-        roots = self.finder.at_places(self._survey.places(places), starts)
-        return solved_labels(self._found.dynamics, roots, len(places), self._strains)
+        return solved_labels(self._found.dynamics, self._roots(places, starts), len(places), self._strains)
+
+    def _roots(self, fractions: Sequence[Vector] | Matrix, starts: int) -> Roots:
+        """The stable equilibria, if no others."""
+        places = self._survey.places(fractions)
+        if self._is_crowded:
+            return self.finder.stable_among_many(places, starts, self._survey.lines.beside(places))
+        return self.finder.at_places(places, starts)
 
     def gap(self, item: WrongLabel) -> Stated:
         found, given = (region_name(label.text, label.strains) for label in (item.found, item.shape.label))

@@ -22,7 +22,7 @@ from continuation.systems import CrossingSystem, FoldSystem, InvasionSystem, Sys
 from continuation.vector_field import Dynamics, Face, Faces, Sizes
 from continuation.vector_field.faces import ON_FACE
 from continuation.vector_field.sizes import CROSSING_FLOOR, ROUNDING_SIZE
-from continuation.vector_field.subspaces import WALL_DISTANCE, Subspaces
+from continuation.vector_field.subspaces import Subspaces
 
 TRACE = 1e-12  # of its typical size: a guess that leaves no more of a non-negative state was taking it to zero
 COLLAPSE = 1e-3  # and so was one that leaves no more than this of what it began with, and less than ON_FACE
@@ -172,8 +172,8 @@ class SlicePlanes:
             is_absent[row] |= is_faint[row] & (states[row] < COLLAPSE * np.abs(own[nearest, : len(self._traces)]))
         is_within = np.asarray(np.all(is_absent[:, None] | self._smaller, axis=2))
         have_slid = np.asarray(is_within.any(axis=1))
-        if self._family.subspaces and self._batch.subspace:
-            have_slid |= self._family.subspaces.are_more_even(points, self._batch.subspace, WALL_DISTANCE)
+        if self._family.subspaces and isinstance(self._family.kind, InSubspace):
+            have_slid |= ~self._family.kind.are_clear(points, self._family.subspaces)
         if self._crossings and len(points):
             met, are_found = self._crossings.solutions(points)
             gaps = np.abs(self._family.shape(met) - self._family.shape(points)).max(axis=1)

@@ -89,15 +89,17 @@ def _mended(
 
 def with_images(meshes: Sequence[TriangleMesh]) -> list[TriangleMesh]:
     """The meshes of a symmetric model stand for their images too. Give each of those once."""
-    found = list[TriangleMesh]()
+    found, within = list[TriangleMesh](), list[TriangleMesh]()  # the second lie in the subspace that was meshed
     for item in meshes:
         if (subspace := subspace_of(item.family.kind)) is None:
             found.append(item)
             continue
-        for element in range(len(subspace.images)):
-            image = item._replace(points=subspace.images.moved(item.points, element))
-            if not any(other.family is item.family and _is_same(image, other) for other in found):
-                found.append(image)
+        for element in range(len(subspace.within)):
+            image = item._replace(points=subspace.within.moved(item.points, element))
+            if not any(other.family is item.family and _is_same(image, other) for other in within):
+                within.append(image)
+                copies = (subspace.copies.moved(image.points, k) for k in range(len(subspace.copies)))
+                found += [item._replace(points=points) for points in copies]
     return found
 
 

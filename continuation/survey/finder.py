@@ -1,26 +1,34 @@
 """The search for equilibria within a survey, which may have very many at each place."""
 
-from collections.abc import Callable, Sequence
-
 import numpy as np
 
 from continuation.arclength.events import UNDECIDED
 from continuation.compiled.arrays import Flags, Matrix
-from continuation.results.windows import Window
+from continuation.results.windows import fractions_in
 from continuation.roots import stability
-from continuation.roots.finder import CONTINUUM, MOST_ROOTS, Guesses, RootFinder, Roots
-from continuation.vector_field import Dynamics, Faces
+from continuation.roots.finder import CONTINUUM, MOST_ROOTS, MOST_ROUNDS, Guesses, RootFinder, Roots
+
+NEIGHBOURS = 5
 
 
 class SurveyFinder(RootFinder):
-    def __init__(self, dynamics: Dynamics, faces: Faces, windows: Sequence[Window], hints: Matrix | None) -> None:
-        super().__init__(dynamics, faces, windows, hints)
-        self.more_guesses: Callable[[Matrix], Guesses] | None = None  # for some places
+    def stable_among_many(self, places: Matrix, count: int, guesses: Guesses) -> Roots:
+        """As `at_places`, but after the first round each place tries only the stable equilibria of those near it."""
+        from scipy.spatial import KDTree  # a slow import
 
-    def nearest(self, places: Matrix) -> Guesses:
-        points, owners = super().nearest(places)
-        more = self.more_guesses(places) if self.more_guesses else (points[:0], owners[:0])
-        return np.concatenate([points, more[0]]), np.append(owners, more[1])
+        roots = self.search(places, count, guesses, runs=1, strict=False)
+        spots = fractions_in(self.windows, places[:, self._indices])
+        near = KDTree(spots).query(spots, np.arange(1, 1 + min(NEIGHBOURS, len(spots))))[1]  # itself among them
+        stable = roots.picked(stability.unstable_counts(self.dynamics, roots.points) == 0)
+        for _ in range(MOST_ROUNDS):
+            known, edges = stable, stable.places.searchsorted(np.arange(len(places) + 1))
+            rows = [np.concatenate([np.arange(edges[k], edges[k + 1]) for k in own]) for own in near]
+            owners = np.arange(len(places)).repeat(list(map(len, rows)))
+            roots = self.search(places, 0, (known.points[np.concatenate(rows)], owners), strict=False)
+            stable = roots.picked(stability.unstable_counts(self.dynamics, roots.points) == 0)
+            if len(stable.points) <= len(known.points):
+                return known
+        return stable
 
     def _are_isolated(self, roots: Roots, strict: Flags) -> Flags:
         """The roots of a continuum are singular, and so their stability is undecided."""

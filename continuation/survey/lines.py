@@ -192,15 +192,25 @@ class Lines:
 
     def beside(self, places: Matrix) -> Guesses:
         """For each place of a plane, the equilibria level with it on the nearest line to each of its four sides."""
-        table = np.full((len(self.axes), len(places)), np.nan)
+        chosen, values = [], []
         for axis, (along, across) in enumerate((self._indices, self._indices[::-1])):
             lines = np.flatnonzero(self.axes == axis)
             lines = lines[self.places[lines, across].argsort()]
             ranks = self.places[lines, across].searchsorted(places[:, across])
             for side in (-1, 0) if len(lines) else ():
-                table[lines[(ranks + side).clip(0, len(lines) - 1)], np.arange(len(places))] = places[:, along]
+                chosen.append(lines[(ranks + side).clip(0, len(lines) - 1)])
+                values.append(places[:, along])
+        points, requests = self._at_each(np.concatenate(chosen), np.concatenate(values))
+        return points, requests % len(places)
+
+    def _at_each(self, lines: Indices, values: Vector) -> Guesses:
+        """The equilibria on each of some lines at its own value, and the row of that."""
+        order = lines.argsort(kind="stable")
+        columns = np.arange(len(lines)) - lines[order].searchsorted(lines[order])
+        table = np.full((len(self.axes), 1 + columns.max(initial=0)), np.nan)
+        table[lines[order], columns] = values[order]
         points, _, cells = self.at(table)
-        return points, cells % len(places)
+        return points, order[np.flatnonzero(~np.isnan(table)).searchsorted(cells)]
 
     def stable_steps(self) -> Iterator[tuple[Face, tuple[Matrix, Matrix]]]:
         """The points at which the steps along stable branches start and stop, by their face."""
@@ -295,10 +305,9 @@ class Lines:
         """The equilibria of those of the first lines that pass through some stops."""
         is_held = self.axes[:count, None] != np.arange(len(self._indices))
         differs = self.places[:count, None, self._indices] != stops[:, self._indices]
-        is_met, table = ~(differs & is_held[:, None]).any(axis=2), np.full((len(self.axes), len(stops)), np.nan)
-        table[:count] = np.where(is_met, stops[:, self._indices[self.axes[:count]]].T, np.nan)
-        points, _, cells = self.at(table)
-        return points, cells % len(stops)
+        lines, met = np.nonzero(~(differs & is_held[:, None]).any(axis=2))
+        points, requests = self._at_each(lines, stops[met, self._indices[self.axes[lines]]])
+        return points, met[requests]
 
     def _trace(self, roots: Roots, through: Indices) -> Traced:
         def along(job: tuple[Batch, Matrix, Indices]) -> Traced:

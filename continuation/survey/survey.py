@@ -118,8 +118,9 @@ class Survey:
         axes = range(len(self._windows)) if axes is None else axes
         if self.lines.is_crowded:
             lines = self.lines.add_through(place, points[0] if seeds is None else seeds)
-            points += [marks.points[np.isin(marks.lines, lines)] for marks in self.lines.specials().values()]
-            axes = np.flatnonzero(~self.lines.is_regular[lines]).tolist()
+            failed = self.lines.replace(lines[~self.lines.is_regular[lines]])
+            points += [marks.points[marks.lines >= lines[0]] for marks in self.lines.specials().values()]
+            axes = self.lines.axes[failed].tolist()
         for axis in axes:
             points += [special.point[None] for _, special in seeds_on(self.diagram(axis, place, seeds))]
         return np.concatenate(points)
@@ -150,7 +151,11 @@ class Survey:
                     groups[reduced[0], reduced[0].subspace.leaders].append(reduced[1])
                 else:
                     groups[kind, special.face].append(special.point)
-        return {key: np.vstack(groups[key]) for key in sorted(groups, key=lambda key: (_rank(key[0]), key[1]))}
+        seeds = {key: np.vstack(groups[key]) for key in sorted(groups, key=lambda key: (_rank(key[0]), key[1]))}
+        for (kind, face), points in seeds.items():
+            if self.subspaces and isinstance(kind, InSubspace):
+                seeds[kind, face] = points[kind.are_clear(points, self.subspaces)]
+        return {key: points for key, points in seeds.items() if len(points)}
 
     def breaks(self) -> dict[int, list[float]]:
         """For each line that has no problem, the values between which its equilibria stay alike."""

@@ -4,6 +4,7 @@ Such a *symmetry* g has f(gx) = g·f(x). It leaves a point with all states equal
 the Jacobian there. That gives the candidates, one state at a time, and each is then tried at arbitrary points.
 """
 
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -45,6 +46,16 @@ class Group:
         moved, n = points.copy(), self.sources.shape[1]
         moved[:, :n] = points[np.arange(len(points))[:, None], self.sources[elements]] * self.signs[elements] + 0.0
         return moved
+
+    @functools.cached_property
+    def ring_size(self) -> int:
+        """The number of parts, if it only turns and reflects a ring of them; otherwise 0."""
+        orders, turns = np.unique(self.sources, axis=0), 1  # the identity is still first
+        powers, is_left = orders, (orders != orders[0]).any(axis=1)
+        while is_left.any():
+            powers, turns = np.take_along_axis(powers, orders, axis=1), turns + 1
+            is_left &= (powers != orders[0]).any(axis=1)
+        return turns if len(orders) <= 2 * turns else 0
 
     def combination(self, weights: Vector) -> Matrix:
         """A sum of the elements' matrices."""

@@ -20,6 +20,9 @@ from continuation.vector_field.reduction import ReducedCode, blocks_of
 SAME = 1e-7  # relative: two states of a computed equilibrium that differ by less are equal
 WALL_DISTANCE = 2e-4  # a curve ends where two come so near, if it would be more symmetric with them equal
 NEARLY = 1.5 * WALL_DISTANCE
+# On a branch that leaves a ring of N equal parts, an eigenvalue is as the distance to the power N − 2. A curve on which
+# it is zero must end before it is lost in rounding.
+LEAST_EIGENVALUE, WIDEST_WALL = 1e-7, 0.02
 DECAY = 4.0  # spare variables decay at a power of two above this many times the greatest eigenvalue
 MEASURED = 16  # equilibria, at which that is read
 
@@ -55,6 +58,8 @@ class Subspace:
         fixing = group.picked(np.flatnonzero((images == generic).all(axis=1)))
         mean = fixing.combination(np.ones(len(fixing))) @ _arbitrary(n)
         self._fixed = _ties_of(_patterns(mean[None], np.ones(n), SAME)[0])
+        power = max(group.ring_size - 2, 1) if ties else 1
+        self.breaking_distance = min(max(WALL_DISTANCE, LEAST_EIGENVALUE ** (1 / power)), WIDEST_WALL)
         self.blocks = blocks_of(fixing, self._fixed)
 
     @functools.cached_property
