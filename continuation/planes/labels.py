@@ -6,6 +6,7 @@
 Where a label fails, more lines are drawn through that place, to meet the curve that is missing.
 """
 
+import functools
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -22,8 +23,8 @@ from continuation.planes.polygons import Shape, outlines, pieces, values_at
 from continuation.results.records import region_name
 from continuation.results.windows import GOLDEN, spread_out
 from continuation.roots import stability
-from continuation.roots.finder import STARTS_AT_A_POINT, Roots
-from continuation.survey.lines import LinePoints
+from continuation.roots.finder import STARTS_AT_A_POINT, Guesses, Roots
+from continuation.survey.lines import MOST_MENDS, LinePoints
 from continuation.survey.waypoints import Blocks, Label, labels_of, solved_labels
 from continuation.tolerances import NARROWEST_GAP
 
@@ -33,6 +34,7 @@ NEAR_BORDER = 3e-3  # of the window
 INSIDE, AROUND = 3, 5  # samples in each region: anywhere, and near its borders
 LABEL_STARTS = 32  # in each round, on each face; once a check has failed, labels get the whole search
 SAMPLE_STARTS, SAMPLE_RUNS = 8, 1  # a sample that disagrees then gets it too
+NEAREST_BORDERS = 8  # whose equilibria are guesses at a place, where there are many
 GROWING = 1e-4  # of the greatest eigenvalue; a mode that seems to grow more slowly may be a critical one
 OFF_BORDER = 1e-5  # of the window: a line is not compared nearer to an outline
 
@@ -64,23 +66,27 @@ class Labels:
         self._found, self._survey, self._strains = found, found.survey, strains
         self.finder = found.survey.lines.new_finder(found.survey.roots())
         self._is_crowded = found.survey.lines.is_crowded
+        self._may_be_border = functools.cache(_may_be_border)
         self.shapes, self.problems = list[Shape](), list[Stated]()
 
     def lines(self) -> Iterator[WrongLabel]:
         """A line that is no diagram may be at fault. Unless a whole search agrees, it is mended or drawn again."""
-        for is_mended in (False, True) if self._is_crowded else (True,):
-            wrong, lines = list(self._on_lines()), self._survey.lines
+        lines = self._survey.lines
+        for mends_left in range(MOST_MENDS if self._is_crowded else 0, -1, -1):
+            wrong = list(self._on_lines())
             if not (doubted := [item for item in wrong if lines.is_regular[item.line]]):
                 return iter(wrong)
-            roots = self._roots([item.place for item in doubted], STARTS_AT_A_POINT)
+            roots = self._roots([item.place for item in doubted], SAMPLE_STARTS if mends_left else STARTS_AT_A_POINT)
             solved = solved_labels(self._found.dynamics, roots, len(doubted), self._strains)
-            suspects = sorted({item.line for item, label in zip(doubted, solved, strict=True) if label != item.found})
-            if not suspects:
+            owners = np.array([item.line for item in doubted])
+            is_suspect = np.array([label != item.found for item, label in zip(doubted, solved, strict=True)])
+            if not len(suspects := np.unique(owners[is_suspect])):
                 return iter(wrong)
-            if not is_mended:
-                lines.mend(LinePoints(roots.points, np.array([item.line for item in doubted])[roots.places]))
-                suspects = [line for line in {item.line for item in doubted} if not lines.is_regular[line]]
-            self._survey.redraw(np.array(sorted(suspects), np.int64))
+            if mends_left:
+                roots = roots.picked(is_suspect[roots.places])
+                lines.mend(LinePoints(roots.points, owners[roots.places]))
+                suspects = suspects[~lines.is_regular[suspects]]
+            self._survey.redraw(suspects)
         return self._on_lines()
 
     def samples(self) -> Iterator[WrongLabel]:
@@ -88,7 +94,7 @@ class Labels:
         places = self._survey.places([place for _, place in pairs])
         if not pairs:
             return
-        guesses = self._survey.lines.beside(places) if self._is_crowded else self.finder.nearest(places)
+        guesses = self._guesses(places) if self._is_crowded else self.finder.nearest(places)
         roots = self.finder.search(places, SAMPLE_STARTS, guesses, runs=SAMPLE_RUNS)
         labels = solved_labels(self._found.dynamics, roots, len(pairs), self._strains)
         for (shape, place), quick in zip(pairs, labels, strict=True):
@@ -122,7 +128,7 @@ class Labels:
 
     def _borders(self) -> list[Path]:
         """Of many curves, most are of equilibria that are unstable on both sides. No label changes on those."""
-        return [path for path in self._found.paths if not self._is_crowded or _may_be_border(path)]
+        return [path for path in self._found.paths if not self._is_crowded or self._may_be_border(path)]
 
     def _solve(self, places: Sequence[Vector] | Matrix, starts: int) -> list[Label]:
         return solved_labels(self._found.dynamics, self._roots(places, starts), len(places), self._strains)
@@ -131,8 +137,23 @@ class Labels:
         """The stable equilibria, if no others."""
         places = self._survey.places(fractions)
         if self._is_crowded:
-            return self.finder.stable_among_many(places, starts, self._survey.lines.beside(places))
+            return self.finder.stable_among_many(places, starts, self._guesses(places))
         return self.finder.at_places(places, starts)
+
+    def _guesses(self, places: Matrix) -> Guesses:
+        """From the lines beside each place, and from its nearest borders, where stable equilibria are born in pairs."""
+        points, owners = self._survey.lines.beside(places)
+        if not (borders := self._borders()):
+            return points, owners
+        spots, rows = self._survey.fractions(places), np.arange(len(places))[:, None]
+        nearest = np.empty((len(places), len(borders), places.shape[1]))
+        for k, path in enumerate(borders):
+            corners = self._survey.fractions(path.points)
+            nearest[:, k] = path.points[(np.square(corners).sum(axis=1) - 2 * spots @ corners.T).argmin(axis=1)]
+        distances = np.square(self._survey.fractions(nearest.reshape(-1, places.shape[1])) - spots.repeat(len(borders), axis=0))
+        chosen = distances.sum(axis=1).reshape(len(places), -1).argsort(axis=1)[:, :NEAREST_BORDERS].repeat(2, axis=1)
+        more = nearest[rows, chosen].reshape(-1, places.shape[1])
+        return np.concatenate([points, more]), np.append(owners, rows.repeat(chosen.shape[1]))
 
     def gap(self, item: WrongLabel) -> Stated:
         found, given = (region_name(label.text, label.strains) for label in (item.found, item.shape.label))
