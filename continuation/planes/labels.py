@@ -150,7 +150,9 @@ class Labels:
         for k, path in enumerate(borders):
             corners = self._survey.fractions(path.points)
             nearest[:, k] = path.points[(np.square(corners).sum(axis=1) - 2 * spots @ corners.T).argmin(axis=1)]
-        distances = np.square(self._survey.fractions(nearest.reshape(-1, places.shape[1])) - spots.repeat(len(borders), axis=0))
+        distances = np.square(
+            self._survey.fractions(nearest.reshape(-1, places.shape[1])) - spots.repeat(len(borders), axis=0)
+        )
         chosen = distances.sum(axis=1).reshape(len(places), -1).argsort(axis=1)[:, :NEAREST_BORDERS].repeat(2, axis=1)
         more = nearest[rows, chosen].reshape(-1, places.shape[1])
         return np.concatenate([points, more]), np.append(owners, rows.repeat(chosen.shape[1]))

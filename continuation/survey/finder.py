@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from continuation.arclength.events import UNDECIDED
-from continuation.compiled.arrays import Flags, Matrix
+from continuation.compiled.arrays import Matrix
 from continuation.results.windows import fractions_in
 from continuation.roots import stability
-from continuation.roots.finder import CONTINUUM, MOST_ROOTS, MOST_ROUNDS, Guesses, RootFinder, Roots
+from continuation.roots.finder import MOST_ROUNDS, Guesses, RootFinder, Roots
 
 NEIGHBOURS = 5
 
@@ -29,13 +28,3 @@ class SurveyFinder(RootFinder):
             if len(stable.points) <= len(known.points):
                 return known
         return stable
-
-    def _are_isolated(self, roots: Roots, strict: Flags) -> Flags:
-        """The roots of a continuum are singular, and so their stability is undecided."""
-        places = roots.places[~roots.roamed]
-        if self.dynamics.is_large or np.bincount(places).max() > MOST_ROOTS:
-            return super()._are_isolated(roots, strict)
-        is_undecided = stability.unstable_counts(self.dynamics, roots.fixed) == UNDECIDED
-        if np.bincount(places[is_undecided]).max(initial=0) >= CONTINUUM:
-            return super()._are_isolated(roots, strict)
-        return np.ones(len(roots.points), bool)
