@@ -4,6 +4,7 @@ import codecs
 import io
 import os
 import sys
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 WIDEST_TABLE = 200  # characters
 STOPPING = b"Stopping, to write what is finished. Press Ctrl-C again to end at once.\n"
+QUIET_START = 1.0  # seconds before any progress is shown
 CLEAR_LINE = b"\r\x1b[2K\x1b[?25h"  # and show the cursor again
 
 
@@ -61,22 +63,45 @@ def showing_progress() -> Iterator[None]:
     if not sys.stderr.isatty():
         yield
         return
-    from rich.console import Console
-    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-
-    columns = SpinnerColumn("line"), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
-    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
-    task = bar.add_task("", total=None)
-
-    def show(text: str) -> None:
-        bar.update(task, description=text)
-        (bar.start if text else bar.stop)()
-
+    line = _ProgressLine()
+    timer = threading.Timer(QUIET_START, line.open)
+    timer.daemon = True
+    timer.start()
     try:
-        with progress.listen(show), undone_on_interrupt(lambda: os.write(sys.stderr.fileno(), CLEAR_LINE)):
+        with progress.listen(line.show), undone_on_interrupt(lambda: os.write(sys.stderr.fileno(), CLEAR_LINE)):
             yield
     finally:
-        bar.stop()
+        timer.cancel()
+        line.show("")
+
+
+class _ProgressLine:
+    """It is shown only once it is open, so that a quick command does not wait for rich to be imported."""
+
+    def __init__(self) -> None:
+        self._text, self._lock = "", threading.Lock()
+        self._bar: Any = None
+
+    def open(self) -> None:
+        from rich.console import Console
+        from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+        columns = SpinnerColumn("line"), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+        bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+        bar.add_task("", total=None)
+        with self._lock:
+            self._bar = bar
+            self._update()
+
+    def show(self, text: str) -> None:
+        with self._lock:
+            self._text = text
+            self._update()
+
+    def _update(self) -> None:
+        if self._bar:
+            self._bar.update(self._bar.task_ids[0], description=self._text)
+            (self._bar.start if self._text else self._bar.stop)()
 
 
 @contextmanager
