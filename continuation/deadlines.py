@@ -19,7 +19,7 @@ from contextvars import ContextVar
 from enum import StrEnum
 from typing import Any, TypeVar
 
-from continuation.errors import InputError
+from continuation.errors import ContinuationError, InputError
 
 T = TypeVar("T")
 
@@ -56,7 +56,7 @@ class Part(StrEnum):
     ELASTICITIES = "elasticities"
     EXACT_COUNTS = "exact counts"
     GROUPING = "grouping"
-    SECTIONS = "sections"
+    SECTIONS = "other sections"
 
 
 class OutOfTime(BaseException):
@@ -111,6 +111,9 @@ class TimeLimit:
             with contextlib.suppress(OutOfTime), self._watching():
                 check()
                 outcome = job()
+        except ContinuationError:
+            if not any(limit.was_reached for limit in _active.get()):  # or else it may come of a curve that was stopped
+                raise
         finally:
             _active.reset(token)
         if any(outer.was_reached for outer in _active.get()):
@@ -190,6 +193,24 @@ def keep(item: T) -> T:
     if limits := _active.get():
         limits[-1]._keep(item)
     return item
+
+
+def carried(function: Callable[..., T]) -> Callable[..., T]:
+    """The function under the present limits, for a thread that inherits no context. It gives a whole answer or none."""
+    limits = _active.get()
+
+    def limited(*arguments: Any, **options: Any) -> T:
+        token = _active.set(limits)
+        try:
+            check()
+            outcome = function(*arguments, **options)
+        finally:
+            _active.reset(token)
+        if any(limit.was_reached for limit in limits):
+            raise OutOfTime
+        return outcome
+
+    return limited
 
 
 @contextlib.contextmanager

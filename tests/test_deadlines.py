@@ -233,6 +233,14 @@ def test_an_analysis_within_another_is_whole_or_absent(reads):
     assert (seen, limit.unfinished) == ([], [Part.MAP])
 
 
+def test_a_report_counts_its_steps_to_the_end():
+    lines = []
+    with progress.listen(lines.append):
+        gather(ct.Model({"x": "p - x^2"}, {"p": 1}, ranges={"p": (-1, 2)}))
+    counts = [int(line.split()[1].strip("(")) for line in lines if line.startswith("Report (")]
+    assert max(counts) == 10 and "Report (10 of 10 steps done)" in lines
+
+
 def test_compiling_does_not_count():
     now = [0.0]
     clock = deadlines._Clock(lambda: now[0])

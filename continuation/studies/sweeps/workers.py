@@ -35,7 +35,7 @@ def run_jobs(
         count, stop = processors(MOST_THREADS), threading.Event()
         with ThreadPoolExecutor(count) as threads:
             try:
-                yield from _feed(threads.submit, function, jobs, lambda: count, stop=stop)
+                yield from _feed(threads.submit, deadlines.carried(function), jobs, lambda: count, stop=stop)
             finally:
                 stop.set()
         return

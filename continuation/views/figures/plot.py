@@ -78,7 +78,7 @@ def plot(
 
 def describe(subject: Result | Model, x: str | None = None, y: str | None = None, log: bool | None = None) -> Drawable:
     if isinstance(subject, Result) and _is_empty(subject):
-        return Chart([Axis(name, "", (0.0, 1.0), ticks={}) for name in "xy"], caution=_caution(subject))
+        return Chart([Axis(name, "", (0.0, 1.0), ticks={0.0: ""}) for name in "xy"], caution=_caution(subject))
     if isinstance(subject, Model | Comparison):
         return subject
     if getattr(subject, "command", None) not in _CHARTS:

@@ -44,6 +44,7 @@ from continuation.studies.thresholds.tipping import tipping
 PATIENCE = ProcessorSeconds(20)  # for each piece of exact algebra
 PROOF_PATIENCE = ProcessorSeconds(15)  # and for the proof of each diagram
 MAP_PATIENCE = ProcessorSeconds(60)  # and for the cycles of each map, each question of tipping, and the portrait
+STEPS = 9  # that progress counts, beside the proof of each diagram: each `advance` and `show` in `gather`
 R0_SAMPLES = 1000  # for its PRCC
 SQUEEZED = 0.01  # of a window: a critical value nearer than this to zero is shown on a logarithmic axis
 
@@ -149,11 +150,16 @@ def gather(
             f"{model.name}: a report needs ranges. Add [ranges], as in beta = [0.05, 0.12], or use --vary."
         )
     model, windows = read_request(model, vary, range(1, len(model.parameters) + 2))
-    with silenced(IncompleteWarning):
+    with (
+        silenced(IncompleteWarning),
+        progress.stage("Report"),
+        progress.tally(STEPS + len(windows), "steps") as advance,
+    ):
         if (here := limit.run(Part.SECTIONS, lambda: equilibria(model))) is None:
             return Report.blank(model, windows, limit, equilibria=Equilibria.blank(model, (), limit))
         work = _Work(model, limit, may_widen=are_defaults(vary), has_number=here.R0 is not None)
         criticals = [work.run(critical, [window], cycles=False) if model.epidemic else None for window in windows]
+        advance(1)
         shown = [legible(window, values) for window, values in zip(windows, criticals, strict=True)]
         diagrams = list(filter(None, map(work.diagram, shown)))
 
@@ -172,22 +178,33 @@ def gather(
             parts["comparison"] = work.run(descartes, shown[:2], time_limit=PATIENCE) if at_point else None
             show(parts["comparison"])
             then()
+            advance(1)
             return parts | {"regions": tuple(maps), "descartes": at_point}
 
         def show(*subjects: Result | Model | None) -> None:
             with unlimited():
                 for subject in filter(None, subjects):
                     meanwhile(subject)
+            advance(1)
 
         def closed_forms() -> dict[str, Any]:
             general = work.run(formulas, [], apart=True, time_limit=PATIENCE) if model.epidemic else None
             brief = work.run(formulas, shown, apart=True, time_limit=PATIENCE) if general else None
+            advance(1)
             return {"formulas": general, "brief_formulas": brief}
 
         def eliminations() -> dict[str, Any]:
-            return {"critical": tuple(map(work.with_elimination, filter(None, criticals)))}
+            proved = tuple(map(work.with_elimination, filter(None, criticals)))
+            advance(1)
+            return {"critical": proved}
 
-        proofs = (functools.partial(work.proved, part) for part in diagrams)
+        def proof(part: Diagram) -> Diagram:
+            proved = work.proved(part)
+            advance(1)
+            return proved
+
+        advance(len(windows) - len(diagrams))  # those have no proof to wait for
+        proofs = (functools.partial(proof, part) for part in diagrams)
         pictured, *proved, exact, critical_values = threads.together(drawn, *proofs, closed_forms, eliminations)
     report = Report(
         model=model,
@@ -220,7 +237,7 @@ class _Work:
         names = [display(window.name) for window in chosen]
         left_out = functools.partial(Finding.LEFT_OUT_IN if names else Finding.LEFT_OUT, command=command, names=names)
         try:
-            with progress.stage(f"{command.capitalize()} {', '.join(names)}"):
+            with progress.stage(f"{command.capitalize()} {', '.join(names)}".rstrip()):
                 if finished := self._limit.run(Part.SECTIONS, lambda: [job()]):
                     return finished[0]
             self.omissions.append(left_out(reason=Finding.STOPPED_BEFORE()))
