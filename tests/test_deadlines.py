@@ -111,7 +111,7 @@ def test_diagram(reads, tmp_path, model, vary):
 
 def test_a_long_branch_is_kept_as_far_as_it_came(reads, tmp_path):
     line = ct.Model({"x": "p - x"}, {"p": 0})
-    _, parts = cut_short(lambda s: ct.diagram(line, {"p": (0, 1)}, max_step=2e-5, time_limit=s), reads, tmp_path, 15)
+    _, parts = cut_short(lambda s: ct.diagram(line, {"p": (0, 1)}, max_step=2e-5, time_limit=s), reads, tmp_path, 10)
     stopped = [branch for part in parts for branch in part.branches if End.STOPPED in branch.ends]
     assert stopped and all(np.allclose(branch.state["x"], branch.parameters["p"]) for branch in stopped)
 
@@ -221,7 +221,7 @@ def test_a_sweep_keeps_its_chunks_and_sums_up_none_of_them(reads, tmp_path):
 
 def test_a_report_has_whole_sections_or_none(reads, tmp_path):
     model = ct.Model({"x": "p - x^2"}, {"p": 1}, ranges={"p": (-1, 2)})
-    whole, parts = cut_short(lambda seconds: gather(model, time_limit=seconds).announced(), reads, tmp_path, 30)
+    whole, parts = cut_short(lambda seconds: gather(model, time_limit=seconds).announced(), reads, tmp_path, 3)
     for part in (part for part in parts if not part.is_blank):
         assert all(section.complete for section in part.parts()) and "stopped before" in part.notes[0]
         assert set(part.sentences()) <= set(whole.sentences())
