@@ -201,7 +201,13 @@ class ModelTracer(Tracer):
 
     def with_ties(self, metric: Metric, ties: Sequence[Tie]) -> Metric:
         own = [(self.face.index(j), self.face.index(k), sign) for j, k, sign in ties if {j, k} <= set(self.face)]
-        return metric.tied(own) if own else metric
+        if not own:
+            return metric
+        tied = metric.tied(own)
+        for state, leader, sign in (tie for tie in own if tie[2]):  # or their steps would be rounded differently
+            tied.floor[state], tied.spread[state] = tied.floor[leader], tied.spread[leader]
+            tied.centre[state] = sign * tied.centre[leader]
+        return tied
 
     def metric_from(self, u: Vector, least: float = 0.0) -> Metric:
         """The metric for a curve through `u`. A state that is zero there cannot be measured by its own size."""

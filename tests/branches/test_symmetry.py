@@ -110,3 +110,12 @@ def test_the_images_of_branches_hold_every_equilibrium_of_a_weakly_joined_ring()
         roots = x[(np.abs(rates).max(axis=1) < 1e-13) & (x.min(axis=1) > -1e-9)]
         crossings = sum(np.count_nonzero(np.diff(branch.parameters["beta"] > beta)) for branch in result.branches)
         assert crossings == len(np.unique(roots.round(7) + 0.0, axis=0))
+
+
+def test_a_tied_branch_passes_through_a_point_of_more_symmetry():
+    """On a ring of six with signed states, those of period three cross the origin at β = 1 + 3d."""
+    moves = {k: f"(x{(k - 1) % 6} - 2*x{k} + x{(k + 1) % 6})/20" for k in range(6)}
+    rates = {f"x{k}": f"beta*x{k}*(1 - x{k})*(1 + 4*x{k}) - x{k} + {moves[k]}" for k in range(6)}
+    result = ct.diagram(ct.Model(rates, {"beta": 0.9}), {"beta": (0.5, 1.2)})
+    assert result.complete
+    assert [p.type for p in result.points if p.parameters["beta"] == pytest.approx(1.15)] == ["multiple"]
