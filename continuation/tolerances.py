@@ -5,7 +5,7 @@ from continuation.deadlines import ProcessorSeconds
 MAX_STEP = 0.02  # the default: about fifty points across a window
 TIME_LIMIT = ProcessorSeconds(60)  # by default, for exact algebra
 PROOF_TIME_LIMIT = ProcessorSeconds(20)  # and for the proof that a diagram is complete
-LARGE_STATES = 160  # up to this many, dense matrices and all of their eigenvalues are quickest
+LARGE_STATES = 160  # up to this many, dense matrices are quickest
 
 # Fractions of a window. Models are often degenerate on its edges, so the outermost slices and lines keep off those.
 SLICE_MARGIN = 1e-7

@@ -114,7 +114,7 @@ class CurveSet:
 
     def repeats(self) -> list[Path]:
         """The curves that run along another."""
-        found = []
+        found: list[Path] = []
         for other in self.paths:
             if alike := [path for path in self.paths if path.tracer is other.tracer and path is not other]:
                 found += itertools.compress(alike, other.holds(np.array([x.points[len(x.u) // 3] for x in alike])))

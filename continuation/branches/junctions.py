@@ -98,7 +98,7 @@ def beside_multiple(curve_set: CurveSet, points: Matrix, specials: Iterable[Spec
 def multiples_beside(curve_set: CurveSet, points: Matrix, specials: Iterable[SpecialPoint]) -> list[SpecialPoint]:
     """The multiple branch points that any of some points is so near."""
     centres = _multiple(specials)
-    return list(itertools.compress(centres, _are_beside(curve_set, points, centres).any(axis=0)))
+    return list(itertools.compress(centres, np.asarray(_are_beside(curve_set, points, centres).any(axis=0))))
 
 
 def _multiple(specials: Iterable[SpecialPoint]) -> list[SpecialPoint]:

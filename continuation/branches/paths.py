@@ -27,6 +27,7 @@ from continuation.vector_field.sizes import CROSSING_FLOOR, ROUNDING_SIZE, metri
 WORK_AT_A_TIME = 2e8  # points times states cubed in one kernel call, so that Ctrl-C is heard
 FINE = 2e-3  # with a shorter `max_step`, a curve is long enough to be worth a thread
 SWITCHED_OFF = 1e-14  # of its typical size: what rounding leaves of a state whose inflow a kink has cut off
+FEW_STATES = 24  # with more, a product over the eigenvalues varies too fast to be a test function
 MOST_EVENTS = 300  # on a curve that stalls
 MOST_LOST = 1e-4  # of the window
 LEAST_CAPACITY = 64  # points; with fewer, the short first steps of each call would take over
@@ -137,6 +138,10 @@ class ModelTracer(Tracer):
                 from continuation.systems.large_equilibrium import LargeEquilibriumSystem  # a slow import
 
                 kind = LargeEquilibriumSystem
+            elif kind is EquilibriumSystem and self.dynamics.n > FEW_STATES:
+                from continuation.systems.many_states import ManyStatesSystem  # which a small model need not compile
+
+                kind = ManyStatesSystem
             return Stepper(kind(self.dynamics, self.sizes, self.face, self.windows), 0.0)
 
         return self.dynamics.workspace((self.kind, *self.columns), build)

@@ -14,7 +14,6 @@ from continuation.compiled.arrays import EPSILON, Indices, Matrix, Vector
 from continuation.compiled.decorators import entry
 from continuation.linalg.eigen import Spectrum
 from continuation.linalg.sparse import SparsityPattern
-from continuation.tolerances import LARGE_STATES
 
 Complex = NDArray[np.complex128]
 
@@ -28,6 +27,9 @@ FULL_ERROR = 64 * EPSILON  # of the largest eigenvalue
 SAFE_SHARE = 0.5  # of the distance from the axis to the nearest that is not followed
 MOST_BETWEEN = 64  # updates between two full spectra
 ROWS_FOR_AN_UPDATE = 100  # a full spectrum waits for one update for each so many rows, as it costs that many more
+SMALL_BLOCK = 256  # up to this size, the full spectrum is about as quick
+LIGHTLY_DAMPED = 0.1  # with several such pairs, any of them may cross and return between two full spectra
+AFFORDABLE_BLOCK = 512  # so up to this size, each update then has one
 
 
 class Rightmost:
@@ -38,7 +40,7 @@ class Rightmost:
         inside = (np.minimum(rows, columns) >= offset) & (np.maximum(rows, columns) < offset + size)
         self._block, self._size = slice(offset, offset + size), size
         entries = rows[inside] - offset, columns[inside] - offset
-        self._pattern = SparsityPattern(size, *entries, is_sparse) if size > LARGE_STATES else None
+        self._pattern = SparsityPattern(size, *entries, is_sparse) if size > SMALL_BLOCK else None
         self._spectrum = Spectrum(size)
         self._start = np.sin(np.arange(1.0, size + 1) ** 2) + 1  # arbitrary, and the same in every run
         self.values: Complex = np.empty(0, complex)
@@ -67,12 +69,12 @@ class Rightmost:
         return float((1 - 2 * odd) * np.abs(self.values).min()) if self._size else 1.0
 
     def forget(self) -> None:
-        self._spectrum.largest_block = self._size
+        self._wants_all = False
         self._shifts, self._around_zero = list[complex](), AROUND_ZERO
 
     def update(self, matrix: Matrix, fully: bool) -> bool:
         """Return whether the eigenvalues have values. If `fully`, all of them are followed."""
-        if self._pattern is None or fully or self._spectrum.largest_block <= LARGE_STATES:
+        if self._pattern is None or fully or self._wants_all:
             self.values, self._others, self._shifts = self._full(matrix), self.values[:0], []
             return bool(np.isfinite(self.error))
         entries, self._since = self._pattern.entries(matrix, self._block.start), self._since + 1
@@ -88,7 +90,9 @@ class Rightmost:
         if followed is not None and self._since > 1 and self._count(others) != self._count(self._others):
             self.has_missed |= self._count(spectrum) != self.unstable or not self._has_newcomer(followed)
         self._others = others
-        if followed is None or not has_crossed:  # at a crossing, the tests must stay as they are
+        if self._wants_all:
+            followed, self._others = spectrum, spectrum[:0]
+        elif followed is None or not has_crossed:  # at a crossing, the tests must stay as they are
             self._shifts = _shifts_for(spectrum)
             followed = self._near_shifts([spectrum] * len(self._shifts))
             self._others = _without(spectrum, followed)
@@ -113,6 +117,8 @@ class Rightmost:
             self.error = np.nan
             return self.values
         spectrum = self._spectrum.real + 1j * self._spectrum.imaginary
+        is_crowded = (dampings(spectrum) < LIGHTLY_DAMPED).sum() > 1
+        self._wants_all = self._spectrum.largest_block <= (AFFORDABLE_BLOCK if is_crowded else SMALL_BLOCK)
         self.error = FULL_ERROR * np.abs(spectrum).max(initial=0.0)
         return spectrum
 
@@ -146,6 +152,12 @@ class Rightmost:
                 is_new = (np.abs(found[:, None] - values) > np.sqrt(TOLERANCE) * np.abs(values)).all(axis=1)
                 values = np.append(values, found[is_new])
         return np.append(values, values[values.imag > 0].conj())
+
+
+def dampings(values: Complex) -> Vector:
+    """|Re λ|/|λ| of each complex pair."""
+    pairs = values[values.imag > 0]
+    return np.asarray(np.abs(pairs.real) / np.abs(pairs))
 
 
 @entry

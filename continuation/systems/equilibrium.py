@@ -41,18 +41,23 @@ class EquilibriumSystem(DefiningSystem):
 
     @method
     def tests(self, point: CurvePoint) -> bool:
-        determinant_test(self, point)
-        defined = find_stability(self, point, 0)
-        is_lost = len(self.metric.twins) > 0 and _mark_lost_eigenvalues(self, point)
-        zero_test(self, point, self.field.m, self.field.n)
-        pair_test(self, point, self.field.n)
-        turning = Test.TURNING_POINT.value
-        if is_lost:
-            for test in (turning, Test.DETERMINANT.value):
-                point.test_errors[test] = max(point.test_errors[test], CAUTION * abs(point.tests[test]))
-        elif self.spectrum.is_precise or abs(point.tests[turning]) < CLEAR * point.test_errors[turning]:
-            _sharpen_turning_point(self, point)
-        return defined
+        return set_tests(self, point)
+
+
+@kernel
+def set_tests(system: EquilibriumSystem, point: CurvePoint) -> bool:
+    determinant_test(system, point)
+    defined = find_stability(system, point, 0)
+    is_lost = len(system.metric.twins) > 0 and _mark_lost_eigenvalues(system, point)
+    zero_test(system, point, system.field.m, system.field.n)
+    pair_test(system, point, system.field.n)
+    turning = Test.TURNING_POINT.value
+    if is_lost:
+        for test in (turning, Test.DETERMINANT.value):
+            point.test_errors[test] = max(point.test_errors[test], CAUTION * abs(point.tests[test]))
+    elif system.spectrum.is_precise or abs(point.tests[turning]) < CLEAR * point.test_errors[turning]:
+        _sharpen_turning_point(system, point)
+    return defined
 
 
 @kernel

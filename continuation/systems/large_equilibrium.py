@@ -1,12 +1,10 @@
-"""A branch of a large model: the equations of `equilibrium.py`, with tests that need few eigenvalues.
+"""A branch of a large model: the equations of `many_states.py`, with tests that need few eigenvalues.
 
-    DETERMINANT   1/|x| for the shortest x with F′x = b, where b is arbitrary; with the sign of the determinant
-    ZERO          the least |λ| of the absent states' block D, negative if D has an odd number of unstable modes
-    PAIR          the least |Re λ|/|λ| of the complex pairs that are followed, with the sign of `pairs.py`
+    ZERO   the least |λ| of the absent states' block D, negative if D has an odd number of unstable modes
+    PAIR   the product of the few least |Re λ|/|λ| of the pairs that are followed, with the sign of `pairs.py`
 
-Each has the zeros of the product that it stands for. That would move as the n-th power of a rate that n groups share,
-and so keep the steps short. Close to a fold, where the tangent's t_p is lost in rounding, the least eigenvalue of the
-face's block A takes its place. The eigenvalues are followed as in `linalg/rightmost.py`.
+Each has the zeros of the product that it stands for. Close to a fold, where the tangent's t_p is lost in rounding, the
+least eigenvalue of the face's block A takes its place. The eigenvalues are followed as in `linalg/rightmost.py`.
 """
 
 import math
@@ -17,21 +15,20 @@ import numpy as np
 from continuation.arclength.dense import determinant_test
 from continuation.arclength.problem import CurvePoint
 from continuation.compiled.arrays import Vector
-from continuation.compiled.decorators import kernel
 from continuation.compiled.records import callback, method
-from continuation.linalg.rightmost import TOLERANCE, Rightmost
-from continuation.linalg.vectors import scaled_dot
+from continuation.linalg.rightmost import LIGHTLY_DAMPED, TOLERANCE, Rightmost, dampings
 from continuation.results.windows import Window
 from continuation.systems.base import Test, begin_curve
-from continuation.systems.equilibrium import EquilibriumSystem
+from continuation.systems.many_states import ManyStatesSystem, resize_determinant
 from continuation.systems.pairs import carry_sign
 from continuation.vector_field import Dynamics, Face, Sizes
 from continuation.vector_field.eigenvalues import CLEAR
 
+MOST_FACTORS = 4  # in PAIR
 
-class LargeEquilibriumSystem(EquilibriumSystem):
+
+class LargeEquilibriumSystem(ManyStatesSystem):
     is_new_curve: bool
-    push: Vector  # b, over the states' scales
     turning_ratio: float  # of t_p to the least eigenvalue of A, where t_p was last well above its rounding error
     values: Vector  # of the tests; in the place of t_p, that eigenvalue
     errors: Vector
@@ -43,7 +40,6 @@ class LargeEquilibriumSystem(EquilibriumSystem):
     def __init__(self, dynamics: Dynamics, sizes: Sizes, face: Face, windows: Sequence[Window]) -> None:
         super().__init__(dynamics, sizes, face, windows)
         self.values, self.errors = np.zeros((2, self.test_count))
-        self.push = np.sin(np.arange(1.0, len(face) + 1) ** 2) + 0.5  # arbitrary, and the same in every run
         blocks = (0, len(face)), (len(face), dynamics.n - len(face))
         self._blocks = [Rightmost(*block, self.field.rows, self.field.columns, dynamics.is_sparse) for block in blocks]
 
@@ -61,8 +57,7 @@ class LargeEquilibriumSystem(EquilibriumSystem):
     @method
     def tests(self, point: CurvePoint) -> bool:
         determinant_test(self, point)
-        determinant = Test.DETERMINANT.value
-        point.tests[determinant] = math.copysign(1.0 / _response(self, point), point.tests[determinant])
+        resize_determinant(self, point)
         defined = self.follow_eigenvalues()
         point.unstable, point.undecided = self.unstable, self.undecided
         for test in (Test.ZERO.value, Test.PAIR.value):
@@ -88,24 +83,11 @@ class LargeEquilibriumSystem(EquilibriumSystem):
         self.undecided = int((np.abs(values.real) <= error).sum())
         self.values[Test.ZERO], self.errors[Test.ZERO] = absent.signed_least, absent.error
         self.values[Test.TURNING_POINT], self.errors[Test.TURNING_POINT] = present.signed_least, present.error
-        pairs = values[values.imag > 0]
-        dampings = np.abs(pairs.real) / np.abs(pairs)
         self.growing, self.pairs = present.growing + absent.growing, present.unstable_pairs + absent.unstable_pairs
-        self.values[Test.PAIR] = dampings.min(initial=1.0)
-        self.errors[Test.PAIR] = TOLERANCE + error / np.abs(pairs[dampings.argmin()]) if len(pairs) else 0.0
+        self.values[Test.PAIR], self.errors[Test.PAIR] = 1.0, 0.0
+        if len(damping := dampings(values)):
+            least, *others = damping.argsort()[:MOST_FACTORS]
+            weight = np.minimum(damping[others] / LIGHTLY_DAMPED, 1.0).prod()
+            self.values[Test.PAIR] = weight * damping[least]
+            self.errors[Test.PAIR] = weight * (TOLERANCE + error / abs(values[values.imag > 0][least]))
         return True
-
-
-@kernel
-def _response(system: LargeEquilibriumSystem, point: CurvePoint) -> float:
-    """|x|, in the point's scales."""
-    x, size = system.step, system.size
-    for i in range(size):
-        x[i] = system.push[i] * point.scale[i] if i < size - 1 else 0.0
-    system.solve(x)
-    for j in range(size):
-        x[j] *= system.scale[j]
-    along = scaled_dot(x, point.tangent, point.scale, size)
-    for j in range(size):
-        x[j] -= along * point.tangent[j]
-    return math.sqrt(scaled_dot(x, x, point.scale, size))

@@ -99,7 +99,10 @@ class Dynamics:
         return self.code.first(point)[self.n : 2 * self.n]
 
     def rates_at(self, points: Matrix) -> Matrix:
-        return self.code.first.each(points)[:, : self.n]
+        function = (
+            self.code.rates_alone if self.is_large else self.code.first
+        )  # a small model does without compiling it
+        return function.each(points)[:, : self.n]
 
     def jacobian(self, point: Vector) -> Matrix:
         """The derivatives by every variable: (n, len(point))."""

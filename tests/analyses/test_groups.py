@@ -27,6 +27,15 @@ def test_the_special_points_are_exact_and_take_no_more_steps_than_one_group(name
     assert sum(len(branch.stable) for branch in result.branches) < 500
 
 
+def test_a_rate_that_all_stages_share_costs_few_steps_on_its_way_to_zero():
+    result = ct.diagram(structured.immunity_stages(30).model.with_parameters({"beta": 3}), {"w": (0, 1)})
+    assert result.complete
+    assert sum(len(branch.stable) for branch in result.branches) < 500
+    for point in result.points:
+        assert ("hopf", pytest.approx(3)) in structured.immunity_stages(30, point.parameters["w"]).points
+    assert len(result.points) == 2
+
+
 def test_a_map_with_equal_ageing_rates_has_the_fold_of_one_group():
     result = ct.regions(structured.sirs_groups([0.06] * 2).model, {"beta": (0.2, 1.5), "sigma": (1.5, 4)})
     (fold,) = (curve for curve in result.curves if curve.kind == "fold")

@@ -3,6 +3,7 @@ import pytest
 
 import continuation as ct
 from benchmarks.patches import patch_model
+from benchmarks.structured import immunity_stages
 from continuation.model.codegen import code_for
 from continuation.model.model import field_of
 from continuation.vector_field.dynamics import Dynamics
@@ -68,8 +69,8 @@ def chain_with_oscillators(count, *dampings):
 @pytest.mark.parametrize(
     ("count", "dampings", "crossings"),
     [
-        (170, ["p - 0.6"], [(0.6, 7)]),
-        (170, ["100*(p - 0.6)", "100*(0.4 - p)"], [(0.4, 14), (0.6, 7)]),
+        (260, ["p - 0.6"], [(0.6, 7)]),
+        (260, ["100*(p - 0.6)", "100*(0.4 - p)"], [(0.4, 14), (0.6, 7)]),
         (170, ["0.04 - (p - 0.5)^2", "-0.01", "-0.01"], [(0.3, 7), (0.7, 7)]),
         (300, ["1000*(0.01 - (p - 0.5)^2)"], [(0.4, 7), (0.6, 7)]),
     ],
@@ -79,6 +80,15 @@ def test_hopf_points_far_from_the_slow_modes(count, dampings, crossings):
     result = ct.diagram(chain_with_oscillators(count, *dampings), {"p": (0, 1)})
     assert (result.complete, {p.kind for p in result.points}) == (True, {"hopf"})
     assert np.array([(p.parameters["p"], p.frequency) for p in result.points]) == pytest.approx(np.array(crossings))
+
+
+def test_a_narrow_band_of_growth_among_many_lightly_damped_pairs():
+    """The values are the roots of the characteristic equation of the Erlang chain."""
+    model = immunity_stages(200).model.with_parameters({"beta": 3})
+    result = ct.diagram(model, {"w": (0.0015, 1)}, max_step=0.1)
+    assert result.complete
+    found = [point.parameters["w"] for point in result.points if point.parameters["w"] < 0.003]
+    assert found == pytest.approx([0.00193189, 0.00255078, 0.00257672], rel=1e-5)
 
 
 def test_branches_that_cross_inside_a_large_face():
