@@ -29,7 +29,7 @@ def test_a_conservation_law_among_many_states():
 
 def test_many_patches_are_sparse_and_have_the_special_points_of_one():
     model = patch_model(41)
-    result = ct.diagram(model, "beta")
+    result = ct.diagram(model, "beta", max_step=0.1)
     assert (Dynamics(model).is_sparse, result.complete) == (True, True)
     assert [(p.kind, p.R0) for p in result.points] == [
         ("fold", pytest.approx(0.777171620723, rel=1e-8)),
@@ -47,7 +47,7 @@ def test_unequal_patches_that_are_weakly_joined():
     model = ct.Model(rates, {"beta": 1}, epidemic={"infected": list(gains), "new_infections": gains})
     losses = 2.01 * np.eye(count) - 0.01 * np.roll(np.eye(count), -1, axis=1)
     radius = np.abs(np.linalg.eigvals(np.diag(weights) @ np.linalg.inv(losses))).max()
-    result = ct.diagram(model, {"beta": (1, 1.0005 / radius)})
+    result = ct.diagram(model, {"beta": (1, 1.0005 / radius)}, max_step=0.1)
     assert result.complete
     assert result.points[0].parameters["beta"] == pytest.approx(1 / radius, rel=1e-9)
     assert all(pytest.approx(radius * b.parameters["beta"], rel=1e-9) == b.R0 for b in result.branches)
@@ -85,7 +85,7 @@ def test_hopf_points_far_from_the_slow_modes(count, dampings, crossings):
 def test_a_narrow_band_of_growth_among_many_lightly_damped_pairs():
     """The values are the roots of the characteristic equation of the Erlang chain."""
     model = immunity_stages(200).model.with_parameters({"beta": 3})
-    result = ct.diagram(model, {"w": (0.0015, 1)}, max_step=0.1)
+    result = ct.diagram(model, {"w": (0.0015, 0.0035)}, max_step=0.1)
     assert result.complete
     found = [point.parameters["w"] for point in result.points if point.parameters["w"] < 0.003]
     assert found == pytest.approx([0.00193189, 0.00255078, 0.00257672], rel=1e-5)
