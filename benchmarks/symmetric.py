@@ -182,8 +182,9 @@ def random_patches(count: int = RANDOM_MODELS, seed: int = 0) -> None:
         is_surface, is_unequal = number % 4 == 3, number % 6 == 4
         size = int(random.integers(2, 5 if is_surface or is_unequal else 6))
         alone, leaving = random.uniform((0.22, 0.55), (0.38, 0.7)).round(3).tolist()
+        classes = int(random.integers(1, 4 if size < 5 else 3))  # with more, the oracle takes minutes
         spread = float(10.0 ** -random.integers(2, 5)) if is_unequal else 0.0
-        patches = Patches(str(random.choice(list(GRAPHS))), size, int(random.integers(1, 4)), alone, leaving, spread)
+        patches = Patches(str(random.choice(list(GRAPHS))), size, classes, alone, leaving, spread)
         start = time.process_time()
         result = ct.surface(patches.model(), BOX) if is_surface else ct.regions(patches.model(), PLANE)
         slowest = max(slowest, time.process_time() - start)

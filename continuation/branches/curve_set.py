@@ -70,6 +70,8 @@ class CurveSet:
                 if are_sure:
                     self._untraced.append((kind, face, seed))
                 continue
+            if len(self.windows) > 1 and self._is_known(path):  # a seed beside a cusp was too rough to be seen on it
+                continue
             if kind is FoldSystem:
                 self._end_on_faces(path)
             if self.subspaces and subspace_of(kind):
@@ -145,6 +147,12 @@ class CurveSet:
             end[:n] *= ~vanishing
             if vanishing.any() and not self.dynamics.rates(end)[vanishing].any():
                 path.points[-k], path.ends[k] = end, path.ends[k].explained(End.BOUNDARY, Evidence.ON_FACE)
+
+    def _is_known(self, path: Path) -> bool:
+        """Whether it runs along a curve that is complete."""
+        marks = path.points[[len(path.u) // 3, 2 * len(path.u) // 3]]
+        whole = (p for p in self.paths if p.tracer is path.tracer and all(end.is_complete for end in p.ends))
+        return not self.dynamics.code.kinked and any(self._holds(other, marks).all() for other in whole)
 
     def _off_curves(self, kind: SystemType, face: Face, seeds: Matrix, first: int = 0) -> Matrix:
         for path in self.paths[first:]:

@@ -13,6 +13,7 @@ from continuation.branches.multiple import MultipleCrossing, kind_through, simpl
 from continuation.branches.reduced import InSubspace, in_subspace
 from continuation.branches.special_points import SpecialPoint
 from continuation.compiled.arrays import Indices, Matrix, Vector
+from continuation.outcomes.kinds import Kind
 from continuation.outcomes.statements import MOST_GAPS, Gap, Stated
 from continuation.results.windows import Window, fractions_in
 from continuation.survey.detached import DetachedFolds, find_detached_folds
@@ -149,13 +150,20 @@ class Survey:
             for kind, special in seeds_on(line):
                 if reduced := self._reduced.get(special):
                     groups[reduced[0], reduced[0].subspace.leaders].append(reduced[1])
-                else:
+                elif not self._is_blurred(special):
                     groups[kind, special.face].append(special.point)
         seeds = {key: np.vstack(groups[key]) for key in sorted(groups, key=lambda key: (_rank(key[0]), key[1]))}
         for (kind, face), points in seeds.items():
             if self.subspaces and isinstance(kind, InSubspace):
                 seeds[kind, face] = points[kind.are_clear(points, self.subspaces)]
         return {key: points for key, points in seeds.items() if len(points)}
+
+    def _is_blurred(self, special: SpecialPoint) -> bool:
+        """Beside a multiple point, rounding gives a diagram folds that are none."""
+        if self.subspaces is None or special.kind != Kind.FOLD:
+            return False
+        subspace, point = self.subspaces.around(special.point)
+        return bool(self.subspaces.are_blurred(point[None], subspace)[0])
 
     def breaks(self) -> dict[int, list[float]]:
         """For each line that has no problem, the values between which its equilibria stay alike."""

@@ -134,7 +134,7 @@ class SymmetricLines(Lines):
         rows, changes, spoilt = super()._events(group)
         subspace, tips = group.subspace, np.setdiff1d(group.tips, group.landings)
         assert subspace is not None
-        is_met = self._subspaces.are_more_even(group.points(np.append(rows, spoilt)), subspace)
+        is_met = self._subspaces.are_blurred(group.points(np.append(rows, spoilt)), subspace)
         met, is_own = rows[is_met[: len(rows)]], ~is_met[: len(rows)]
         self._meetings.append(LinePoints(group.points(met), group.owners[group.curves[met]]))
         strayed = tips[self._subspaces.are_more_even(group.points(tips), subspace, SAME)]

@@ -58,8 +58,7 @@ class Subspace:
         fixing = group.picked(np.flatnonzero((images == generic).all(axis=1)))
         mean = fixing.combination(np.ones(len(fixing))) @ _arbitrary(n)
         self._fixed = _ties_of(_patterns(mean[None], np.ones(n), SAME)[0])
-        power = max(group.ring_size - 2, 1) if ties else 1
-        self.breaking_distance = min(max(WALL_DISTANCE, LEAST_EIGENVALUE ** (1 / power)), WIDEST_WALL)
+        self.breaking_distance = _blur(group) if ties else WALL_DISTANCE
         self.blocks = blocks_of(fixing, self._fixed)
 
     @functools.cached_property
@@ -164,6 +163,12 @@ class Subspaces:
         found, numbers, _ = self._classify(points, tolerance)
         return np.array([len(other.leaders) < len(subspace.leaders) for other in found], bool)[numbers]
 
+    def are_blurred(self, points: Matrix, subspace: Subspace) -> Flags:
+        """Which are so near a smaller subspace that their events may be that one's, or rounding errors."""
+        found, numbers, _ = self._classify(points, _blur(self.group))
+        is_multiple = [len(x.leaders) < len(subspace.leaders) and any(b.copies > 1 for b in x.blocks) for x in found]
+        return np.array(is_multiple, bool)[numbers] | self.are_more_even(points, subspace)
+
     def distinct(self, points: Matrix, owners: Indices) -> Indices:
         """The rows of one point from each owner's sets of images of each other."""
         standard = self.standard(points)[:, : self._dynamics.n]
@@ -205,6 +210,11 @@ class Subspaces:
                     self._by_ties[ties] = Subspace(self._setting, ties)
                 self._by_pattern[key] = self._by_ties[ties], element
             return self._by_pattern[key]
+
+
+def _blur(group: Group) -> float:
+    """How near a multiple point an eigenvalue may be lost in rounding."""
+    return min(max(WALL_DISTANCE, float(LEAST_EIGENVALUE ** (1 / max(group.ring_size - 2, 1)))), WIDEST_WALL)
 
 
 def _arbitrary(count: int) -> Vector:
