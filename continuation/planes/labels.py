@@ -74,7 +74,8 @@ class Labels:
         lines = self._survey.lines
         for mends_left in range(MOST_MENDS if self._is_crowded else 0, -1, -1):
             wrong = list(self._on_lines())
-            if not (doubted := [item for item in wrong if lines.is_regular[item.line]]):
+            cases = {(item.line, item.found, item.shape.label): item for item in wrong}  # each needs one search
+            if not (doubted := [item for item in cases.values() if lines.is_regular[item.line]]):
                 return iter(wrong)
             roots = self._roots([item.place for item in doubted], SAMPLE_STARTS if mends_left else STARTS_AT_A_POINT)
             solved = solved_labels(self._found.dynamics, roots, len(doubted), self._strains)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from continuation.compiled.arrays import Matrix
+from continuation.arclength.events import UNDECIDED
+from continuation.compiled.arrays import Flags, Matrix
 from continuation.results.windows import fractions_in
 from continuation.roots import stability
-from continuation.roots.finder import MOST_ROUNDS, Guesses, RootFinder, Roots
+from continuation.roots.finder import CONTINUUM, MOST_ROOTS, MOST_ROUNDS, Guesses, RootFinder, Roots
 
 NEIGHBOURS = 5
 
@@ -28,3 +29,13 @@ class SurveyFinder(RootFinder):
             if len(stable.points) <= len(known.points):
                 return known
         return stable
+
+    def _are_isolated(self, roots: Roots, strict: Flags) -> Flags:
+        """Rule out a continuum at thousands of places at once. The stability of its roots is undecided."""
+        places = roots.places[~roots.roamed]
+        if self.dynamics.is_large or np.bincount(places).max() > MOST_ROOTS:
+            return super()._are_isolated(roots, strict)
+        is_undecided = stability.unstable_counts(self.dynamics, roots.fixed) == UNDECIDED
+        if np.bincount(places[is_undecided]).max(initial=0) >= CONTINUUM:
+            return super()._are_isolated(roots, strict)
+        return np.ones(len(roots.points), bool)

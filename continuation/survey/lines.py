@@ -191,7 +191,7 @@ class Lines:
         return LineEquilibria(*map(np.concatenate, zip(*parts, strict=True)))
 
     def beside(self, places: Matrix) -> Guesses:
-        """For each place of a plane, the equilibria level with it on the nearest line to each of its four sides."""
+        """For each place of a plane, the stable equilibria level with it on the nearest line to each side."""
         chosen, values = [], []
         for axis, (along, across) in enumerate((self._indices, self._indices[::-1])):
             lines = np.flatnonzero(self.axes == axis)
@@ -200,17 +200,18 @@ class Lines:
             for side in (-1, 0) if len(lines) else ():
                 chosen.append(lines[(ranks + side).clip(0, len(lines) - 1)])
                 values.append(places[:, along])
-        points, requests = self._at_each(np.concatenate(chosen), np.concatenate(values))
+        points, requests = self._at_each(np.concatenate(chosen), np.concatenate(values), only_stable=True)
         return points, requests % len(places)
 
-    def _at_each(self, lines: Indices, values: Vector) -> Guesses:
+    def _at_each(self, lines: Indices, values: Vector, only_stable: bool = False) -> Guesses:
         """The equilibria on each of some lines at its own value, and the row of that."""
         order = lines.argsort(kind="stable")
         columns = np.arange(len(lines)) - lines[order].searchsorted(lines[order])
         table = np.full((len(self.axes), 1 + columns.max(initial=0)), np.nan)
         table[lines[order], columns] = values[order]
-        points, _, cells = self.at(table)
-        return points, order[np.flatnonzero(~np.isnan(table)).searchsorted(cells)]
+        points, unstable, cells = self.at(table)
+        rows = unstable <= 0 if only_stable else slice(None)
+        return points[rows], order[np.flatnonzero(~np.isnan(table)).searchsorted(cells[rows])]
 
     def stable_steps(self) -> Iterator[tuple[Face, tuple[Matrix, Matrix]]]:
         """The points at which the steps along stable branches start and stop, by their face."""
