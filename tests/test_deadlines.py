@@ -15,7 +15,7 @@ import pytest
 
 import continuation as ct
 from continuation import deadlines, progress, threads
-from continuation.algebra.limits import Job, once
+from continuation.algebra.limits import Job, TimeLimitError, once
 from continuation.deadlines import Part, ProcessorSeconds, TimeLimit
 from continuation.outcomes.ends import End
 from continuation.views.figures.plot import figure_of
@@ -217,6 +217,17 @@ def test_a_sweep_keeps_its_chunks_and_sums_up_none_of_them(reads, tmp_path):
             own = set(file)
         assert own < rows and len(own) == 1 + 24 - part.left
         assert not (part.intervals or part.regions or part.failed or "No sample" in repr(part))
+
+
+def test_formulas_keep_r0_if_the_rest_takes_too_long(monkeypatch):
+    def within(*_, **__):
+        raise TimeLimitError("late")
+
+    monkeypatch.setattr("continuation.studies.exact.formulas.within", within)
+    with pytest.warns(ct.IncompleteWarning):
+        part = ct.formulas(SIS, time_limit=1000)
+    assert (part.unfinished, "a" in [formula.name for formula in part.formulas]) == ((Part.ONSETS,), False)
+    assert float(part["R0"].subs({"beta": 3, "c": 1})) == 1.5
 
 
 def test_a_report_has_whole_sections_or_none(reads, tmp_path):
