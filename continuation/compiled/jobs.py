@@ -6,7 +6,7 @@ import gc
 import importlib
 from collections.abc import Iterable, Iterator
 
-from continuation import progress
+from continuation import deadlines, progress
 from continuation.compiled import ahead
 from continuation.compiled.cache import Job, address_for, build_and_keep, claimed, code_folder, read
 from continuation.compiled.decorators import Entry
@@ -46,7 +46,7 @@ def _build(member: Entry | Method, symbol: str) -> MachineCode:
 
 def _make(module: str, job: Job) -> MachineCode:
     """While another process has the job, this one does others that the same analysis will need."""
-    with progress.stage(FIRST_RUN):
+    with deadlines.uncounted(), progress.stage(FIRST_RUN):
         _announce_once()
         ahead.start_helpers(module)
         others = jobs_in(ahead.needed_with(module))

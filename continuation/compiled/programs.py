@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
-from continuation import progress
+from continuation import deadlines, progress
 from continuation.compiled.cache import SHORT_HASH, Job, address_for, build_and_keep
 from continuation.compiled.machine_code import MachineCode, assemble
 
@@ -40,7 +40,7 @@ class CompiledProgram:
 
 
 def _build(text: str, symbol: str) -> MachineCode:
-    with progress.stage("Compiling the model"):
+    with deadlines.uncounted(), progress.stage("Compiling the model"):
         module, lines = ir.Module(), [line.split() for line in text.splitlines()]
         function = ir.Function(module, ir.FunctionType(ir.VoidType(), [_DOUBLE.as_pointer()] * 3), symbol)
         builder = ir.IRBuilder(function.append_basic_block())
