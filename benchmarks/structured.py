@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
 import continuation as ct
-from benchmarks.processes import python
+from benchmarks.processes import imports, python
 from benchmarks.timing import medians, show
 from continuation.readers.reader import write_model
 
@@ -167,7 +167,7 @@ def equal_rates() -> None:
 
 def many_groups() -> None:
     """Whole warm commands, in units of the time that it takes to import numpy and scipy."""
-    (unit,) = medians(lambda: python("-c", "import numpy, scipy.linalg"))
+    unit = imports()
     for work, case in (
         ("SIRS with 200 stages of immunity", immunity_stages(200)),
         ("SIS with 200 stages of infection", infection_stages(200)),

@@ -16,7 +16,7 @@ import shapely
 import sympy
 
 import continuation as ct
-from benchmarks.processes import python
+from benchmarks.processes import python, show_imports
 from benchmarks.timing import medians, show
 from continuation.analyses.surface import Surface
 from continuation.compiled.arrays import Matrix
@@ -153,7 +153,7 @@ def _faults_of_points(patches: Patches, parts: Sequence[Any]) -> Iterator[str]:
             yield f"a point of a {part.kind} is none"
 
 
-def commands() -> None:
+def symmetric_commands() -> None:
     """Warm commands, in imports of numpy and scipy.linalg."""
     random = np.random.default_rng(0)
     jobs = [("regions", Patches("all", 4), PLANE), ("surface", Patches("all", 3), BOX)]
@@ -164,13 +164,11 @@ def commands() -> None:
             path.write_text(_toml(model))
             options = [word for name, (low, high) in windows.items() for word in ("--vary", f"{name}={low}:{high}")]
             ours = functools.partial(python, "-m", "continuation", command, path, *options)
-            base = functools.partial(python, "-c", "import numpy, scipy.linalg")
             ours()
-            seconds, unit = medians(ours, base, rounds=3)
+            (seconds,) = medians(ours, rounds=3)
         if faults := _faults(patches, getattr(ct, command)(model, windows), random):
             raise SystemExit(f"{patches}: {faults[0]}.")
-        text = f"{seconds:.1f} s, or {seconds / unit:.0f} imports"
-        show(f"`{command}` of {patches}", text, f"{IMPORTS} imports", seconds <= IMPORTS * unit)
+        show_imports(f"`{command}` of {patches}", seconds, IMPORTS)
 
 
 def random_patches(count: int = RANDOM_MODELS, seed: int = 0) -> None:

@@ -31,7 +31,7 @@ def diagrams() -> None:
             ours()
             times = medians(*jobs, rounds=41)
             work.check(ours(), program)
-        _compare(f"Default diagram, {work.title}", times, "one branch", 1)
+        _compare(f"Default diagram, {work.title}", times, "one branch", 0.5)
     model = ct.load("ioud")
     jobs = [lambda: ct.regions(model, ["epsilon", "beta"]), lambda: ct.diagram(model, "beta")]
     jobs[0]()
