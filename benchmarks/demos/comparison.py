@@ -164,11 +164,11 @@ def _report(name: str, lists_all: bool) -> Comparison:
     for line in lines:
         print(f"        {line}", flush=True)
     if runs:
-        _report_speed(name, times, runs)
+        _report_speed(name, times, sum(len(branch.period) for branch in ours.cycle_branches or ()), runs)
     return result
 
 
-def _report_speed(name: str, ours: Times, runs: Sequence[AutoRun]) -> None:
+def _report_speed(name: str, ours: Times, orbits: int, runs: Sequence[AutoRun]) -> None:
     """Our whole diagram, with its search and checks, against AUTO along its branches. Neither has to compile."""
     theirs = Times(*np.sum([run.times for run in runs], axis=0))
     ratio = ours.wall / theirs.wall
@@ -176,6 +176,7 @@ def _report_speed(name: str, ours: Times, runs: Sequence[AutoRun]) -> None:
     text += f" ({ours.processors / theirs.processors:.1f}× in processor time)"
     target = f"within {MOST_TIMES_AUTO}×"
     show(f"    {name}, against AUTO on our {len(runs) // 2} branches", text, target, ratio <= MOST_TIMES_AUTO)
+    print(f"        we have {orbits:,} orbits on them, and AUTO {sum(run.steps for run in runs):,}", flush=True)
     if lost := sum(not run.has_arrived for run in runs):
         print(f"        AUTO stopped short of {lost} of their {len(runs)} ends, which shortens its time", flush=True)
 

@@ -34,6 +34,7 @@ class AutoRun(NamedTuple):
     """Along half a branch."""
 
     times: Times
+    steps: int
     has_arrived: bool  # if not, AUTO is timed only to where it came nearest
 
 
@@ -72,4 +73,4 @@ def _run_to_end(program: Auto, demo: Demo, branch: OrbitBranch, start: Orbit, st
     gaps = np.hypot(*offsets)
     last = int(np.argmax(gaps <= max(ARRIVED, gaps.min())))
     _, times = timed(lambda: program.run(step, limits_of(demo), **constants | {"NMX": max(last + 1, 2)}))
-    return AutoRun(times, bool(gaps[last] <= ARRIVED))
+    return AutoRun(times, last + 1, bool(gaps[last] <= ARRIVED))
