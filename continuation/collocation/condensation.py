@@ -214,11 +214,13 @@ def _advance(m: int, extra: int, old: Vector, new: Vector) -> None:
 @inlined
 def _add_border(system: Condensation, m: int, extra: int, k: int, b: int, own: int) -> None:
     size, row = DEGREE * m, system.work[b]
+    totals = system.work[extra]
     for j in range(m + extra):
-        total = system.borders[b, k * size + j] if j < m else 0.0
-        for i in range(size - m):
-            total -= system.borders[b, k * size + m + i] * system.rows[k * size + i, size + j]
-        row[own + j if j < m else 2 * m + j] += total
+        totals[j] = system.borders[b, k * size + j] if j < m else 0.0
+    for i in range(size - m):
+        _add_multiple(totals, -system.borders[b, k * size + m + i], system.rows[k * size + i][size:], 0, m + extra)
+    for j in range(m + extra):
+        row[own + j if j < m else 2 * m + j] += totals[j]
 
 
 @inlined
@@ -237,16 +239,22 @@ def _reflect(system: Condensation, m: int, extra: int, k: int) -> None:
             chain[first + i, j] *= inverse
         for b in range(extra):
             system.shares[extra * k + b, j] = -work[b, j] / length
-        for column in range(j + 1, 3 * m + extra):
-            total = top[column]
-            for i in range(j + 1, 2 * m):
-                total += chain[first + i, j] * chain[first + i, column]
-            total *= factor
-            top[column] -= total
-            for i in range(j + 1, 2 * m):
-                chain[first + i, column] -= total * chain[first + i, j]
-            for b in range(extra):
-                work[b, column] -= system.shares[extra * k + b, j] * top[column]
+        start, stop, totals = j + 1, 3 * m + extra, work[extra]
+        for column in range(start, stop):
+            totals[column] = top[column]
+        for i in range(j + 1, 2 * m):
+            _add_multiple(totals, chain[first + i, j], chain[first + i], start, stop)
+        _add_multiple(top, -factor, totals, start, stop)
+        for i in range(j + 1, 2 * m):
+            _add_multiple(chain[first + i], -factor * chain[first + i, j], totals, start, stop)
+        for b in range(extra):
+            _add_multiple(work[b], -system.shares[extra * k + b, j], top, start, stop)
+
+
+@inlined
+def _add_multiple(row: Vector, multiple: float, other: Vector, start: int, stop: int) -> None:
+    for column in range(start, stop):
+        row[column] += multiple * other[column]
 
 
 @inlined
@@ -289,12 +297,16 @@ def _substitute(system: Condensation, m: int, extra: int, x: Vector, final: Vect
             for j in range(m + extra):
                 total -= row[2 * m + j] * final[j]
             for j in range(m):
-                total -= row[m + j] * following[j] + (row[j] * own[j] if j > i else 0.0)
+                total -= row[m + j] * following[j]
+            for j in range(i + 1, m):
+                total -= row[j] * own[j]
             own[i] = total / row[i]
         for i in range(size - m):
             row, total = system.rows[k * size + i], x[k * size + i]
-            for j in range(m + extra):
-                total -= row[size + j] * (own[j] if j < m else final[j])
+            for j in range(m):
+                total -= row[size + j] * own[j]
+            for j in range(m, m + extra):
+                total -= row[size + j] * final[j]
             x[k * size + i] = total
     for i in range(end - 1, -1, -1):
         x[i] = x[i - m] if i >= m else final[i]

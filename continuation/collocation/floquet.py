@@ -19,6 +19,7 @@ from continuation.linalg.vectors import clear
 
 MOST_LAPS = 8
 APART = 7.0  # in their logarithms: multipliers that are further apart must be in different blocks
+NEGLIGIBLE = -40.0  # a logarithm below this decides nothing, so it may keep fewer digits if it will not be parted
 CANCELLED = 1e-2  # of its square: a vector of which less is left has lost its right angles to rounding
 COUPLED = 1e-11  # a smaller part of one space in the next is rounding
 
@@ -44,14 +45,14 @@ class MatrixProduct(Record):
     @method
     def compute(self) -> bool:
         """Fill `logarithms` and `angles`, and return whether they have values."""
-        size, first, total, is_parted = self.size, 0, 0.0, True
+        size, first, total, unparted = self.size, 0, 0.0, -math.inf
         for _ in range(MOST_LAPS if size else 0):
             _lap(self)
-            is_parted = True
+            unparted = -math.inf  # the largest that is still in a block with one far smaller
             for split in range(1, size):
-                is_far = abs(self.logarithms[split - 1] - self.logarithms[split]) > APART
-                is_parted &= not (is_far and _is_coupled(self, split))
-            if is_parted:
+                if abs(self.logarithms[split - 1] - self.logarithms[split]) > APART and _is_coupled(self, split):
+                    unparted = max(unparted, max(self.logarithms[split - 1], self.logarithms[split]))
+            if unparted == -math.inf:
                 break
         for stop in range(1, size + 1):
             if stop == size or not _is_coupled(self, stop):
@@ -61,7 +62,7 @@ class MatrixProduct(Record):
             total += self.logarithms[i]
         for i in range(0 if math.isfinite(total) else size * size):
             self.basis[i // size, i % size] = 1.0 if i // size == i % size else 0.0
-        return math.isfinite(total) and is_parted
+        return math.isfinite(total) and unparted < NEGLIGIBLE
 
 
 @kernel
@@ -75,10 +76,7 @@ def _lap(product: MatrixProduct) -> None:
     for first in range(0, len(product.factors), size):
         for v in range(size):
             for i in range(size):
-                total = 0.0
-                for j in range(size):
-                    total += product.factors[first + i, j] * carried[v, j]
-                work[v, i] = total
+                work[v, i] = _dot(product.factors[first + i], carried[v])
         _orthonormalize(product, first)
     for i in range(size):
         product.logarithms[i] += math.log(product.angles[i])
@@ -90,10 +88,15 @@ def _lap(product: MatrixProduct) -> None:
 
 @kernel
 def _dot(a: Vector, b: Vector) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
+    """In four sums, of which none waits for another."""
+    first = second = third = fourth = 0.0
+    whole = len(a) - len(a) % 4
+    for i in range(0, whole, 4):
+        first, second = first + a[i] * b[i], second + a[i + 1] * b[i + 1]
+        third, fourth = third + a[i + 2] * b[i + 2], fourth + a[i + 3] * b[i + 3]
+    for i in range(whole, len(a)):
+        first += a[i] * b[i]
+    return (first + second) + (third + fourth)
 
 
 @kernel
