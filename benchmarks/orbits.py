@@ -2,6 +2,7 @@
 
 import functools
 import tempfile
+import time
 import tracemalloc
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -144,3 +145,20 @@ def _memory(model: ct.Model) -> None:
     (few, many), (small, large) = MESHES, peaks
     text = f"{small:.2f} to {large:.1f} MB: {large / small:.1f}×"
     show(f"Memory for an orbit, from {few} to {many:,} intervals", text, "linear", large / small < 1.1 * many / few)
+
+
+def many_states() -> None:
+    """A ring of like oscillators. Moving together, they have a circle of radius √p for their cycle, of period π."""
+    for count in (10, 100):
+        equations = {}
+        for k in range(count):
+            growth, pull = f"(p - x{k}^2 - y{k}^2)", f"{1 + k / count}*({{0}}{(k + 1) % count} - {{0}}{k})"
+            equations[f"x{k}"] = f"x{k}*{growth} - 2*y{k} + {count}*{pull.format('x')}"
+            equations[f"y{k}"] = f"y{k}*{growth} + 2*x{k} + {count}*{pull.format('y')}"
+        model, start = ct.Model(equations, {"p": 0.05}), time.perf_counter()
+        result = ct.diagram(model, {"p": (-0.05, 0.05)}, cycles=True, max_step=0.2)
+        seconds, (branch, *others) = time.perf_counter() - start, result.cycle_branches
+        squares = branch.maximum["x0"] ** 2
+        is_right = np.allclose(branch.period, np.pi) and np.allclose(squares, branch.parameters["p"], atol=1e-6)
+        text = f"{len(branch.period)} orbits in {seconds:.0f} s"
+        show(f"A diagram with cycles, {2 * count} states", text, "right", is_right and result.complete and not others)

@@ -125,6 +125,10 @@ class TimeLimit:
             self._interruption.has_finished = True
         return outcome
 
+    def left(self) -> float | None:
+        """The seconds for an analysis that does part of this one's work, and keeps what it finishes."""
+        return None if self.seconds == math.inf else max(float(f"{self._end - self._clock.read():.2g}"), TICK)
+
     def kept(self, kind: type[T]) -> list[T]:
         """What the last job gave to `keep`, in order."""
         return [item for item in self._kept if isinstance(item, kind)]

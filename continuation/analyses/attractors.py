@@ -4,6 +4,7 @@ Equilibria are quick to find, and cycles are not. So cycles are sought only once
 damped oscillation, or a run that reaches no stable equilibrium.
 """
 
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
@@ -81,16 +82,17 @@ def attractor_kind(basins: Basins, k: int) -> str:
 def attractor_name(basins: Basins, k: int) -> str:
     """Its kind, with what tells it from the others."""
     model, item, kind = basins.dynamics.model, basins.attractors[k], attractor_kind(basins, k)
+    shown = list(itertools.compress(model.states, basins.dynamics.is_shown))
     alike = [other for j, other in enumerate(basins.attractors) if attractor_kind(basins, j) == kind]
     if isinstance(item, Cycle):
         twins = [other for other in alike if isinstance(other, Cycle) and f"{other.period:.6g}" == f"{item.period:.6g}"]
-        peaks = {name: float(values.max()) for name, values in list(item.state.items())[:NAMED_STATES]}
+        peaks = {name: float(item.state[name].max()) for name in shown[:NAMED_STATES]}
         return f"{kind} of period {item.period:.6g}" + (f" with peaks of {assignments(peaks)}" if twins[1:] else "")
     present = [name for name in model.epidemic.infected if item.state[name]] if model.epidemic else []
     if model.epidemic and not present and len(alike) == 1:
         return kind
-    telling = [name for name in model.states if len({f"{other.state[name]:.6g}" for other in alike}) > 1]
-    names = list(dict.fromkeys([*present[:1], *telling])) or list(model.states)
+    telling = [name for name in shown if len({f"{other.state[name]:.6g}" for other in alike}) > 1]
+    names = list(dict.fromkeys([*present[:1], *telling])) or shown
     return f"{kind} with {assignments({name: item.state[name] for name in names[:NAMED_STATES]})}"
 
 
@@ -113,7 +115,9 @@ def infection_route(model: Model) -> tuple[str | None, str]:
     field, infected = field_of(model), model.epidemic.infected if model.epidemic else ()
     receiver = next(field.index[x] for x in infected if field.index[x] in field.new_infections)
     gains = field.flows.multiplied_out(terms_of(field.graph, field.new_infections[receiver]))
-    sources = {state for piece in gains for state in field.flows.sources(piece)}.difference(field.infected)
+    sources = {state for piece in gains for state in field.flows.sources(piece)}.difference(
+        field.infected, field.history
+    )
     sizes = np.zeros(len(model.states))
     if len(sources) > 1:
         dynamics = Dynamics(model, [])
@@ -141,5 +145,5 @@ def _probe_starts(basins: Basins) -> Matrix:
     scattered = basins.sizes * 10.0 ** random.uniform(*DECADES, (PROBES, n))
     scattered *= np.where(dynamics.low < 0, random.choice([-1.0, 1.0], scattered.shape), 1.0)
     starts = np.vstack([unstable + offsets, unstable - offsets, scattered, dynamics.point[:n]])
-    starts = Totals(dynamics).restored(starts.clip(dynamics.low, dynamics.high))
+    starts = Totals(dynamics).restored(starts.clip(dynamics.low, dynamics.high) * dynamics.is_shown)
     return starts[np.isfinite(dynamics.rates_at(basins.as_points(starts))).all(axis=1) & basins.admits(starts)]

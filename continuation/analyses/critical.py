@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
 from continuation.errors import InputError
 from continuation.expressions.names import display, name_latex
-from continuation.model.model import Model
+from continuation.model.model import Model, has_delays
 from continuation.orbits.scope import obstacle
 from continuation.outcomes.kinds import Kind
 from continuation.outcomes.statements import (
@@ -32,7 +33,7 @@ from continuation.readers.reader import Source
 from continuation.results.diagram import DiagramCycles
 from continuation.results.records import CyclePoint, Elimination, Point, frozen
 from continuation.results.result import Result, Table, aligned, certificate_tables, number_latex, point_table
-from continuation.results.windows import Vary, Window, ranged_parameters, read_max_step, read_request
+from continuation.results.windows import Vary, Window, as_vary, ranged_parameters, read_max_step, read_request
 from continuation.roots.stability import is_stable
 from continuation.tolerances import MAX_STEP
 from continuation.vector_field import Dynamics
@@ -94,6 +95,11 @@ def critical(
     the periodic orbits are followed too, unless `cycles` is false.
     """
     model, windows = read_request(model, vary, [1, 2])
+    if has_delays(model):
+        from continuation.analyses.delayed import with_delays  # which other models do not load
+
+        options: dict[str, Any] = {"max_step": max_step, "cycles": cycles, "time_limit": time_limit}
+        return with_delays(critical, model, windows, vary=as_vary(windows), **options)
     limit = TimeLimit(time_limit)
     window, step, notes = windows[0], read_max_step(max_step), check_split(model, windows)
     dynamics = Dynamics(model, None if model.epidemic else windows)  # an onset moves transmission too

@@ -20,7 +20,7 @@ from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
 from continuation.errors import IncompleteWarning, silenced
 from continuation.expressions.names import display, listed
-from continuation.model.model import Model
+from continuation.model.model import Model, has_delays
 from continuation.orbits.at_point import OrbitsAtPoint, multipliers, orbits_at_point, polished
 from continuation.orbits.checks import failed_at_value
 from continuation.orbits.scope import obstacle
@@ -90,6 +90,10 @@ def cycles(model: Source, *, period: float | None = None, time_limit: float | No
     schedules, if it cannot be read from them.
     """
     model, limit = as_model(model), TimeLimit(time_limit)
+    if has_delays(model):
+        from continuation.analyses.delayed import with_delays  # which other models do not load
+
+        return with_delays(cycles, model, (), moves=True, period=period, time_limit=time_limit)
     timed = forced_model(model, (), period)
     with silenced(IncompleteWarning):
         here = (

@@ -1,6 +1,7 @@
 """The bifurcation diagram against one parameter."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -19,20 +20,22 @@ from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
 from continuation.errors import InputError
 from continuation.expressions.names import display, listed
+from continuation.model.model import has_delays
 from continuation.orbits.scope import obstacle
 from continuation.outcomes.kinds import Kind
-from continuation.outcomes.statements import Finding, Stated, sentences
+from continuation.outcomes.statements import MOST_SHOWN, Finding, Stated, sentences
 from continuation.readers.reader import Source
 from continuation.results.attractors import with_attractors
 from continuation.results.diagram import AT_JUNCTION, ROUNDED_ZERO, Diagram, DiagramCycles, relative_spread
 from continuation.results.records import Branch, Point, frozen
-from continuation.results.windows import Vary, Window, read_max_step, read_request
+from continuation.results.windows import Vary, Window, as_vary, read_max_step, read_request
 from continuation.systems import InvasionSystem
 from continuation.tolerances import MAX_STEP
 from continuation.vector_field import Dynamics
 
 SAMPLES, MOST_SAMPLES = 160, 10_000  # values of the parameter in an orbit diagram
 ENTERING = 1e-9  # of the largest: a smaller part of the direction in which a branch leaves a face is rounding error
+SAME_FREQUENCY = 1e-6  # relative
 AT_KINK = {  # by whether a branch turns back there, and whether it changes its stability
     (True, False): Finding.TURN_AT_KINK,
     (False, True): Finding.CHANGE_AT_KINK,
@@ -59,6 +62,20 @@ def diagram(
     largest Lyapunov exponents, at so many `samples` of the parameter.
     """
     model, windows = read_request(model, vary, [1])
+    if has_delays(model):
+        from continuation.analyses.delayed import with_delays  # which other models do not load
+
+        options: dict[str, Any] = {
+            "max_step": max_step,
+            "cycles": cycles,
+            "period": period,
+            "orbits": orbits,
+            "samples": samples,
+        }
+        moves = cycles or orbits or period is not None
+        return with_delays(
+            diagram, model, windows, moves=moves, vary=as_vary(windows), time_limit=time_limit, **options
+        )
     limit = TimeLimit(time_limit)
     notes, step, count = check_split(model, windows), read_max_step(max_step), _read_samples(samples, orbits)
     with progress.stage(f"Tracing branches in {display(windows[0].name)}"):
@@ -110,6 +127,8 @@ def diagram_of(
         if special.kind == Kind.HOPF:
             units = found.sizes.local(special.point)
             special.details |= special_points.hopf_type(dynamics, special, units, found.window)
+            if sinking := _absent_in_oscillation(dynamics, special):
+                special.details["meaning"] = str(Finding.NO_CYCLE_BORN(states=sinking))
     numbers = Numbers(threshold, windows)
     for special in found.specials:
         if special.system is InvasionSystem and (meaning := _invasion_meaning(found, numbers, special)):
@@ -149,13 +168,24 @@ def diagram_of(
     return with_attractors(result.under(limit) if limit else result)
 
 
+def _absent_in_oscillation(dynamics: Dynamics, hopf: SpecialPoint) -> list[str]:
+    """The states that are zero at a Hopf point and may not be less, if its eigenvalues are theirs."""
+    absent, frequency = np.delete(np.arange(dynamics.n), hopf.face), hopf.details.get("frequency")
+    bounded = absent[dynamics.low[absent] == 0]
+    if not (frequency and len(bounded)):
+        return []
+    values = np.linalg.eigvals(np.nan_to_num(dynamics.jacobian(hopf.point)[np.ix_(absent, absent)]))
+    is_theirs = np.abs(values - 1j * frequency).min() < SAME_FREQUENCY * frequency
+    return [display(dynamics.model.states[k]) for k in bounded[:MOST_SHOWN]] if is_theirs else []
+
+
 def _invasion_meaning(found: Branches, numbers: Numbers, special: SpecialPoint) -> Stated | None:
     """What happens at a branch point on a face, unless that is the usual threshold."""
     dynamics, units = found.dynamics, found.sizes.local(special.point)
     if special.branch_directions is None:
         return None
     scaled = special.branch_directions[0, : dynamics.n] / units[: dynamics.n]
-    scaled[list(special.face)] = 0.0
+    scaled[[*special.face, *dynamics.field.history]] = 0.0
     signs = np.sign(scaled) * (np.abs(scaled) > ENTERING * np.abs(scaled).max())
     if np.ptp(signs * (dynamics.low == 0)) == 2:
         return Finding.NO_BRANCH_LEAVES()

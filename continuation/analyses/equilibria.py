@@ -13,7 +13,7 @@ from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
 from continuation.errors import ContinuationError, InputError
 from continuation.expressions.names import display, listed
-from continuation.model.model import Model, from_dict, is_nonnegative, rates_use_time
+from continuation.model.model import Model, from_dict, has_delays, is_nonnegative, rates_use_time
 from continuation.outcomes.statements import Finding, Gap, Stated, counted, sentences
 from continuation.readers.reader import Source, as_model
 from continuation.results.records import Equilibrium, GlobalStability, finite, frozen, number_name
@@ -78,6 +78,10 @@ def equilibria(model: Source, *, time_limit: float | None = None) -> Equilibria:
     After `time_limit` seconds, this and every other analysis returns what it has, marked incomplete.
     """
     model, limit = as_model(model), TimeLimit(time_limit)
+    if has_delays(model):
+        from continuation.analyses.delayed import with_delays  # which other models do not load
+
+        return with_delays(equilibria, model, (), time_limit=time_limit)
     notes, dynamics = check_split(model), Dynamics(model, [])
     with progress.stage("Searching for equilibria"):
         faces = Faces(dynamics, [])
@@ -161,6 +165,6 @@ def model_notes(dynamics: Dynamics, faces: Faces) -> list[Stated | str]:
     notes += [*dynamics.angles.notes(), *faces.notes()]
     if rates_use_time(dynamics.model):
         notes.append(Finding.TIME_HELD(start=dynamics.model.parameters["t"]))
-    if dynamics.n > 2 * LARGE:
-        notes.append(Finding.THIN_SEARCH(count=dynamics.n))
+    if (count := int(dynamics.is_shown.sum())) > 2 * LARGE:
+        notes.append(Finding.THIN_SEARCH(count=count))
     return notes

@@ -15,7 +15,7 @@ from continuation.epidemic.numbers import Numbers
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
 from continuation.errors import InputError
-from continuation.model.model import Model
+from continuation.model.model import Model, has_delays, refuse_delays
 from continuation.outcomes.statements import sentences
 from continuation.planes.codimension_two import normal_form
 from continuation.planes.curves import Curves, trace_curves
@@ -24,7 +24,7 @@ from continuation.planes.polygons import outlines, regions_of
 from continuation.readers.reader import Source
 from continuation.results.records import Curve, Region, finite, frozen
 from continuation.results.regions import Contours, MapCycles, Regions
-from continuation.results.windows import Vary, Window, are_defaults, read_max_step, read_request
+from continuation.results.windows import Vary, Window, are_defaults, as_vary, read_max_step, read_request
 from continuation.survey.waypoints import separable_groups, waypoints
 from continuation.tolerances import MAX_STEP
 from continuation.vector_field import Dynamics
@@ -54,6 +54,16 @@ def regions(
     may give the levels, as in {"R0": [0.5, 2]}, and may be a list of such.
     """
     model, windows = read_request(model, vary, [2])
+    if has_delays(model):
+        from continuation.analyses.delayed import with_delays  # which other models do not load
+
+        if portraits:
+            refuse_delays(model, "a portrait")
+        options: dict[str, Any] = {"max_step": max_step, "cycles": cycles, "period": period, "contour": contour}
+        moves = cycles or period is not None
+        return with_delays(
+            regions, model, windows, moves=moves, vary=as_vary(windows), time_limit=time_limit, **options
+        )
     with_cycles, limit = cycles or portraits or period is not None, TimeLimit(time_limit)
     result = _regions(model, windows, read_max_step(max_step), with_cycles, period, portraits, contour, limit)
     is_plain = not (result.forcing_period or portraits or limit.unfinished)

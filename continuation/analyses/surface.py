@@ -15,12 +15,13 @@ from continuation.epidemic.numbers import Numbers
 from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
 from continuation.expressions.names import listed
+from continuation.model.model import has_delays
 from continuation.outcomes.kinds import Kind
 from continuation.outcomes.statements import Finding, Stated, counted, sentences
 from continuation.readers.reader import Source
 from continuation.results.records import Sheet, Waypoint, frozen
 from continuation.results.result import Result, Table, column_table, path_tables
-from continuation.results.windows import Vary, Window, read_max_step, read_request
+from continuation.results.windows import Vary, Window, as_vary, read_max_step, read_request
 from continuation.surfaces.box import mesh_box
 from continuation.surfaces.meshing import AUDIT, GRID, TriangleMesh, with_images
 from continuation.survey.survey import Survey
@@ -59,6 +60,10 @@ class Surface(Result):
 def surface(model: Source, vary: Vary, *, max_step: float = MAX_STEP, time_limit: float | None = None) -> Surface:
     """Mesh the fold, branch-point and Hopf sheets in three parameters."""
     model, windows = read_request(model, vary, [3])
+    if has_delays(model):
+        from continuation.analyses.delayed import with_delays  # which other models do not load
+
+        return with_delays(surface, model, windows, vary=as_vary(windows), max_step=max_step, time_limit=time_limit)
     limit = TimeLimit(time_limit)
     step, dynamics, split = read_max_step(max_step), Dynamics(model, windows), check_split(model, windows)
     faces = Faces(dynamics, windows)

@@ -67,7 +67,8 @@ def has_faded(problem: Problem, here: CurvePoint, landing: Landing) -> bool:
         faded |= _is_underflowing(problem.metric, here, j) and here.u[j] > 0.0
     for j in range(problem.size if faded else 0):
         vanishes = j < problem.metric.state_count and 0.0 < here.u[j] < RELATIVE_FLOOR * problem.metric.spread[j]
-        landing.u[j], landing.index = 0.0 if vanishes and here.tangent[j] < 0.0 else here.u[j], -1
+        is_zero = problem.metric.is_null[j] or (vanishes and here.tangent[j] < 0.0)
+        landing.u[j], landing.index = 0.0 if is_zero else here.u[j], -1
     return faded and is_solution(problem, landing.u)
 
 
@@ -141,6 +142,9 @@ def _extrapolate(metric: Metric, here: CurvePoint, landing: Landing) -> float:
         move, is_state = landing.distance * here.tangent[j], j < metric.state_count
         bound = metric.high[j] if here.tangent[j] > 0.0 else metric.low[j]
         end[j] = min(max(here.u[j] + move, metric.low[j]), metric.high[j])
+        if metric.is_null[j]:
+            end[j] = 0.0
+            continue
         if is_state and (j == landing.index or (bound == 0.0 and -move > VANISHING * here.u[j])):
             end[j] = bound
             continue

@@ -26,6 +26,7 @@ class Metric(Record):
     spread: Vector  # and their range
     log_range: Vector  # ln(high/low) for a logarithmic window, otherwise 0
     periodic: Flags  # whether it is an angle, whose two bounds are one point
+    is_null: Flags  # whether it is zero all along every curve, so that any other value is rounding
     leaders: Indices  # the angle that takes it along when it is turned by a period; most often itself
     twins: Indices  # the earlier unknown that a symmetry ties it to, or itself. Empty if there is no symmetry
     twin_weights: Vector  # ±1 if it is tied. If not, 1 over the number that move with it, or 0 if it stays at zero
@@ -56,11 +57,12 @@ class Metric(Record):
         self.state_count = state_count
         self.low, self.high, self.floor, self.centre, self.spread, self.log_range = table
         self.periodic, self.leaders = np.zeros(len(self.low), bool), np.arange(len(self.low))
+        self.is_null = np.zeros(len(self.low), bool)
         self.twins, self.twin_weights = self.leaders[:0], self.low[:0]
 
     def copy(self) -> "Metric":
         twin = Metric(self.state_count, self.low, self.high, self.floor, self.centre, self.spread, self.log_range)
-        twin.periodic, twin.leaders = self.periodic, self.leaders
+        twin.periodic, twin.leaders, twin.is_null = self.periodic, self.leaders, self.is_null
         twin.twins, twin.twin_weights = self.twins, self.twin_weights
         return twin
 

@@ -12,6 +12,7 @@ import numpy as np
 from continuation.basins.traps import Traps, caught_by
 from continuation.compiled.arrays import TINY, Flags, FlagTable, Indices, Matrix, Vector
 from continuation.compiled.decorators import entry, kernel
+from continuation.compiled.records import method
 from continuation.compiled.routines import call_routine
 from continuation.linalg.lu import Factors
 from continuation.linalg.vectors import copy, is_finite
@@ -92,6 +93,11 @@ class Flow(FaceField):
         self.weights, self.rates, self.trial, self.low = np.ones((4, n))
         self.stages, self.before = np.zeros((STAGES, n)), np.zeros((4, n))
 
+    @method
+    def evaluate(self, rates: Vector) -> None:
+        """At the states in `values`."""
+        call_routine(self.rates_address, (self.values, self.direction, rates))
+
 
 @entry
 def run_each(flow: Flow, traps: Traps, states: Matrix, duration: float, ends: Indices, extents: Matrix) -> int:
@@ -127,7 +133,7 @@ def _run(flow: Flow, traps: Traps, y: Vector, duration: float) -> int:
             return attractor
         if calm > CALM_STEPS:
             return RunEnd.AT_REST.value
-        taken = _step(flow, y, duration - flow.time)
+        taken = take_step(flow, y, duration - flow.time)
         if taken == 0.0:
             break
         flow.time = duration if taken == duration - flow.time else flow.time + taken
@@ -146,7 +152,7 @@ def _run(flow: Flow, traps: Traps, y: Vector, duration: float) -> int:
 
 
 @kernel
-def _step(flow: Flow, y: Vector, longest: float) -> float:
+def take_step(flow: Flow, y: Vector, longest: float) -> float:
     """Write the next state in `trial`. Return the step's length, or 0 if none is short enough."""
     if flow.step == 0.0:
         flow.step = FIRST_STEP / _fastest_rate(flow)
@@ -207,7 +213,7 @@ def _try_step(flow: Flow, y: Vector, step: float) -> float:
                     value += flow.point_weights[stage, j] * k[j, i]
                     extra += flow.rate_weights[stage, j] * k[j, i]
                 flow.values[i], k[stage, i] = value, extra * inverse
-            call_routine(flow.rates_address, (flow.values, flow.direction, trial))
+            flow.evaluate(trial)
             for i in range(n):
                 k[stage, i] += flow.sense * trial[i]
         flow.lu.solve(n, k[stage])

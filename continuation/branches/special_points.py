@@ -129,7 +129,11 @@ def frequencies_at(dynamics: Dynamics, point: Vector, damping: float = ON_AXIS) 
 
 
 def branch_point_type(dynamics: Dynamics, special: SpecialPoint, units: Vector) -> dict[str, Any]:
-    """Transcritical or pitchfork; and forward if the new branch is stable in the critical direction."""
+    """Transcritical or pitchfork; and forward if the new branch is stable in the critical direction.
+
+    With delays that is judged at rest, which gives the side on which the branch lies.
+    """
+    dynamics = dynamics.at_rest()
     if not np.isfinite(dynamics.jacobian(special.point)[:, : dynamics.n]).all():
         return {"type": "degenerate", "direction": None}
     if special.system is InvasionSystem:

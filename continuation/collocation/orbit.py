@@ -26,6 +26,7 @@ ENOUGH = 1e-8  # a scaled Newton step, after which the error is about its square
 WINDOW_SHARE = 0.3  # of its window: the parameter's span
 SYMMETRIES = 6  # the number of intervals is a multiple of this, so that a mesh can share an orbit's symmetry
 MOST_INTERVALS = 3000
+MOST_BYTES, BYTES_A_SLOPE = 1.5e9, 240  # of all kept workspaces. Each interval takes so many for each pair of states
 MOST_ADAPTATIONS = 6
 SPREAD_SHARE = 0.3  # of the spread of a state's equilibria: its least unit
 LOG_UNIT = 1.0  # the least unit of a logarithm
@@ -148,9 +149,9 @@ class Orbit:
         return replace(self, times=times, u=moved(self.u, False), tangent=tangent)
 
     def remeshed(self, load: float = LOAD, least: int = 0) -> "Orbit":
-        """On as many intervals as it needs, up to MOST_INTERVALS."""
+        """On as many intervals as it needs, up to the most."""
         fewest = max(least, FEWEST_INTERVALS * self.laps + 2 * len(self.mesh.pins))
-        wanted = np.fmin(max(meshes.total_load(self.mesh, self.u) / load, fewest), MOST_INTERVALS)
+        wanted = np.fmin(max(meshes.total_load(self.mesh, self.u) / load, fewest), self.space.most_intervals)
         meshes.even_times(self.mesh, times := np.empty(1 + SYMMETRIES * math.ceil(wanted / SYMMETRIES)))
         return self.on(times)
 
@@ -224,7 +225,7 @@ class OrbitSpace:
         """`signs` has that of each state which keeps one, and 0 for any other."""
         self.dynamics, self.face, self.windows, self.forcing = dynamics, face, tuple(windows), forcing
         self.key = face, signs  # in spaces with equal keys, y means the same
-        self.indices, states = dynamics.indices(windows), equilibria[:, list(face)]
+        self.indices, states = dynamics.indices(windows), dynamics.with_terms(equilibria)[:, list(face)]
         self.window, self.index = windows[-1], self.indices[-1]
         self.clock = -1 - len(windows)  # where ln T is in an orbit's u
         self._time = dynamics.field.index["t"] if forcing else None
@@ -239,7 +240,7 @@ class OrbitSpace:
         self.is_planar = len(face) == 2 and not forcing
         self.is_turning = dynamics.angles.is_turning[list(face)]
         middles = np.where(self.is_turning, np.nan, np.median(states, axis=0) if len(states) else 0.0)
-        self.usual = np.where(self.is_logarithmic, self.levels, middles)
+        self.usual = np.where(self.is_logarithmic, self.levels, middles) * dynamics.is_shown[list(face)]
         bounds = np.where(
             self.is_turning, [[-np.inf], [np.inf]], np.array([dynamics.low, dynamics.high])[:, list(face)]
         )
@@ -247,6 +248,8 @@ class OrbitSpace:
         self.low, self.high = np.sort(self.coordinates(np.where(is_beyond_zero, 0.0, bounds)), axis=0)
         self._steppers: dict[tuple[int, int], Stepper] = {}
         self._even_meshes: dict[int, Vector] = {}
+        self._intervals_in_memory = int(MOST_BYTES / (BYTES_A_SLOPE * dynamics.n**2))
+        self.most_intervals = min(MOST_INTERVALS, self._intervals_in_memory // SYMMETRIES * SYMMETRIES)
 
     @functools.cached_property
     def lean_field(self) -> OrbitField:
@@ -303,7 +306,10 @@ class OrbitSpace:
     def stepper(self, orbit: Orbit) -> tuple[Stepper, AdaptiveSystem]:
         """A workspace that is ready for an orbit."""
         if (key := (orbit.intervals, orbit.laps)) not in self._steppers:
-            if len(self._steppers) >= KEPT_SYSTEMS:
+            while self._steppers and (
+                len(self._steppers) >= KEPT_SYSTEMS
+                or orbit.intervals + sum(count for count, _ in self._steppers) > self._intervals_in_memory
+            ):
                 del self._steppers[next(iter(self._steppers))]
             self._steppers[key] = Stepper(self._system(orbit), 0.0)
         system = self._steppers[key].problem

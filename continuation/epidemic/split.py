@@ -36,6 +36,8 @@ _passed: "weakref.WeakKeyDictionary[Field, dict[Hashable, list[str]]]" = weakref
 
 def check_split(model: Model, windows: Sequence[Window] = ()) -> list[str]:
     """Raise an InputError for a mistake, and warn of a suspect term. Return what a reader should know of the split."""
+    if field_of(model).history:  # the model with its delays has been checked
+        return []
     known = _passed.setdefault(field_of(model), {})
     key = (*(value == 0 for value in model.parameters.values()), *(window.name for window in windows))
     if key in known:

@@ -68,7 +68,7 @@ class Strains:
         """For each strain that an equilibrium lacks, how many new infections one of its own would cause there."""
         if not len(lacking := np.flatnonzero(~self.present(point[None])[0])):
             return {}
-        absent = np.flatnonzero(point[: self._dynamics.n] == 0).tolist()
+        absent = np.flatnonzero((point[: self._dynamics.n] == 0) & self._dynamics.is_shown).tolist()
         block, gains = self._block(point, absent), slopes_of(*self._invaders(tuple(absent)), absent, point)
         onward, backward, found = _neighbours(block != 0), _neighbours(block.T != 0), {}
         for k in lacking.tolist():

@@ -30,6 +30,9 @@ class Threshold:
         self.dynamics, self._faces, self._windows = dynamics, faces, windows
         self._indices = dynamics.indices(windows)
         self.face = tuple(state for state in range(dynamics.n) if state not in dynamics.field.infected)
+        if dynamics.field.history:  # that of an infected state is absent with it
+            lasting = faces.around(faces.flags(self.face))
+            self.face = tuple(state for state in self.face if dynamics.is_shown[state] or state in lasting)
         self.defined = bool(dynamics.field.infected) and self.face in faces
         self._guess: Vector | None = None
         if roots is not None and len(free := roots[~roots[:, list(dynamics.field.infected)].any(axis=1)]):
@@ -44,7 +47,7 @@ class Threshold:
         if self.defined:
             return Finding.NO_R0(cause=Finding.INFINITE_SLOPE() if self.is_steep() else Finding.INFECTIONS_LAST())
         fed = np.flatnonzero(self._faces.activity(self._faces.flags(self.face))[0])
-        if names := [self.dynamics.model.states[state] for state in fed if state not in self.face]:
+        if names := [self.dynamics.model.states[state] for state in fed if state in self.dynamics.field.infected]:
             return Finding.NO_R0(cause=Finding.INFECTED_INFLOW(states=names))
         return Finding.NO_R0(cause=Finding.NO_VALUE_WITHOUT_INFECTION())
 
@@ -60,7 +63,7 @@ class Threshold:
     def make_disease_free(self, points: Matrix) -> Vector:
         """Like `along`, and also overwrite each point's states with its disease-free equilibrium."""
         found = self._with_states(points)
-        points[:, list(self.dynamics.field.infected)], points[:, list(self.face)] = 0.0, found[:, :-1]
+        points[:, : self.dynamics.n], points[:, list(self.face)] = 0.0, found[:, :-1]
         return found[:, -1].copy()
 
     def _with_states(self, points: Matrix) -> Matrix:

@@ -158,6 +158,16 @@ class Graph:
         return None
 
 
+def substituted(graph: Graph, roots: Sequence[int], images: Mapping[int, int]) -> list[int]:
+    """The roots with some nodes replaced by others, as further nodes. It raises InputError if that divides by zero."""
+    found = dict(images)
+    for index in graph.needed(roots):
+        op, arguments, _ = graph.nodes[index]
+        if index not in images:
+            found[index] = graph.apply(op, *(found[node] for node in arguments)) if arguments else index
+    return [found[root] for root in roots]
+
+
 def _bits(value: Fraction) -> int:
     return value.numerator.bit_length() + value.denominator.bit_length()
 

@@ -5,6 +5,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from continuation.errors import InputError
+from continuation.expressions.graph import FUNCTIONS
 from continuation.expressions.names import canonical
 
 DEEPEST_NESTING = 200  # far above real use, and within Python's recursion limit
@@ -12,9 +13,12 @@ LONGEST_NUMBER = 400  # characters, and the largest exponent: beyond it no float
 
 
 class Step(NamedTuple):
-    """Push a number or a name, or apply an operator or function to the last `arity` values."""
+    """Push a number or a name, or apply an operator or function to the last `arity` values.
 
-    kind: str  # "number", "name", "operator" or "call"
+    x(t - 1) is the name x, then t - 1 with its t as "now", and then "past".
+    """
+
+    kind: str  # "number", "name", "operator", "call", "now" or "past"
     text: str
     arity: int = 0
 
@@ -33,6 +37,18 @@ _TOKEN = re.compile(
 _BINDING = {"or": 2, "and": 3, "<": 4, "<=": 4, ">": 4, ">=": 4, "+": 5, "-": 5, "*": 6, "/": 6, "^": 8}
 _CONDITIONAL, _COMPARISON, _SIGN = 1, 4, 7
 KEYWORDS = frozenset({"if", "else", "and", "or"})
+_ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "heav": "heaviside", "where": "if"}
+_ALIASES |= {"arctan2": "atan2", "ceiling": "ceil"}
+ARITY = dict.fromkeys((*FUNCTIONS, "log10", "log2", "abs", "sign", "heaviside", "ceil"), 1)
+ARITY |= {"pow": 2, "mod": 2, "atan2": 2, "if": 3}
+ARITY |= {"min": 0, "max": 0}  # any number
+DELAYS = {"delay": 2, "delay_uniform": 3, "delay_gamma": 3}
+ARITY |= DELAYS
+
+
+def function_named(typed: str) -> str | None:
+    name = _ALIASES.get(typed.lower(), typed.lower())
+    return name if name in ARITY else None
 
 
 def parse(text: str) -> list[Step]:
@@ -68,11 +84,17 @@ class _Parser:
         self.position += found
         return found
 
+    def is_at_a_time(self) -> bool:
+        following = "".join(f"{text} " for _, text in self.tokens[self.position : self.position + 3])
+        return following in ("( t - ", "( t + ", "( t ) ")
+
     def expect(self, wanted: str) -> None:
         if self.take(wanted):
             return
         kind, found = self.tokens[self.position]
         before = self.tokens[self.position - 1][1]
+        if found in ("'", "′", "’") and self.tokens[self.position + 1][1] == "(":
+            raise InputError(f"a neutral delay, which is that of a derivative such as {before}', cannot be used.")
         if found not in KEYWORDS and (kind in ("name", "number") or found == "("):
             raise InputError(f'an operator is missing before "{found}". For a product, write "{before}*{found}".')
         raise InputError(f'unexpected "{found}" after "{before}".' if found else f'"{wanted}" is missing at the end.')
@@ -96,8 +118,15 @@ class _Parser:
     def operand(self, depth: int) -> None:
         kind, text = self.tokens[self.position]
         self.position += 1
-        if kind == "number":
-            self.steps.append(Step("number", text))
+        if kind in ("number", "now"):
+            self.steps.append(Step(kind, text))
+        elif kind == "name" and self.is_at_a_time() and not function_named(text):
+            self.tokens[self.position + 1] = ("now", "t")
+            self.steps.append(Step("name", text))
+            self.operand(depth)
+            self.steps.append(Step("past", text, 2))
+        elif text.lower() in ("int", "integral", "integrate") and self.peek() == "(":
+            raise InputError("an integral cannot be typed. For one over the past, use delay_uniform or delay_gamma.")
         elif kind == "name" and self.take("("):
             arity = 0
             while arity == 0 or self.take(","):

@@ -9,16 +9,12 @@ from contextlib import contextmanager
 from fractions import Fraction
 
 from continuation.errors import InputError
-from continuation.expressions.graph import FUNCTIONS, ONE, ZERO, Graph
+from continuation.expressions.graph import ONE, ZERO, Graph
+from continuation.expressions.lags import Lags
 from continuation.expressions.names import as_product, suggest
-from continuation.expressions.parser import Step, exact_number, parse
+from continuation.expressions.parser import ARITY, DELAYS, Step, exact_number, function_named, parse
 
 _OPERATORS = {"+": "add", "-": "sub", "*": "mul", "/": "div", "^": "pow", "<": "lt", "<=": "le"}
-_ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "heav": "heaviside", "where": "if"}
-_ALIASES |= {"arctan2": "atan2", "ceiling": "ceil"}
-_ARITY = dict.fromkeys((*FUNCTIONS, "log10", "log2", "abs", "sign", "heaviside", "ceil"), 1)
-_ARITY |= {"pow": 2, "mod": 2, "atan2": 2, "if": 3}
-_ARITY |= {"min": 0, "max": 0}  # any number
 
 
 @contextmanager
@@ -31,10 +27,10 @@ def located(place: str) -> Iterator[None]:
 
 
 class Scope:
-    """The names that expressions may use."""
+    """The names that expressions may use. Without `lags` to keep them, delayed terms are read as at rest."""
 
-    def __init__(self, graph: Graph, names: Mapping[str, int]) -> None:
-        self.graph = graph
+    def __init__(self, graph: Graph, names: Mapping[str, int], lags: Lags | None = None) -> None:
+        self.graph, self._lags = graph, lags
         self.names = dict(names)
 
     def define(self, definitions: Mapping[str, str], origin: str) -> None:
@@ -64,6 +60,8 @@ class Scope:
                 stack.append(self.graph.number(exact_number(text)))
             elif kind == "name":
                 stack.append(self._name(text))
+            elif kind in ("now", "past"):
+                stack.append(self._past(text, *arguments) if arguments else ZERO)
             else:
                 stack.append(self._call(text, arguments) if kind == "call" else self._operator(text, arguments))
         return stack[0]
@@ -81,6 +79,20 @@ class Scope:
             )
         raise InputError(f'unknown name "{name}".{suggest(name, self.names)}')
 
+    def _past(self, name: str, node: int, time: int) -> int:
+        """A constant before (t - 1) more likely lacks its sign of multiplication."""
+        if self._lags is not None and not self._lags.changes(node):
+            raise InputError(f'"{name}" is not a function. For a product, write "{name}*(...)".')
+        op, arguments, _ = self.graph.nodes[time]
+        return self._delayed("delay", [node, arguments[0] if op == "neg" else self.graph.apply("neg", time)])
+
+    def _delayed(self, function: str, arguments: list[int]) -> int:
+        if self._lags is None:
+            return arguments[0]
+        if function == "delay":
+            return self._lags.earlier(*arguments)
+        return self._lags.uniform(*arguments) if function == "delay_uniform" else self._lags.gamma(*arguments)
+
     def _operator(self, text: str, arguments: list[int]) -> int:
         apply = self.graph.apply
         match text, arguments:
@@ -97,13 +109,16 @@ class Scope:
         return apply(_OPERATORS[text], *arguments)
 
     def _call(self, typed: str, arguments: list[int]) -> int:
-        name = _ALIASES.get(typed.lower(), typed.lower())
-        if name not in _ARITY:
+        if (name := function_named(typed)) is None:
             if typed in self.names or as_product(typed, self.names):
-                raise InputError(f'"{typed}" is not a function. For a product, write "{typed}*(...)".')
-            raise InputError(f'unknown function "{typed}".{suggest(typed, _ARITY)}')
-        if _ARITY[name] not in (0, len(arguments)):
-            raise InputError(f"{typed} takes {_ARITY[name]} argument(s), not {len(arguments)}.")
+                moves = self._lags is not None and typed in self.names and self._lags.changes(self.names[typed])
+                or_delay = f' For a delay, write "{typed}(t - tau)".' if moves else ""
+                raise InputError(f'"{typed}" is not a function. For a product, write "{typed}*(...)".{or_delay}')
+            raise InputError(f'unknown function "{typed}".{suggest(typed, ARITY)}')
+        if ARITY[name] not in (0, len(arguments)):
+            raise InputError(f"{typed} takes {ARITY[name]} argument(s), not {len(arguments)}.")
+        if name in DELAYS:
+            return self._delayed(name, arguments)
         apply, first = self.graph.apply, arguments[0]
         match name:
             case "min":

@@ -6,7 +6,7 @@ the kink. With some switches held, the rates are those of one smooth piece, cont
 
 from collections.abc import Mapping, Sequence
 
-from continuation.expressions.graph import COMPARISONS, ONE, ZERO, Graph
+from continuation.expressions.graph import COMPARISONS, ONE, ZERO, Graph, substituted
 
 
 def switches_in(graph: Graph, roots: Sequence[int]) -> list[int]:
@@ -25,11 +25,4 @@ def gap_of(graph: Graph, switch: int) -> int:
 
 def with_held(graph: Graph, roots: Sequence[int], held: Mapping[int, bool]) -> list[int]:
     """The roots with some switches held, as further nodes. It raises InputError if that divides by zero."""
-    images: dict[int, int] = {}
-    for index in graph.needed(roots):
-        op, arguments, _ = graph.nodes[index]
-        if index in held:
-            images[index] = ONE if held[index] else ZERO
-        else:
-            images[index] = graph.apply(op, *(images[node] for node in arguments)) if arguments else index
-    return [images[root] for root in roots]
+    return substituted(graph, roots, {switch: ONE if side else ZERO for switch, side in held.items()})

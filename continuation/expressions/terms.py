@@ -87,6 +87,15 @@ def _next_sum(graph: Graph, term: Term, is_kept: Callable[[Term, int], bool]) ->
     return long[0] if len(long) == 1 else None
 
 
+def collected(graph: Graph, node: int) -> list[Term]:
+    """Its terms, multiplied out, and with like ones added up."""
+    sums: dict[tuple[tuple[int, int], ...], Fraction] = {}
+    for number, factors in expanded(graph, terms_of(graph, node), lambda *_: False):
+        key = tuple(sorted(factors))
+        sums[key] = sums.get(key, 0) + number
+    return [Term(number, factors) for factors, number in sums.items() if number]
+
+
 def node_of(graph: Graph, terms: Iterable[Term]) -> int:
     """The sum of some terms, which is added to the graph."""
     products = []

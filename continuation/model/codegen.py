@@ -17,7 +17,7 @@ import numpy as np
 from continuation.compiled.arrays import Indices, Matrix, Vector, data_address, kind_of
 from continuation.compiled.programs import CompiledProgram
 from continuation.expressions.calculus import directional, gradients, magnitudes
-from continuation.expressions.graph import ARITHMETIC, COMPARISONS, Graph
+from continuation.expressions.graph import ARITHMETIC, COMPARISONS, ZERO, Graph, substituted
 from continuation.expressions.switches import gap_of, switches_in, with_held
 from continuation.expressions.tape import Program
 from continuation.model.field import Field
@@ -123,6 +123,16 @@ class Code:
                 excess = graph.apply("sub", graph.leaf("variable", state), target)
                 rates[state] = graph.apply("sub", rates[state], graph.apply("mul", graph.number(rate), excess))
             self._twins.setdefault(key, self._twin(graph, rates, self._switches))
+        return self._twins[key]
+
+    def at_rest(self, history: Sequence[int]) -> "Code":
+        """The same where some states, which hold the past, are zero, feed nothing and only decay."""
+        if (key := "at rest") not in self._twins:
+            graph = self._graph.copy()
+            past = {state: graph.leaf("variable", state) for state in history}
+            rates = substituted(graph, self._rates, dict.fromkeys(past.values(), ZERO))
+            rates = [graph.apply("neg", past[state]) if state in past else rate for state, rate in enumerate(rates)]
+            self._twins.setdefault(key, self._twin(graph, rates, switches_in(graph, rates)))
         return self._twins[key]
 
     def _twin(self, graph: Graph, rates: list[int], switches: list[int]) -> "Code":

@@ -7,17 +7,40 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import chain
+from typing import NamedTuple
 
 from continuation.errors import InputError
-from continuation.expressions.graph import ARITHMETIC, FUNCTIONS, ONE, ZERO, Graph
+from continuation.expressions.graph import ARITHMETIC, ONE, ZERO, Graph
+from continuation.expressions.lags import Lags
+from continuation.expressions.listing import FORMS
 from continuation.expressions.scope import Scope
 from continuation.model.conservation import Law, find_laws
 from continuation.model.flows import Flows, reachable
 from continuation.model.periods import TURN, Periods
 
 NEARLY = 1 - 1e-4  # a range of [-3.1416, 3.1416] or [-3.1415, 3.1415] is meant as a whole turn
-_WRITTEN = {"add": "({} + {})", "sub": "({} - {})", "mul": "{}*{}", "neg": "(-{})", "pow": "({})^({})"}
-_WRITTEN |= {"lt": "{} < {}", "le": "{} <= {}", "select": "if({}, {}, {})"} | {f: f + "({})" for f in FUNCTIONS}
+HISTORY = "__past"  # how the names begin of the states that `histories.py` adds
+
+
+class HeldTotal(NamedTuple):
+    """A conserved total of a model in which some part of one is on its way through a delay."""
+
+    name: str
+    states: str  # their sum, as text
+    terms: tuple[int, ...]  # that sum, and then each part that is on its way, as nodes at rest
+    is_alone: bool  # whether it is of one state, which holds what is on its way
+    stay: int  # the time in which the pull acts
+
+
+class Delays(NamedTuple):
+    """The equations with their lags, as nodes of the field's graph."""
+
+    lags: Lags
+    rates: tuple[int, ...]
+    held_rates: tuple[int, ...]  # with the pull towards each of the `held` totals
+    named: Mapping[str, int]
+    held: tuple[HeldTotal, ...] = ()
+    obstacle: str = ""  # why they cannot be held, if so
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +62,7 @@ class Field:
     formulas: frozenset[int]  # the states whose initial values were given as formulas
     unanchored: str = ""  # if a hidden law's total is not known: what to tell whoever asks for equilibria
     known_flows: Flows | None = None  # if they have been read already
+    delays: Delays | None = None  # if there are any, all else here is the model at rest
 
     def __post_init__(self) -> None:
         _ = self.laws, self.following  # their nodes must be in the graph before anyone copies it
@@ -68,6 +92,16 @@ class Field:
         free = [k for k, weight in law.weights.items() if weight == ONE and k not in others and k not in self.infected]
         states = sorted([law.pivot, *free] if feeders else [law.pivot], key=lambda state: -feeders[state])
         return next((state for state in states if all(state in reach(k) for k in reach(state))), law.pivot)
+
+    @functools.cached_property
+    def history(self) -> list[int]:
+        """The states that only hold the past of a model with delays. Users never see them."""
+        return [k for k, name in enumerate(self.states) if name.startswith(HISTORY)]
+
+    @functools.cached_property
+    def history_terms(self) -> list[int]:
+        """The node whose past each of them holds. A definition has it, under their name less its number."""
+        return [self.named[self.states[k].rpartition("_")[0]] for k in self.history]
 
     @functools.cached_property
     def flows(self) -> Flows:
@@ -160,7 +194,7 @@ class Field:
     def describe(self, law: Law) -> str:
         """The conserved sum as text, such as "S + I + R"."""
         names = (*self.states, *self.declared)
-        rules: dict[str, Callable[..., str]] = {op: text.format for op, text in _WRITTEN.items()}
+        rules: dict[str, Callable[..., str]] = {op: text.format for op, text in FORMS.items()}
         rules |= {"number": str, "variable": names.__getitem__, "div": _quotient}
         weights = self.graph.interpret(law.weights.values(), rules)
         terms = (f"{weight}*{self.states[state]}" for state, weight in zip(law.weights, weights, strict=True))

@@ -32,7 +32,7 @@ LABELS = ("descriptions", "units")  # the sections that change no result
 
 
 class Model:
-    """A system of ordinary differential equations, with values for its parameters.
+    """A system of ordinary or delay differential equations, with values for its parameters.
 
     The arguments are the sections of a model file:
 
@@ -77,9 +77,13 @@ class Model:
             self._values["t"] = read_number(self._ranges.get("t", (0,))[0])
         bounded = {*self._text["equations"]}.difference(self._signed) if self._nonnegative else set()
         self._field, self._epidemic = assemble(
-            name, self._text, tuple(self._values), self._starts, self._ranges, self._epidemic, bounded, self._has_clock
+            name, self._text, self._values, self._starts, self._ranges, self._epidemic, bounded, self._has_clock
         )
         self._take_starts()
+        if self._field.delays:
+            from continuation.model.delayed_totals import initial_totals  # which other models do not load
+
+            self._values |= initial_totals(name, self._field, self._values, self._initial)
         self._add_totals()
         self._require("[ranges]", self._ranges, (*self._field.index, "t"), "parameter or state")
         known = {*self._field.index, *self._field.named, "t"}
@@ -252,7 +256,7 @@ class Model:
     def _take_starts(self) -> None:
         """Work out the initial values at the present parameters."""
         field, self._initial = self._field, {}
-        values = [*(0.0 for _ in self.states), *(self._values[name] for name in field.declared)]
+        values = [*(0.0 for _ in self.states), *(self._values.get(name, 0) for name in field.declared)]
         for name, start in self._starts.items():
             if isinstance(start, str):
                 with located(f"{self._name}, initial value {name}"):
@@ -304,6 +308,16 @@ def without_schedules(model: Model) -> Model:
 def field_of(model: Model) -> Field:
     """The model's equations, for the layers above; no part of the public interface."""
     return model._field
+
+
+def has_delays(model: Model) -> bool:
+    return model._field.delays is not None
+
+
+def refuse_delays(model: Model, work: str) -> None:
+    """For an analysis that would otherwise answer for the model at rest, as if its delays were zero."""
+    if has_delays(model):
+        raise InputError(f"{model.name}: {work} is not available for a model with delays.")
 
 
 def clock_names(model: Model) -> tuple[str, ...]:

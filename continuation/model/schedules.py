@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from continuation.errors import InputError
 from continuation.expressions.graph import Graph
 from continuation.expressions.names import canonical
-from continuation.expressions.parser import Step, parse
+from continuation.expressions.parser import KEYWORDS, Step, function_named, parse
 from continuation.expressions.scope import Scope
 
 TIMELESS = "nothing changes with t. Use t in an equation, or give a parameter its course in [schedules]."
@@ -67,6 +67,12 @@ def builds_on_value(name: str, schedule: str) -> bool:
 
 
 def renamed(text: str, name: str, replacement: str) -> str:
-    """An expression with one name replaced, in whichever form it was typed."""
-    word = r"(?<![\w.])[^\W\d][^\W⁰¹²³⁴-⁹]*"
-    return re.sub(word, lambda found: replacement if canonical(found[0]) == name else found[0], text)
+    """An expression with one name replaced, in whichever form it was typed. The t of x(t - 1) is no name."""
+
+    def replaced(found: re.Match[str]) -> str:
+        word, time = found[1], found[2] or ""
+        if function_named(word) or word in KEYWORDS:
+            time = renamed(time, name, replacement)
+        return (replacement if canonical(word) == name else word) + time
+
+    return re.sub(r"(?<![\w.])([^\W\d][^\W⁰¹²³⁴-⁹]*)(\s*[(\[]\s*t(?=\s*[-+−–—‐‑‒)\]]))?", replaced, text)

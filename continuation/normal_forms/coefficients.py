@@ -89,7 +89,8 @@ def lyapunov(dynamics: Dynamics, point: Vector, units: Vector) -> Coefficient:
     if (pair := critical_pair(matrix, units)) is None:
         return Coefficient(np.nan, np.nan)
     value, q, p = pair
-    q, p, frequency = q / np.linalg.norm(q), p * np.linalg.norm(q), value.imag
+    length = np.linalg.norm(q[dynamics.is_shown])
+    q, p, frequency = q / length, p * length, value.imag
     a, b, scaled = q.real, q.imag, matrix * units / units[:, None]
     bend = (dynamics.curvature(point, a) + 1j * dynamics.curvature(point, b))[:, :n]
     third = dynamics.cubic(point, a, a, a) + dynamics.cubic(point, a, b, b)

@@ -13,7 +13,7 @@ from continuation.branches.branches import Branches, sketch_branches
 from continuation.collocation.forcing import Forcing, drains_empty_state
 from continuation.collocation.orbit import Orbit
 from continuation.errors import InputError
-from continuation.model.model import Model
+from continuation.model.model import Model, field_of
 from continuation.orbits.following import OrbitBranch, turned_round
 from continuation.orbits.spaces import OrbitSpaces
 from continuation.outcomes.ends import StopReason
@@ -52,8 +52,8 @@ def outer_window(model: Model, window: Window, forcing: Forcing | None) -> Windo
 
 
 def widened(model: Model, window: Window, factor: float) -> Window:
-    """It passes zero only if the states may."""
-    if window.log or (model.nonnegative and window.low >= 0):
+    """It passes zero only if the states may, and there is no delay that might turn negative."""
+    if window.log or (window.low >= 0 and (model.nonnegative or field_of(model).history)):
         return replace(window, low=window.low / factor, high=window.high * factor)
     reach = 0.5 * factor * max(window.high - window.low, abs(window.low), abs(window.high))
     return replace(window, low=window.low - reach, high=window.high + reach)

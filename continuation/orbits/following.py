@@ -13,7 +13,7 @@ import numpy as np
 from continuation import deadlines, progress, threads
 from continuation.arclength.events import UNDECIDED
 from continuation.collocation.adaptive import LOAD, AdaptiveSystem
-from continuation.collocation.orbit import MOST_INTERVALS, Orbit, OrbitSpace
+from continuation.collocation.orbit import Orbit, OrbitSpace
 from continuation.compiled.arrays import Flags
 from continuation.orbits.identity import gaps_to_path, separation, step_holding
 from continuation.orbits.limits import LEAST_LOGARITHM
@@ -129,7 +129,7 @@ def follow(family: OrbitFamily, start: Orbit, most_intervals: float) -> HalfBran
         is_stalled = latest.stop == StopReason.STALLED
         retries, stalls = (retries + 1, stalls + 1) if is_stalled else (0, stalls)
         orbit = latest.last.remeshed(LOAD / 2**retries, 2 * latest.last.intervals if is_stalled else 0)
-        is_too_fine = orbit.intervals >= MOST_INTERVALS or np.diff(orbit.times).min() < SHORTEST_INTERVAL
+        is_too_fine = orbit.intervals >= orbit.space.most_intervals or np.diff(orbit.times).min() < SHORTEST_INTERVAL
         if is_stalled and (is_too_fine or retries > MOST_RETRIES or stalls > MOST_STALLS):
             return finished(StopReason.STALLED, family.explain_stall(rows, latest.last) if rows.length else None)
         if is_too_fine:

@@ -7,7 +7,7 @@ from continuation.expressions.switches import switches_by
 from continuation.model.model import Model, field_of
 from continuation.outcomes.statements import Gap, Stated
 
-MOST_STATES = 30  # the work on each interval grows as the cube of their number
+MOST_STATES = 250  # the work on each interval grows as the cube of their number
 PROBES, DECADES, BISECTIONS = 256, 5.0, 70  # pairs of states, their sizes around 1, and halvings between each pair
 JUMP = 1e-7  # of the rates' sizes at the ends of a pair
 

@@ -61,6 +61,11 @@ class Gap(Statement):
     )
     REST_OFF_BRANCHES = "A simulation comes to rest at {place}, which is on no branch."
     EIGENVALUE_MISSED = "An eigenvalue that was not followed has crossed the axis before {place}."
+    # Delays
+    DELAY_UNRESOLVED = "The delay {delay} is too long to resolve everywhere, so stability and cycles may be wrong."
+    HISTORY_UNSETTLED = "The thresholds still change when more of the past is held, so their last digits may be wrong."
+    ROOTS_MISCOUNTED = "At {place}, {count} unstable roots were found, but the argument principle counts {exact}."
+    ROOTS_NOT_COUNTED = "At {place}, the argument principle could not count the unstable roots."
     # Exact algebra against them
     POINT_INVENTED = "The exact algebra has no {point}."
     MISCOUNTED = "At {place}, exact algebra counts {exact} equilibria but continuation {traced}."
@@ -150,6 +155,25 @@ class Gap(Statement):
 
 
 class Finding(Statement):
+    # Delays, and conserved totals
+    FORMULAS_AT_REST = (
+        "In these formulas each delayed term has its present value, as at an equilibrium. So they give R0 and the "
+        "direction of the branch, but J does not decide stability."
+    )
+    TOTAL = "{states} is conserved; its total is the parameter {total}."
+    DELAYED_TOTAL = (
+        "{states} is conserved, apart from what is on its way through a delay; the rest is the parameter {total}, "
+        "which is {value:g}."
+    )
+    OTHER_TOTAL = (
+        "With its constant history, run {run} has {total} = {value:.6g}, but the equilibria have {usual:.6g}. "
+        "To match them, start {states} at {cure:.6g}."
+    )
+    UNRESOLVED_AT_ZERO = (
+        "An equilibrium with a state at zero is unstable whatever the delay. Its other roots were not followed, so any "
+        "Hopf points on it are not listed."
+    )
+    NO_CYCLE_BORN = "It is on the equilibrium without {states}, and would make a state negative, so no cycle is born."
     # Fits
     TOO_FEW_DATA = (
         "There are {more} unknowns ({unknowns}) {than} data ({data}), so the data cannot settle them, "
@@ -383,6 +407,7 @@ class Unproved(Statement):
     """The step at which a proof of global stability stopped."""
 
     # The model
+    DELAYS = "The Lyapunov functions that are tried do not hold with delays."
     NO_EPIDEMIC = "The model lists no infected states, from which a Lyapunov function is built. Add [epidemic]."
     TIME_IN_RATES = "The rates change with t. To prove it for those of one time, choose that time with --at."
     SIGNED = "{name} may be negative, and the proof needs states that are not."

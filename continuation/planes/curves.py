@@ -307,6 +307,7 @@ def invasion_coefficient(path: Path, row: int, units: Vector) -> coefficients.Co
     dynamics, point, face = path.tracer.dynamics, path.points[row], path.tracer.face
     if subspace := subspace_of(path.tracer.kind):
         dynamics, point = subspace.reduced(dynamics), subspace.bare(point)
+    dynamics = dynamics.at_rest()
     return coefficients.quadratic(dynamics, point, *coefficients.invasion_vectors(dynamics, point, face, units), face)
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from continuation.errors import InputError
 from continuation.expressions.graph import FUNCTIONS
+from continuation.expressions.lags import steady
 from continuation.model.model import Model, Number, field_of
 from continuation.readers.translation import Translation, bracketed
 
@@ -132,18 +133,19 @@ def from_function(
     """A model from `function(state, parameters)`, which takes two arrays and returns the rates.
 
     It may use arithmetic, conditions, loops of fixed length, and the usual functions of `math` and `numpy`; it may
-    be compiled with numba. For time, it takes a third argument, in any place, named `t`.
+    be compiled with numba. For time, it takes one more argument, in any place, named `t`. For delays it takes one
+    named `past`, of which `past(tau)` is the array of the states as they were `tau` ago.
     The other arguments are those of `Model`.
     """
     out = Translation(sections.setdefault("name", getattr(function, "__name__", "model")))
     states, names, paths = [out.claim(name) for name in states], [out.claim(name) for name in parameters], 0
 
-    time_place = _place_of_time(function)
+    places = _places_of_time(function)
 
-    def call(function: Callable[..., Any], state: Any, values: Any, time: Any) -> Any:
+    def call(function: Callable[..., Any], state: Any, values: Any, **of_time: Any) -> Any:
         arguments = [state, values]
-        if time_place is not None:
-            arguments.insert(time_place, time)
+        for name, place in places.items():
+            arguments.insert(place, of_time[name])
         return function(*arguments)
 
     def explore(answers: list[bool]) -> list[str]:
@@ -152,7 +154,11 @@ def from_function(
             raise InputError(f"it has over {MOST_PATHS} ways through its conditions. Use min, max or np.where.")
         run = _FunctionCall(out, answers)
         state, values = (np.array([_SymbolicValue(run, name) for name in group]) for group in (states, names))
-        rates = [_text(rate) for rate in call(_stand_in(function), state, values, _SymbolicValue(run, "t"))]
+
+        def past(delay: Any) -> Any:
+            return np.array([run.term("delay({}, {})", now, delay) for now in state])
+
+        rates = list(map(_text, call(_stand_in(function), state, values, t=_SymbolicValue(run, "t"), past=past)))
         if len(rates) != len(states):
             raise InputError(f"it returns {len(rates)} rates for {len(states)} states.")
         for k in reversed(range(len(answers), len(run.conditions))):
@@ -167,17 +173,23 @@ def from_function(
         raise InputError(f"{out.origin}: the function cannot be read as equations: {error}") from error
     definitions = out.sections["definitions"] | dict(sections.pop("definitions", {}))
     model = Model(equations, dict(zip(names, parameters.values(), strict=True)), definitions=definitions, **sections)
-    _verify(model, lambda state, values: call(function, state, values, model.parameters.get("t", 0.0)), names)
+    plain, start = (
+        getattr(function, "py_func", function) if "past" in places else function,
+        model.parameters.get("t", 0.0),
+    )
+    _verify(model, lambda state, values: call(plain, state, values, t=start, past=lambda _: state), names)
     return model
 
 
-def _place_of_time(function: Callable[..., Any]) -> int | None:
+def _places_of_time(function: Callable[..., Any]) -> dict[str, int]:
+    """Those of the arguments `t` and `past`, if it takes any beside its two arrays."""
     try:
         arguments = inspect.signature(getattr(function, "py_func", function)).parameters.values()
     except (TypeError, ValueError):  # it is no Python function
-        return None
+        return {}
     required = [argument.name for argument in arguments if argument.default is argument.empty]
-    return required.index("t") if len(required) == 3 and "t" in required else None
+    places = {name: place for place, name in enumerate(required) if name in ("t", "past")}
+    return places if len(required) == 2 + len(places) else {}
 
 
 def _verify(model: Model, function: Callable[..., Any], names: Sequence[str]) -> None:
@@ -189,6 +201,7 @@ def _verify(model: Model, function: Callable[..., Any], names: Sequence[str]) ->
             theirs = np.array(function(state.copy(), np.array([values[name] for name in names])), dtype=float)
     except (ValueError, ArithmeticError):  # the trial state is outside its domain
         return
-    ours = np.array(field.graph.evaluate(field.rates, [*state, *values.values()]), dtype=float)
+    rates = steady(field.graph, field.delays.lags, field.delays.rates) if field.delays else field.rates
+    ours = np.array(field.graph.evaluate(rates, [*state, *values.values()]), dtype=float)
     if not np.allclose(ours, theirs, rtol=1e-8, atol=1e-8 * np.abs(np.nan_to_num(theirs)).max(), equal_nan=True):
         raise InputError(f"{model.name}: the function gives other rates when run again; it must not be random.")

@@ -33,6 +33,7 @@ _FORMS |= {f"FUNCTION_{name}": f"1/{inverse}({{0}})" for name, inverse in _RECIP
 _FORMS |= {
     "FUNCTION_LOG": "log({1})/log({0})",
     "FUNCTION_ROOT": "{1}^(1/{0})",
+    "FUNCTION_DELAY": "delay({0}, {1})",
     "FUNCTION_CEILING": "ceil({0})",
     "LOGICAL_NOT": "abs({0}) <= 0",
     "LOGICAL_XOR": "abs((abs({0}) > 0) - (abs({1}) > 0))",
@@ -64,8 +65,6 @@ class Translator:
             if not math.isfinite(node.getValue()):
                 raise InputError("it uses a number that is not finite.")
             return f"{node.getNumerator()}/{node.getDenominator()}" if kind == "RATIONAL" else f"{node.getValue():.15g}"
-        if kind == "FUNCTION_DELAY":
-            raise InputError("delays cannot be used: only ordinary differential equations can.")
         if kind == "FUNCTION_RATE_OF":
             raise InputError("rateOf cannot be used. Write the rate itself in its place.")
         children, first = [], node

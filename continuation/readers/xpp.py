@@ -11,7 +11,7 @@ from continuation.expressions.graph import Graph
 from continuation.expressions.names import canonical, suggest
 from continuation.expressions.parser import parse
 from continuation.expressions.scope import Scope, located, read_number
-from continuation.model.model import Model, field_of
+from continuation.model.model import Model, field_of, has_delays
 from continuation.readers.translation import Translation
 from continuation.readers.xpp_expressions import translate
 from continuation.readers.xpp_lines import XppStatement, statements, warn_of_difference
@@ -39,7 +39,7 @@ def read_xpp(text: str, origin: str) -> Model:
 
 
 def _refusal(what: str) -> InputError:
-    return InputError(f"{what} cannot be used: only ordinary differential equations can.")
+    return InputError(f"{what} cannot be used: only ordinary and delay equations can.")
 
 
 class _XppReader:
@@ -80,6 +80,11 @@ class _XppReader:
         self._take_ranges()
         model = self._out.model()
         self._check_order(model)
+        if has_delays(model):
+            theirs = "takes the past to be 0, or a formula x(0)=... in t"
+            warn_of_difference(
+                self._out.origin, theirs, "take it to be constant at the initial values, in time courses"
+            )
         return model
 
     def _place(self, line: int) -> str:

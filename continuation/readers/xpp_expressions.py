@@ -25,11 +25,11 @@ _FORMS = {
     "!=": "(abs({} - {}) > 0)",
 }
 _BUILT_IN = {name: f"{name}({{0}})" for name in (*FUNCTIONS, "log10", "abs", "sign", "heav", "ceil")}
-_BUILT_IN |= {name: f"{name}({{0}}, {{1}})" for name in ("max", "min", "atan2", "mod")}
+_BUILT_IN |= {name: f"{name}({{0}}, {{1}})" for name in ("max", "min", "atan2", "mod", "delay")}
 _BUILT_IN |= {"ln": "log({0})", "flr": "floor({0})"}
 # XPP takes the remainder that has the sign of x, and adds the divisor if that is negative.
 _ANY_MOD = "if(({1}) > 0, mod({0}, {1}), if(({0}) >= 0, mod({0}, -({1})), mod({0}, {1}) + ({1})*(mod({0}, {1}) < 0)))"
-_REFUSED = {"delay": "delays", "del_shft": "delays", "int": "integrals"}
+_REFUSED = {"del_shft": "shifted delays", "int": "integrals"}
 _REFUSED |= dict.fromkeys(("ran", "normal", "poisson"), "noise")
 _LACKING = ("ishift", "besselj", "bessely", "besseli", "lgamma")
 
@@ -132,7 +132,7 @@ class _Expression:
         if not token.isidentifier():
             raise InputError(f'unexpected "{token}".')
         if word in _REFUSED and self._next in ("(", "{", "["):
-            raise InputError(f"{_REFUSED[word]} cannot be used ({token}): only ordinary differential equations can.")
+            raise InputError(f"{_REFUSED[word]} cannot be used ({token}): only ordinary and delay equations can.")
         if word == "not":
             text, hold = self._expression(_PRODUCT, level + 1)
             is_bracketed = hold == _ATOMIC and text.startswith("(")  # a sweep's chunks are stamped with this text

@@ -179,24 +179,33 @@ class RootFinder:
 
     def simulate(self, places: Matrix, runs: int) -> Roots:
         """The equilibria at which so many simulations at each place come to rest."""
-        dynamics, whole, typical = self.dynamics, tuple(range(self.dynamics.n)), self.sizes.typical
-        points = places.repeat(runs if dynamics.n <= LARGE else 0, axis=0)
+        dynamics, whole, typical = self.dynamics, self._unknowns(tuple(range(self.dynamics.n))), self.sizes.typical
+        points = places.repeat(runs if len(whole) <= LARGE else 0, axis=0)
         sizes, signs = self._random.uniform(*SIMULATED_DECADES, (2, len(points), dynamics.n))
         states = typical * 10.0**sizes * np.where(dynamics.low < 0, np.sign(signs), 1.0)
-        points[:, : dynamics.n] = np.minimum(np.maximum(states, dynamics.low), dynamics.high)
+        points[:, : dynamics.n] = np.minimum(np.maximum(states, dynamics.low), dynamics.high) * dynamics.is_shown
         plan = SearchPlan(whole, self._metric(whole), np.empty((0, dynamics.n), bool), 0, 0)
-        rows = run_to_rest(search_for(dynamics, whole, self._indices, plan.metric), points) if len(points) else []
+        rows = (
+            run_to_rest(search_for(dynamics.at_rest(), whole, self._indices, plan.metric), points)
+            if len(points)
+            else []
+        )
         roots = self._run([plan], places, np.zeros(len(places), bool), (points[rows], np.array(rows, np.int64) // runs))
         roots.points[:, : dynamics.n] *= self._faces.present(roots.points, typical)
         return roots
 
     def _plan(self, face: Face, count: int, roaming: int) -> SearchPlan:
-        share = min(1.0, (LARGE / max(len(face), 1)) ** 1.5)
+        unknowns = self._unknowns(face)
+        share = min(1.0, (LARGE / max(len(unknowns), 1)) ** 1.5)
         if not face or self._faces.is_linear(face):  # it has one root, and no loops
             count, roaming = LINEAR_STARTS, 0
         elif share < 1:
             count, roaming = min(count, max(FEWEST_STARTS, int(count * share))), int(roaming * share)
-        return SearchPlan(face, self._metric(face), self._faces.within(face), count, roaming)
+        return SearchPlan(unknowns, self._metric(unknowns), self._faces.within(face), count, roaming)
+
+    def _unknowns(self, face: Face) -> Face:
+        """The states that hold the past are zero at every equilibrium."""
+        return tuple(k for k in face if self.dynamics.is_shown[k]) if self.dynamics.field.history else face
 
     def _metric(self, face: Face) -> Metric:
         if face not in self._metrics:
@@ -207,7 +216,8 @@ class RootFinder:
 
     def _run(self, plans: Sequence[SearchPlan], places: Matrix, may_roam: Flags, guesses: Guesses) -> Roots:
         """The roots in the order of their places. Threads share the places."""
-        dynamics, guesses = self.dynamics, (np.ascontiguousarray(guesses[0]), np.ascontiguousarray(guesses[1]))
+        dynamics, guesses = self.dynamics.at_rest(), (np.array(guesses[0], order="C"), np.ascontiguousarray(guesses[1]))
+        guesses[0][:, dynamics.field.history] = 0.0  # of its rounding
 
         def run(share: slice) -> list[Any]:
             trials = Trials(places, may_roam, Starts(dynamics, self.known_roots), *guesses)

@@ -24,7 +24,7 @@ FIRST_STEP = 0.1  # of the fastest time scale
 
 
 def run_to_rest(search: RootSearch, points: Matrix) -> list[int]:
-    """Move each point along the flow, with a search for the face of all the states. Give the rows that came to rest."""
+    """Move each point along the flow, with a search for all the states that it has. Give the rows that came to rest."""
     settled = np.zeros(len(points), bool)
     _run_all(search, points, np.empty((4, search.size + search.field.free)), settled)
     return np.flatnonzero(settled).tolist()
@@ -38,7 +38,8 @@ def _run_all(search: RootSearch, points: Matrix, work: Matrix, settled: Flags) -
         for j in range(len(u)):
             u[j] = work[1, j] = points[row, field.variables[j]]
         settled[row] = _run(search, u, work[1], work[2], work[3])
-        copy(u, points[row], field.n)
+        for j in range(field.m):
+            points[row, field.variables[j]] = u[j]
 
 
 @kernel
@@ -103,9 +104,10 @@ def _solve_stage(search: RootSearch, rates: Vector, shift: float, out: Vector) -
 @kernel
 def _rates_at(search: RootSearch, u: Vector, rates: Vector) -> bool:
     field, total = search.field, 0.0
-    copy(u, field.values, field.n)
+    for j in range(field.m):
+        field.values[field.variables[j]] = u[j]
     call_routine(field.address, (field.values, field.direction, field.output))
-    for i in range(field.n):
-        rates[i] = field.output[i]
+    for i in range(field.m):
+        rates[i] = field.output[field.variables[i]]
         total += rates[i]
     return math.isfinite(total)

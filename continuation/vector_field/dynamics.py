@@ -4,6 +4,7 @@ A *point* is a vector of every variable: the states, the parameters, and the rat
 """
 
 import copy
+import itertools
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any, TypeVar, cast
@@ -41,6 +42,8 @@ class Dynamics:
         self.code, self.n = code_for(self.field), len(model.states)
         self.is_large = self.n > LARGE_STATES
         self.is_sparse = self.is_large and (self.code.columns < self.n).sum() < SPARSE_SHARE * self.n**2
+        self.is_shown = np.ones(self.n, bool)  # the others hold the past, and are zero at every equilibrium
+        self.is_shown[self.field.history] = False
         self.low, self.high = bounds_of(model)
         self.angles = Angles(model, set(model.parameters) if windows is None else {w.name for w in windows})
         self.low[self.angles.states], self.high[self.angles.states] = self.angles.seams()
@@ -71,6 +74,23 @@ class Dynamics:
         twin = copy.copy(self)
         twin.code = self.code.pulled(ties, rate)
         return twin
+
+    def at_rest(self) -> "Dynamics":
+        """Enough to solve for the equilibria, though not for their stability. It is quicker if states hold the past."""
+        if not self.field.history:
+            return self
+        twin = copy.copy(self)
+        twin.code = self.code.at_rest(self.field.history)
+        return twin
+
+    def with_terms(self, points: Matrix) -> Matrix:
+        """The points, in which each state that holds the past has the value of its term, which gives it its size."""
+        points = points.copy()
+        points[:, self.field.history] = 0.0
+        terms = self.field.graph.evaluate(self.field.history_terms, list(points.T))
+        for state, values in zip(self.field.history, terms, strict=True):
+            points[:, state] = np.nan_to_num(values, posinf=0.0, neginf=0.0)
+        return points
 
     def workspace(self, key: Hashable, build: Callable[[], T]) -> T:
         """A record that this thread keeps for the model's equations, as it costs more to make than most jobs do.
@@ -146,7 +166,7 @@ class Dynamics:
     def place(self, point: Vector, windows: Sequence[Window]) -> Place:
         """Where a point is, for a sentence: its parameters and its first states."""
         point = self.angles.reported(point)
-        names = [*(window.name for window in windows), *self.model.states[:3]]
+        names = [*(window.name for window in windows), *itertools.compress(self.model.states[:3], self.is_shown)]
         return {name: float(point[self.field.index[name]]) for name in names}
 
     def _limit(self, function: Function, point: Vector, *directions: Vector) -> Vector:

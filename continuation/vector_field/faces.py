@@ -72,7 +72,7 @@ class Faces:
         """The smallest invariant face that has the states flagged. `implied` holds what some states bring along."""
         key = present.tobytes()
         if key not in self._closures:
-            present = present | self._required
+            present = (present | self._required) & self._dynamics.is_shown  # a history comes with its term alone
             while (fed := self.activity(present)[0] & ~present).any():
                 known = (
                     {implied[state] for state in np.flatnonzero(fed).tolist() if state in implied} if implied else ()
@@ -88,8 +88,8 @@ class Faces:
         all sizes, and around some equilibria, since the flow may leave only on their scale.
         """
         dynamics, face = self._dynamics, self.flags(self.of(state))
-        is_declared, is_angle = dynamics.low >= 0, dynamics.angles.is_turning
-        signs = np.where(is_declared, face, np.sign(state[: dynamics.n]) * ~is_angle).astype(np.int64)
+        is_declared, may_keep = dynamics.low >= 0, ~dynamics.angles.is_turning & dynamics.is_shown
+        signs = np.where(is_declared, face, np.sign(state[: dynamics.n]) * may_keep).astype(np.int64)
         if (key := signs.tobytes() + face.tobytes()) not in self._signs:
             while len(undeclared := np.flatnonzero(signs * ~is_declared)):
                 probes = np.vstack([self._side_probes, self._probes_around(roots)])
@@ -211,7 +211,7 @@ class Faces:
             absent, probes = ~self.flags(face), self._probes.copy()
             probes[:, : dynamics.n] *= np.where(absent, NEARLY_ZERO, 1.0)
             if (np.abs(dynamics.rates_at(probes)[:, absent]) < NEARLY_ZERO**0.5).all():
-                names = " = ".join(itertools.compress(dynamics.model.states, absent))
+                names = " = ".join(itertools.compress(dynamics.model.states, absent & dynamics.is_shown))
                 return [
                     f"Where {names} = 0 the rates are 0/0 and have no slopes. "
                     "No equilibrium is listed there, though it may attract."
@@ -249,7 +249,7 @@ class Faces:
         """Those that one more state makes. If pruned, without the states that decay, provided that they do together."""
         implied: dict[int, Face] = {}
         larger, transient = list[Face](), set[int]()
-        for state in sorted(set(range(self._dynamics.n)).difference(face)):
+        for state in sorted(set(range(self._dynamics.n)).difference(face, self._dynamics.field.history)):
             if state in transient:
                 continue
             implied[state] = self.around(self.flags((*face, state, *least.get(state, ()))), implied)

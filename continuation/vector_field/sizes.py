@@ -8,7 +8,7 @@ import numpy as np
 
 from continuation.arclength.metric import Metric
 from continuation.compiled.arrays import Indices, Matrix, Vector
-from continuation.results.windows import Window
+from continuation.results.windows import GOLDEN, Window
 from continuation.vector_field.dynamics import STEEP, Dynamics
 from continuation.vector_field.faces import Face
 
@@ -34,14 +34,17 @@ class Sizes:
     @classmethod
     def of(cls, dynamics: Dynamics, points: Matrix) -> "Sizes":
         states = (points if len(points) else dynamics.point[None])[:, : dynamics.n].T.copy()  # a row for each state
+        states[dynamics.field.history] = 0.0
         low, high = states.min(axis=1), states.max(axis=1)
         if len(angles := dynamics.angles.states):
             low[angles], high[angles] = dynamics.low[angles], dynamics.high[angles]
         typical = np.maximum(-low, high)
-        unsized = np.flatnonzero((typical == 0) & (dynamics.low < 0))
+        unsized = np.flatnonzero((typical == 0) & (dynamics.low < 0) & dynamics.is_shown)
         typical = np.where(typical > 0, typical, typical.max() or 1.0)
         if len(points) and len(unsized) and dynamics.n <= MOST_BALANCED:
             typical[unsized] *= _balancing_factors(dynamics, points, typical, unsized)
+        if dynamics.field.history:
+            typical[dynamics.field.history] = _sizes_of_the_past(dynamics, typical)
         smallest = np.where(states != 0, np.abs(states), np.inf).min(axis=1)
         floor = CROSSING_FLOOR * typical
         floor = np.where((low >= 0) | (high <= 0), np.minimum(floor, 0.1 * smallest), floor)
@@ -73,6 +76,14 @@ class Sizes:
         return np.where(states > 0, states + self.floor, self.typical)
 
 
+def _sizes_of_the_past(dynamics: Dynamics, typical: Vector) -> Vector:
+    """Each state that holds the past is as large as its term is, with the others at about their typical sizes."""
+    field, point = dynamics.field, dynamics.point.copy()
+    point[: dynamics.n] = typical * (1 - 0.5 * (GOLDEN * np.arange(1, dynamics.n + 1) % 1))
+    sizes = np.abs(dynamics.with_terms(point[None])[0, field.history])
+    return np.where(sizes > 0, sizes, typical.max())
+
+
 def _balancing_factors(dynamics: Dynamics, points: Matrix, typical: Vector, unsized: Indices) -> Vector:
     """A state that is zero at every equilibrium, as a velocity is, has a size only through its effect on the others.
 
@@ -95,6 +106,8 @@ def metric_for(dynamics: Dynamics, sizes: Sizes, face: Face, windows: Sequence[W
     states = np.array([dynamics.low, dynamics.high, sizes.floor, sizes.centre, sizes.spread, 0.0 * sizes.floor])
     others = [*map(_measures, windows), *[(-np.inf, np.inf, 1.0, 0.0, 1.0, 0.0)] * extra]
     metric = Metric.of(m, np.concatenate([states.take(chosen, axis=1).T, np.reshape(others, (-1, 6))]).T.copy())
+    if dynamics.field.history:
+        metric.is_null[:m] = ~dynamics.is_shown[chosen]
     if len(dynamics.angles.states):
         metric.periodic[:m] = dynamics.angles.flags[chosen]
         leaders = zip(face, dynamics.angles.leaders[chosen], strict=True)

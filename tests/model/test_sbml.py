@@ -105,8 +105,8 @@ def test_a_definition_can_be_varied():
         (lambda m: m.createAlgebraicRule(), r"line \d+: algebraic rules"),
         (lambda m: m.getReaction(0).setFast(True), "fast reactions"),
         (
-            lambda m: m.getReaction(0).getKineticLaw().setMath(libsbml.parseL3Formula("delay(A, 1)")),
-            "reaction feed: delays",
+            lambda m: m.getReaction(0).getKineticLaw().setMath(libsbml.parseL3Formula("delay(A, A)")),
+            "depends on the states",
         ),
         (lambda m: m.getReaction(0).unsetKineticLaw(), "reaction feed: it has no kinetic law"),
         (lambda m: m.getRule(1).setVariable("core"), "changes size"),

@@ -109,7 +109,7 @@ def test_time_becomes_a_schedule():
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("y'=delay(x,1)", "delays"),
+        ("y'=del_shft(x,1,1)", "delays"),
         ("wiener w", "noise"),
         ("y'=ran(1)", "noise"),
         ("markov z 2", "noise"),

@@ -56,7 +56,7 @@ def test_the_orbits_of_a_branch(monkeypatch):
 
 def test_the_intervals_of_an_orbit_even_beside_the_edge(monkeypatch):
     """The period grows towards the edge, which is no reason to call the branch unbounded."""
-    monkeypatch.setattr("continuation.orbits.following.MOST_INTERVALS", 100)
+    monkeypatch.setattr("continuation.collocation.orbit.MOST_INTERVALS", 100)
     selkov = ct.Model({"x": "p - x + x^2*y", "y": "0.5 - x^2*y"}, {"p": 0.1})
     result = incomplete("too fine a mesh", ct.diagram, selkov, {"p": (0, 0.3)}, cycles=True)
     assert result.cycle_branches[0].ends == ("hopf", "stalled") and "without bound" not in str(result)

@@ -162,7 +162,7 @@ def test_a_model_needs_no_parameter():
     ("rates", "reason"),
     [
         ({"x": "p - y - x - sign(x)/4", "y": "x - y"}, "jump"),
-        ({f"x{k}": f"p - x{k}" for k in range(31)}, "over 30 states"),
+        ({f"x{k}": f"p - x{k}" for k in range(251)}, "over 250 states"),
     ],
 )
 def test_the_equilibria_are_given_where_cycles_cannot_be(rates, reason):

@@ -20,7 +20,7 @@ from continuation.algebra.lyapunov.sums import Sum, constant_term, has_no_minus,
 from continuation.algebra.ratios import LARGEST_POWER, Polynomial, Ratio, as_fmpq
 from continuation.expressions.graph import ARITHMETIC, COMPARISONS, FUNCTIONS, Graph
 from continuation.expressions.names import display
-from continuation.model.model import Model, exact_values, field_of, is_nonnegative, rates_use_time
+from continuation.model.model import Model, exact_values, field_of, has_delays, is_nonnegative, rates_use_time
 from continuation.outcomes.statements import Stated, Unproved
 
 WIDENING = 2**-20  # of an irrational constant's interval, so that a linear programme can tell its ends apart
@@ -41,6 +41,8 @@ class Interval(NamedTuple):
 
 def obstacle(model: Model) -> Stated | None:
     """Why no proof can be tried, if so."""
+    if has_delays(model):
+        return Unproved.DELAYS()
     if not model.epidemic:
         return Unproved.NO_EPIDEMIC()
     if rates_use_time(model):

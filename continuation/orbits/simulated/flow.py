@@ -10,7 +10,7 @@ from enum import IntEnum
 import numpy as np
 
 from continuation.collocation.field import CLOCK, OrbitField, evaluate_rates, set_parameter
-from continuation.compiled.arrays import TINY, Matrix, Vector
+from continuation.compiled.arrays import TINY, Flags, Matrix, Vector
 from continuation.compiled.decorators import entry, kernel
 from continuation.compiled.records import Record
 from continuation.linalg.lu import Factors
@@ -44,6 +44,7 @@ class Flow(Record):
     sense: float  # 1, or −1 for a run backward in time
     sizes: Vector
     turns: Vector  # the period of each angle whose steps are limited, and 0 for any other state
+    is_past: Flags  # whether a state holds the past of a model with delays
     low: Vector  # the recent range of each state
     high: Vector
     stages: Matrix
@@ -60,7 +61,7 @@ class Flow(Record):
         self.turns, self.stops, self.twin = turns, stops, np.zeros((2, field.m + 1))
         self.field, self.factors, self.rows = field, Factors(field.m), np.zeros((steps, field.m + 1))
         self.sizes, self.units, self.low, self.high, self.trial = np.ones((5, field.m))
-        self.stages = np.zeros((4, field.m))
+        self.stages, self.is_past = np.zeros((4, field.m)), np.zeros(field.m, bool)
 
 
 @entry
@@ -144,6 +145,16 @@ def _allowed(flow: Flow, i: int) -> float:
 
 
 @kernel
+def _present_size(flow: Flow, y: Vector, i: int) -> float:
+    """Of what feeds a state that holds the past. In a trough it must be as exact, relatively, as the logarithms are."""
+    field, feed, fastest = flow.field, 0.0, TINY
+    for j in range(field.m):
+        feed += abs(field.slopes[i, j]) * (1.0 if field.is_logarithmic[j] else abs(y[j]))
+        fastest = max(fastest, abs(field.slopes[i, j])) if flow.is_past[j] else fastest
+    return feed / fastest
+
+
+@kernel
 def _passes_a_pole(flow: Flow) -> bool:
     """A mode that grows faster than 2/h turns the determinant's sign. The step would take y′ = y² through infinity."""
     sign = 1.0
@@ -183,6 +194,8 @@ def _try_step(flow: Flow, here: Vector, step: float, there: Vector) -> float:
     there[m] = here[m] + step
     for i in range(m):
         error = max(error, abs(k[3, i]) / _allowed(flow, i))
+        if flow.is_past[i]:
+            error = max(error, abs(k[3, i]) / (flow.tolerance * _present_size(flow, here, i) + TINY))
         if flow.turns[i] > 0.0:
             error = max(error, (STEPS_IN_A_TURN * abs(there[i] - here[i]) / flow.turns[i]) ** 3)
     return error if is_finite(there, m) else math.inf

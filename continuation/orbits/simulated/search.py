@@ -29,6 +29,7 @@ MOST_LAPS = 256  # of the forcing, in one period
 MANY_INTERVALS = 400  # a longer guess waits until twins converge, as a torus has long returns that lead to no cycle
 FEW_RETURNS = 4
 SAME_TIME = 1e-7  # of the period
+STUCK = 1e-9  # of the time so far: what one call adds to it
 NEARER = 0.3  # of the gap of a return that led to no orbit: the next one that is tried
 SAME_RANGE, SHRINKING = 0.03, 0.8  # the ranges of two legs on one torus differ by less; and those of a dying swing
 SINKING = 0.1  # in the peak of a logarithm, from leg to leg
@@ -79,6 +80,7 @@ def starts(space: OrbitSpace, unstable: Matrix, equilibria: Matrix, count: int, 
             space.low + (space.high - space.low) * random.random(rows.shape),
         )
     rows = np.where(((rows < space.low) | (rows > space.high)) & np.isfinite(inside), inside, rows)
+    rows[:, ~space.dynamics.is_shown[face]] = 0.0  # a constant history
     return rows[(np.isfinite(rows) & (rows >= space.low) & (rows <= space.high)).all(axis=1)]
 
 
@@ -231,6 +233,7 @@ def new_flow(space: OrbitSpace, parameter: float, field: OrbitField | None = Non
     stops = period * np.append(space.stops(1), 1.0) if space.forcing else np.empty(0)
     flow = Flow(field or space.lean_field, np.zeros(len(space.face)), stops, STEPS)
     flow.sizes[:] = np.where(space.is_logarithmic, 1.0, np.exp(space.levels))
+    flow.is_past[:] = ~space.dynamics.is_shown[list(space.face)]
     flow.longest = period / STEPS_IN_A_PERIOD
     return flow
 
@@ -259,6 +262,8 @@ def _leg(space: OrbitSpace, flow: Flow, parameter: float, calls: int) -> Matrix 
         rows = flow.rows.copy(order="F")
         if outcome != FlowOutcome.MOVING or ((rows[:, :-1] < space.low) | (rows[:, :-1] > space.high)).any():
             return None
+        if flow.is_past.any() and rows[0, -1] > (1 - STUCK) * rows[-1, -1]:
+            return None  # from a far start, the series for the past has overshot onto a pole of the rates
         parts.append(rows[1:])
         flow.rows[0] = flow.rows[-1]
     return stacked(parts)

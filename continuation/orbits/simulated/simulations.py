@@ -16,7 +16,7 @@ from continuation import progress
 from continuation.branches.branches import Branches
 from continuation.branches.special_points import frequencies_at
 from continuation.collocation.mesh import node_times
-from continuation.collocation.orbit import FADED, MOST_INTERVALS, Orbit, OrbitSpace, Solved
+from continuation.collocation.orbit import FADED, Orbit, OrbitSpace, Solved
 from continuation.collocation.system import NEUTRAL
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.model.timed import typed_name
@@ -190,13 +190,14 @@ class Simulations:
 
         Chaos holds saddle cycles without number, and those are left.
         """
-        space, found = guess.space, guess.space.corrected(guess)
+        space = guess.space
+        found = space.corrected(guess.remeshed() if guess.intervals > space.most_intervals else guess)
         if found and _is_at_rest(found.orbit):
             return None
         if found and (copies := found.orbit.copies()) > 1:  # a mesh is fitted to one of them, and not to all
             found = space.corrected(found.orbit.repeated(1 / copies))
         found = space.fitted(found)
-        while found and found.orbit.intervals < MOST_INTERVALS:
+        while found and found.orbit.intervals < space.most_intervals:
             if _is_at_rest(found.orbit) or (found.orbit.heights() < 2 * FADED).any():
                 return None
             if (copies := found.orbit.copies()) == 1:

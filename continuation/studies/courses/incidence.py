@@ -4,6 +4,8 @@ import contextlib
 
 from continuation.epidemic.split import check_split
 from continuation.errors import ContinuumError
+from continuation.expressions.terms import terms_of
+from continuation.model.field import Field
 from continuation.model.model import Model, field_of, from_dict
 
 MOST_APART = 8  # states that gain new infections, for each to have its own output
@@ -23,6 +25,8 @@ def with_incidence(model: Model) -> tuple[Model, list[str]]:
     if not (model.epidemic and (gains := model.epidemic.new_infections)):
         return model, []
     field, name = field_of(model), "infections"
+    if field.delays and "new_infections" in model.epidemic.derived and _are_net(field):
+        return model, []
     while {name, *(f"{name}_{state}" for state in gains)} & {*field.index, *field.named}:
         name = f"new_{name}"
     outputs = {name: " + ".join(f"({text})" for text in gains.values())}
@@ -30,3 +34,11 @@ def with_incidence(model: Model) -> tuple[Model, list[str]]:
         outputs |= {f"{name}_{state}": text for state, text in gains.items()}
     description = model.to_dict()
     return from_dict(description | {"outputs": outputs | description.get("outputs", {})}), list(outputs)
+
+
+def _are_net(field: Field) -> bool:
+    """Whether the new infections that R0 needs count those who leave after a delay too, so that they are no cases."""
+    assert field.delays
+    has_stay = any(field.delays.held_rates[k] != field.delays.rates[k] for k in field.infected)
+    gains = field.written_infections.values()
+    return has_stay or any(term.number < 0 for gain in gains for term in terms_of(field.graph, gain))

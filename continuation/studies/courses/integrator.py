@@ -5,7 +5,7 @@ import itertools
 import threading
 import warnings
 from array import array
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,9 +15,10 @@ from continuation import deadlines
 from continuation.compiled.arrays import Flags, Matrix, Vector
 from continuation.errors import ComputationError, InputError
 from continuation.model.codegen import Function, code_for
-from continuation.model.model import Model, exact_values, field_of, initial_total, is_nonnegative
+from continuation.model.model import Model, exact_values, field_of, has_delays, initial_total, is_nonnegative
 from continuation.model.timed import with_time
 from continuation.model.timetable import Timetable
+from continuation.outcomes.statements import Stated
 
 TOLERANCE = 1e-10  # relative
 NEGLIGIBLE = 1e-16  # of the largest state: a few cases in a large population must still be followed accurately
@@ -52,6 +53,14 @@ def lsoda(field: Rates, jacobian: Rates, start: Vector, times: Vector, **options
         if report["message"] == SUCCESS and np.isfinite(rows).all():
             return np.asarray(rows)
     return None
+
+
+def integrator_for(model: Model) -> "Integrator":
+    if has_delays(model):
+        from continuation.studies.courses.delay_integrator import DelayIntegrator  # which builds on this module
+
+        return DelayIntegrator(model)
+    return Integrator(model)
 
 
 class Integrator:
@@ -113,8 +122,7 @@ class Integrator:
 
         No state can leave zero with a relative accuracy, so it also starts afresh once the empty ones have filled.
         """
-        if (bounded := point[: self.n] * is_nonnegative(self.model)).min() < 0:
-            raise InputError(f"{self.model.name}: {self.model.states[bounded.argmin()]} would start below zero.")
+        self._check_start(point)
         pieces, marks = self.timetable.stops(point, times[0], times[-1])
         rows, y = np.empty((len(times), self._rates.size)), np.zeros(self._rates.size)
         y[: self.n], row = point[: self.n], 0
@@ -170,8 +178,15 @@ class Integrator:
             rows = lsoda(field, jacobian, y, times - first, tcrit=marks - first, **limits)
         if rows is not None:
             return rows
-        raise ComputationError(
-            f"{self.model.name}: the integration failed by t = {values[clock]:.6g}. "
+        raise self._failure(values[clock])
+
+    def _check_start(self, point: Vector) -> None:
+        if (bounded := point[: self.n] * is_nonnegative(self.model)).min() < 0:
+            raise InputError(f"{self.model.name}: {self.model.states[bounded.argmin()]} would start below zero.")
+
+    def _failure(self, time: float) -> ComputationError:
+        return ComputationError(
+            f"{self.model.name}: the integration failed by t = {time:.6g}. "
             "A state may grow without bound, or the equations may have no value."
         )
 
@@ -201,6 +216,10 @@ class Integrator:
             if (is_kept == is_deep).all():
                 return is_deep
             is_deep = is_kept
+
+    def remarks(self, origins: Sequence[Vector]) -> list[Stated]:
+        """What a reader should know of the starts of some runs."""
+        return []
 
     def may_return(self, point: Vector, times: Vector, course: Matrix) -> bool:
         """Whether some states have sunk too low to be followed, and would since have grown far above that."""

@@ -23,7 +23,7 @@ from continuation.readers.reader import Source, as_model
 from continuation.results.records import Equilibrium, frozen
 from continuation.results.result import Result, Table, column_table
 from continuation.results.windows import Window
-from continuation.studies.courses.integrator import Integrator
+from continuation.studies.courses.integrator import Integrator, integrator_for
 from continuation.studies.courses.shape import POINTS, shaped_times
 from continuation.studies.courses.totals import PERIODS, YEAR_ASSUMED, YEARLY, period_edges
 from continuation.studies.data.dates import stated_unit
@@ -175,7 +175,7 @@ def _so_far(limit: TimeLimit) -> Simulation | None:
     """The first run, at the solver's own steps, as far as it came. It has no peaks or totals."""
     if not (records := limit.kept(array)):
         return None
-    integrator = Integrator(model := limit.kept(Model)[0])
+    integrator = integrator_for(model := limit.kept(Model)[0])
     times, states = (column[:-UNSURE_STEPS] for column in integrator.steps_in(records[0]))
     if len(times) < 2:
         return None
@@ -200,7 +200,7 @@ def simulation_of(
     with progress.stage("Simulating"):
         mistake = _mistake_in(model)
         found, notes = _equilibria(from_dict(model.to_dict() | {"epidemic": None}) if mistake else model)
-        starts, integrator = [read_start(model, item) for item in typed] or [{}], Integrator(model)
+        starts, integrator = [read_start(model, item) for item in typed] or [{}], integrator_for(model)
         origins = [integrator.point(first | item) for item in (_straddling(model, found) if straddle else starts)]
         is_settled = True
         if straddle and may_lengthen and "t" not in model.ranges:
@@ -221,6 +221,7 @@ def simulation_of(
         for point, rows, r_eff in zip(origins, courses, effective, strict=True)
     ]
     begins = {total: frozen(ends[:-1]) for total, ends in edges.items()}
+    notes += sentences(integrator.remarks(origins))
     notes += mistake + [YEAR_ASSUMED] * bool(model.outputs and not stated_unit(model, None))
     if not is_settled and not may_lengthen:
         notes.append(f"Not every run has settled by t = {span.high:g}. Without --time, they go on until they have.")
@@ -291,7 +292,7 @@ def _edges_of_totals(model: Model, span: Window) -> dict[str, Vector]:
 
 def _time_to_leave(found: Sequence[Equilibrium]) -> float:
     """A round time in which runs leave the quickest saddle."""
-    return float(f"{LEAVING / max(item.eigenvalues.real.max() for item in found if not item.stable):.0e}")
+    return float(f"{LEAVING / max(item.eigenvalues.real.max(initial=0) for item in found if not item.stable):.0e}")
 
 
 def until_settled(
@@ -350,7 +351,7 @@ def prepare(model: Model, time: Sequence[float] | None, hold: bool) -> tuple[Win
         span = Window("t", *read_range(model.ranges.get("t", SPAN) if time is None else time)[:2])
     first, origin = {}, model.ranges.get("t", (span.low,))[0]
     if origin < span.low and model.is_timed:
-        integrator = Integrator(model)
+        integrator = integrator_for(model)
         states = integrator.run(integrator.point(), np.array([origin, span.low]))[-1].tolist()
         pivots = {model.states[law.pivot] for law in integrator.field.laws if not law.hidden}
         first = {name: value for name, value in zip(model.states, states, strict=False) if name not in pivots}

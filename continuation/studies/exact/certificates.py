@@ -22,6 +22,7 @@ from continuation.analyses.equilibria import Equilibria
 from continuation.branches.branches import trace_branches
 from continuation.compiled.arrays import TINY
 from continuation.errors import ContinuationError, InputError
+from continuation.model.model import has_delays
 from continuation.outcomes.kinds import Kind
 from continuation.outcomes.statements import Gap, Stated, assignments, sentences
 from continuation.results.attractors import with_attractors
@@ -85,6 +86,8 @@ def _only_kink(system: DefiningEquations) -> int:
 def _certificate(dynamics: Dynamics, faces: Faces, item: Point | Equilibrium) -> Certificate:
     free = dict(item.parameters) if isinstance(item, Point) else {}
     system = DefiningEquations(dynamics.moved({**item.state, **free}), faces, list(free))
+    if has_delays(dynamics.model) and isinstance(item, Point) and item.kind == Kind.HOPF:
+        return Certificate(False, reason="its defining equations do not hold with delays")
     try:
         if isinstance(item, Point) and item.type == AT_KINK:
             system.hold_on_kink(_only_kink(system))
@@ -105,7 +108,8 @@ def with_proof(diagram: Diagram, time_limit: float = PROOF_TIME_LIMIT) -> Diagra
         return replace(diagram, proof=Proof(False, REAL_KINDS, METHOD, real))
     exact = {REAL_KINDS: real} | ({} if isinstance(hopf, str) else {HOPF_KINDS: hopf})
     leftovers = [_unmatched(diagram, kinds, found.points) for kinds, found in exact.items()]
-    if _miscounts(diagram, real) or any(len(missing) != len(invented) for missing, invented in leftovers):
+    is_amiss = _miscounts(diagram, real) or any(len(missing) != len(invented) for missing, invented in leftovers)
+    if is_amiss and not has_delays(diagram.model):  # whose stability would be lost; its errors are reported below
         diagram = _seeded(diagram, [place for places in real.samples.values() for place in places])
     errors = _errors(diagram, exact)
     real_obstacle, hopf_obstacle = (
@@ -121,6 +125,8 @@ def with_proof(diagram: Diagram, time_limit: float = PROOF_TIME_LIMIT) -> Diagra
 
 def _attempt(diagram: Diagram, is_hopf: bool, time_limit: float) -> ExactPoints | str:
     """The exact points, or why there are none."""
+    if is_hopf and has_delays(diagram.model):
+        return "With delays, they are not the roots of a polynomial."
     try:
         return within(time_limit, exact_points, diagram.model, diagram.windows[0], is_hopf)
     except TimeLimitError as error:

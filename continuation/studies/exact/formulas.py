@@ -13,8 +13,8 @@ from continuation.epidemic.split import check_split
 from continuation.epidemic.threshold import Threshold
 from continuation.errors import InputError
 from continuation.expressions.names import canonical, listed, name_latex, suggest
-from continuation.model.model import Model, own_parameters, parameter_name, state_name
-from continuation.outcomes.statements import Gap, sentences
+from continuation.model.model import Model, has_delays, own_parameters, parameter_name, state_name
+from continuation.outcomes.statements import Finding, Gap, sentences
 from continuation.readers.reader import Source, as_model
 from continuation.results.result import Result, Table, aligned
 from continuation.tolerances import TIME_LIMIT
@@ -228,6 +228,8 @@ def formulas(model: Source, symbolic: Sequence[str] | None = None, *, time_limit
         )
     matrices = tuple(FormulaMatrix(*matrix) for matrix in derived.matrices if matrix.name not in wrong)
     notes.append(_matrix_note(model, [matrix.name for matrix in derived.matrices]))
+    if has_delays(model):
+        notes.append(str(Finding.FORMULAS_AT_REST()))
     return (
         Formulas(
             model=model,

@@ -15,7 +15,7 @@ from continuation.algebra.lyapunov.jobs import Piece, at_point, in_window
 from continuation.analyses.critical import Critical
 from continuation.analyses.equilibria import Equilibria
 from continuation.expressions.names import display, listed
-from continuation.model.model import Model
+from continuation.model.model import Model, has_delays
 from continuation.outcomes.statements import Finding, Stated, Unproved
 from continuation.results.records import Elimination, GlobalStability
 from continuation.studies.exact.lyapunov_checks import disagreement, disagreement_in_range, is_endemic
@@ -55,6 +55,9 @@ def with_elimination(result: Critical, time_limit: float = PROOF_TIME_LIMIT) -> 
     model, window = result.model, result.windows[0]
     if not model.epidemic:
         return result
+    if has_delays(model):
+        unproved = Finding.NO_ELIMINATION(window=window, reason=Unproved.DELAYS())
+        return replace(result, elimination=Elimination((), str(unproved)))
     with progress.stage(f"Proving elimination in {display(window.name)}"):
         found, shortfall = _run(time_limit, in_window, model, window)
         pieces = [item for item in found if not isinstance(item, Stated)]

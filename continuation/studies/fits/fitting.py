@@ -12,10 +12,11 @@ from scipy import stats
 from continuation import progress
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.deadlines import Part, TimeLimit
+from continuation.delays.orders import check_delays
 from continuation.errors import ComputationError, InputError
 from continuation.expressions.names import canonical, display, listed
 from continuation.expressions.scope import located
-from continuation.model.model import Model, field_of, from_dict, parameter_name
+from continuation.model.model import Model, field_of, from_dict, has_delays, parameter_name
 from continuation.model.sections import read_range
 from continuation.outcomes.statements import Finding, Gap, Stated, sentences
 from continuation.readers.reader import Source, as_model
@@ -61,6 +62,8 @@ def fit(
     """
     model, limit = as_model(model), TimeLimit(time_limit)
     windows = _read_free(model, free)
+    if has_delays(model):
+        check_delays(model, [window for window in windows if window.name in model.parameters])
     _check_options(starts, seed, likelihood, draws)
     observations = Observations(model, data, windows, time_unit, weights)
     objective, wants_intervals = Objective(observations, LIKELIHOODS[likelihood]), bool(profile or draws)

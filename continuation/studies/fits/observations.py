@@ -13,7 +13,7 @@ from continuation.expressions.names import listed
 from continuation.model.model import Model, field_of
 from continuation.model.timed import base_name
 from continuation.results.windows import Window
-from continuation.studies.courses.integrator import Integrator
+from continuation.studies.courses.integrator import integrator_for
 from continuation.studies.courses.shape import shaped_times
 from continuation.studies.courses.totals import (
     PERIODS,
@@ -39,7 +39,7 @@ class Observations:
         unit: str | None,
         weights: Weights | None = None,
     ) -> None:
-        self.integrator, self.windows = Integrator(model), windows
+        self.integrator, self.windows = integrator_for(model), windows
         self._names = [base_name(model, window.name) for window in windows]
         self._totals = {f"{total} {name}": (total, name) for total in PERIODS for name in model.outputs}
         known, dates = [*model.states, *field_of(model).named, *self._totals], list[datetime]()

@@ -12,7 +12,7 @@ from continuation.expressions.names import display, listed
 from continuation.model.model import Model, from_dict
 from continuation.model.schedules import renamed, scheduled_values
 from continuation.results.windows import Window
-from continuation.studies.courses.integrator import Integrator
+from continuation.studies.courses.integrator import Integrator, integrator_for
 from continuation.studies.courses.shape import POINTS
 from continuation.studies.courses.simulation import Start, prepare, read_start
 
@@ -37,7 +37,7 @@ class Runs:
 @functools.lru_cache(maxsize=2)
 def integrator_of(model: Model) -> Integrator:
     """One for all the chunks of samples that a process gets."""
-    return Integrator(model)
+    return integrator_for(model)
 
 
 def runs_of(

@@ -13,7 +13,7 @@ from continuation.compiled.arrays import Matrix, Vector
 from continuation.deadlines import Part, TimeLimit
 from continuation.errors import ComputationError, ContinuationError, InputError
 from continuation.expressions.names import canonical, display, listed
-from continuation.model.model import Model, with_definitions_freed
+from continuation.model.model import Model, refuse_delays, with_definitions_freed
 from continuation.readers.reader import Source, as_model
 from continuation.results.records import frozen
 from continuation.results.result import Result, Table
@@ -138,6 +138,7 @@ def sensitivity(
     its value at the start, and NAME_trend its change since then. `scheduler` and `wait` are as in `sweep`.
     """
     model = with_definitions_freed(as_model(model), [canonical(str(name)) for name, _ in named_ranges(inputs or [])])
+    refuse_delays(model, "sensitivity analysis")
     sampling = Sampling(inputs, samples, spread, seed, scheduler, wait)
     limit = TimeLimit(time_limit)
     check_incidence(model)

@@ -19,7 +19,7 @@ from continuation.deadlines import Part, TimeLimit
 from continuation.epidemic.split import check_split
 from continuation.errors import InputError
 from continuation.expressions.names import canonical, display, listed
-from continuation.model.model import Model, with_definitions_freed
+from continuation.model.model import Model, refuse_delays, with_definitions_freed
 from continuation.outcomes.statements import Gap, sentences, telling_digits
 from continuation.readers.reader import Source, as_model
 from continuation.results.records import frozen
@@ -147,6 +147,7 @@ def sweep(
     bands around the branches.
     """
     model, design = _read_design(as_model(model), vary, samples, grid, draws, seed)
+    refuse_delays(model, "a sweep")
     check_split(model)
     limit = TimeLimit(time_limit)
     if not (critical := critical or limit.run(Part.SAMPLES, functools.partial(telling_parameter, model))):

@@ -10,8 +10,9 @@ from continuation.analyses.attractors import attractor_name, autonomous, public_
 from continuation.analyses.regions import regions
 from continuation.basins.basins import Basins, states_of
 from continuation.deadlines import Part, TimeLimit, keep
-from continuation.errors import ContinuationError, IncompleteWarning, silenced
-from continuation.model.model import Model, rates_use_time, with_definitions_freed
+from continuation.errors import ContinuationError, IncompleteWarning, InputError, silenced
+from continuation.expressions.names import display
+from continuation.model.model import Model, field_of, has_delays, rates_use_time, with_definitions_freed
 from continuation.outcomes.statements import Finding, Stated, sentences
 from continuation.readers.reader import Source, as_model
 from continuation.results.regions import Regions
@@ -23,6 +24,7 @@ from continuation.studies.thresholds.questions import Amounts, Names, Questions,
 from continuation.studies.thresholds.records import Tipping, TippingCurve, TippingThreshold
 
 FAILURES = (Finding.SHOCK_FAILS, Finding.CAMPAIGN_FAILS)
+SAME_THRESHOLD = 1e-5  # relative, with two resolutions of the past
 MAP_ROOM = 1.6  # times the farthest of the nearest changes: the reach of the map around the present values
 MAP_FACTOR = 1e3  # the most by which the map moves a cheap parameter, unless a nearest change goes further
 
@@ -50,6 +52,14 @@ def tipping(
         typed = with_definitions_freed(typed, list(map(str, names))) if isinstance(names, Mapping | Sequence) else typed
     plain = autonomous(typed)
     questions = read_questions(plain, shock, campaign, nearest, bool(windows))
+    if has_delays(typed):
+        from continuation.analyses.delayed import with_delays  # which other models do not load
+
+        _refuse_campaign_on_delays(
+            typed, [*questions.campaign, *([questions.strength.name] if questions.strength else [])]
+        )
+        asked = {"shock": shock, "campaign": campaign, "nearest": nearest, "vary": as_vary(windows) or None}
+        return with_delays(tipping, typed, windows, moves=True, agree=_agree, time_limit=time_limit, **asked)
     pushes: list[Push] = [questions.shock] if questions.shock else []
     if questions.campaign and not questions.strength:
         pushes.append(Campaign(questions.campaign))
@@ -99,6 +109,21 @@ def tipping(
         .under(limit)
         .announced()
     )
+
+
+def _refuse_campaign_on_delays(model: Model, names: Sequence[str]) -> None:
+    field = field_of(model)
+    assert field.delays
+    kernels = field.graph.variables(node for lag in field.delays.lags for node in (lag.length, lag.shape))
+    for name in (name for name in names if field.index[name] in kernels):
+        raise InputError(
+            f"{model.name}: a campaign cannot change {display(name)}, since a delay must be constant in time."
+        )
+
+
+def _agree(first: Tipping, second: Tipping) -> bool:
+    ours, theirs = ([threshold.amount for threshold in result.thresholds] for result in (first, second))
+    return len(ours) == len(theirs) and np.allclose(ours, theirs, rtol=SAME_THRESHOLD, atol=0)
 
 
 def _so_far(limit: TimeLimit) -> Answers:

@@ -18,7 +18,7 @@ from continuation.outcomes.statements import assignments
 from continuation.results.diagram import Diagram, stable_spans
 from continuation.results.records import Equilibrium, Point, number_name
 from continuation.results.windows import Window
-from continuation.studies.courses.integrator import Integrator
+from continuation.studies.courses.integrator import integrator_for
 from continuation.studies.courses.simulation import Simulation, has_settled, simulate, until_settled
 from continuation.views.explorer.stable_states import value_range
 from continuation.views.explorer.workbench import View, Workbench, forcing_period
@@ -126,7 +126,7 @@ def _settled(launches: Sequence[Launch], duration: float) -> list[Simulation]:
     begin = launches[0].model.ranges.get("t", (0.0,))[0] if launches[0].model.is_timed else 0.0
     span, end = Window("t", begin, begin + duration), begin
     for model, found, start in launches:
-        integrator = Integrator(model)
+        integrator = integrator_for(model)
         longer, _ = until_settled(
             integrator, [integrator.point(start)], span, () if model.is_timed else found, DOUBLINGS
         )

@@ -8,7 +8,8 @@ from typing import Any
 
 from continuation.analyses.critical import critical, telling_parameter
 from continuation.analyses.cycle_diagram import follow_cycles
-from continuation.analyses.diagram import diagram_of
+from continuation.analyses.delayed import as_ordinary
+from continuation.analyses.diagram import diagram, diagram_of
 from continuation.analyses.regions import regions
 from continuation.analyses.surface import surface
 from continuation.analyses.timed import forced_model
@@ -19,7 +20,7 @@ from continuation.deadlines import TimeLimit
 from continuation.epidemic.split import check_split
 from continuation.errors import ContinuationError, InputError
 from continuation.expressions.names import display, listed
-from continuation.model.model import Model, clock_names, field_of, from_dict, rates_use_time, state_name
+from continuation.model.model import Model, clock_names, field_of, from_dict, has_delays, rates_use_time, state_name
 from continuation.model.schedules import builds_on_value, with_time_fixed
 from continuation.results.diagram import Diagram
 from continuation.results.regions import Regions
@@ -105,9 +106,11 @@ class Workbench:
     def diagram(self, view: View) -> tuple[Diagram, str]:
         """The diagram, and a sentence on where the model stands in it."""
         (window,), model = self.windows_in(view, 1), self.model_in(view)
-        branches = trace_branches(Dynamics(model, [window]), window, MAX_STEP)
+        branches = trace_branches(Dynamics(as_ordinary(model, [window]), [window]), window, MAX_STEP)
         if view.cycles:
             result = self._along(_diagram_with_cycles, self.given if self.is_forced else self.model, view, 1)
+        elif has_delays(model):
+            result = self._along(diagram, self.model, view, 1)
         else:
             result = diagram_of(branches)
         sentence = standing(result, branches)
@@ -180,6 +183,8 @@ def _map_with_surroundings(model: Model, vary: Vary) -> Regions:
 
 
 def _diagram_with_cycles(model: Model, vary: Vary) -> Diagram:
+    if has_delays(model):
+        return diagram(model, vary, cycles=True)
     (window,) = read_request(model, vary, [1])[1]
     found = trace_branches(Dynamics(model, [window]), window, MAX_STEP)
     return diagram_of(found, (), follow_cycles(found, MAX_STEP, None, TimeLimit(None)))

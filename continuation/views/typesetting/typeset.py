@@ -6,7 +6,7 @@ from html import escape
 from typing import NamedTuple
 
 from continuation.expressions.names import display, name_latex, stem_and_subscripts
-from continuation.expressions.parser import parse
+from continuation.expressions.parser import DELAYS, parse
 from continuation.views.typesetting.escaping import latex_text
 
 # How tightly a piece holds together. A quotient on one line holds less than a product, or a/b·c would be misread.
@@ -15,7 +15,9 @@ _RELATIONS = {"<": ("<", "<"), ">": (">", ">"), "<=": ("≤", r"\leq "), ">=": (
 _RELATIONS |= {word: (f"\u2002{word}\u2002", rf"\;\mathrm{{{word}}}\;") for word in ("and", "or")}
 _SIGNS = _RELATIONS | {"+": ("+", "+"), "-": ("−", "-"), "*": ("⋅", r"\cdot "), "×": ("×", r"\times ")}
 _FENCES = {"abs": ("|", "|", "|", "|"), "floor": ("⌊", "⌋", r"\lfloor ", r"\rfloor ")}
-_ROUND = ("(", ")", "(", ")")
+_SIGNS["~"] = ("∼", r"\sim ")
+_ROUND, _SQUARE, _ANGLES = ("(", ")", "(", ")"), ("[", "]", "[", "]"), ("⟨", "⟩", r"\langle ", r"\rangle ")
+LAG = "xi"  # the delay over which a mean is taken
 
 
 class TypesetExpression(NamedTuple):
@@ -186,8 +188,10 @@ class Typesetter:
         stack: list[TypesetExpression] = []
         for kind, word, arity in parse(text):
             parts = [stack.pop() for _ in range(arity)][::-1]
-            if kind in ("name", "number"):
-                stack.append(self.name(word) if kind == "name" else self._number(word))
+            if kind in ("name", "now", "number"):
+                stack.append(self._number(word) if kind == "number" else self.name(word))
+            elif kind == "past":
+                stack.append(self._at(*parts))
             else:
                 stack.append(self._call(word.lower(), parts) if kind == "call" else self._operator(word, parts))
         return stack[0]
@@ -269,7 +273,25 @@ class Typesetter:
             markup=self.out.raised(base.markup, exponent.markup), hold=POWER, width=base.width + exponent.width
         )
 
+    def _at(self, term: TypesetExpression, time: TypesetExpression) -> TypesetExpression:
+        """As in I(t − τ). Anything but a name goes in square brackets, or that would read as a product."""
+        term = term if term.hold == ATOM and not term.lead.strip("w") else self._held(term, ATOM + 1, _SQUARE)
+        when = self._held(time, ATOM + 1)
+        markup, is_tall = self.out.row(term.markup, when.markup), term.is_tall or when.is_tall
+        return TypesetExpression(markup, POWER, term.width + when.width, (), is_tall, term.lead)
+
+    def _delayed(self, name: str, term: TypesetExpression, *given: TypesetExpression) -> TypesetExpression:
+        """A distributed delay is a mean, over a delay with some distribution."""
+        if name == "delay":
+            return self._at(term, self._operator("-", [self.name("t"), *given]))
+        inner = self._held(self._at(term, self._operator("-", [self.name("t"), self.name(LAG)])), ATOM + 1, _ANGLES)
+        law = self._call(name.removeprefix("delay_"), list(given))
+        markup = self.out.lowered(inner.markup, self.out.row(self.name(LAG).markup, self.out.sign("~"), law.markup))
+        return inner._replace(markup=markup, hold=POWER, width=inner.width + law.width)
+
     def _call(self, name: str, parts: list[TypesetExpression]) -> TypesetExpression:
+        if len(parts) == DELAYS.get(name):
+            return self._delayed(name, *parts)
         if name == "pow" and len(parts) == 2:
             return self._power(*parts)
         inner = self._joined(parts, ",", EITHER)
