@@ -19,12 +19,14 @@ from benchmarks import (
     whole_jobs,
 )
 from benchmarks.basins import basins
+from benchmarks.biftool import biftool
 from benchmarks.contours import contours
 from benchmarks.coverage import coverage
 from benchmarks.demos.comparison import demos
 from benchmarks.global_stability import global_stability
 from benchmarks.orbit_diagrams import orbit_diagrams
 from benchmarks.random_cycles.survey import random_cycles
+from benchmarks.random_delays import random_delays
 
 PARTS = {
     part.__name__.replace("_", "-"): part
@@ -58,6 +60,9 @@ PARTS = {
         structured.random_groups,
         symmetric.random_patches,
         random_cycles,
+        random_delays,
+        biftool,
+        orbits.many_states,
         orbit_diagrams,
         tipping.thresholds,
         tipping.tipping,

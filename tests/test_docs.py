@@ -15,8 +15,8 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SIRS = "par beta=2,g=1,w=0.1\nS'=-beta*S*I+w*(1-S-I)\nI'=beta*S*I-g*I\n"
 WITH_EXAMPLES = ["tutorial", "python", "importing", "epidemics", "cycles", "cycle-maps", "normal-forms", "portraits"]
-WITH_EXAMPLES += ["fitting", "paper"]
-MODEL_FILES = {"docs/cycles.md": "seasonal.toml", "docs/paper.md": "wave.toml"}
+WITH_EXAMPLES += ["fitting", "paper", "delays"]
+MODEL_FILES = {"docs/cycles.md": "seasonal.toml", "docs/paper.md": "wave.toml", "docs/delays.md": "logistic.toml"}
 
 
 @pytest.mark.parametrize("name", ["README.md", *(f"docs/{page}.md" for page in WITH_EXAMPLES)])
