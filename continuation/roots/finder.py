@@ -39,6 +39,7 @@ SIMULATED_DECADES = (-2.0, 2.0)  # around the states' typical sizes
 FAR = 1e9  # typical sizes
 SWAMPING = 1e12  # times the terms of a rate at typical sizes; a loose root with larger terms is false
 TOWARDS_ORIGIN = np.asarray(0.01 ** np.arange(20), np.float64)  # factors on the states
+HUGE = 1e12  # a root with a larger state is tried for terms that rounding has hidden
 DOMINANT = 1e8  # times a rate's linear and lowest terms; a singular root with larger terms is false
 WORK_AT_A_TIME = 3e7  # starts times states cubed, in one kernel call, so that Ctrl-C is heard
 SHARED_WORK = 1e5  # and the least of it that is worth a thread
@@ -241,6 +242,8 @@ class RootFinder:
         states = np.abs(points[order, : dynamics.n])
         if len(rough := order[((errors[order] > ROUGH * states) & (states > 0)).any(axis=1)]):
             order = order[np.isin(order, self._at_infinity(points, rough), invert=True)]
+        if len(huge := order[np.abs(points[order, : dynamics.n]).max(axis=1) > HUGE]):
+            order = order[np.isin(order, self._past_saturation(points, huge), invert=True)]
         return Roots(points.take(order, axis=0), errors.take(order, axis=0), owners[order], marks[order] & ROAMED > 0)
 
     def _are_roots(self, points: Matrix, errors: Matrix) -> Flags:
@@ -261,21 +264,33 @@ class RootFinder:
         read from the way in which all the terms shrink towards the origin.
         """
         with np.errstate(all="ignore"):
-            here, near, nearest = self._terms_towards_origin(points[rows], TOWARDS_ORIGIN[[0, -2, -1]])
+            here, near, nearest = self._towards_origin(points[rows], TOWARDS_ORIGIN[[0, -2, -1]])[1]
             lowest = nearest * (near / nearest) ** (len(TOWARDS_ORIGIN) - 1)  # the terms of least degree, at the point
             is_dominated = here > DOMINANT * lowest
             if not (chosen := is_dominated.any(axis=1)).any():
                 return []
-            terms = self._terms_towards_origin(points[rows[chosen]], TOWARDS_ORIGIN)
+            terms = self._towards_origin(points[rows[chosen]], TOWARDS_ORIGIN)[1]
             linear = (terms / TOWARDS_ORIGIN[:, None, None]).min(axis=0)  # at least those of degree one
             rows = rows[chosen][(is_dominated[chosen] & (terms[0] > DOMINANT * linear)).any(axis=1)]
         return [row for row in rows.tolist() if modes(self.dynamics, points[row]).is_singular]
 
-    def _terms_towards_origin(self, points: Matrix, factors: Vector) -> Matrix:
-        """The sizes of the rates' terms: a table for each factor on the states, with a row for each point."""
+    def _past_saturation(self, points: Matrix, rows: Indices) -> list[int]:
+        """The rows at which a bounded term, such as tanh, is lost in the rounding of others that cancel.
+
+        Those others go on cancelling on the way towards the origin, until the lost term shows.
+        """
+        rates, terms = self._towards_origin(points[rows], TOWARDS_ORIGIN)
+        with np.errstate(all="ignore"):
+            shares = np.nan_to_num(np.abs(rates) / terms).max(axis=2)
+        is_lost = (shares[1] < ROUGH) & (shares.max(axis=0) > LOOSE)
+        return [row for row in rows[is_lost].tolist() if modes(self.dynamics.at_rest(), points[row]).is_singular]
+
+    def _towards_origin(self, points: Matrix, factors: Vector) -> tuple[Matrix, Matrix]:
+        """The rates, and the sizes of their terms: a table for each factor on the states, with a row for each point."""
         n, rays = self.dynamics.n, np.tile(points, (len(factors), 1))
         rays[:, :n] *= factors.repeat(len(points))[:, None]
-        return self.dynamics.code.first.each(rays)[:, n : 2 * n].reshape(len(factors), len(points), n)
+        outputs = self.dynamics.at_rest().code.first.each(rays).reshape(len(factors), len(points), -1)
+        return outputs[..., :n], outputs[..., n : 2 * n]
 
     def _is_swamped(self, point: Vector, loose: Flags, sizes: Sizes) -> bool:
         """Whether a rate passes for zero only beside a huge term, as y − (1 − x)·exp(y) does at x = 1, y = 100."""

@@ -43,3 +43,15 @@ def test_a_true_continuum_is_refused_in_any_units(factor, decades):
 @pytest.mark.parametrize("rate", ["(x - 1)*(x - 1e9)*(x + 1)", "(x - 1)*(x - 1e5)^2*(x + 1)"])
 def test_a_true_far_equilibrium_is_kept(rate):
     assert len(ct.equilibria(ct.Model({"x": rate})).equilibria) == 3
+
+
+def test_a_saturated_term_is_not_lost_far_out():
+    """In u and v the rates are −tanh u and −v − tanh v. Where v cancels and u is 1e30, rounding hides the first."""
+    definitions = {
+        "u": "-40.4*x + 0.00218*y",
+        "v": "12.9*x + 0.00361*y",
+        "f": "-459*tanh(u)",
+        "g": "-6.6*v - 490*tanh(v)",
+    }
+    model = ct.Model({"x": "-0.0207*f + 0.0125*g", "y": "74*f + 232*g"}, definitions=definitions)
+    assert [item.state for item in ct.equilibria(model).equilibria] == [{"x": 0, "y": 0}]
