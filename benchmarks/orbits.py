@@ -155,8 +155,8 @@ def many_states() -> None:
             growth, pull = f"(p - x{k}^2 - y{k}^2)", f"{1 + k / count}*({{0}}{(k + 1) % count} - {{0}}{k})"
             equations[f"x{k}"] = f"x{k}*{growth} - 2*y{k} + {count}*{pull.format('x')}"
             equations[f"y{k}"] = f"y{k}*{growth} + 2*x{k} + {count}*{pull.format('y')}"
-        model, start = ct.Model(equations, {"p": 0.05}), time.perf_counter()
-        result = ct.diagram(model, {"p": (-0.05, 0.05)}, cycles=True, max_step=0.2)
+        model, start = ct.Model(equations, {"p": 1}), time.perf_counter()
+        result = ct.diagram(model, {"p": (-1, 1)}, cycles=True, max_step=0.2)
         seconds, (branch, *others) = time.perf_counter() - start, result.cycle_branches
         squares = branch.maximum["x0"] ** 2
         is_right = np.allclose(branch.period, np.pi) and np.allclose(squares, branch.parameters["p"], atol=1e-6)

@@ -37,8 +37,8 @@ class Trial(NamedTuple):
         return np.array(sorted(found, key=lambda z: -z.real))
 
     def hopf_points(self) -> list[float]:
-        found = [self._crossing(*mode, turns) for mode in self.modes for turns in range(BRANCHES)]
-        return sorted(p for p in found if self.window[0] < p < self.window[1])
+        """For any p. Each pair crosses to the right, so the equilibrium is stable only below the first."""
+        return sorted(self._crossing(*mode, turns) for mode in self.modes for turns in range(BRANCHES))
 
     def _crossing(self, a: float, b: float, tau: float, turns: int) -> float:
         if self.scales_delays:
@@ -84,11 +84,12 @@ def verdict(seed: int) -> str:
             return INCOMPLETE
     if not (diagram.complete and here.complete):
         return INCOMPLETE
-    exact, found = case.hopf_points(), sorted(point.parameters["p"] for point in diagram.points if point.kind == "hopf")
+    first, exact = case.hopf_points()[0], [p for p in case.hopf_points() if case.window[0] < p < case.window[1]]
+    found = sorted(point.parameters["p"] for point in diagram.points if point.kind == "hopf")
     if len(diagram.branches) != 1 or len(here.equilibria) != 1 or not len(exact) == len(found) == len(diagram.points):
         return WRONG
     (branch,), roots = diagram.branches, here.equilibria[0].eigenvalues
-    first, wanted = min(exact, default=np.inf), case.roots(case.model.parameters["p"])
+    wanted = case.roots(case.model.parameters["p"])
     is_clear = np.abs(branch.parameters["p"] / first - 1) > TOLERANCE
     is_right = (
         np.allclose(found, exact, rtol=TOLERANCE, atol=0)
