@@ -18,7 +18,7 @@ from continuation.deadlines import Part, TimeLimit, keep
 from continuation.errors import ContinuumError, InputError
 from continuation.expressions.names import display, listed
 from continuation.expressions.scope import read_number
-from continuation.model.model import Model, rates_use_time, refuse_delays, state_name
+from continuation.model.model import Model, rates_use_time, state_name
 from continuation.model.sections import read_table
 from continuation.outcomes.statements import Finding, Stated, assignments, sentences
 from continuation.readers.reader import Source, as_model
@@ -54,7 +54,6 @@ def portrait(
     the portrait is a plane of initial values through the model's own, which `start` changes.
     """
     model, limit = as_model(model), TimeLimit(time_limit)
-    refuse_delays(model, "a portrait")
     result = limit.run(Part.BASINS, lambda: portrait_of(model, x, y, start), Plane)
     if result is None and (planes := limit.kept(Plane)):
         result = _without_basins(planes[-1])

@@ -13,7 +13,7 @@ from continuation.compiled.arrays import Vector
 from continuation.errors import InputError
 from continuation.expressions.names import display
 from continuation.expressions.scope import located
-from continuation.model.model import Model, state_name
+from continuation.model.model import Model, refuse_delays, state_name
 from continuation.model.sections import read_range
 from continuation.results.portrait import StateWindow
 from continuation.results.records import Cycle, Equilibrium
@@ -40,6 +40,7 @@ def dimensions(dynamics: Dynamics) -> int:
 
 def choose_axes(model: Model, x: Vary | None, y: Vary | None) -> tuple[Choice, Choice]:
     """By default the source of new infections against the first infected state, or else the first two states."""
+    refuse_delays(model, "a portrait")
     dynamics = Dynamics(model, [])
     if dimensions(dynamics) < 2:
         cause = "its conserved totals leave it one" if dynamics.n > 1 else "it has one"
