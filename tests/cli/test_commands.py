@@ -2,6 +2,7 @@ import io
 import json
 import subprocess
 import sys
+import time
 
 import pytest
 from support import CASES
@@ -65,7 +66,9 @@ def test_progress_shows_on_a_terminal(monkeypatch):
     monkeypatch.setattr(sys, "stderr", terminal)
     monkeypatch.setenv("TERM", "xterm")
     with showing_progress(), progress.stage("Compiling [things]"):
-        pass
+        deadline = time.monotonic() + 30  # it is held back at first, for the sake of quick commands
+        while "Compiling" not in terminal.getvalue() and time.monotonic() < deadline:
+            time.sleep(0.05)
     assert "Compiling [things]" in terminal.getvalue()
 
 

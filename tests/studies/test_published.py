@@ -27,8 +27,9 @@ def test_prcc_signs_match_all_printed_entries_but_one():
 def test_illustrative_models_say_so(run):
     lines = run("models")[1].splitlines()
     illustrative = {line.split()[0] for line in lines if "illustrative" in line}
-    assert illustrative == {"light-heavy", "malaria", "tuberculosis", "two-strains", "white-comiskey"}
-    assert len(lines) == 10
+    delayed = {"fixed-immunity", "heroin-relapse"}
+    assert illustrative == {"light-heavy", "malaria", "tuberculosis", "two-strains", "white-comiskey", *delayed}
+    assert len(lines) == 12
 
 
 @pytest.mark.parametrize("name", ["suapr-thesis", "white-comiskey", "light-heavy"])
