@@ -75,29 +75,42 @@ def trial(seed: int) -> Trial:
 
 
 def verdict(seed: int) -> str:
-    """Right means every Hopf point and no other, the stability all along, and the rightmost roots at one value."""
-    case = trial(seed)
-    with warnings.catch_warnings(action="ignore"):
-        try:
-            diagram, here = ct.diagram(case.model, {"p": case.window}), ct.equilibria(case.model)
-        except ct.ContinuationError:
-            return INCOMPLETE
-    if not (diagram.complete and here.complete):
+    """Each result is judged alone, so that an incomplete one does not hide a wrong one."""
+    case, words = trial(seed), set()
+    for judge in (_of_diagram, _of_equilibria):
+        with warnings.catch_warnings(action="ignore"):
+            try:
+                words.add(judge(case))
+            except ct.ContinuationError:
+                words.add(INCOMPLETE)
+    return next(word for word in (WRONG, INCOMPLETE, RIGHT) if word in words)
+
+
+def _of_diagram(case: Trial) -> str:
+    """Right means every Hopf point and no other, and the stability all along."""
+    diagram = ct.diagram(case.model, {"p": case.window})
+    if not diagram.complete:
         return INCOMPLETE
     first, exact = case.hopf_points()[0], [p for p in case.hopf_points() if case.window[0] < p < case.window[1]]
     found = sorted(point.parameters["p"] for point in diagram.points if point.kind == "hopf")
-    if len(diagram.branches) != 1 or len(here.equilibria) != 1 or not len(exact) == len(found) == len(diagram.points):
+    if len(diagram.branches) != 1 or not len(exact) == len(found) == len(diagram.points):
         return WRONG
-    (branch,), roots = diagram.branches, here.equilibria[0].eigenvalues
-    wanted = case.roots(case.model.parameters["p"])
+    (branch,) = diagram.branches
     is_clear = np.abs(branch.parameters["p"] / first - 1) > TOLERANCE
-    is_right = (
-        np.allclose(found, exact, rtol=TOLERANCE, atol=0)
-        and (branch.stable == (branch.parameters["p"] < first))[is_clear].all()
-        and len(roots) >= max(1, np.count_nonzero(wanted.real > 0))
-        and all(np.abs(roots - z).min() < TOLERANCE * abs(z) for z in wanted[: len(roots)])
-    )
-    return RIGHT if is_right else WRONG
+    is_alike = (branch.stable == (branch.parameters["p"] < first))[is_clear].all()
+    return RIGHT if is_alike and np.allclose(found, exact, rtol=TOLERANCE, atol=0) else WRONG
+
+
+def _of_equilibria(case: Trial) -> str:
+    """Right means the one equilibrium, with its rightmost roots."""
+    here = ct.equilibria(case.model)
+    if not here.complete:
+        return INCOMPLETE
+    if len(here.equilibria) != 1:
+        return WRONG
+    roots, wanted = here.equilibria[0].eigenvalues, case.roots(case.model.parameters["p"])
+    are_roots = all(np.abs(roots - z).min() < TOLERANCE * abs(z) for z in wanted[: len(roots)])
+    return RIGHT if are_roots and len(roots) >= max(1, np.count_nonzero(wanted.real > 0)) else WRONG
 
 
 def random_delays() -> None:

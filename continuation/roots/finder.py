@@ -39,6 +39,7 @@ SIMULATED_DECADES = (-2.0, 2.0)  # around the states' typical sizes
 FAR = 1e9  # typical sizes
 SWAMPING = 1e12  # times the terms of a rate at typical sizes; a loose root with larger terms is false
 TOWARDS_ORIGIN = np.asarray(0.01 ** np.arange(20), np.float64)  # factors on the states
+HALVINGS = np.array([0.5, 0.25])  # factors that leave the rounding as it is
 HUGE = 1e12  # a root with a larger state is tried for terms that rounding has hidden
 DOMINANT = 1e8  # times a rate's linear and lowest terms; a singular root with larger terms is false
 WORK_AT_A_TIME = 3e7  # starts times states cubed, in one kernel call, so that Ctrl-C is heard
@@ -279,10 +280,10 @@ class RootFinder:
 
         Those others go on cancelling on the way towards the origin, until the lost term shows.
         """
-        rates, terms = self._towards_origin(points[rows], TOWARDS_ORIGIN)
+        rates, terms = self._towards_origin(points[rows], np.concatenate([HALVINGS, TOWARDS_ORIGIN]))
         with np.errstate(all="ignore"):
             shares = np.nan_to_num(np.abs(rates) / terms).max(axis=2)
-        is_lost = (shares[1] < ROUGH) & (shares.max(axis=0) > LOOSE)
+        is_lost = (shares[: len(HALVINGS)].max(axis=0) < ROUGH) & (shares.max(axis=0) > LOOSE)
         return [row for row in rows[is_lost].tolist() if modes(self.dynamics.at_rest(), points[row]).is_singular]
 
     def _towards_origin(self, points: Matrix, factors: Vector) -> tuple[Matrix, Matrix]:

@@ -27,7 +27,7 @@ def lambert_roots(a, b, tau):
     return roots[np.argsort(-roots.real)]
 
 
-@pytest.mark.parametrize("seed", [1, 2, 4])
+@pytest.mark.parametrize("seed", [1, 2, 4, 189])  # the last has false roots far out, past saturation
 def test_random_equations(seed):
     assert verdict(seed) == RIGHT
 
