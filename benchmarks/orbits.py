@@ -148,13 +148,16 @@ def _memory(model: ct.Model) -> None:
 
 
 def many_states() -> None:
-    """A ring of like oscillators. Moving together, they have a circle of radius √p for their cycle, of period π."""
+    """A ring of like oscillators. Moving together, they have a circle of radius √p for their cycle, of period π.
+
+    The coupling grows as the square of their number, which keeps every other Hopf point out of the window.
+    """
     for count in (10, 100):
         equations = {}
         for k in range(count):
             growth, pull = f"(p - x{k}^2 - y{k}^2)", f"{1 + k / count}*({{0}}{(k + 1) % count} - {{0}}{k})"
-            equations[f"x{k}"] = f"x{k}*{growth} - 2*y{k} + {count}*{pull.format('x')}"
-            equations[f"y{k}"] = f"y{k}*{growth} + 2*x{k} + {count}*{pull.format('y')}"
+            equations[f"x{k}"] = f"x{k}*{growth} - 2*y{k} + {count**2 / 10}*{pull.format('x')}"
+            equations[f"y{k}"] = f"y{k}*{growth} + 2*x{k} + {count**2 / 10}*{pull.format('y')}"
         model, start = ct.Model(equations, {"p": 1}), time.perf_counter()
         result = ct.diagram(model, {"p": (-1, 1)}, cycles=True, max_step=0.2)
         seconds, (branch, *others) = time.perf_counter() - start, result.cycle_branches
