@@ -145,6 +145,11 @@ def coefficients(polynomial: Polynomial, variable: int) -> list[Polynomial]:
     return found
 
 
+def initial_of(polynomial: Polynomial, variable: int) -> Polynomial:
+    """The coefficient of the highest power of one variable."""
+    return polynomial // polynomial.context().gen(variable) ** polynomial.degrees()[variable]
+
+
 def factors(polynomial: Polynomial) -> list[Polynomial]:
     """The distinct irreducible factors, each with leading coefficient 1."""
     return [factor / factor.leading_coefficient() for factor, _ in polynomial.factor()[1]]

@@ -129,3 +129,11 @@ def test_kinks_are_proved_piece_by_piece(rate, points):
 def test_what_a_proof_does_not_cover_at_a_kink(rate, reason):
     with pytest.raises(ct.ComputationError, match=reason):
         exact_points(ct.Model({"x": rate}, {"p": 0.3}), Window("p", -3, 2), False)
+
+
+@pytest.mark.parametrize("divisor", ["1 + x**2", "-1 - x**2"])
+def test_a_neutral_saddle_is_no_hopf_point_whatever_the_sign_of_a_divisor(divisor):
+    """The trace vanishes where a = 0, and the determinant has the sign of the divisor."""
+    model = ct.Model({"x": "a*x - y", "y": f"x/({divisor})"}, {"a": 0.3}, nonnegative=False)
+    found = exact_points(model, Window("a", -0.5, 0.4), True).points
+    assert found == ([] if divisor.startswith("-") else [("hopf", (0.0, 0.0, 0.0))])

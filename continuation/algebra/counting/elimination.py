@@ -12,7 +12,7 @@ from fractions import Fraction
 from flint import fmpq_mat
 
 from continuation.algebra.counting.pieces import Choices, on_piece
-from continuation.algebra.ratios import Polynomial, Ratio, Ring, as_fmpq, as_fraction, coefficients, factors
+from continuation.algebra.ratios import Polynomial, Ratio, Ring, as_fmpq, as_fraction, factors, initial_of
 from continuation.expressions.graph import Graph
 
 Chain = list[tuple[int, Polynomial | None]]  # each state with its equation in earlier ones; None if it is free
@@ -104,7 +104,7 @@ def _solve(
             yield [*chain, (candidates[0], None)]
         return
     pivot, state = min(pairs, key=lambda pair: _cost(pair[0], pair[1], unknowns))
-    others, initial = [p for p in irreducible if p != pivot], coefficients(pivot, state)[-1]
+    others, initial = [p for p in irreducible if p != pivot], initial_of(pivot, state)
     if may_vanish := [f for f in factors(initial) if involves(f) and f not in nonzero]:
         lower = pivot - initial * pivot.context().gen(state) ** pivot.degrees()[state]
         yield from side_case([*others, lower, math.prod(may_vanish)], nonzero)
@@ -127,7 +127,7 @@ def components(chain: Chain, nonzero: Sequence[Polynomial]) -> list[Chain]:
     pivots = [(state, pivot) for state, pivot in chain if pivot is not None]
     if len(pivots) < len(chain):
         return [chain]
-    unwanted = [*nonzero, *(coefficients(pivot, state)[-1] for state, pivot in pivots)]
+    unwanted = [*nonzero, *(initial_of(pivot, state) for state, pivot in pivots)]
     found: list[list[tuple[int, Polynomial]]] = [[]]
     for state, pivot in pivots:
         found = [[*lower, (state, factor)] for lower in found for factor in _factors_above(lower, pivot, state)]
@@ -149,16 +149,16 @@ def _reduced(polynomial: Polynomial, chain: Sequence[tuple[int, Polynomial]]) ->
 
 
 def _cost(polynomial: Polynomial, state: int, unknowns: Sequence[int]) -> tuple[int, int, int]:
-    initial = coefficients(polynomial, state)[-1].degrees()
+    initial = initial_of(polynomial, state).degrees()
     degree = max(sum(powers[k] for k in unknowns) for powers in polynomial.monoms())
     return polynomial.degrees()[state], degree + sum(initial[k] > 0 for k in unknowns[1:]), len(polynomial)
 
 
 def remainder(polynomial: Polynomial, pivot: Polynomial, state: int) -> Polynomial:
     """The pseudo-remainder: a multiple of `polynomial`, less one of `pivot`, of lower degree than `pivot`."""
-    symbol, initial = pivot.context().gen(state), coefficients(pivot, state)[-1]
+    symbol, initial = pivot.context().gen(state), initial_of(pivot, state)
     while (excess := polynomial.degrees()[state] - pivot.degrees()[state]) >= 0:
-        lead = coefficients(polynomial, state)[-1]
+        lead = initial_of(polynomial, state)
         common = lead.gcd(initial)
         polynomial = polynomial * (initial / common) - pivot * (lead / common) * symbol**excess
     return polynomial

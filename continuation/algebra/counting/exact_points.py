@@ -21,6 +21,7 @@ from typing import NamedTuple
 
 from flint import acb, acb_mat, ctx, fmpq, fmpq_poly
 
+from continuation.algebra.counting.determinants import Rows, characteristic, determinant, resultant
 from continuation.algebra.counting.elimination import (
     Chain,
     chains,
@@ -53,12 +54,10 @@ from continuation.outcomes.kinds import Kind
 from continuation.results.windows import Window
 
 PRECISION = 512  # bits; a k-fold root is enclosed to a k-th of them
-LARGEST_SYLVESTER = 12  # rows
 TIGHT = 1e-20  # the largest relative radius of a ball that stands for one point
 IRRATIONAL = "a constant in the equations is not rational"
 AXIS_AT_KINK = "an eigenvalue may be on the imaginary axis just where a branch meets a kink"
 
-Rows = list[list[Polynomial]]
 Place = tuple[float, ...]  # the states, and then the parameter
 
 
@@ -117,7 +116,7 @@ class _ExactBranches:
         graph, rates = ring.field.anchored()
         rates = on_piece(graph, rates, piece.choices)
         self.rates = ring.evaluate(graph, rates)
-        self._slopes, self._common = self._cleared_slopes(graph, rates, ring.field.index[window.name])
+        self._slopes, self._denominators = self._cleared_slopes(graph, rates, ring.field.index[window.name])
         self._jacobian = [row[:n] for row in self._slopes]
         if ring.is_rounded:
             raise ComputationError(f"{model.name}: {IRRATIONAL}.")
@@ -161,7 +160,7 @@ class _ExactBranches:
     def determinant_sign(self, solution: Solution) -> Real:
         """A ball with the sign of det J."""
         cleared = acb_mat([[value_at(entry, solution) for entry in row] for row in self._jacobian]).det()
-        return (cleared * value_at(self._common, solution) ** self._n).real
+        return math.prod((value_at(bottom, solution) for bottom in self._denominators), start=cleared).real
 
     def _zeros(self, condition: Polynomial, if_everywhere: str) -> Iterator[Solution]:
         for minimal in self.candidates(condition, if_everywhere):
@@ -172,17 +171,18 @@ class _ExactBranches:
         """C; and for a Hopf point, polynomials whose product has the sign of ω², which rules out neutral saddles."""
         one, n = self._ring.context.constant(1), self._n
         if not hopf or n == 1:
-            return one if hopf else _determinant(self._jacobian, one), []
-        a = _characteristic(self._jacobian, one)
+            return one if hopf else determinant(self._jacobian, one), []
+        a = characteristic(self._jacobian, self._denominators, one)
         hurwitz = [[a[k] if 0 <= (k := 2 * j - i + 1) <= n else 0 * one for j in range(n)] for i in range(n)]
-        minors = [_determinant([row[:size] for row in hurwitz[:size]], one) for size in (max(n - 3, 0), n - 2, n - 1)]
+        # The minor of size −1 is 1/a₀, for whose sign a₀ will do.
+        minors = [determinant([row[:k] for row in hurwitz[:k]], one) if k >= 0 else a[0] for k in range(n - 3, n)]
         return minors[2], [a[n], *minors[:2]]
 
     def candidates(self, condition: Polynomial, if_everywhere: str) -> list[Line]:
         """Irreducible polynomials in p, among whose roots is each value at which the condition holds on a branch."""
-        found = []
+        found, whole = [], [f for f in factors(condition) if f not in self._divisors]
         for chain in self._chains:
-            parts = [f for f in factors(condition) if f not in self._divisors]
+            parts = whole
             for state, pivot in reversed(chain):
                 reduced = [_eliminated(part, pivot, state) for part in parts]
                 if any(part is None or part.is_zero() for part in reduced) or condition.is_zero():
@@ -219,14 +219,14 @@ class _ExactBranches:
         rows = [[value_at(entry, solution) for entry in row] for row in self._slopes]
         return any(not acb_mat([row[:k] + row[k + 1 :] for row in rows]).det().contains(0) for k in range(self._n))
 
-    def _cleared_slopes(self, graph: Graph, rates: Sequence[int], parameter: int) -> tuple[Rows, Polynomial]:
-        """[f_x f_p] times a common denominator, which moves no eigenvalue onto the axis or off it; and that."""
+    def _cleared_slopes(self, graph: Graph, rates: Sequence[int], parameter: int) -> tuple[Rows, list[Polynomial]]:
+        """[f_x f_p] with each row times its common denominator; and those."""
         ring, n = self._ring, self._n
         slopes = gradients(graph, rates, parameter + 1)
         entries = ring.evaluate(graph, [row.get(j, 0) for row in slopes for j in (*range(n), parameter)])
-        common = functools.reduce(lambda a, b: a * b / a.gcd(b), (entry.bottom for entry in entries))
-        cleared = [entry.top * (common / entry.bottom) for entry in entries]
-        return [cleared[i * (n + 1) : (i + 1) * (n + 1)] for i in range(n)], common
+        rows = [entries[i * (n + 1) : (i + 1) * (n + 1)] for i in range(n)]
+        bottoms = [functools.reduce(lambda a, b: a * b / a.gcd(b), (entry.bottom for entry in row)) for row in rows]
+        return [[x.top * (bottom / x.bottom) for x in row] for row, bottom in zip(rows, bottoms, strict=True)], bottoms
 
 
 def _eliminated(polynomial: Polynomial, pivot: Polynomial | None, state: int) -> Polynomial | None:
@@ -236,44 +236,7 @@ def _eliminated(polynomial: Polynomial, pivot: Polynomial | None, state: int) ->
     if pivot is None:
         return None
     reduced = remainder(polynomial, pivot, state)
-    return _resultant(pivot, reduced, state) if reduced.degrees()[state] > 0 else reduced
-
-
-def _resultant(first: Polynomial, second: Polynomial, state: int) -> Polynomial:
-    """With one other variable, Sylvester's determinant in dense arithmetic is several times quicker."""
-    others = {k for p in (first, second) for k, degree in enumerate(p.degrees()) if degree > 0 and k != state}
-    size = first.degrees()[state] + second.degrees()[state]
-    if len(others) != 1 or size > LARGEST_SYLVESTER:
-        return first.resultant(second, state)
-    (other,), context, zero, rows = others, first.context(), fmpq_poly(), []
-    for polynomial in (first, second):
-        line = [univariate(part, other) for part in reversed(coefficients(polynomial, state))]
-        rows += [[zero] * k + line + [zero] * (size - len(line) - k) for k in range(size - len(line) + 1)]
-    terms = enumerate(_determinant(rows, zero + 1).coeffs())
-    return context.from_dict({tuple(k if j == other else 0 for j in range(context.nvars())): c for k, c in terms if c})
-
-
-def _determinant(rows: Rows, one: Polynomial) -> Polynomial:
-    """By Bareiss's elimination, in which every division is exact. Up to three rows, expanding multiplies less."""
-    if len(rows) == 3:
-        (a, b, c), (d, e, f), (g, h, i) = rows
-        return a * (e * i - f * h) - d * (b * i - c * h) + g * (b * f - c * e)
-    rows, previous, sign = [list(row) for row in rows], one, 1
-    while rows:
-        if (k := next((k for k, row in enumerate(rows) if not row[0].is_zero()), None)) is None:
-            return 0 * one
-        pivot, sign = rows.pop(k), sign * (-1) ** k
-        rows = [[(pivot[0] * row[j] - row[0] * pivot[j]) / previous for j in range(1, len(row))] for row in rows]
-        previous = pivot[0]
-    return sign * previous
-
-
-def _characteristic(rows: Rows, one: Polynomial) -> list[Polynomial]:
-    """The coefficients of det(λ − M), highest power first. The ring's spare variable is λ."""
-    spare = one.context().nvars() - 1
-    symbol = one.context().gen(spare)
-    shifted = [[symbol - entry if i == j else -entry for j, entry in enumerate(row)] for i, row in enumerate(rows)]
-    return coefficients(_determinant(shifted, one), spare)[::-1]
+    return resultant(pivot, reduced, state) if reduced.degrees()[state] > 0 else reduced
 
 
 def _is_known(polynomial: Polynomial, solution: Solution) -> bool:

@@ -16,7 +16,7 @@ from flint import fmpq, fmpq_poly
 from continuation.algebra.counting.elimination import Chain, Feasible, chains, distinct, remainder
 from continuation.algebra.counting.signs import Signs, involves, variables_of
 from continuation.algebra.counting.solutions import univariate
-from continuation.algebra.ratios import Polynomial, coefficients, factors
+from continuation.algebra.ratios import Polynomial, coefficients, factors, initial_of
 
 Factored = list[Polynomial]  # an equation: one of these is zero
 
@@ -79,7 +79,7 @@ class Reduction:
         pivot = irreducible[row]
         others = irreducible[:row] + irreducible[row + 1 :]
         rest = [k for k in unknowns if k != state]
-        initial, degree = coefficients(pivot, state)[-1], pivot.degrees()[state]
+        initial, degree = initial_of(pivot, state), pivot.degrees()[state]
         divided = [f for f in factors(initial) if involves(f, unknowns) and f not in nonzero]
         if may_vanish := [f for f in divided if not self.signs.strict(f)]:
             lower = pivot - initial * pivot.context().gen(state) ** degree
