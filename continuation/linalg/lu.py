@@ -117,8 +117,9 @@ def _factor(factors: Factors, size: int, scale: Vector) -> bool:
         for i in range(k + 1, size):
             best, largest = (i, abs(a[i, k])) if abs(a[i, k]) > largest else (best, largest)
         pivots[k] = best
-        for j in range(size):
-            a[k, j], a[best, j] = a[best, j], a[k, j]
+        if best != k:  # along a curve the processor guesses this, and need not wait for the comparisons
+            for j in range(size):
+                a[k, j], a[best, j] = a[best, j], a[k, j]
         inverse = inverses[k] = 1.0 / (a[k, k] if largest > TINY else TINY_PIVOT)
         for i in range(k + 1, size):
             multiplier = a[i, k] = a[i, k] * inverse
@@ -139,8 +140,9 @@ def _solve(factors: Factors, size: int, x: Vector) -> None:
     a, pivots, inverses = factors.matrix, factors.pivots, factors.inverses
     _weigh(factors, size, x)
     for i in range(size):
-        total = x[pivots[i]]
-        x[pivots[i]] = x[i]
+        total = x[i]
+        if pivots[i] != i:
+            total, x[pivots[i]] = x[pivots[i]], total
         for j in range(i):
             total -= a[i, j] * x[j]
         x[i] = total

@@ -58,9 +58,8 @@ class HopfSystem(AugmentedSystem):
     v: Matrix  # (2, n): Vᵀ, Wᵀ and κ at the last evaluation
     w: Matrix
     kappa: float
-    last_v: Matrix  # and at the last accepted point
+    last_v: Matrix  # Vᵀ and Wᵀ at the last accepted point
     last_w: Matrix
-    last_kappa: float
 
     def __init__(self, dynamics: Dynamics, sizes: Sizes, face: Face, windows: Sequence[Window]) -> None:
         super().__init__(dynamics, sizes, face, windows, 2 * dynamics.n + 2)
@@ -108,6 +107,8 @@ class HopfSystem(AugmentedSystem):
     def tests(self, point: CurvePoint) -> bool:
         determinant_test(self, point)
         point.tests[Test.DOUBLE_ZERO.value] = self.kappa
+        if not self.watched[Test.PAIR.value]:  # a mesh does without the eigenvalues
+            return True
         n, defined = self.field.n, find_stability(self, point, 2)
         real, imaginary = math.sqrt(max(-self.kappa, 0.0)), math.sqrt(max(self.kappa, 0.0))
         set_aside(self.spectrum, n, real, imaginary)
@@ -122,23 +123,21 @@ def _renew_borders(system: HopfSystem) -> None:
     for k in range(2):
         copy(system.v[k], system.last_v[k], system.field.n)
         copy(system.w[k], system.last_w[k], system.field.n)
-    system.last_kappa = system.kappa
 
 
 @kernel
 def _find_planes(system: HopfSystem) -> float:
     """Find V, W and κ by Rayleigh-quotient iteration, and return σ."""
-    sigma, system.kappa = 0.0, system.last_kappa
+    sigma, system.kappa = _trace_and_determinant(system, system.last_v, system.last_w)
     for turn in range(PASSES):
         near_v, near_w = (system.v, system.w) if turn else (system.last_v, system.last_w)
         if not _factor_bordered(system, sigma, near_v, near_w):
             return math.nan
         _solve_for_planes(system)
         _make_dual(system.v, system.w, system.units)
-        a, b = _projected(system, 0, 0), _projected(system, 0, 1)
-        c, d = _projected(system, 1, 0), _projected(system, 1, 1)
-        change = (a + d - sigma) ** 2 * abs(system.kappa) + (a * d - b * c - system.kappa) ** 2
-        sigma, system.kappa = a + d, a * d - b * c
+        trace, determinant = _trace_and_determinant(system, system.v, system.w)
+        change = (trace - sigma) ** 2 * abs(system.kappa) + (determinant - system.kappa) ** 2
+        sigma, system.kappa = trace, determinant
         if change < (SETTLED * system.kappa) ** 2:
             break
     return sigma
@@ -207,10 +206,12 @@ def _make_dual(v: Matrix, w: Matrix, units: Vector) -> None:
 
 
 @kernel
-def _projected(system: HopfSystem, row: int, column: int) -> float:
-    """An entry of WᵀJV."""
-    w, v, jacobian, total = system.w[row], system.v[column], system.field.jacobian, 0.0
-    for i in range(len(w)):
-        for j in range(len(v)):
-            total += w[i] * jacobian[i, j] * v[j]
-    return total
+def _trace_and_determinant(system: HopfSystem, v: Matrix, w: Matrix) -> tuple[float, float]:
+    """Of WᵀJV. They err by the square of the error in the planes."""
+    jacobian, a, b, c, d = system.field.jacobian, 0.0, 0.0, 0.0, 0.0
+    for i in range(system.field.n):
+        first = second = 0.0
+        for j in range(system.field.n):
+            first, second = first + jacobian[i, j] * v[0, j], second + jacobian[i, j] * v[1, j]
+        a, b, c, d = a + w[0, i] * first, b + w[0, i] * second, c + w[1, i] * first, d + w[1, i] * second
+    return a + d, a * d - b * c
