@@ -177,9 +177,9 @@ def hopf_type(dynamics: Dynamics, special: SpecialPoint, units: Vector, window: 
     if len(frequencies_at(dynamics, special.point)) > 1:
         return {"type": MULTIPLE, "lyapunov": None}
     first, index = coefficients.lyapunov(dynamics, special.point, units), dynamics.field.index[window.name]
-    beside = np.tile(special.point, (2, 1))
-    beside[:, index] = window.value(window.fraction(special.point[index]) + np.array([-EVENT_ERROR, EVENT_ERROR]))
-    is_exact = len(frequencies_at(dynamics, special.point, EXACTLY_ON_AXIS))
-    is_sure = is_exact or all(coefficients.lyapunov(dynamics, at, units).sign() == first.sign() for at in beside)
+    beside = special.point.copy()
+    beside[index] = window.value(window.fraction(beside[index]) + EVENT_ERROR)
+    is_sure = abs(coefficients.lyapunov(dynamics, beside, units).value - first.value) < abs(first.value)
+    is_sure = is_sure or bool(len(frequencies_at(dynamics, special.point, EXACTLY_ON_AXIS)))
     kind = {-1: "supercritical", 0: "degenerate", 1: "subcritical"}[first.sign() if is_sure else 0]
     return {"type": kind, "lyapunov": first.value if np.isfinite(first.value) else None}

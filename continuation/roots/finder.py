@@ -10,18 +10,18 @@ from numpy.typing import ArrayLike
 from continuation import threads
 from continuation.arclength.events import UNDECIDED
 from continuation.arclength.metric import Metric
-from continuation.compiled.arrays import Flags, FlagTable, Indices, Matrix, Vector
+from continuation.compiled.arrays import Flags, FlagTable, Indices, Matrix
 from continuation.errors import ContinuumError
 from continuation.expressions.names import listed
 from continuation.outcomes.statements import Gap, Stated
 from continuation.results.windows import Window, fractions_in
+from continuation.roots.false_roots import are_true
 from continuation.roots.flow import run_to_rest
-from continuation.roots.search import NEGLIGIBLE, search_for
+from continuation.roots.search import search_for
 from continuation.roots.stability import modes, unstable_counts
 from continuation.roots.starts import Starts
-from continuation.roots.trials import LOOSE, NO_ERROR, ROAMED, SUSPECT, Trials, search_face
+from continuation.roots.trials import ROAMED, Trials, search_face
 from continuation.vector_field import Dynamics, Face, Faces, Sizes
-from continuation.vector_field.precise_field import ROUGH
 from continuation.vector_field.sizes import search_metric
 
 CONTINUUM = 5  # so many singular roots at one parameter value are no coincidence
@@ -36,14 +36,8 @@ MOST_ROUNDS, EASY_ROUNDS = 10, 2  # after those, the roots found are mixed too
 NEAREST = 5  # known equilibria, as guesses at a new place
 STARTS_FOR_A_RUN = 32  # in that search, there is one simulation for so many starts
 SIMULATED_DECADES = (-2.0, 2.0)  # around the states' typical sizes
-FAR = 1e9  # typical sizes
-SWAMPING = 1e12  # times the terms of a rate at typical sizes; a loose root with larger terms is false
-TOWARDS_ORIGIN = np.asarray(0.01 ** np.arange(20), np.float64)  # factors on the states
-HALVINGS = np.array([0.5, 0.25])  # factors that leave the rounding as it is
-HUGE = 1e12  # a root with a larger state is tried for terms that rounding has hidden
-DOMINANT = 1e8  # times a rate's linear and lowest terms; a singular root with larger terms is false
 WORK_AT_A_TIME = 3e7  # starts times states cubed, in one kernel call, so that Ctrl-C is heard
-SHARED_WORK = 1e5  # and the least of it that is worth a thread
+SHARED_WORK = 4e4  # and the least of it that is worth a thread
 
 Guesses = tuple[Matrix, Indices]  # points that are near roots, and the row of the place of each
 
@@ -238,79 +232,9 @@ class RootFinder:
         self._seed += len(places)
         points, errors, owners, marks = map(np.concatenate, zip(*parts, strict=True)) if parts[1:] else parts[0]
         order = owners.argsort(kind="stable")
-        if len(suspects := np.flatnonzero(marks & SUSPECT)):
-            order = order[np.isin(order, suspects[~self._are_roots(points[suspects], errors[suspects])], invert=True)]
-        states = np.abs(points[order, : dynamics.n])
-        if len(rough := order[((errors[order] > ROUGH * states) & (states > 0)).any(axis=1)]):
-            order = order[np.isin(order, self._at_infinity(points, rough), invert=True)]
-        if len(huge := order[np.abs(points[order, : dynamics.n]).max(axis=1) > HUGE]):
-            order = order[np.isin(order, self._past_saturation(points, huge), invert=True)]
+        if marks.max(initial=0) > ROAMED:
+            order = order[are_true(self.dynamics, self._faces, self.sizes, points, errors, marks)[order]]
         return Roots(points.take(order, axis=0), errors.take(order, axis=0), owners[order], marks[order] & ROAMED > 0)
-
-    def _are_roots(self, points: Matrix, errors: Matrix) -> Flags:
-        """Rule out the points at which the rates are zero only to rounding."""
-        states, sizes = np.abs(points[:, : self.dynamics.n]), self.sizes
-        loose = errors > LOOSE * states + NEGLIGIBLE * sizes.typical
-        keep = np.asarray(~(loose & (states > FAR * sizes.typical)).any(axis=1))  # far out, 1/x is zero to rounding
-        for k in np.flatnonzero(keep & loose.any(axis=1)):
-            keep[k] = not self._is_swamped(points[k], loose[k], sizes)
-        for k in np.flatnonzero(keep & ((errors <= NO_ERROR * states) & (states > 0)).any(axis=1)):
-            keep[k] = not self._has_underflowed(self._faces.of(points[k]), points[k])
-        return keep
-
-    def _at_infinity(self, points: Matrix, rows: Indices) -> list[int]:
-        """The rows that solve only the leading terms of the rates, so far out that the others are lost beside them.
-
-        A root that is regular is true however far out it is. No size is assumed for the states: the lesser terms are
-        read from the way in which all the terms shrink towards the origin.
-        """
-        with np.errstate(all="ignore"):
-            here, near, nearest = self._towards_origin(points[rows], TOWARDS_ORIGIN[[0, -2, -1]])[1]
-            lowest = nearest * (near / nearest) ** (len(TOWARDS_ORIGIN) - 1)  # the terms of least degree, at the point
-            is_dominated = here > DOMINANT * lowest
-            if not (chosen := is_dominated.any(axis=1)).any():
-                return []
-            terms = self._towards_origin(points[rows[chosen]], TOWARDS_ORIGIN)[1]
-            linear = (terms / TOWARDS_ORIGIN[:, None, None]).min(axis=0)  # at least those of degree one
-            rows = rows[chosen][(is_dominated[chosen] & (terms[0] > DOMINANT * linear)).any(axis=1)]
-        return [row for row in rows.tolist() if modes(self.dynamics, points[row]).is_singular]
-
-    def _past_saturation(self, points: Matrix, rows: Indices) -> list[int]:
-        """The rows at which a bounded term, such as tanh, is lost in the rounding of others that cancel.
-
-        Those others go on cancelling on the way towards the origin, until the lost term shows.
-        """
-        rates, terms = self._towards_origin(points[rows], np.concatenate([HALVINGS, TOWARDS_ORIGIN]))
-        with np.errstate(all="ignore"):
-            shares = np.nan_to_num(np.abs(rates) / terms).max(axis=2)
-        is_lost = (shares[: len(HALVINGS)].max(axis=0) < ROUGH) & (shares.max(axis=0) > LOOSE)
-        return [row for row in rows[is_lost].tolist() if modes(self.dynamics.at_rest(), points[row]).is_singular]
-
-    def _towards_origin(self, points: Matrix, factors: Vector) -> tuple[Matrix, Matrix]:
-        """The rates, and the sizes of their terms: a table for each factor on the states, with a row for each point."""
-        n, rays = self.dynamics.n, np.tile(points, (len(factors), 1))
-        rays[:, :n] *= factors.repeat(len(points))[:, None]
-        outputs = self.dynamics.at_rest().code.first.each(rays).reshape(len(factors), len(points), -1)
-        return outputs[..., :n], outputs[..., n : 2 * n]
-
-    def _is_swamped(self, point: Vector, loose: Flags, sizes: Sizes) -> bool:
-        """Whether a rate passes for zero only beside a huge term, as y − (1 − x)·exp(y) does at x = 1, y = 100."""
-        n, ordinary = self.dynamics.n, point.copy()
-        ordinary[:n] = np.clip(point[:n], -sizes.typical, sizes.typical)
-        here, usual = (self.dynamics.term_sizes(at) for at in (point, ordinary))
-        if (here > SWAMPING * usual).any():
-            return True
-        terms = np.abs(self.dynamics.jacobian(point)[:, :n][:, loose] * point[:n][loose])
-        return bool(((terms > 0) & (np.abs(self.dynamics.rates(point))[:, None] > 1e-6 * terms)).any())
-
-    def _has_underflowed(self, face: Face, point: Vector) -> bool:
-        """Whether a rate is zero only because its terms are too small for a float, as exp(-1000) is."""
-        n, nearby = self.dynamics.n, point.copy()
-        nearby[:n] = nearby[:n] * 1.001 + 1e-30 * self._faces.flags(face)
-        vanished = self.dynamics.term_sizes(nearby) < 1e-290
-        if not vanished[list(face)].any() or self.dynamics.code.kinked:
-            return False
-        return bool((vanished & self._faces.activity(self._faces.flags(face))[0]).any())
 
     def _are_isolated(self, roots: Roots, strict: Flags) -> Flags:
         keep, points = np.ones(len(roots.points), bool), roots.points

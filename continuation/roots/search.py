@@ -33,8 +33,9 @@ SPECIAL_STEPS = 30  # after so many, those two go on as plain Newton, which conv
 ROAMING_STEPS = 50  # and a roaming start does after so many
 LINGER = 7  # a roaming start first takes so many deflated steps, times its turn
 SHIFT_DECAY = 0.3  # of 1/Δt, from one step along the flow to the next
-STEEPEST_FALL = 0.02  # what is left of a non-negative state that a step would take below zero
-MOST_FALLS = 16  # in a row; the root that it is heading for is negative
+# What is left of a non-negative state that a step would take below zero, at each such step in a row. Those pass 28
+# decades; if it would fall once more, the root that it is heading for is negative.
+FALLS = (0.02, 0.02, 0.02, 1e-3, 1e-4, 1e-6, 1e-10)
 STEEPEST_RISE = 1e3  # the most that a state may grow by in a step, relative to its scale
 CANCELLED, SMALL = 1e-12, 1e-6  # a state that a step cancels so nearly, and that is so small for its kind, is zero
 UNDERFLOW = 1e-200  # and so is one below this, whose products with others have no value left
@@ -106,7 +107,7 @@ class RootSearch(Equations):
             self.shift = fastest_rate(self)
         if not factor_shifted(self, self.shift):
             b[0] = math.nan
-        elif self.is_careful and not self.field.is_wanted and _is_lost_in_rounding(self):
+        elif self.is_careful and not (self.falls or self.field.is_wanted) and _is_lost_in_rounding(self):
             self.field.is_wanted = True  # this step would be all rounding; the next is taken in double-double
             clear(b, m)
         else:
@@ -125,7 +126,7 @@ class RootSearch(Equations):
         self.falls = self.falls + 1 if fell else 0
         self.shift = SHIFT_DECAY * self.shift if self.iteration < SPECIAL_STEPS else 0.0
         self.iteration += 1
-        return UNMEASURED if self.falls <= MOST_FALLS else math.inf
+        return UNMEASURED if self.falls <= len(FALLS) else math.inf
 
 
 def search_for(dynamics: Dynamics, face: Face, free: Sequence[int], metric: Metric) -> RootSearch:
@@ -260,7 +261,7 @@ def _move_within_limits(search: RootSearch, u: Vector, step: Vector, stretch: fl
         if abs(new) < UNDERFLOW or (abs(new) < CANCELLED * abs(old) and abs(old) < SMALL * metric.spread[j]):
             new = 0.0
         elif new < 0.0 <= metric.low[j]:
-            new, fell = STEEPEST_FALL * old, True
+            new, fell = FALLS[min(search.falls, len(FALLS) - 1)] * old, True
         u[j] = new
     for j in range(search.size):
         if metric.periodic[j] and not metric.low[j] <= u[j] < metric.high[j]:

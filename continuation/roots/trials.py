@@ -9,11 +9,13 @@ from continuation.linalg.vectors import clear, copy
 from continuation.roots import starts as drawn
 from continuation.roots.search import CAREFUL_TURN, NEGLIGIBLE, TURNS, NewtonOutcome, RootSearch, is_zero, try_start
 from continuation.roots.starts import Starts
+from continuation.vector_field.precise_field import ROUGH
 
 LOOSE = 1e-3  # a root with a larger relative error is singular, or false
 NO_ERROR = 1e-15  # relative; a root with less has a residual of exactly zero
-# In a root's `marks`: a roaming start found it; its rates may be zero only to rounding.
-ROAMED, SUSPECT = 1, 2
+HUGE = 1e12  # a root with a larger state is tried for terms that rounding has hidden
+# In a root's `marks`: a roaming start found it; its rates may be zero only to rounding; it has lost digits; it is huge.
+ROAMED, SUSPECT, INEXACT, FAR_OUT = 1, 2, 4, 8
 
 
 class Trials(Record):
@@ -104,6 +106,7 @@ def _try(search: RootSearch, trials: Trials, smaller: FlagTable, place: int, tur
         point[state], errors[state] = value, error
         if error > LOOSE * abs(value) + negligible or error <= NO_ERROR * abs(value):
             marks |= SUSPECT
+        marks |= INEXACT * (error > ROUGH * abs(value) > 0.0) | FAR_OUT * (abs(value) > HUGE)
     for face in range(len(smaller)):
         is_on_it = True
         for state in range(field.n):
