@@ -38,14 +38,18 @@ def python(*words: object, environment: Mapping[str, str] | None = None, weighed
     return Run(time.perf_counter() - start, peak, run.stdout)
 
 
+def _import_libraries() -> Run:
+    return python("-c", "import numpy, scipy.linalg")
+
+
 def imports() -> float:
     """The unit of the times of commands, which moves with the machine as they do."""
-    return medians(lambda: python("-c", "import numpy, scipy.linalg"), rounds=7)[0]
+    return medians(_import_libraries, rounds=7)[0]
 
 
-def show_imports(work: str, seconds: float, most: float) -> None:
-    unit = imports()
-    show(work, f"{seconds:.3g} s, or {seconds / unit:.1f} imports", f"{most:g} imports", seconds <= most * unit)
+def show_imports(work: str, seconds: float, most: float, unit: float | None = None) -> None:
+    unit = unit or imports()
+    show(work, f"{seconds:.3g} s, or {seconds / unit:.3g} imports", f"{most:g} imports", seconds <= most * unit)
 
 
 def startup() -> None:
@@ -56,7 +60,13 @@ def startup() -> None:
         show_imports("The first diagram, from an empty cache", first, 50)
         together = first + run(*MAP).seconds + run(*CYCLES).seconds
         show_imports("The first diagram, map and cycles together", together, 110)
-        show_imports("A warm diagram command", medians(lambda: run(*DIAGRAM), rounds=9)[0], 2)
+        installed = {"CONTINUATION_CACHE": folder, "PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
+        for work, job in (
+            ("A warm diagram command", lambda: run(*DIAGRAM)),
+            ("The same with its bytecode, as pip installs it", lambda: run(*DIAGRAM, environment=installed)),
+        ):
+            seconds, unit = medians(job, _import_libraries, rounds=15)  # in turns, as the two are so near
+            show_imports(work, seconds, 2, unit)
         show_seconds("A new five-state model, first diagram", run("diagram", "suapr", "--vary", "beta1").seconds, 3)
 
 

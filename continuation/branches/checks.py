@@ -55,7 +55,7 @@ class Checks:
         self._index = self._dynamics.indices([self._window])[0]
         self._breaks = self._window.fraction([value for path in self._paths for value in irregularities(path)])
         marks = self._window.fraction([special.point[self._index] for special in specials])
-        edges = np.unique(np.concatenate([[0.0, 1.0], marks, self._breaks]).clip(0, 1))
+        edges = np.sort(np.concatenate([[0.0, 1.0], marks, self._breaks]).clip(0, 1))
         self._gaps = np.array([pair for pair in itertools.pairwise(edges) if pair[1] - pair[0] > NARROWEST_GAP])
         places = np.array(PLACES if len(self._gaps) <= MOST_SAMPLED_GAPS else [GOLDEN])
         self._levels = self._window.value(self._gaps[:, :1] + np.diff(self._gaps) * places)  # a row for each gap

@@ -7,7 +7,6 @@ import importlib
 from collections.abc import Iterable, Iterator
 
 from continuation import deadlines, progress
-from continuation.compiled import ahead
 from continuation.compiled.cache import Job, address_for, build_and_keep, claimed, code_folder, read
 from continuation.compiled.decorators import Entry
 from continuation.compiled.fingerprints import fingerprint
@@ -46,6 +45,8 @@ def _build(member: Entry | Method, symbol: str) -> MachineCode:
 
 def _make(module: str, job: Job) -> MachineCode:
     """While another process has the job, this one does others that the same analysis will need."""
+    from continuation.compiled import ahead
+
     with deadlines.uncounted(), progress.stage(FIRST_RUN):
         _announce_once()
         ahead.start_helpers(module)

@@ -36,7 +36,7 @@ class Threshold:
         self.defined = bool(dynamics.field.infected) and self.face in faces
         self._guess: Vector | None = None
         if roots is not None and len(free := roots[~roots[:, list(dynamics.field.infected)].any(axis=1)]):
-            self._guess = free[0] if len(np.unique(free[:, self._indices], axis=0)) == len(free) else None
+            self._guess = free[0] if len(set(map(tuple, free[:, self._indices].tolist()))) == len(free) else None
 
     @classmethod
     def on(cls, branches: Branches) -> "Threshold":

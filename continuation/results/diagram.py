@@ -148,7 +148,7 @@ def stable_spans(branch: Branch | CycleBranch) -> Matrix:
 def overlaps(window: Window, spans: Matrix, least: int, narrowest: float) -> list[tuple[float, float]]:
     """Where at least so many spans overlap. An interval or a gap under `narrowest` of the window does not count."""
     intervals: list[tuple[float, float]] = []
-    for low, high in itertools.pairwise(np.unique(spans).tolist()):
+    for low, high in itertools.pairwise(sorted(set(np.ravel(spans).tolist()))):
         if ((spans[:, 0] <= low) & (high <= spans[:, 1])).sum() >= least:
             is_joined = intervals and np.ptp(window.fraction([intervals[-1][1], low])) < narrowest
             intervals.append((intervals.pop()[0] if is_joined else low, high))
