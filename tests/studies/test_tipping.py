@@ -117,6 +117,13 @@ def test_the_least_shock_across_the_bistable_interval():
     assert line.columns[1] == pytest.approx(curve.amount) and f"Within {fold(2):.6g} < β < 3, the" in repr(result)
 
 
+def test_a_sliver_beside_a_hopf_point_is_sampled_only_in_its_middle():
+    result = ct.tipping("tuberculosis", vary="beta")  # runs all but never settle nearer to that point
+    (hopf,), (homoclinic,) = (p for p in result.diagram.points if p.kind == "hopf"), result.diagram.cycle_points
+    middle = 0.5 * (hopf.parameters["beta"] + homoclinic.parameters["beta"])
+    assert result.complete and result.curves[1].parameters["beta"][0] == pytest.approx(middle, rel=1e-9)
+
+
 def test_one_attractor_keeps_one_curve_past_the_folds_of_others():
     result = ct.tipping(ct.Model({"x": "h - x*(x^2 - 1)*(x^2 - 4)"}, {"h": 0}), shock={"x": 1}, vary={"h": (-5, 5)})
     lowest, middle = result.curves

@@ -11,6 +11,7 @@ from continuation import progress
 from continuation.analyses.attractors import attractor_kind, attractor_name, with_attractors
 from continuation.analyses.diagram import diagram
 from continuation.basins.basins import Basins, states_of
+from continuation.compiled.arrays import Vector
 from continuation.errors import IncompleteWarning, silenced
 from continuation.expressions.names import display
 from continuation.model.model import Model
@@ -29,6 +30,7 @@ HALVINGS = 16  # of a gap between a strength that is enough and one that is not
 SMOOTH, SMOOTHINGS = 1.3, 3  # a gap in which the duration changes by a greater factor is halved, so many times
 VALUES, VALUES_WITH_CYCLES = 20, 6  # between two special points
 THINNEST = 1e-6  # of the window
+NEAREST = 1e-4  # of the whole interval. Nearer to a special point, runs take ever longer, and no figure shows them
 MEASURES = {"shock": "least shock", "campaign": "shortest campaign"}
 
 Span = tuple[float, float]
@@ -111,8 +113,7 @@ def _sampled(model: Model, result: Diagram, span: Span, pushes: Sequence[Push], 
         middle, branches = window.value(0.5 * (low + high)), result.cycle_branches or ()
         has_cycles = any((np.diff(b.parameters[window.name] < middle) & b.stable[1:]).any() for b in branches)
         count, counts = VALUES_WITH_CYCLES if has_cycles else VALUES, []
-        shares = np.sin(0.5 * np.pi * (np.arange(count if high - low > THINNEST else 0) + 0.5) / count) ** 2
-        for value in window.value(low + (high - low) * shares).tolist():
+        for value in window.value(_between(low, high, count, NEAREST * np.ptp(window.fraction(span)))).tolist():
             with progress.stage(f"{display(window.name)} = {value:.4g}"):
                 here, answers = with_attractors(model.with_parameters({window.name: value}), work, has_cycles)
             samples[value] = Sample(here.basins, [threshold for each in answers for threshold in each.thresholds])
@@ -122,6 +123,13 @@ def _sampled(model: Model, result: Diagram, span: Span, pushes: Sequence[Push], 
                 gaps.append(Gap.ATTRACTORS_DIFFER(count=counts[-1], usual=counts[0]))
             found.gaps += [Gap.ON_LINE(place={window.name: value}, gap=gap) for gap in gaps]
     return samples
+
+
+def _between(low: float, high: float, count: int, margin: float) -> Vector:
+    """At most so many fractions, dense towards the ends but a `margin` from them; or else the middle alone."""
+    offsets = (high - low) * np.sin(0.5 * np.pi * (np.arange(count) + 0.5) / count) ** 2
+    kept = offsets[np.minimum(offsets, high - low - offsets) > margin]
+    return low + (kept if len(kept) else np.array([0.5 * (high - low)])) if high - low > THINNEST else np.empty(0)
 
 
 def _across(result: Diagram, span: Span, samples: Mapping[float, Sample], found: Answers) -> list[TippingCurve]:
