@@ -90,7 +90,7 @@ class Patches(NamedTuple):
             steps = np.linalg.solve(slopes, rates[:, :, None])[:, :, 0]
             sizes = np.abs(steps).max(axis=1, keepdims=True)
             x = x - steps / np.maximum(1.0, sizes / 0.15)
-            roots.append(x[(sizes[:, 0] < 1e-11) & (x.min(axis=1) > SAME_ROOT)])
+            roots.append(x[(sizes[:, 0] < 1e-11) & (x.min(axis=1) > 0)])
             if not len(x := x[(sizes[:, 0] >= 1e-11) & (x.min(axis=1) > -0.3)]):
                 break
         left, distinct = np.concatenate(roots), []

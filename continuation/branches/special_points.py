@@ -79,7 +79,8 @@ def on_branch(path: Path, row: int) -> SpecialPoint | None:
     if test != JUMP and len(frequencies := frequencies_at(dynamics, point, damping)):
         multiple = {"type": MULTIPLE} if change != 2 and len(frequencies) > 1 else {}
         return SpecialPoint(Kind.HOPF, point, face, HopfSystem, {"frequency": float(frequencies[0]), **multiple})
-    if test in (Test.STABILITY_JUMP, JUMP):  # PAIR jumps at a double zero, as it is divided by its terms
+    # PAIR changes its sign at a double zero too. Mostly it jumps there, as it is divided by its terms.
+    if test in (Test.STABILITY_JUMP, JUMP) or ((test, change) == (Test.PAIR, 2) and _zeros(path, row) > 1):
         if count := _zeros(path, row):
             path.events[row] = Test.STABILITY_JUMP  # several real eigenvalues cross together, or one at a kink
             details = {"type": MULTIPLE if count > 1 else "degenerate"}

@@ -19,7 +19,7 @@ from continuation.branches.paths import Path
 from continuation.compiled.arrays import Matrix, Vector
 from continuation.outcomes.statements import Gap, Stated
 from continuation.planes.curves import Curves
-from continuation.planes.polygons import Shape, outlines, pieces, values_at
+from continuation.planes.polygons import Shape, outlines, pieces, place_within, values_at
 from continuation.results.records import region_name
 from continuation.results.windows import GOLDEN, spread_out
 from continuation.roots import stability
@@ -121,7 +121,7 @@ class Labels:
 
     def label(self, starts: int) -> list[Shape]:
         groups, parts = defaultdict(list), pieces(outlines(self._found, self._borders()))
-        labels = self._solve(shapely.get_coordinates(shapely.point_on_surface(parts)), starts)
+        labels = self._solve(list(map(place_within, parts)), starts)
         for label, piece in zip(labels, parts, strict=True):
             groups[label].append(piece)
         joined = {key: shapely.get_parts(shapely.union_all(own)) if own[1:] else own for key, own in groups.items()}

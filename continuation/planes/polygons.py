@@ -18,6 +18,7 @@ from continuation.systems import Test
 OUTLINE_STEP = 2e-3  # of the window: curves are interpolated so finely that neighbours hardly cross
 THINNEST = 3e-7  # of the window: a thinner region cannot be told from the outlines' own error
 SAME_OUTLINE = 1e-5  # mirror images of an equilibrium have one curve between them, and two outlines of it
+MOST_PARINGS = 3
 REACH = 1e-3  # a curve that ends so near another is joined to it
 GRID = 2.0**-33  # outlines are rounded to it, so that lines which all but touch do touch
 
@@ -51,6 +52,17 @@ def pieces(curves: Iterable[Matrix]) -> list[shapely.Polygon]:
     return [piece for piece in parts if 2 * piece.area > THINNEST * piece.length]
 
 
+def place_within(piece: shapely.Polygon) -> Vector:
+    """A place well inside. A sliver is pared down to its widest part, as the rest may be all error of its outline."""
+    for _ in range(MOST_PARINGS):
+        if (half_width := piece.area / piece.length) > SAME_OUTLINE or (core := piece.buffer(-half_width)).is_empty:
+            break
+        if not piece.contains(core):  # a thin one's buffer may be inside out
+            break
+        piece = core
+    return np.asarray(shapely.get_coordinates(piece.point_on_surface())[0])
+
+
 def subdivisions(corners: Matrix) -> tuple[Indices, Vector]:
     """Where to interpolate between some corners in the unit square: each point's step, and its share of that."""
     counts = np.ceil(np.linalg.norm(np.diff(corners, axis=0), axis=1) / OUTLINE_STEP).clip(4).astype(int)
@@ -81,7 +93,7 @@ def regions_of(windows: Sequence[Window], shapes: Iterable[Shape]) -> tuple[Regi
         return {window.name: frozen(window.value(at)) for window, at in zip(windows, corners, strict=True)}
 
     def region(label: Label, part: shapely.Polygon) -> Region:
-        inside = values_at(windows, shapely.get_coordinates(part.point_on_surface())[0])
+        inside = values_at(windows, place_within(part))
         facts, holes = label._asdict(), tuple(map(ring, part.interiors))
         return Region(
             facts.pop("text"), share=part.area, inside=inside, outline=ring(part.exterior), holes=holes, **facts

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+import shapely.affinity
 
 import continuation as ct
 from benchmarks.symmetric import BOX, PLANE, Patches, faults_of_map, faults_of_surface
+from continuation.planes.polygons import place_within
 from continuation.results.windows import Window
 from continuation.vector_field import Dynamics
 from continuation.vector_field.group import find_group
@@ -95,3 +97,20 @@ def test_a_total_that_the_patches_share_does_not_break_their_symmetry():
     (fold,) = (c for c in result.curves if c.kind == "fold" and np.allclose(c.state["I0"], c.state["I1"]))
     assert (order_of(model), result.complete, fold.parameters["a"]) == (2, True, pytest.approx(0.64))
     assert {region.stable for region in result.regions} == {1, 2, 4}
+
+
+def test_two_equal_modes_that_cross_together_are_a_multiple_point():
+    patches = Patches("all", 5, 2, alone=0.285, leaving=0.589)
+    result = ct.diagram(patches.model().with_parameters({"a": 1.55037}), {"m": PLANE["m"]})
+    points = [point for point in result.points if point.parameters["m"] == pytest.approx(0.01485278, rel=1e-6)]
+    assert result.complete and [point.type for point in points] == ["multiple"] * 10  # two patches of five are low
+    slopes = patches.linearized(np.array([list(points[0].state.values())]), 1.55037, points[0].parameters["m"], 1.0)[1]
+    assert (np.abs(np.linalg.eigvals(slopes)) < 1e-9).sum() == 2
+
+
+def test_a_sliver_is_labelled_where_it_is_widest():
+    x = np.linspace(0, 1, 500)
+    sliver = shapely.Polygon([*zip(x, 1e-6 + 2e-5 * x**8, strict=True), (1, 0), (0, 0)])
+    turned = shapely.affinity.rotate(sliver, 40)
+    assert turned.boundary.distance(shapely.Point(place_within(turned))) > 5e-6
+    assert turned.boundary.distance(turned.point_on_surface()) < 1e-6
