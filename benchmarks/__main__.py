@@ -22,6 +22,7 @@ from benchmarks.basins import basins
 from benchmarks.biftool import biftool
 from benchmarks.contours import contours
 from benchmarks.coverage import coverage
+from benchmarks.crowded import crowded
 from benchmarks.demos.comparison import demos
 from benchmarks.global_stability import global_stability
 from benchmarks.orbit_diagrams import orbit_diagrams
@@ -57,6 +58,7 @@ PARTS = {
         completeness.hidden,
         completeness.sheets,
         completeness.random,
+        crowded,
         structured.random_groups,
         symmetric.random_patches,
         random_cycles,

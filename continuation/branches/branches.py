@@ -23,7 +23,8 @@ from continuation.outcomes.ends import End
 from continuation.outcomes.kinds import Kind
 from continuation.outcomes.statements import MOST_GAPS, Gap, Stated
 from continuation.results.windows import Window, spread_out
-from continuation.roots.finder import Guesses, RootFinder, Roots
+from continuation.roots.finder import RootFinder, Roots
+from continuation.roots.mixtures import Guesses, mixed
 from continuation.systems import CrossingSystem, EquilibriumSystem, InvasionSystem
 from continuation.tolerances import SLICE_MARGIN
 from continuation.vector_field import Dynamics, Face, Faces, Sizes, symmetry
@@ -34,6 +35,7 @@ STARTS = 20  # on each slice and face, in each round
 ROAMING_STARTS = 12  # and so many more, which may move the parameter
 PIECEWISE = 4  # times as many with kinks, as a start on one piece learns nothing of a loop on others
 SIZING_STARTS = 8  # before those, to learn the sizes of the states
+CLOSE_SLICES, STARTS_BETWEEN = 60, 4  # with many equilibria; and the starts for each of those on each slice
 MOST_AUDITS = 6
 COLLAPSED = 1e-9  # of its guess: a state that the corrector leaves so small is zero
 NEAREST_ZERO = 1e-13  # of a window that starts at zero, where a small rate may still have a branch of its own
@@ -166,10 +168,20 @@ class Branches:
             self._finder.learn(np.vstack([self.roots[:0], *specials]))
             crossed = {path.tracer.face for path in self.paths if set(path.end_names) == {End.WINDOW}}
             faces = [face for face in self.faces.lasting if not (face in crossed and self.faces.is_linear(face))]
-            self.grow(_search(self._finder, turn, faces).points)
+            self.grow((found := _search(self._finder, turn, faces)).points)
+            if found.are_many:
+                self.grow(self._search_between(turn))
             if len(self.paths) == count or self._finder.problems:
                 return True
         return False
+
+    def _search_between(self, turn: int) -> Matrix:
+        """Where there are many equilibria, the usual starts meet few of them. So start among the traced ones."""
+        values = self.window.value(spread_out(CLOSE_SLICES, turn))
+        points = np.vstack([self.roots[:0], *(path.at(values, exactly=False)[0] for path in self.paths)])
+        known = points, np.abs(points[:, [self.index]] - values).argmin(axis=1)
+        guesses, owners = map(np.concatenate, zip(known, mixed(known, turn, STARTS_BETWEEN), strict=True))
+        return self._finder.search(self._finder.places(values), 0, (guesses, owners), strict=False).points
 
     def grow(self, seeds: Matrix, switches: bool = True) -> None:
         """Trace the branches through the seeds, and if it `switches`, all that branch off those."""

@@ -23,7 +23,8 @@ from continuation.planes.polygons import Shape, outlines, pieces, place_within, 
 from continuation.results.records import region_name
 from continuation.results.windows import GOLDEN, spread_out
 from continuation.roots import stability
-from continuation.roots.finder import STARTS_AT_A_POINT, Guesses, Roots
+from continuation.roots.finder import STARTS_AT_A_POINT, Roots
+from continuation.roots.mixtures import Guesses
 from continuation.survey.lines import MOST_MENDS, LinePoints
 from continuation.survey.waypoints import Blocks, Label, labels_of, solved_labels
 from continuation.tolerances import NARROWEST_GAP

@@ -17,6 +17,7 @@ from continuation.outcomes.statements import Gap, Stated
 from continuation.results.windows import Window, fractions_in
 from continuation.roots.false_roots import are_true
 from continuation.roots.flow import run_to_rest
+from continuation.roots.mixtures import MANY, Guesses, mixed
 from continuation.roots.search import search_for
 from continuation.roots.stability import modes, unstable_counts
 from continuation.roots.starts import Starts
@@ -31,15 +32,14 @@ STARTS_AT_A_POINT = 256  # a round, on each face
 LARGE = 20  # states on a face; beyond it, the starts are fewer, as each costs so much more
 FEWEST_STARTS = 2
 LINEAR_STARTS = 2  # the first may be outside the domain of the rates
-MIXTURES = 8  # for each root
-MOST_ROUNDS, EASY_ROUNDS = 10, 2  # after those, the roots found are mixed too
+MIXTURES = 18  # more starts for each root, where there are many
+QUIET_ROUNDS = 2  # that must then find nothing new, in the most thorough search
+MOST_ROUNDS = 10
 NEAREST = 5  # known equilibria, as guesses at a new place
 STARTS_FOR_A_RUN = 32  # in that search, there is one simulation for so many starts
 SIMULATED_DECADES = (-2.0, 2.0)  # around the states' typical sizes
 WORK_AT_A_TIME = 3e7  # starts times states cubed, in one kernel call, so that Ctrl-C is heard
 SHARED_WORK = 4e4  # and the least of it that is worth a thread
-
-Guesses = tuple[Matrix, Indices]  # points that are near roots, and the row of the place of each
 
 
 class Roots(NamedTuple):
@@ -55,6 +55,11 @@ class Roots(NamedTuple):
     def fixed(self) -> Matrix:
         """The points that lie at their places."""
         return self.points[~self.roamed]
+
+    @property
+    def are_many(self) -> bool:
+        """At any one place."""
+        return bool(np.bincount(self.places[~self.roamed]).max(initial=0) >= MANY)
 
     @property
     def guesses(self) -> Guesses:
@@ -131,15 +136,16 @@ class RootFinder:
         Each place also tries the equilibria of the places before and after it.
         """
         runs = 0 if faces else -(-count // STARTS_FOR_A_RUN)
-        roots = self.search(places, count, self.nearest(places), faces=faces)
+        roots, quiet = self.search(places, count, self.nearest(places), faces=faces), 0
         for turn in range(MOST_ROUNDS):
             known, owners = roots.points, np.add.outer((0, -1, 1), roots.places).ravel()
             rows = np.flatnonzero((owners >= 0) & (owners < len(places)))
             guesses = [(known[rows % max(len(known), 1)], owners[rows])]
-            guesses += [_mixed(roots, turn)] if turn >= EASY_ROUNDS else []
+            guesses += [mixed(roots.guesses, turn, MIXTURES)] if roots.are_many else []
             points, owners = map(np.concatenate, zip(*guesses, strict=True))
             roots = self.search(places, count, (points, owners), runs=runs, faces=faces)
-            if len(roots.points) <= len(known) or self.problems:
+            quiet = quiet + 1 if len(roots.points) <= len(known) else 0
+            if quiet >= (QUIET_ROUNDS if roots.are_many and count >= STARTS_AT_A_POINT else 1) or self.problems:
                 break
         else:
             self.problems.append(Gap.SEARCH_UNSETTLED())
@@ -267,12 +273,3 @@ class RootFinder:
             "to follow. A closed SIR model is like this; births and deaths, or loss of immunity, make them isolated."
             f"{advice}"
         )
-
-
-def _mixed(roots: Roots, seed: int) -> Guesses:
-    """Each state from another root of the same place. Loosely coupled patches have a root near most such mixtures."""
-    random, order = np.random.default_rng(seed), np.argsort(roots.places, kind="stable")
-    places, counts = roots.places[order], np.bincount(roots.places)
-    owners, (_, width) = places.repeat(MIXTURES), roots.points.shape
-    rows = np.searchsorted(places, owners)[:, None] + random.integers(counts[owners, None], size=(len(owners), width))
-    return roots.points[order[rows], np.arange(width)], owners

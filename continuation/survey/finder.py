@@ -6,7 +6,8 @@ from continuation.arclength.events import UNDECIDED
 from continuation.compiled.arrays import Flags, Matrix
 from continuation.results.windows import fractions_in
 from continuation.roots import stability
-from continuation.roots.finder import CONTINUUM, MOST_ROOTS, MOST_ROUNDS, Guesses, RootFinder, Roots
+from continuation.roots.finder import CONTINUUM, MOST_ROOTS, MOST_ROUNDS, RootFinder, Roots
+from continuation.roots.mixtures import Guesses
 
 NEIGHBOURS = 5
 

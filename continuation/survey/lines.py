@@ -32,7 +32,8 @@ from continuation.compiled.arrays import Flags, Indices, Matrix, Vector
 from continuation.normal_forms import coefficients
 from continuation.results.windows import GOLDEN, Window, spread_out
 from continuation.roots import stability
-from continuation.roots.finder import Guesses, Roots
+from continuation.roots.finder import Roots
+from continuation.roots.mixtures import Guesses
 from continuation.survey.finder import SurveyFinder
 from continuation.systems import EquilibriumSystem, FoldSystem, HopfSystem, InvasionSystem, SystemType, Test
 from continuation.tolerances import SAME_VALUE, SLICE_MARGIN

@@ -18,7 +18,8 @@ from continuation.branches.reduced import InSubspace, critical_block, kind_at
 from continuation.compiled.arrays import Flags, Indices, Matrix, Vector
 from continuation.model.codegen import Tie
 from continuation.results.windows import Window
-from continuation.roots.finder import Guesses, Roots
+from continuation.roots.finder import Roots
+from continuation.roots.mixtures import Guesses
 from continuation.survey.finder import SurveyFinder
 from continuation.survey.lines import LinePoints, Lines, Traced
 from continuation.systems import EquilibriumSystem, SystemType, Test
