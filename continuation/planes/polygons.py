@@ -18,7 +18,7 @@ from continuation.systems import Test
 OUTLINE_STEP = 2e-3  # of the window: curves are interpolated so finely that neighbours hardly cross
 THINNEST = 3e-7  # of the window: a thinner region cannot be told from the outlines' own error
 SAME_OUTLINE = 1e-5  # mirror images of an equilibrium have one curve between them, and two outlines of it
-MOST_PARINGS = 3
+MOST_PARINGS = 3  # of a sliver, each by half its mean width
 REACH = 1e-3  # a curve that ends so near another is joined to it
 GRID = 2.0**-33  # outlines are rounded to it, so that lines which all but touch do touch
 

@@ -224,8 +224,9 @@ class RootFinder:
         def run(share: slice) -> list[Any]:
             trials = Trials(places, may_roam, Starts(dynamics, self.known_roots), *guesses)
             trials.first_seed, count = self._seed, share.stop - share.start
-            trials.make_room(sum(len(guesses[0]) + count * (p.fixed + p.roaming) for p in plans) + 1, dynamics.n)
+            trials.make_room(0, dynamics.n)
             for plan in plans:
+                trials.make_room(len(guesses[0]) + count * (plan.fixed + plan.roaming) + 1, dynamics.n)
                 search, batch = search_for(dynamics, plan.face, self._indices, plan.metric), plan.places_at_a_time()
                 for first in range(share.start, share.stop, batch):
                     threads.stop_if_abandoned()

@@ -37,9 +37,15 @@ class Trials(Record):
         self.places, self.may_roam, self.starts = places, may_roam, starts
         self.guesses, self.guess_places = guesses, guess_places
 
-    def make_room(self, rows: int, states: int) -> None:
+    def make_room(self, more: int, states: int) -> None:
+        """For so many roots beyond those found."""
+        if (count := self.count) and count + more <= len(self.owners):
+            return
+        old, rows = (self.points, self.errors, self.owners, self.marks) if count else (), 2 * (count + more)
         self.points, self.errors = np.empty((rows, self.places.shape[1])), np.empty((rows, states))
         self.owners, self.marks = np.empty((2, rows), np.int64)
+        for column, kept in zip((self.points, self.errors, self.owners, self.marks), old, strict=False):
+            column[:count] = kept[:count]
 
 
 @entry

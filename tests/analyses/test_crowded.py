@@ -1,5 +1,7 @@
 """Models with dozens of equilibria, most of them saddles, against the roots of cubics."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -33,3 +35,15 @@ def test_starts_lie_among_the_roots_of_their_own_place(places, seed):
     counts = np.bincount(places, minlength=3)
     assert (np.floor(starts) == owners[:, None]).all()
     assert (np.bincount(owners, minlength=3) == 6 * counts * (counts >= MANY)).all()
+
+
+def test_memory_does_not_grow_as_the_faces_times_the_starts():
+    n = 6  # species that compete so weakly that every set of them coexists
+    rates = {f"x{i}": f"x{i}*(1 + {i}*a/50 - x{i} - ({' + '.join(f'x{j}' for j in range(n))})/20)" for i in range(n)}
+    model = ct.Model(rates, {"a": 0.5}, nonnegative=True)
+    ct.equilibria(model)  # compiles it
+    tracemalloc.start()
+    result = ct.diagram(model, {"a": (0, 1)})
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert result.complete and len(result.branches) == 2**n and peak < 120e6
