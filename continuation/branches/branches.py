@@ -179,9 +179,10 @@ class Branches:
         """Where there are many equilibria, the usual starts meet few of them. So start among the traced ones."""
         values = self.window.value(spread_out(CLOSE_SLICES, turn))
         points = np.vstack([self.roots[:0], *(path.at(values, exactly=False)[0] for path in self.paths)])
-        known = points, np.abs(points[:, [self.index]] - values).argmin(axis=1)
-        guesses, owners = map(np.concatenate, zip(known, mixed(known, turn, STARTS_BETWEEN), strict=True))
-        return self._finder.search(self._finder.places(values), 0, (guesses, owners), strict=False).points
+        slices = np.abs(points[:, [self.index]] - values).argmin(axis=1)
+        starts, owners = mixed((points, slices), turn, STARTS_BETWEEN)
+        guesses = np.vstack([points, starts]), np.append(slices, owners)
+        return self._finder.search(self._finder.places(values), 0, guesses, strict=False).points
 
     def grow(self, seeds: Matrix, switches: bool = True) -> None:
         """Trace the branches through the seeds, and if it `switches`, all that branch off those."""
