@@ -57,9 +57,13 @@ class Roots(NamedTuple):
         return self.points[~self.roamed]
 
     @property
-    def are_many(self) -> bool:
+    def most(self) -> int:
         """At any one place."""
-        return bool(np.bincount(self.places[~self.roamed]).max(initial=0) >= MANY)
+        return int(np.bincount(self.places[~self.roamed]).max(initial=0))
+
+    @property
+    def are_many(self) -> bool:
+        return self.most >= MANY
 
     @property
     def guesses(self) -> Guesses:
@@ -173,7 +177,7 @@ class RootFinder:
             points, owners = np.concatenate([points, resting.points]), np.append(owners, resting.places)
         plans = [self._plan(face, count, roaming) for face in (self._faces.lasting if faces is None else faces)]
         found = self._run(plans, places, strict, (points, owners))
-        if np.bincount(found.places[~found.roamed]).max(initial=0) >= CONTINUUM:
+        if found.most >= CONTINUUM:
             found = found.picked(self._are_isolated(found, strict))
         if strict.any():
             self.learn(found.points[strict[found.places] & ~found.roamed])

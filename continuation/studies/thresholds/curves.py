@@ -127,9 +127,11 @@ def _sampled(model: Model, result: Diagram, span: Span, pushes: Sequence[Push], 
 
 def _between(low: float, high: float, count: int, margin: float) -> Vector:
     """At most so many fractions, dense towards the ends but a `margin` from them; or else the middle alone."""
+    if high - low <= THINNEST:
+        return np.empty(0)
     offsets = (high - low) * np.sin(0.5 * np.pi * (np.arange(count) + 0.5) / count) ** 2
     kept = offsets[np.minimum(offsets, high - low - offsets) > margin]
-    return low + (kept if len(kept) else np.array([0.5 * (high - low)])) if high - low > THINNEST else np.empty(0)
+    return low + (kept if len(kept) else np.array([0.5 * (high - low)]))
 
 
 def _across(result: Diagram, span: Span, samples: Mapping[float, Sample], found: Answers) -> list[TippingCurve]:
